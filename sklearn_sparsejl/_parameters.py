@@ -1,0 +1,57 @@
+"""Checks of scalar parameters, worded alike in every layer."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+class ParameterError(ValueError, TypeError):
+    """A bad parameter. Both a ValueError and a TypeError, as in scikit-learn."""
+
+
+def check_integer(
+    value: Any, name: str, low: int, high: int | None = None, *, also: str = ""
+) -> int:
+    """Return `value` as an int in [low, high]; `also` words the other legal values."""
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if is_integer and low <= int(value) and (high is None or int(value) <= high):
+        return int(value)
+    bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
+    alternative = f" or {also}" if also else ""
+    raise ParameterError(
+        f"{name} must be an integer {bounds}{alternative}; got {name}={value!r}."
+    )
+
+
+def check_fraction(value: Any, name: str) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
+    if isinstance(value, Real) and 0 < float(value) < 1:
+        return float(value)
+    raise ParameterError(
+        f"{name} must be a number strictly between 0 and 1; got {name}={value!r}."
+    )
+
+
+def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
+    """Refuse a value that is not one of `choices`."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        allowed = ", ".join(map(repr, choices))
+        raise ParameterError(f"{name} must be one of {allowed}; got {name}={value!r}.")
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Return `value` as a bool, refusing what is merely truthy."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ParameterError(f"{name} must be True or False; got {name}={value!r}.")
+
+
+def check_n_jobs(n_jobs: Any) -> None:
+    """Refuse what joblib cannot read as a number of workers."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ParameterError(
+            "n_jobs must be None, a positive integer, or -1 for all cores; "
+            f"got n_jobs={n_jobs!r}."
+        )
