@@ -1,0 +1,17 @@
+"""The one place that imports matplotlib."""
+
+from typing import Any
+
+
+def get_axes(ax: Any) -> Any:
+    """Return `ax`, or the axes of a new figure if it is None."""
+    if ax is not None:
+        return ax
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        raise ImportError(
+            "Plotting needs matplotlib, which could not be imported. Install it with: "
+            "pip install 'sklearn-sparsejl[plot]'"
+        ) from error
+    return plt.subplots(layout="constrained")[1]

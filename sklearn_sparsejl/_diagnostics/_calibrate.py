@@ -1,0 +1,345 @@
+"""Search for the smallest projection that suits a data set."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtr, chdtrc
+
+from .._estimators import SignConsistentProjection, SparseJLProjection
+from .._parameters import (
+    ParameterError,
+    check_choice,
+    check_flag,
+    check_fraction,
+    check_integer,
+    check_n_jobs,
+)
+from .._row_chunks import map_chunks
+from ._calibration_result import CalibrationResult
+from ._sampling import (
+    KINDS,
+    check_some_are_nonzero,
+    count_vectors,
+    indices_of,
+    make_generator,
+)
+from ._trials import bound_failure_rate, find_failures
+from ._vectors import check_rows, count_entries, split_into_chunks, vector_lengths
+
+STEPS_PER_DOUBLING = 8
+MAX_COMPONENTS = 2**30
+
+# n_draws="auto" aims at this many failures at the rate delta. It settles for the
+# lower figure when the draws would hold more than AUTO_ENTRIES entries.
+AUTO_FAILURES = (100, 500)
+AUTO_ENTRIES = 20_000_000
+AUTO_MAX_DRAWS = 100_000
+
+# With fewer failures expected, the bound is several times the rate, and m is inflated.
+MIN_FAILURES = 10
+
+
+class Candidate(NamedTuple):
+    """One line of the table of results."""
+
+    n_components: int
+    s: int
+    failure_rate: float
+    upper_bound: float
+    passed: bool
+
+
+def calibrate(
+    X: Any,
+    eps: float,
+    delta: float,
+    *,
+    kind: str = "pairs",
+    squared: bool = True,
+    s: int | Iterable[int] = (1, 2, 4, 8, 16),
+    n_components: int | Iterable[int] | None = None,
+    construction: str = "block",
+    sign_consistent: bool = False,
+    n_draws: int | str = "auto",
+    confidence: float = 0.95,
+    n_jobs: int | None = None,
+    random_state: Any = None,
+    verbose: int = 0,
+) -> CalibrationResult:
+    """Find the smallest m, and the cheapest s that reaches it, for this data.
+
+    The target is that a random pair of rows like those of `X`, under a random seed,
+    has its distance changed by more than `eps` with probability at most `delta`.
+
+    Parameters
+    ----------
+    X : {array-like, sparse matrix} of shape (n_samples, n_features)
+        The data, or a sample of it.
+
+    eps : float
+        The relative error allowed, between 0 and 1.
+
+    delta : float
+        The share of pairs, or rows, that may exceed it, between 0 and 1.
+
+    kind : {"pairs", "norms"}, default="pairs"
+        Preserve the distances between rows, or their lengths.
+
+    squared : bool, default=True
+        Whether `eps` bounds the error of squares, as it does in the projections.
+
+    s : int or iterable of int, default=(1, 2, 4, 8, 16)
+        The numbers of nonzeros per column to try.
+
+    n_components : int, iterable of int or None, default=None
+        The values of m to try, all of them. None searches those below `n_features`
+        by bisection, to within 9%.
+
+    construction : {"block", "uniform", "independent"}, default="block"
+        As in :class:`SparseJLProjection`.
+
+    sign_consistent : bool, default=False
+        Calibrate :class:`SignConsistentProjection` instead.
+
+    n_draws : int or "auto", default="auto"
+        How many pairs or rows to draw, each with a random matrix of its own. Time is
+        proportional to their nonzeros, and more draws leave a smaller allowance for
+        error. "auto" is ``500 / delta``, down to ``100 / delta`` for long rows, and
+        at most 100,000.
+
+    confidence : float, default=0.95
+        A candidate passes when an upper confidence bound on its failure rate is at
+        most `delta`. This is the level of the bounds at one m, taken together.
+
+    n_jobs : int or None, default=None
+        The number of workers; -1 uses all cores. The result does not depend on it.
+
+    random_state : int, RandomState, Generator or None, default=None
+        Chooses the draws.
+
+    verbose : int, default=0
+        If positive, print the failure rates at each m as they are measured.
+
+    Returns
+    -------
+    result : CalibrationResult
+        The chosen ``n_components`` and ``s``, and the table of all that was tried.
+
+    Raises
+    ------
+    ValueError
+        If there are too few rows or draws to resolve `delta`, or if no m will do.
+
+    See Also
+    --------
+    plan_projection : Choose m and s for the hardest input, with no data.
+    measure_distortion : Check the one projection that you go on to use.
+
+    Notes
+    -----
+    The rate is an average over seeds, so one seed can do worse, most of all when s is
+    small and a few features dominate the rows. The bound allows for the finite number
+    of draws and, by an estimate, for `X` being a sample of the rows to come. Zero rows
+    (for lengths) and pairs of duplicate rows (for distances) are left out.
+
+    Examples
+    --------
+    >>> import scipy.sparse as sp
+    >>> from sklearn_sparsejl import SparseJLProjection, calibrate
+    >>> X = sp.random(200, 2000, density=0.01, format="csr", random_state=0)
+    >>> result = calibrate(X, eps=0.3, delta=0.05, random_state=0)
+    >>> 80 < result.n_components < 110
+    True
+    >>> projection = SparseJLProjection(result.n_components, s=result.s).fit(X)
+    """
+    eps, delta = check_fraction(eps, "eps"), check_fraction(delta, "delta")
+    check_choice(kind, "kind", KINDS)
+    check_flag(squared, "squared")
+    check_flag(sign_consistent, "sign_consistent")
+    check_n_jobs(n_jobs)
+    if not isinstance(verbose, bool):
+        check_integer(verbose, "verbose", 0)
+    sparsities = _check_integers(s, "s")
+    risk = 1 - check_fraction(confidence, "confidence")
+    generator = make_generator(random_state)
+    X = check_rows(X, "X")
+    sizes = _list_sizes(n_components, sparsities[0], X.shape[1])
+
+    indices, n_skipped = _draw(X, kind, n_draws, delta, generator)
+    _check_resolution(indices, delta, risk, kind)
+    runs = split_into_chunks(X, indices)
+    seeds = generator.integers(2**32, size=len(runs)).tolist()
+    chunks = list(zip(runs, seeds, strict=True))
+    family = SignConsistentProjection if sign_consistent else SparseJLProjection
+    work = partial(
+        find_failures,
+        X=X,
+        make_projection=partial(family, construction=construction),
+        eps=eps,
+        squared=squared,
+    )
+    table: list[Candidate] = []
+
+    def try_size(m: int) -> bool:
+        usable = [sparsity for sparsity in sparsities if sparsity <= m]
+        at_size = partial(work, n_components=m, sparsities=usable)
+        failures = np.hstack(list(map_chunks(at_size, chunks, n_jobs)))
+        tried = []
+        for sparsity, failed in zip(usable, failures, strict=True):
+            # The luckiest s is the one chosen, so they share the risk.
+            bound = bound_failure_rate(failed, indices, risk / len(usable))
+            tried.append(Candidate(m, sparsity, failed.mean(), bound, bound <= delta))
+        table.extend(tried)
+        if verbose:
+            print(_describe(tried), flush=True)
+        return any(candidate.passed for candidate in tried)
+
+    if n_components is None:
+        _search(sizes, _gaussian_position(sizes, eps, delta, squared), try_size)
+    else:
+        for m in sizes:
+            try_size(m)
+
+    table.sort()
+    best = _choose(table, eps, delta, X.shape[1] if n_components is None else None)
+    columns = map(np.array, zip(*table, strict=True))
+    return CalibrationResult(
+        n_components=best.n_components,
+        s=best.s,
+        results=dict(zip(Candidate._fields, columns, strict=True)),
+        eps=eps,
+        delta=delta,
+        kind=kind,
+        squared=bool(squared),
+        n_draws=len(indices),
+        n_skipped=n_skipped,
+    )
+
+
+def _check_integers(values: Any, name: str) -> list[int]:
+    """Return one positive integer, or several, as a sorted list."""
+    is_many = np.iterable(values) and not isinstance(values, str)
+    checked = {
+        check_integer(value, name, 1, MAX_COMPONENTS, also="a list of them")
+        for value in (values if is_many else [values])
+    }
+    if not checked:
+        raise ParameterError(f"{name} must hold at least one integer; got {values!r}.")
+    return sorted(checked)
+
+
+def _list_sizes(n_components: Any, smallest_s: int, n_features: int) -> list[int]:
+    """Return the values of m to choose from, in increasing order."""
+    if n_components is not None:
+        sizes = _check_integers(n_components, "n_components")
+        if sizes[0] < smallest_s:
+            raise ParameterError(
+                f"s={smallest_s} exceeds n_components={sizes[0]}: each m needs an s "
+                "that is no larger. Add a lower s or raise n_components."
+            )
+        return sizes
+    largest = min(n_features - 1, MAX_COMPONENTS)
+    if largest < smallest_s:
+        raise ValueError(
+            f"No n_components below the {n_features} features of X can hold "
+            f"s={smallest_s} nonzeros per column. Lower s, or use X as it is."
+        )
+    exponents = np.arange(0, math.log2(largest), 1 / STEPS_PER_DOUBLING)
+    grid = {smallest_s, largest, *np.rint(2**exponents).astype(int).tolist()}
+    return sorted(m for m in grid if m >= smallest_s)
+
+
+def _draw(
+    X: Any, kind: str, n_draws: Any, delta: float, generator: np.random.Generator
+) -> tuple[NDArray[np.int64], int]:
+    """Draw vectors with replacement; return the nonzero ones and how many were not."""
+    n_rows = X.shape[0]
+
+    def draw(size: int) -> NDArray[np.int64]:
+        ranks = generator.integers(count_vectors(n_rows, kind), size=size)
+        return indices_of(ranks, n_rows, kind)
+
+    if isinstance(n_draws, str) and n_draws == "auto":
+        affordable = AUTO_ENTRIES / (1 + count_entries(X, draw(1000)).mean())
+        wanted = np.clip(affordable, AUTO_FAILURES[0] / delta, AUTO_FAILURES[1] / delta)
+        n_draws = math.ceil(min(wanted, AUTO_MAX_DRAWS))
+    drawn = draw(check_integer(n_draws, "n_draws", 1, also="'auto'"))
+    nonzero = drawn[vector_lengths(X, drawn) > 0]
+    check_some_are_nonzero(len(nonzero), len(drawn), kind)
+    return nonzero, len(drawn) - len(nonzero)
+
+
+def _check_resolution(
+    indices: NDArray[np.int64], delta: float, risk: float, kind: str
+) -> None:
+    """Refuse a delta that is too small for these draws to confirm."""
+    unit = "pairs of unequal rows" if kind == "pairs" else "nonzero rows"
+    otherwise = "raise delta, or use plan_projection, which needs no sample."
+    if len(indices) * delta < MIN_FAILURES:
+        raise ValueError(
+            f"{len(indices):,} draws of {unit} cannot resolve delta={delta:g}: that "
+            f"takes at least {MIN_FAILURES / delta:,.0f}. Raise n_draws, {otherwise}"
+        )
+    # Any fewer could well miss a share delta of the population that always fails.
+    n_needed = math.log(risk) / math.log1p(-delta)
+    n_distinct = len(np.unique(indices, axis=0))
+    if n_distinct < n_needed:
+        raise ValueError(
+            f"The {n_distinct:,} {unit} found in X cannot resolve delta={delta:g}: that "
+            f"takes at least {math.ceil(n_needed):,}. Pass more rows, {otherwise}"
+        )
+
+
+def _gaussian_position(
+    sizes: list[int], eps: float, delta: float, squared: bool
+) -> int:
+    """Return the position of the first size that suits a dense Gaussian matrix."""
+    m = np.array(sizes, dtype=np.float64)
+    power = 1 if squared else 2
+    rates = chdtr(m, m * (1 - eps) ** power) + chdtrc(m, m * (1 + eps) ** power)
+    return min(int(np.sum(rates > delta)), len(sizes) - 1)
+
+
+def _search(sizes: list[int], start: int, passes: Callable[[int], bool]) -> None:
+    """Try sizes until one that passes is next to one that fails, or to an end."""
+    failing, passing = -1, len(sizes)
+    position = start
+    while failing < position < passing:
+        if passes(sizes[position]):
+            passing, position = position, max(position - STEPS_PER_DOUBLING, 0)
+        else:
+            failing = position
+            position = min(position + STEPS_PER_DOUBLING, len(sizes) - 1)
+    bisect_left(sizes, True, failing + 1, passing, key=passes)
+
+
+def _describe(tried: list[Candidate]) -> str:
+    """Return one line of progress."""
+    rates = ", ".join(f"s={one.s} {100 * one.failure_rate:.3g}%" for one in tried)
+    verdict = "enough" if any(one.passed for one in tried) else "too small"
+    return f"[calibrate] m={tried[0].n_components} is {verdict}; failures: {rates}"
+
+
+def _choose(
+    table: list[Candidate], eps: float, delta: float, n_features: int | None
+) -> Candidate:
+    """Return the first candidate that passed, or say how near the best one came."""
+    for candidate in table:
+        if candidate.passed:
+            return candidate
+    best = min(table, key=lambda candidate: candidate.upper_bound)
+    if n_features is None:
+        searched, remedy = "among those given", "try a larger n_components"
+    else:
+        searched, remedy = f"below the {n_features:,} features of X", "use X as it is"
+    raise ValueError(
+        f"No n_components {searched} keeps eps={eps:g} with delta={delta:g}. The best, "
+        f"n_components={best.n_components} with s={best.s}, failed at a rate of "
+        f"{best.failure_rate:.3g} (upper bound {best.upper_bound:.3g}). Raise eps, "
+        f"delta or s, or {remedy}."
+    )

@@ -1,0 +1,57 @@
+"""Find the projection in a fitted estimator, and the data on either side of it."""
+
+import copy
+from collections.abc import Iterator
+from typing import Any
+
+from sklearn.pipeline import Pipeline
+from sklearn.random_projection import BaseRandomProjection
+
+from .._parameters import ParameterError
+
+
+def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
+    """Return the projection within `estimator`, what it is given, and its output."""
+    steps = dict(_flatten(estimator, ""))
+    chosen = _choose_step(steps, step)
+    for name, transformer in steps.items():
+        if name == chosen:
+            break
+        X = _transform(transformer, X)
+    return steps[chosen], X, _transform(steps[chosen], X)
+
+
+def _flatten(estimator: Any, path: str) -> Iterator[tuple[str, Any]]:
+    if not isinstance(estimator, Pipeline):
+        yield path, estimator
+        return
+    for name, inner in estimator.steps:
+        yield from _flatten(inner, f"{path}__{name}" if path else name)
+
+
+def _choose_step(steps: dict[str, Any], step: str | None) -> str:
+    if step is None:
+        projections = [n for n in steps if isinstance(steps[n], BaseRandomProjection)]
+        transformers = [n for n in steps if hasattr(steps[n], "transform")]
+        return (projections or transformers or list(steps))[-1]
+    if not step or step not in list(steps):
+        allowed = ", ".join(repr(name or None) for name in steps)
+        raise ParameterError(
+            f"step must name a step of a Pipeline, or be None; got step={step!r}. "
+            f"This estimator allows {allowed}."
+        )
+    return step
+
+
+def _transform(transformer: Any, X: Any) -> Any:
+    if transformer is None or transformer == "passthrough":
+        return X
+    if not hasattr(transformer, "transform"):
+        raise TypeError(
+            f"{type(transformer).__name__} has no transform method, so it has no "
+            "distortion. Pass a fitted transformer, or a Pipeline that holds one."
+        )
+    # A transformer with copy=False would overwrite the data it is compared with.
+    if getattr(transformer, "copy", True) is False:
+        X = copy.deepcopy(X)
+    return transformer.transform(X)

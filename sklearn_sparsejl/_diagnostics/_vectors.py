@@ -1,0 +1,102 @@
+"""The vectors whose lengths are compared: rows, or differences of two rows.
+
+A set of them is named by `indices`, of shape (n_vectors, 1) for rows and
+(n_vectors, 2) for differences, and is only ever built one chunk at a time.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from sklearn.utils import check_array
+
+from .._input import check_sparse_structure
+
+CHUNK_ENTRIES = 2**18
+
+# Between these lengths, no square that matters to the sum underflows or overflows.
+SAFE_LENGTHS = (1e-140, 1e140)
+
+
+def check_rows(X: Any, name: str) -> Any:
+    """Return `X` as a finite 2D array or CSR matrix, without a copy if it is one."""
+    if sp.issparse(X):
+        check_sparse_structure(X)
+    try:
+        return check_array(X, accept_sparse="csr", input_name=name)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a matrix of finite numbers with one row per sample; got "
+            f"a {type(X).__name__} that is not. Vectorise text and fill in missing "
+            f"values first. The check said: {str(error)[:300]}"
+        ) from error
+
+
+def count_entries(X: Any, indices: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return an upper bound on the number of stored entries of each vector."""
+    if not sp.issparse(X):
+        return np.full(len(indices), X.shape[1], dtype=np.int64)
+    return (X.indptr[indices + 1] - X.indptr[indices]).sum(axis=1, dtype=np.int64)
+
+
+def split_into_chunks(X: Any, indices: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+    """Cut `indices` into runs whose vectors hold about CHUNK_ENTRIES entries."""
+    chunk_numbers = np.cumsum(count_entries(X, indices)) // CHUNK_ENTRIES
+    return np.split(indices, np.flatnonzero(np.diff(chunk_numbers)) + 1)
+
+
+def build_vectors(X: Any, indices: NDArray[np.int64]) -> Any:
+    """Return the vectors as the rows of a new float64 array or CSR matrix."""
+    # Subtracting first keeps near-duplicates, which |x|^2 - 2<x, y> + |y|^2 loses.
+    vectors = _copy_rows(X, indices[:, 0])
+    if indices.shape[1] == 1:
+        return vectors
+    return vectors - _copy_rows(X, indices[:, 1])
+
+
+def _copy_rows(X: Any, rows: NDArray[np.int64]) -> Any:
+    copied = X[rows].astype(np.float64, copy=False)
+    if sp.issparse(copied):
+        # Unless indices are sorted and unique, SciPy subtracts in O(width) memory.
+        copied.sum_duplicates()
+    return copied
+
+
+def row_lengths(vectors: Any) -> NDArray[np.float64]:
+    """Return the Euclidean length of each row, at any scale that float64 holds."""
+    if sp.issparse(vectors):
+        values, row_starts = vectors.data, vectors.indptr
+    else:
+        values = vectors.ravel()
+        row_starts = np.arange(0, values.size + 1, vectors.shape[1])
+    # reduceat cannot express an empty run.
+    filled = np.flatnonzero(np.diff(row_starts))
+    with np.errstate(over="ignore", under="ignore"):
+        found = np.sqrt(np.add.reduceat(np.square(values), row_starts[filled]))
+    unsafe = (found < SAFE_LENGTHS[0]) | (found > SAFE_LENGTHS[1])
+    if unsafe.any():
+        sizes = np.diff(row_starts)[filled]
+        found[unsafe] = np.hypot.reduceat(
+            np.abs(values[np.repeat(unsafe, sizes)]),
+            np.cumsum(sizes[unsafe]) - sizes[unsafe],
+        )
+    lengths = np.zeros(vectors.shape[0])
+    lengths[filled] = found
+    return lengths
+
+
+def vector_lengths(X: Any, indices: NDArray[np.int64]) -> NDArray[np.float64]:
+    """Return the length of each vector that `indices` names, in bounded memory."""
+    with np.errstate(over="ignore"):
+        lengths = np.concatenate(
+            [
+                row_lengths(build_vectors(X, run))
+                for run in split_into_chunks(X, indices)
+            ]
+        )
+    if not np.isfinite(lengths).all():
+        raise ValueError(
+            "A length exceeds the largest float64, about 1.8e308. Scale the data down."
+        )
+    return lengths
