@@ -1,0 +1,105 @@
+"""Far tails of sums of independent integer variables, by exponentially tilted FFT.
+
+A plain FFT resolves nothing below 1e-16. Tilting moves the sum's mean to the
+threshold, where the FFT is accurate, and the tilt is then divided out exactly.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# Tilts to try, times the threshold. Any tilt near the best gives the same answer.
+_SCALED_TILTS = np.concatenate([[0], np.geomspace(0.25, 1000, 64)])
+# Past this exponent a tilt is useless anyway, and exp would overflow.
+_MAX_EXPONENT = 600
+# Standard deviations past which the bulk of a sum is taken to end.
+_BULK_WIDTH = 7
+
+
+class IndependentSum(NamedTuple):
+    """Several sums ("cases"), each of `counts[g]` draws from every law g.
+
+    `masses[case, g, i]` is the chance that one draw from law g is `values[i]`.
+    """
+
+    values: Integers
+    masses: Floats
+    counts: Floats
+
+
+def two_sided_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Floats:
+    """Return P(|sum| >= threshold) for each case.
+
+    A tail that Chernoff's bound puts below `negligible[case]` is given as that bound.
+    """
+    mirrored = total._replace(values=-total.values)
+    return _upper_tail(total, threshold, negligible) + _upper_tail(
+        mirrored, threshold, negligible
+    )
+
+
+def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Floats:
+    values, masses, counts = total
+
+    # One huge draw would take over the tilted law. Count it as a failure outright:
+    # the other draws all but never bring the sum back.
+    mean, deviation = _moments(total)
+    huge = values > threshold + max(0, np.max(_BULK_WIDTH * deviation - mean))
+    any_huge = -np.expm1(np.log1p(-masses[..., huge].sum(axis=-1)) @ counts)
+
+    # The mass at zero is left implicit. It is so near 1 that rounding it would spoil
+    # a power of a billion.
+    kept = ~huge & (values != 0)
+    values, lost, masses = values[kept], masses[..., huge].sum(-1), masses[..., kept]
+
+    tilts = _SCALED_TILTS / threshold
+    growth = np.expm1(np.minimum(np.outer(values, tilts), _MAX_EXPONENT))
+    log_mgf = np.log1p(np.maximum(masses @ growth - lost[..., None], -1 + 1e-16))
+    log_chernoff = counts @ log_mgf - _SCALED_TILTS
+    best = log_chernoff.argmin(axis=1)
+    tail = np.exp(log_chernoff.min(axis=1))
+
+    cases = np.flatnonzero(tail > negligible)
+    if cases.size:
+        tilt = tilts[best[cases]]
+        exponent = tilt[:, None, None] * values - log_mgf[cases, :, best[cases], None]
+        tilted = masses[cases] * np.exp(np.minimum(exponent, _MAX_EXPONENT))
+        sums, chances = _law_near_mean(IndependentSum(values, tilted, counts))
+        excess = sums - threshold
+        untilt = np.exp(-tilt[:, None] * np.maximum(excess, 0)) * (excess >= 0)
+        tail[cases] *= np.clip((chances * untilt).sum(axis=1), 0, 1)
+    return tail + any_huge
+
+
+def _moments(total: IndependentSum) -> tuple[Floats, Floats]:
+    """Return the mean and standard deviation of each case."""
+    values, masses, counts = total
+    means = masses @ values
+    variances = np.maximum(masses @ values**2 - means**2, 0)
+    return means @ counts, np.sqrt(variances @ counts)
+
+
+def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
+    """Return each case's likely sums and their chances. Mass not listed is at zero."""
+    values, masses, counts = total
+    mean, deviation = _moments(total)
+    reach = _BULK_WIDTH * deviation.max() + 2 * np.abs(values).max(initial=1)
+    size = fft.next_fast_len(2 * int(reach) + 2, real=True)
+
+    lattice = np.zeros((*masses.shape[:2], size))
+    lattice[..., values] = masses
+    lattice[..., 0] = -masses.sum(axis=-1)
+    shifted = fft.rfft(lattice)  # the characteristic function, less 1
+    # NumPy's complex log1p loses the small arguments that it is needed for.
+    real, imag = shifted.real, shifted.imag
+    log_modulus = np.log1p(np.maximum(real * (2 + real) + imag**2, -1 + 1e-16)) / 2
+    angle = np.arctan2(imag, 1 + real)
+    chances = fft.irfft(np.exp(counts @ log_modulus + 1j * (counts @ angle)), size)
+
+    first = np.rint(mean).astype(np.int64)[:, None] - size // 2
+    return first + (np.arange(size) - first) % size, chances
