@@ -5,32 +5,27 @@ from bisect import bisect_left
 from collections.abc import Iterable
 
 from ._dimensions import ROUNDING_NOISE
-from ._failure import Shape, failing_balance, flat_failure, k_hot_failure
+from ._failure import failing_balance, flat_failure, k_hot_failure
+from ._laws import Shape
 
 MAX_COMPONENTS = 2**31 - 1
 MAX_S = 65536
 
-# Failure peaks at small k, then drifts smoothly to its limit: take the first 32 peaks
-# of the sawtooth (see `hard_sizes`), and sample the rest.
-_PEAKS = (*range(1, 33), 36, 40, 45, 50, 56, 64, 80, 96, 128, 181, 256)
-
-
-def hard_sizes(eps: float, s: int) -> list[int]:
-    """Return the values of k to check, besides the limit.
-
-    While the failing balance stays put, a larger k only adds collisions. So failure is
-    a sawtooth in k, which peaks at the last k before each step of that balance.
-    """
-    spacing = max(1, 2 / (eps * s))
-    return [_floor_without_noise(peak * spacing) for peak in _PEAKS]
+# While the failing balance stays put, a larger k only adds collisions. So failure is a
+# sawtooth in k, which peaks at the last k before each step of that balance. The peaks
+# are ragged at first and then drift smoothly to the limit: check 32, and sample the
+# rest. Those that decide most often come first.
+_PEAKS = (1, 2, 3, 4, 64, 128, 32, 256, *range(5, 32), 40, 50, 80, 100, 181)
+# Stands for k = 2 among the peaks: the cheapest check, and the one that rules out most.
+_PAIRS = 0
 
 
 class Search:
     """Looks for shapes that keep one promise.
 
-    Checking every k is slow, and few of them ever decide. So candidates are found
-    against the suspects, which are the k that have failed so far, and then checked in
-    full. A k that fails the full check joins the suspects.
+    Checking every peak is slow, and few of them ever decide. So candidates are found
+    against the suspects, which are the peaks that have failed so far, and then checked
+    in full. A peak that fails the full check joins the suspects.
     """
 
     def __init__(
@@ -40,7 +35,8 @@ class Search:
         self._delta = delta
         self._construction = construction
         self._sign_consistent = sign_consistent
-        self._suspects = [2]
+        self._suspects = [_PAIRS]
+        self._fails: dict[tuple[Shape, int], bool] = {}
 
     def smallest(self, least_components: int, s: int | None) -> Shape | None:
         """Return the shape with the fewest outputs, then the least s, if there is one.
@@ -57,10 +53,10 @@ class Search:
             if shape is None:
                 sizes = sizes[self._first_feasible(sizes, least_s, most_s) :]
                 continue
-            k = self._first_failing(shape, hard_sizes(self._eps, shape.s))
-            if k is None:
+            peak = self._first_failing(shape, _PEAKS)
+            if peak is None:
                 return shape
-            self._suspects.insert(0, k)
+            self._suspects.insert(1, peak)
         return None
 
     def _first_feasible(self, sizes: list[int], least_s: int, most_s: int) -> int:
@@ -78,25 +74,34 @@ class Search:
         """Return the first shape from `s` up that passes the suspects and the limit."""
         while s <= min(most_s, n_components):
             shape = Shape(self._construction, self._sign_consistent, n_components, s)
-            k = self._first_failing(shape, self._suspects)
-            # Pairs are cheaper to check than the limit, and rule out most small s.
-            if k != 2 and self._exceeds_delta(flat_failure(shape, self._eps)):
+            if self._exceeds_delta(flat_failure(shape, self._eps, self._delta)):
                 if self._sign_consistent:
                     return None  # a larger s only weighs the shared sign more
                 s += 1
-            elif k is None:
+                continue
+            peak = self._first_failing(shape, self._suspects)
+            if peak is None:
                 return shape
-            else:
-                # Until the failing balance steps up, a larger s only adds collisions.
-                balance = failing_balance(self._eps, k, s)
-                s = max(s, _floor_without_noise(2 * balance / (self._eps * k))) + 1
+            k = self._k_at(peak, s)
+            # Until the failing balance steps up, a larger s only adds collisions.
+            balance = failing_balance(self._eps, k, s)
+            s = max(s, _floor_without_noise(2 * balance / (self._eps * k))) + 1
         return None
 
-    def _first_failing(self, shape: Shape, sizes: Iterable[int]) -> int | None:
-        for k in sorted(sizes):
-            if self._exceeds_delta(k_hot_failure(shape, k, self._eps, self._delta)):
-                return k
+    def _first_failing(self, shape: Shape, peaks: Iterable[int]) -> int | None:
+        for peak in peaks:
+            if (shape, peak) not in self._fails:
+                k = self._k_at(peak, shape.s)
+                failure = k_hot_failure(shape, k, self._eps, self._delta)
+                self._fails[shape, peak] = self._exceeds_delta(failure)
+            if self._fails[shape, peak]:
+                return peak
         return None
+
+    def _k_at(self, peak: int, s: int) -> int:
+        if peak == _PAIRS:
+            return 2
+        return _floor_without_noise(peak * max(1, 2 / (self._eps * s)))
 
     def _exceeds_delta(self, failure: float) -> bool:
         # An exact tie, such as 1 / m against delta, must pass on every platform.

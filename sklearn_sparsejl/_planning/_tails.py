@@ -15,7 +15,7 @@ Integers = NDArray[np.int64]
 
 # Tilts to try, times the threshold. Any tilt near the best gives the same answer.
 _SCALED_TILTS = np.concatenate([[0], np.geomspace(0.25, 1000, 64)])
-# Past this exponent a tilt is useless anyway, and exp would overflow.
+# Keeps exp from overflowing.
 _MAX_EXPONENT = 600
 # Standard deviations past which the bulk of a sum is taken to end.
 _BULK_WIDTH = 7
@@ -50,17 +50,19 @@ def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Fl
     # the other draws all but never bring the sum back.
     mean, deviation = _moments(total)
     huge = values > threshold + max(0, np.max(_BULK_WIDTH * deviation - mean))
-    any_huge = -np.expm1(np.log1p(-masses[..., huge].sum(axis=-1)) @ counts)
+    lost = masses[..., huge].sum(axis=-1)
+    any_huge = -np.expm1(_log1p(-lost) @ counts)
 
     # The mass at zero is left implicit. It is so near 1 that rounding it would spoil
     # a power of a billion.
     kept = ~huge & (values != 0)
-    values, lost, masses = values[kept], masses[..., huge].sum(-1), masses[..., kept]
+    values, masses = values[kept], masses[..., kept]
 
     tilts = _SCALED_TILTS / threshold
-    growth = np.expm1(np.minimum(np.outer(values, tilts), _MAX_EXPONENT))
-    log_mgf = np.log1p(np.maximum(masses @ growth - lost[..., None], -1 + 1e-16))
-    log_chernoff = counts @ log_mgf - _SCALED_TILTS
+    tilts = tilts[tilts * values.max(initial=0) <= _MAX_EXPONENT]
+    growth = np.expm1(np.outer(values, tilts))
+    log_mgf = _log1p(masses @ growth - lost[..., None])
+    log_chernoff = counts @ log_mgf - tilts * threshold
     best = log_chernoff.argmin(axis=1)
     tail = np.exp(log_chernoff.min(axis=1))
 
@@ -68,7 +70,7 @@ def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Fl
     if cases.size:
         tilt = tilts[best[cases]]
         exponent = tilt[:, None, None] * values - log_mgf[cases, :, best[cases], None]
-        tilted = masses[cases] * np.exp(np.minimum(exponent, _MAX_EXPONENT))
+        tilted = masses[cases] * np.exp(exponent)
         sums, chances = _law_near_mean(IndependentSum(values, tilted, counts))
         excess = sums - threshold
         untilt = np.exp(-tilt[:, None] * np.maximum(excess, 0)) * (excess >= 0)
@@ -97,9 +99,14 @@ def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
     shifted = fft.rfft(lattice)  # the characteristic function, less 1
     # NumPy's complex log1p loses the small arguments that it is needed for.
     real, imag = shifted.real, shifted.imag
-    log_modulus = np.log1p(np.maximum(real * (2 + real) + imag**2, -1 + 1e-16)) / 2
+    log_modulus = _log1p(real * (2 + real) + imag**2) / 2
     angle = np.arctan2(imag, 1 + real)
     chances = fft.irfft(np.exp(counts @ log_modulus + 1j * (counts @ angle)), size)
 
     first = np.rint(mean).astype(np.int64)[:, None] - size // 2
     return first + (np.arange(size) - first) % size, chances
+
+
+def _log1p(x: Floats) -> Floats:
+    """Return log(1 + x), kept finite where rounding takes x to -1 or below."""
+    return np.log1p(np.maximum(x, -1 + 1e-15))
