@@ -290,8 +290,8 @@ def _check_resolution(
     n_distinct = len(np.unique(indices, axis=0))
     if n_distinct < n_needed:
         raise ValueError(
-            f"The {n_distinct:,} {unit} found in X cannot resolve delta={delta:g}: that "
-            f"takes at least {math.ceil(n_needed):,}. Pass more rows, {otherwise}"
+            f"The {n_distinct:,} {unit} found in X cannot resolve delta={delta:g}: "
+            f"that takes at least {math.ceil(n_needed):,}. Pass more rows, {otherwise}"
         )
 
 

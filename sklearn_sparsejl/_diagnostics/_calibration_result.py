@@ -98,7 +98,7 @@ class CalibrationResult:
             ylabel=f"share of {quantity}s outside 1 ± {self.eps:g}",
             yscale="log",
         )
-        ax.legend()
+        ax.legend(loc="lower left")
         return ax
 
     def __repr__(self) -> str:

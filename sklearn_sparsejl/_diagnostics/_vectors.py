@@ -15,22 +15,30 @@ from .._input import check_sparse_structure
 
 CHUNK_ENTRIES = 2**18
 
+# Up to this size, a matrix with unsorted rows is copied and sorted once. A larger one
+# has its rows sorted each time they are drawn, which needs no memory.
+SORT_ONCE_ENTRIES = 2**22
+
 # Between these lengths, no square that matters to the sum underflows or overflows.
 SAFE_LENGTHS = (1e-140, 1e140)
 
 
 def check_rows(X: Any, name: str) -> Any:
-    """Return `X` as a finite 2D array or CSR matrix, without a copy if it is one."""
+    """Return `X` as a finite 2D array or CSR matrix, which is only to be read."""
     if sp.issparse(X):
         check_sparse_structure(X)
     try:
-        return check_array(X, accept_sparse="csr", input_name=name)
+        X = check_array(X, accept_sparse="csr", input_name=name)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a matrix of finite numbers with one row per sample; got "
             f"a {type(X).__name__} that is not. Vectorise text and fill in missing "
             f"values first. The check said: {str(error)[:300]}"
         ) from error
+    if sp.issparse(X) and X.nnz <= SORT_ONCE_ENTRIES:
+        X = X.copy()
+        X.sum_duplicates()
+    return X
 
 
 def count_entries(X: Any, indices: NDArray[np.int64]) -> NDArray[np.int64]:
