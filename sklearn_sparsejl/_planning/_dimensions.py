@@ -46,12 +46,12 @@ def jl_dimension(
     resolved_delta = resolve_delta(delta, n_samples)
     # NumPy's operations in scikit-learn's order, so that both round alike.
     if delta is None:
-        numerator = 4 * np.log(np.asarray(n_samples, dtype=np.float64))
+        numerator = 4 * float(np.log(np.asarray(n_samples, dtype=np.float64)))
     else:
         numerator = 2 * (math.log(2) - math.log(resolved_delta))
     eps_array = np.asarray(eps)
     denominator = eps_array**2 / 2 - eps_array**3 / 3
-    return int(_divide(float(numerator), float(denominator), eps, resolved_delta))
+    return int(_divide(numerator, float(denominator), eps, resolved_delta))
 
 
 def chebyshev_dimension(eps: float, delta: float) -> int:

@@ -10,7 +10,7 @@ from ._laws import MAX_EXACT_K, Shape, overlap_law, sum_over_blocks, sum_over_ro
 from ._tails import Floats, two_sided_tail
 
 # Share of delta below which an event is bounded or dropped, not computed.
-_NEGLIGIBLE = 1e-5
+_NEGLIGIBLE = 1e-4
 
 
 def failing_balance(eps: float, k: int, s: int) -> int:

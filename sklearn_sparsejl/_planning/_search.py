@@ -15,7 +15,7 @@ MAX_S = 65536
 # sawtooth in k, which peaks at the last k before each step of that balance. The peaks
 # are ragged at first and then drift smoothly to the limit: check 32, and sample the
 # rest. Those that decide most often come first.
-_PEAKS = (1, 2, 3, 4, 64, 128, 32, 256, *range(5, 32), 40, 50, 80, 100, 181)
+_PEAKS = (1, 2, 3, 4, 32, 64, 128, 256, *range(5, 32), 40, 50, 80, 100, 181)
 # Stands for k = 2 among the peaks: the cheapest check, and the one that rules out most.
 _PAIRS = 0
 

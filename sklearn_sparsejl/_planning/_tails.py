@@ -19,6 +19,7 @@ _SCALED_TILTS = np.concatenate([[0], np.geomspace(0.25, 1000, 64)])
 _MAX_EXPONENT = 600
 # Standard deviations past which the bulk of a sum is taken to end.
 _BULK_WIDTH = 7
+_LOG_ROUNDING = np.log(np.finfo(np.float64).eps)
 
 
 class IndependentSum(NamedTuple):
@@ -81,8 +82,9 @@ def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Fl
 def _moments(total: IndependentSum) -> tuple[Floats, Floats]:
     """Return the mean and standard deviation of each case."""
     values, masses, counts = total
-    means = masses @ values
-    variances = np.maximum(masses @ values**2 - means**2, 0)
+    sizes = values.astype(np.float64)
+    means = masses @ sizes
+    variances = np.maximum(masses @ sizes**2 - means**2, 0)
     return means @ counts, np.sqrt(variances @ counts)
 
 
@@ -98,13 +100,18 @@ def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
     lattice[..., 0] = -masses.sum(axis=-1)
     shifted = fft.rfft(lattice)  # the characteristic function, less 1
     # NumPy's complex log1p loses the small arguments that it is needed for.
-    real, imag = shifted.real, shifted.imag
-    log_modulus = _log1p(real * (2 + real) + imag**2) / 2
-    angle = np.arctan2(imag, 1 + real)
-    chances = fft.irfft(np.exp(counts @ log_modulus + 1j * (counts @ angle)), size)
+    square_less_1 = shifted.real * (2 + shifted.real) + shifted.imag**2
+    # A wide law has few frequencies that count, and logarithms are slow.
+    live = np.flatnonzero((counts @ square_less_1).max(axis=0) / 2 > _LOG_ROUNDING)
+    log_modulus = counts @ _log1p(square_less_1[..., live]) / 2
+    angle = counts @ np.angle(1 + shifted[..., live])
+    spectrum = np.zeros_like(shifted[:, 0])
+    spectrum[:, live] = np.exp(log_modulus + 1j * angle)
+    chances = fft.irfft(spectrum, size)
 
     first = np.rint(mean).astype(np.int64)[:, None] - size // 2
-    return first + (np.arange(size) - first) % size, chances
+    position = np.arange(size) - first % size
+    return first + position + size * (position < 0), chances
 
 
 def _log1p(x: Floats) -> Floats:
