@@ -39,9 +39,10 @@ def test_plans_are_frozen(eps, n_samples, construction, sign_consistent, expecte
 
 
 def keeps_promise(shape, eps, delta):
-    """Check every k up to 60 and the limit, with none of the search's shortcuts."""
+    """Check a plain list of k and the limit, with none of the search's shortcuts."""
     return flat_failure(shape, eps, delta) <= delta and all(
-        k_hot_failure(shape, k, eps, delta) <= delta for k in range(1, 61)
+        k_hot_failure(shape, k, eps, delta) <= delta
+        for k in [*range(1, 41), 64, 128, 256]
     )
 
 
