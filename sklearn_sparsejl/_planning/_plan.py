@@ -103,7 +103,7 @@ def plan_projection(
 
     Examples
     --------
-    >>> from sklearn_sparsejl._planning import plan_projection
+    >>> from sklearn_sparsejl import plan_projection
     >>> plan = plan_projection(0.1, n_samples=11314)
     >>> plan.n_components, plan.s
     (8000, 61)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.random_projection import johnson_lindenstrauss_min_dim
 
-from sklearn_sparsejl._planning import plan_projection
+from sklearn_sparsejl import plan_projection
 from sklearn_sparsejl._planning._failure import flat_failure, k_hot_failure
 from sklearn_sparsejl._planning._laws import Shape
 

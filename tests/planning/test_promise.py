@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
-from sklearn_sparsejl._planning import plan_projection
+from sklearn_sparsejl import (
+    SignConsistentProjection,
+    SparseJLProjection,
+    plan_projection,
+)
 
 N_DRAWS = 10_000
 SIZES = [*range(1, 11), 14, 21, 40]
@@ -14,24 +18,14 @@ FALSE_ALARM = 1e-4
 
 def count_failures(eps, k, m, s, construction, sign_consistent):
     """Count the distorted ones among N_DRAWS independent images of a k-hot vector."""
-    rng = np.random.default_rng(k)
-    n_columns = N_DRAWS * k
-    if construction == "block":
-        edges = np.arange(s + 1) * m // s
-        rows = rng.integers(edges[:-1], edges[1:], (n_columns, s))
-    else:
-        rows = rng.integers(m, size=(n_columns, s))
-    if construction == "uniform":
-        for i in range(s):  # Floyd's sampling without replacement
-            drawn = rng.integers(m - s + i + 1, size=n_columns)
-            taken = (rows[:, :i] == drawn[:, None]).any(axis=1)
-            rows[:, i] = np.where(taken, m - s + i, drawn)
-    signs = rng.choice([-1.0, 1.0], (n_columns, 1 if sign_consistent else s))
-    signs = np.broadcast_to(signs, rows.shape).flatten()
-    starts = np.arange(N_DRAWS + 1) * k * s
-    images = sparse.csr_array((signs, rows.ravel(), starts), (N_DRAWS, m)).tocsc()
-    images.sum_duplicates()
-    squared_norms = images.power(2).sum(axis=1) / (k * s)
+    # Disjoint groups of columns are independent draws, so one matrix gives them all.
+    columns = np.arange(N_DRAWS * k)
+    X = sparse.csr_array((np.ones(N_DRAWS * k), columns, k * np.arange(N_DRAWS + 1)))
+    estimator = SignConsistentProjection if sign_consistent else SparseJLProjection
+    images = estimator(m, s=s, construction=construction, random_state=k).fit_transform(
+        X
+    )
+    squared_norms = images.multiply(images) @ np.ones(m) / k
     return np.count_nonzero(np.abs(squared_norms - 1) >= eps - 1e-9)
 
 
