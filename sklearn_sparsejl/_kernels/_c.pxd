@@ -1,0 +1,119 @@
+# Declarations of src/kernels.h, where each is described.
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+
+cdef extern from "kernels.h" nogil:
+    enum:
+        SJL_NOT_FINITE, SJL_NO_MEMORY, SJL_BAD_INDEX, SJL_SURROGATE, SJL_TOO_LONG
+        SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT
+        SJL_SIGN_PER_ENTRY, SJL_SIGN_PER_COLUMN, SJL_SIGN_POSITIVE
+        SJL_WORD, SJL_CHAR, SJL_CHAR_WB
+        SJL_NO_NORM, SJL_L1, SJL_L2
+        SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_GLYPH_LENGTH_SHIFT, SJL_TABULATED_GLYPHS
+
+    const uint64_t SJL_GLYPH_SPACE, SJL_GLYPH_SURROGATE
+
+    ctypedef struct sjl_operator:
+        uint64_t seed
+        uint32_t n_components, s
+        int construction, signs, independence
+
+    ctypedef struct sjl_csr:
+        int64_t n_rows
+        uint64_t last_column
+        const int64_t *indptr
+        const void *indices
+        bint wide_indices
+        const void *data
+
+    ctypedef struct sjl_dense:
+        int64_t n_rows, n_columns, row_stride
+        const void *data
+
+    ctypedef struct sjl_csr_buffer:
+        size_t item_size
+        int64_t n_rows, row_capacity, nnz, capacity
+        int64_t *indptr
+        int32_t *indices
+        void *data
+
+    int sjl_buffer_reserve(sjl_csr_buffer *, int64_t, int64_t)
+    int sjl_buffer_extend(sjl_csr_buffer *, const sjl_csr *)
+    void sjl_buffer_trim(sjl_csr_buffer *)
+    void sjl_buffer_free(sjl_csr_buffer *)
+
+    ctypedef struct sjl_hashing:
+        sjl_operator op
+        bint murmur, distinct, saturate
+        int norm
+
+    ctypedef struct sjl_features:
+        int64_t n_rows
+        const int64_t *indptr
+        const uint32_t *offsets
+        const uint8_t *bytes
+        const double *values
+
+    ctypedef struct sjl_alphabet:
+        bint lowercase, words_only
+        const uint64_t *table
+        uint64_t (*glyph)(uint32_t, bint, bint) noexcept nogil
+
+    ctypedef struct sjl_document:
+        const void *characters
+        int64_t length
+        int width
+        bint ascii
+        const sjl_alphabet *alphabet
+
+    ctypedef struct sjl_analyzer:
+        int kind, min_n, max_n
+        int64_t n_stop_words
+        const uint32_t *stop_offsets
+        const uint8_t *stop_bytes
+
+    ctypedef struct sjl_hadamard:
+        uint32_t size, n_samples
+        const uint32_t *samples
+        const uint8_t *sign_bits
+
+    ctypedef struct sjl_real_kernels:
+        int (*project_csr_to_dense)(
+            const sjl_operator *, const sjl_csr *, uint64_t, void *
+        ) noexcept nogil
+        int (*project_csr_to_csr)(
+            const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
+        ) noexcept nogil
+        int (*project_dense)(
+            const sjl_operator *, const sjl_dense *, uint64_t, void *
+        ) noexcept nogil
+        int (*add_rows)(
+            const sjl_operator *, const sjl_dense *, const uint64_t *, uint64_t, void *
+        ) noexcept nogil
+        int (*combine_rows)(
+            const sjl_csr *, const sjl_csr *, sjl_csr_buffer *
+        ) noexcept nogil
+        int (*sample_hadamard)(
+            const sjl_hadamard *, const sjl_dense *, void *
+        ) noexcept nogil
+        int (*hash_features)(
+            const sjl_hashing *, const sjl_features *, sjl_csr_buffer *
+        ) noexcept nogil
+        int (*hash_documents)(
+            const sjl_hashing *,
+            const sjl_analyzer *,
+            const sjl_document *,
+            int64_t,
+            sjl_csr_buffer *,
+        ) noexcept nogil
+
+    ctypedef struct sjl_path:
+        const char *name
+        int (*list_columns)(
+            const sjl_operator *, const uint64_t *, int64_t, uint32_t *
+        ) noexcept nogil
+        void (*feature_keys)(uint64_t, const sjl_features *, uint64_t *) noexcept nogil
+        const sjl_real_kernels *float32
+        const sjl_real_kernels *float64
+
+    const sjl_path *sjl_supported_path(int)

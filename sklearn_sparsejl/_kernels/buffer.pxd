@@ -1,0 +1,6 @@
+from ._c cimport sjl_csr_buffer
+
+
+cdef class CsrBuffer:
+    cdef sjl_csr_buffer rows
+    cdef readonly object dtype

@@ -1,0 +1,75 @@
+"""Sparse output that kernels append to, and that becomes NumPy arrays uncopied."""
+
+from cpython.buffer cimport PyBuffer_FillInfo
+from cython cimport floating
+from libc.stdint cimport int32_t, int64_t
+from libc.stdlib cimport free
+
+import numpy as np
+
+from . cimport _c
+from .dispatch cimport is_finite
+
+
+cdef class _Allocation:
+    """Owns a block from malloc, for as long as an array views it."""
+
+    cdef void *start
+    cdef Py_ssize_t n_bytes
+
+    def __getbuffer__(self, Py_buffer *view, int flags):
+        PyBuffer_FillInfo(view, self, self.start, self.n_bytes, False, flags)
+
+    def __dealloc__(self):
+        free(self.start)
+
+
+cdef object take_array(void **start, int64_t length, object dtype):
+    cdef _Allocation block = _Allocation()
+    block.start, start[0] = start[0], NULL
+    block.n_bytes = length * np.dtype(dtype).itemsize
+    return np.frombuffer(block, dtype=dtype)
+
+
+cdef class CsrBuffer:
+    """The rows of a float32 or float64 CSR matrix. One thread may use it at a time."""
+
+    def __cinit__(self, dtype):
+        self.dtype = np.dtype(dtype)
+        self.rows.item_size = self.dtype.itemsize
+
+    def __dealloc__(self):
+        _c.sjl_buffer_free(&self.rows)
+
+    def expect(self, int64_t n_values):
+        """Reserve address space. Pages that stay unused cost no memory."""
+        # This is a hint: if it is refused, the buffer grows as it fills.
+        _c.sjl_buffer_reserve(&self.rows, 0, n_values)
+
+    def extend(
+        self,
+        const floating[::1] data,
+        const int32_t[::1] indices,
+        const int64_t[::1] indptr,
+    ):
+        """Append what another buffer of the same dtype released."""
+        cdef int status
+        cdef _c.sjl_csr rows = _c.sjl_csr(
+            indptr.shape[0] - 1, 0, &indptr[0], &indices[0], False, &data[0]
+        )
+        with nogil:
+            status = _c.sjl_buffer_extend(&self.rows, &rows)
+        is_finite(status)
+
+    def release(self):
+        """Return (data, indices, indptr), and become empty."""
+        is_finite(_c.sjl_buffer_reserve(&self.rows, 0, 0))
+        _c.sjl_buffer_trim(&self.rows)
+        cdef int64_t nnz = self.rows.nnz, n_rows = self.rows.n_rows
+        self.rows.nnz = self.rows.capacity = 0
+        self.rows.n_rows = self.rows.row_capacity = 0
+        return (
+            take_array(&self.rows.data, nnz, self.dtype),
+            take_array(<void **>&self.rows.indices, nnz, np.int32),
+            take_array(<void **>&self.rows.indptr, n_rows + 1, np.int64),
+        )

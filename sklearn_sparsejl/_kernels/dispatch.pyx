@@ -1,0 +1,90 @@
+"""Chooses the instruction set, and translates parameters and statuses for the C."""
+
+import os
+
+from . cimport _c
+
+cdef const sjl_path *selected = NULL
+
+cdef dict CONSTRUCTIONS = {
+    "block": _c.SJL_BLOCK, "uniform": _c.SJL_UNIFORM, "independent": _c.SJL_INDEPENDENT
+}
+cdef dict SIGNS = {
+    "entry": _c.SJL_SIGN_PER_ENTRY,
+    "column": _c.SJL_SIGN_PER_COLUMN,
+    "positive": _c.SJL_SIGN_POSITIVE,
+}
+cdef dict NORMS = {None: _c.SJL_NO_NORM, "l1": _c.SJL_L1, "l2": _c.SJL_L2}
+
+
+def supported_paths():
+    """Names of the compiled paths that this CPU can run, slowest first."""
+    names = []
+    while _c.sjl_supported_path(len(names)) != NULL:
+        names.append(_c.sjl_supported_path(len(names)).name.decode("ascii"))
+    return names
+
+
+def active_path():
+    """Name of the path that runs."""
+    return selected.name.decode("ascii")
+
+
+def select_path(name):
+    """Run the named path from now on, in every thread."""
+    global selected
+    names = supported_paths()
+    if name not in names:
+        raise ValueError(
+            f"This CPU has no SIMD path {name!r}. Set SKLEARN_SPARSEJL_SIMD to one of "
+            f"{names}, or unset it to get the fastest."
+        )
+    selected = _c.sjl_supported_path(names.index(name))
+
+
+select_path(os.environ.get("SKLEARN_SPARSEJL_SIMD") or supported_paths().pop())
+
+
+cdef const sjl_path *active() noexcept nogil:
+    return selected
+
+
+cdef const sjl_real_kernels *kernels_for(size_t item_size) noexcept nogil:
+    return selected.float32 if item_size == 4 else selected.float64
+
+
+cdef sjl_operator as_operator(object operator) except *:
+    cdef sjl_operator op = sjl_operator(
+        seed=operator.seed,
+        n_components=operator.n_components,
+        s=operator.s,
+        construction=CONSTRUCTIONS[operator.construction],
+        signs=SIGNS[operator.signs],
+        independence=operator.independence or 0,
+    )
+    # Callers have checked these; a damaged pickle must still not reach the C.
+    if not (0 < op.s <= op.n_components < 1U << 31 and 0 <= op.independence <= 64):
+        raise ValueError(f"Not a valid matrix: {operator}. Fit the estimator again.")
+    return op
+
+
+cdef sjl_hashing as_hashing(object hashing) except *:
+    return sjl_hashing(
+        op=as_operator(hashing.operator),
+        murmur=hashing.murmur,
+        distinct=hashing.distinct,
+        saturate=hashing.saturate,
+        norm=NORMS[hashing.norm],
+    )
+
+
+cdef bint is_finite(int status) except -1:
+    """Raise for a kernel that failed; otherwise say whether its output is finite."""
+    if status & _c.SJL_NO_MEMORY:
+        raise MemoryError(
+            "Unable to allocate memory for the result. Pass fewer rows at a time, "
+            "or lower s."
+        )
+    if status & _c.SJL_BAD_INDEX:
+        raise IndexError("A sparse matrix has an index out of range.")
+    return not status & _c.SJL_NOT_FINITE

@@ -1,0 +1,247 @@
+"""Copies samples of string features into flat arrays, and hashes those.
+
+Copying needs the GIL and hashing does not, so they are separate steps.
+"""
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.object cimport PyObject
+from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
+from cpython.unicode cimport PyUnicode_DATA, PyUnicode_GET_LENGTH
+from libc.math cimport isfinite
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy
+
+from collections import Counter, defaultdict, namedtuple
+
+from . cimport _c
+from .buffer cimport CsrBuffer
+from .dispatch cimport active, as_hashing, is_finite, kernels_for
+
+
+cdef extern from "Python.h":
+    bint PyUnicode_IS_COMPACT_ASCII(object)
+    void __builtin_prefetch(const void *)
+
+
+# Bytes of int64, uint32, UTF-8 and float64 arrays, as sjl_features describes them
+PackedFeatures = namedtuple(
+    "PackedFeatures", ["first_sample", "indptr", "offsets", "names", "values"]
+)
+
+cdef enum:
+    NAMES_AHEAD = 12
+
+
+@cython.final
+cdef class _Bytes:
+    """A bytearray to append to."""
+
+    cdef bytearray array
+    cdef char *start
+    cdef Py_ssize_t size, capacity
+
+    def __cinit__(self):
+        self.array = bytearray()
+
+    cdef int grow(self, Py_ssize_t n_bytes) except -1:
+        PyByteArray_Resize(self.array, 2 * self.size + n_bytes + 4 * _c.SJL_PADDING)
+        self.start = PyByteArray_AS_STRING(self.array)
+        self.capacity = len(self.array) - _c.SJL_PADDING
+        return 0
+
+    cdef inline int append(self, const void *source, Py_ssize_t n_bytes) except -1:
+        if self.size + n_bytes >= self.capacity:
+            self.grow(n_bytes)
+        memcpy(self.start + self.size, source, n_bytes)
+        self.size += n_bytes
+        return 0
+
+    cdef bytearray finish(self, bint padded):
+        cdef uint8_t[_c.SJL_PADDING] zeros
+        for i in range(_c.SJL_PADDING):
+            zeros[i] = 0
+        if padded:
+            self.append(zeros, _c.SJL_PADDING)
+        return self.array[:self.size]
+
+
+@cython.final
+cdef class _Packer:
+    cdef _Bytes indptr, offsets, names, values
+    cdef int64_t position, n_features
+    cdef bint weighted
+
+    def __cinit__(self, int64_t position, bint weighted):
+        self.indptr, self.offsets = _Bytes(), _Bytes()
+        self.names, self.values = _Bytes(), _Bytes()
+        self.position, self.weighted = position, weighted
+        self.indptr.append(&self.n_features, sizeof(int64_t))
+        self.offsets.append(&self.n_features, sizeof(uint32_t))
+
+    cdef int append_name(self, name) except -1:
+        if isinstance(name, str):
+            if PyUnicode_IS_COMPACT_ASCII(name):
+                return self.names.append(
+                    PyUnicode_DATA(name), PyUnicode_GET_LENGTH(name)
+                )
+            try:
+                name = (<str>name).encode("utf-8")
+            except UnicodeEncodeError:
+                raise ValueError(
+                    f"Sample {self.position} has the feature {name!r:.80}, with a lone "
+                    "surrogate that UTF-8 cannot encode. Repair it with "
+                    "text.encode('utf-8', 'replace')."
+                ) from None
+        elif not isinstance(name, bytes):
+            raise TypeError(
+                f"Feature names must be strings, but sample {self.position} has "
+                f"{name!r:.80}, of type {type(name).__name__}. Convert it with str()."
+            )
+        return self.names.append(PyBytes_AS_STRING(name), PyBytes_GET_SIZE(name))
+
+    cdef inline int end_feature(self) except -1:
+        if self.names.size > _c.SJL_MAX_TEXT_BYTES:
+            raise ValueError(
+                f"Sample {self.position} has over 2 GB of feature names. Split it into "
+                "several samples and add their rows."
+            )
+        cdef uint32_t end = self.names.size
+        self.n_features += 1
+        return self.offsets.append(&end, sizeof(end))
+
+    cdef int add_pair(self, name, value) except -1:
+        cdef double number = 1
+        if isinstance(value, str):
+            self.append_name(name if type(name) is str else str(name))
+            self.names.append(b"=", 1)
+            self.append_name(value if type(value) is str else str(value))
+        else:
+            try:
+                number = value
+            except (TypeError, ValueError, OverflowError):
+                raise TypeError(
+                    f"Feature {name!r:.80} of sample {self.position} has the value "
+                    f"{value!r:.80}, which is neither a float nor a string. Convert "
+                    "it, or leave the feature out if it is missing."
+                ) from None
+            if number == 0:
+                return 0
+            if not isfinite(number):
+                raise ValueError(
+                    f"Feature {name!r:.80} of sample {self.position} is {number}: NaN "
+                    "and infinity cannot be hashed. Leave it out, or impute a value."
+                )
+            self.append_name(name)
+        self.values.append(&number, sizeof(number))
+        return self.end_feature()
+
+    cdef int add_names(self, sample) except -1:
+        cdef Py_ssize_t i = 0
+        cdef bint is_list = type(sample) is list or type(sample) is tuple
+        cdef PyObject **names
+        for name in sample:
+            # Tokens lie scattered over the heap: waiting for each is the main cost.
+            if is_list and i + NAMES_AHEAD < PySequence_Fast_GET_SIZE(sample):
+                names = PySequence_Fast_ITEMS(sample)
+                __builtin_prefetch(names[i + NAMES_AHEAD])
+                __builtin_prefetch(<char *>names[i + NAMES_AHEAD] + 56)
+            i += 1
+            self.append_name(name)
+            self.end_feature()
+        return 0
+
+    cdef int add_pairs(self, sample) except -1:
+        for pair in sample:
+            try:
+                name, value = None if isinstance(pair, (str, bytes)) else pair
+            except (TypeError, ValueError):
+                raise ValueError(
+                    f"Sample {self.position} has {pair!r:.80} where a (feature, value) "
+                    "pair belongs. For lists of strings, set input_type='string'."
+                ) from None
+            self.add_pair(name, value)
+        return 0
+
+    cdef int add_sample(self, sample, str input_type) except -1:
+        if isinstance(sample, (str, bytes)):
+            raise ValueError(
+                f"Samples can not be a single string, but sample {self.position} is "
+                f"{sample!r:.80}. Pass a list of its tokens with input_type='string', "
+                "or use SparseJLVectorizer for raw text."
+            )
+        if not hasattr(sample, "items" if input_type == "dict" else "__iter__"):
+            raise TypeError(
+                f"Sample {self.position} is {sample!r:.80}, which input_type="
+                f"{input_type!r} cannot read. Set input_type to 'dict' for mappings, "
+                "'pair' for lists of (feature, value) or 'string' for lists of strings,"
+                " and make a missing sample an empty one."
+            )
+        if input_type == "string":
+            self.add_names(sample)
+        elif input_type == "pair":
+            self.add_pairs(sample)
+        elif type(sample) in (dict, Counter, defaultdict):
+            for name, value in (<dict>sample).items():
+                self.add_pair(name, value)
+        else:
+            self.add_pairs(sample.items())
+        self.position += 1
+        return self.indptr.append(&self.n_features, sizeof(int64_t))
+
+
+def pack_features(samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes):
+    """Take samples from an iterator until about max_bytes are packed or it ends."""
+    cdef _Packer packer = _Packer(first_sample, input_type != "string")
+    for sample in samples:
+        packer.add_sample(sample, input_type)
+        if packer.names.size + packer.offsets.size + packer.indptr.size >= max_bytes:
+            break
+    return PackedFeatures(
+        first_sample,
+        packer.indptr.finish(False),
+        packer.offsets.finish(True),
+        packer.names.finish(True),
+        packer.values.finish(False) if packer.weighted else None,
+    )
+
+
+cdef _c.sjl_features as_features(packed) except *:
+    cdef bytearray indptr = packed.indptr, offsets = packed.offsets
+    cdef bytearray names = packed.names, values = packed.values
+    cdef double *numbers = NULL
+    if values:
+        numbers = <double *>PyByteArray_AS_STRING(values)
+    return _c.sjl_features(
+        n_rows=len(indptr) // sizeof(int64_t) - 1,
+        indptr=<int64_t *>PyByteArray_AS_STRING(indptr),
+        offsets=<uint32_t *>PyByteArray_AS_STRING(offsets),
+        bytes=<uint8_t *>PyByteArray_AS_STRING(names),
+        values=numbers,
+    )
+
+
+def hash_features(hashing, packed, CsrBuffer out not None):
+    """Append a row to out for each packed sample."""
+    cdef _c.sjl_hashing how = as_hashing(hashing)
+    cdef _c.sjl_features features = as_features(packed)
+    cdef int64_t first_row = out.rows.n_rows
+    cdef int status
+    with nogil:
+        status = kernels_for(out.rows.item_size).hash_features(
+            &how, &features, &out.rows
+        )
+    if not is_finite(status):
+        raise ValueError(
+            f"The values of sample "
+            f"{packed.first_sample + out.rows.n_rows - first_row - 1} are too large "
+            f"for {out.dtype}: they add up to infinity. Scale them down."
+        )
+
+
+def feature_keys(uint64_t seed, packed, uint64_t[::1] keys):
+    """Write the key of each packed feature."""
+    cdef _c.sjl_features features = as_features(packed)
+    with nogil:
+        active().feature_keys(seed, &features, &keys[0])

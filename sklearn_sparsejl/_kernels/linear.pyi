@@ -1,0 +1,38 @@
+from typing import Any
+
+import numpy as np
+
+from .buffer import CsrBuffer
+
+PADDING: int
+
+class CsrRows:
+    def __init__(
+        self, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_columns: int
+    ) -> None: ...
+
+def list_columns(operator: Any, keys: np.ndarray, entries: np.ndarray) -> None: ...
+def project_csr_to_dense(
+    operator: Any, X: CsrRows, first_key: int, out: np.ndarray
+) -> bool: ...
+def project_csr_to_csr(
+    operator: Any, X: CsrRows, first_key: int, out: CsrBuffer
+) -> bool: ...
+def project_dense(
+    operator: Any, X: np.ndarray, first_key: int, out: np.ndarray
+) -> bool: ...
+def add_rows(
+    operator: Any,
+    X: np.ndarray,
+    keys: np.ndarray | None,
+    first_key: int,
+    out: np.ndarray,
+) -> None: ...
+def combine_rows(weights: CsrRows, X: CsrRows, out: CsrBuffer) -> bool: ...
+def sample_hadamard(
+    size: int,
+    sign_bits: np.ndarray,
+    samples: np.ndarray,
+    X: np.ndarray,
+    out: np.ndarray,
+) -> bool: ...

@@ -1,0 +1,76 @@
+/* Storage for sparse output. It grows with realloc, which moves large blocks by
+ * remapping their pages, so the peak stays near the size of the result. */
+#include <stdlib.h>
+#include <string.h>
+#ifdef __linux__
+#include <sys/mman.h>
+#include <unistd.h>
+#endif
+
+#include "kernels.h"
+
+static bool resize(void *array_address, size_t n_bytes)
+{
+    void *array;
+    memcpy(&array, array_address, sizeof array);
+    array = realloc(array, n_bytes ? n_bytes : 1);
+    if (!array)
+        return false;
+    memcpy(array_address, &array, sizeof array);
+#ifdef MADV_HUGEPAGE
+    /* Page faults would otherwise cost more than the arithmetic. The range covers
+     * every page of the block, as a split mapping could not be remapped. */
+    if (n_bytes >= 4 << 20) {
+        uintptr_t start = (uintptr_t)array & ~((uintptr_t)sysconf(_SC_PAGESIZE) - 1);
+        madvise((void *)start, (uintptr_t)array + n_bytes - start, MADV_HUGEPAGE);
+    }
+#endif
+    return true;
+}
+
+static bool resize_values(sjl_csr_buffer *buffer, int64_t capacity)
+{
+    bool resized = resize(&buffer->data, capacity * buffer->item_size) &&
+                   resize(&buffer->indices, capacity * sizeof(int32_t));
+    if (resized || capacity < buffer->capacity)
+        buffer->capacity = capacity;
+    return resized;
+}
+
+int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, int64_t more_values)
+{
+    int64_t n_rows = buffer->n_rows + more_rows, nnz = buffer->nnz + more_values;
+    if (n_rows >= buffer->row_capacity) {
+        int64_t capacity = n_rows + buffer->n_rows / 2 + 1;
+        if (!resize(&buffer->indptr, capacity * sizeof(int64_t)))
+            return SJL_NO_MEMORY;
+        buffer->row_capacity = capacity;
+        buffer->indptr[0] = 0;
+    }
+    if (nnz >= buffer->capacity && !resize_values(buffer, nnz + buffer->nnz / 2 + 1))
+        return SJL_NO_MEMORY;
+    return SJL_OK;
+}
+
+int sjl_buffer_extend(sjl_csr_buffer *buffer, const sjl_csr *rows)
+{
+    int64_t nnz = rows->indptr[rows->n_rows];
+    if (sjl_buffer_reserve(buffer, rows->n_rows, nnz))
+        return SJL_NO_MEMORY;
+    for (int64_t i = 1; i <= rows->n_rows; i++)
+        buffer->indptr[++buffer->n_rows] = buffer->nnz + rows->indptr[i];
+    memcpy(buffer->indices + buffer->nnz, rows->indices, nnz * sizeof(int32_t));
+    memcpy((char *)buffer->data + buffer->nnz * buffer->item_size, rows->data,
+           nnz * buffer->item_size);
+    buffer->nnz += nnz;
+    return SJL_OK;
+}
+
+void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }
+
+void sjl_buffer_free(sjl_csr_buffer *buffer)
+{
+    free(buffer->indptr);
+    free(buffer->indices);
+    free(buffer->data);
+}

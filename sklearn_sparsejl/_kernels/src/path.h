@@ -1,0 +1,28 @@
+/* Instantiates every kernel for the VECTOR_BYTES and PATH of the including file. */
+#include "kernels.h"
+#include "simd.h"
+#include "scratch.h"
+#include "columns.h"
+#include "sort.h"
+#include "token_hash.h"
+#include "key_set.h"
+#include "stop_words.h"
+#include "tokenizer.h"
+
+#define real float
+#define REAL_BITS 32
+#include "real_kernels.h"
+#undef real
+#undef REAL_BITS
+
+#define real double
+#define REAL_BITS 64
+#include "real_kernels.h"
+
+const sjl_path JOIN(sjl_path_, PATH) = {
+    .name = QUOTE(PATH),
+    .list_columns = list_columns,
+    .feature_keys = feature_keys,
+    .float32 = &kernels_32,
+    .float64 = &kernels_64,
+};

@@ -1,0 +1,37 @@
+/* Working memory. Every array has slack after its end, so that loops can run in whole
+ * vectors and need no scalar tail. */
+#include <stdlib.h>
+
+#define SLACK_BYTES (4 * CACHE_LINE)
+
+static void *allocate(size_t n_bytes)
+{
+    void *memory;
+    return posix_memalign(&memory, CACHE_LINE, n_bytes + SLACK_BYTES) ? NULL : memory;
+}
+
+typedef struct {
+    void *data;
+    size_t n_bytes;
+} scratch;
+
+static void *enlarge(scratch *array, size_t n_bytes, size_t n_bytes_kept)
+{
+    n_bytes = MAX(n_bytes + n_bytes / 2, 4096);
+    void *larger = allocate(n_bytes);
+    if (!larger)
+        return NULL;
+    if (n_bytes_kept)
+        memcpy(larger, array->data, n_bytes_kept);
+    free(array->data);
+    *array = (scratch){larger, n_bytes};
+    return larger;
+}
+
+/* The array with room for n_bytes and its first n_bytes_kept intact, or NULL */
+INLINE void *make_room(scratch *array, size_t n_bytes, size_t n_bytes_kept)
+{
+    if (UNLIKELY(n_bytes >= array->n_bytes))
+        return enlarge(array, n_bytes, n_bytes_kept);
+    return array->data;
+}

@@ -1,0 +1,216 @@
+/* Vector types, and the few operations that GCC's and Clang's vector extensions lack.
+ * This is the only file with intrinsics. */
+#include <math.h>
+#include <string.h>
+
+#if !defined(__SIZEOF_INT128__) || __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The kernels need GCC or Clang on a 64-bit little-endian platform."
+#endif
+
+#define JOIN_(a, b) a##b
+#define JOIN(a, b) JOIN_(a, b)
+#define QUOTE_(a) #a
+#define QUOTE(a) QUOTE_(a)
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#define ROUND_UP(n, step) (((n) + (step)-1) / (step) * (step))
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* For functions that must be specialised on their constant arguments */
+#define INLINE static inline __attribute__((always_inline))
+#ifdef __clang__
+#define UNROLL _Pragma("unroll")
+#else
+#define UNROLL _Pragma("GCC unroll 16")
+#endif
+
+#define CACHE_LINE 64
+#define LANES (VECTOR_BYTES / 4)
+#define WIDE_LANES (VECTOR_BYTES / 8)
+
+/* Vectors may sit at any address and alias anything, so AT reads or writes one. */
+#define VECTOR(bytes) __attribute__((vector_size(bytes), aligned(1), may_alias))
+typedef uint8_t u8v VECTOR(VECTOR_BYTES);
+typedef uint32_t u32v VECTOR(VECTOR_BYTES);
+typedef int32_t i32v VECTOR(VECTOR_BYTES);
+typedef uint64_t u64v VECTOR(VECTOR_BYTES);
+typedef float f32v VECTOR(VECTOR_BYTES);
+typedef double f64v VECTOR(VECTOR_BYTES);
+typedef uint32_t u32half VECTOR(VECTOR_BYTES / 2);
+typedef int32_t i32half VECTOR(VECTOR_BYTES / 2);
+#define AT(type, address) (*(type *)(address))
+#define CONVERT(vector, type) __builtin_convertvector(vector, type)
+
+#if VECTOR_BYTES == 64
+#define LANE_INDEX ((u32v){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15})
+#elif VECTOR_BYTES == 32
+#define LANE_INDEX ((u32v){0, 1, 2, 3, 4, 5, 6, 7})
+#else
+#define LANE_INDEX ((u32v){0, 1, 2, 3})
+#endif
+
+INLINE u32v broadcast(uint32_t value) { return (u32v){0} + value; }
+
+INLINE int bit_length(uint64_t value) { return value ? 64 - __builtin_clzll(value) : 0; }
+
+/* Lanes of a followed by b, picked by an index that is constant after inlining */
+INLINE u32v shuffle(u32v a, u32v b, u32v index)
+{
+#ifdef __clang__
+    u32v picked;
+    UNROLL for (int i = 0; i < LANES; i++)
+        picked[i] = index[i] < LANES ? a[index[i] % LANES] : b[index[i] % LANES];
+    return picked;
+#else
+    return __builtin_shuffle(a, b, index);
+#endif
+}
+
+/* Each section below defines:
+ *   multiply_halves   the 64-bit products of the low halves of the lanes
+ *   minimum, maximum  unsigned, per lane
+ *   nonzero_32, _64   a bit per lane that is not zero
+ *   nonspace_bytes    a bit per byte that is not a space
+ *   compress_32, _64  packs the chosen lanes at `out`; may write a whole vector
+ *   gather_32, _64    a word from each byte offset
+ *   add_signed_32, _64  sum + value * sign; signs are +-1, so fusing changes no bit
+ */
+#if VECTOR_BYTES == 64
+
+INLINE u64v multiply_halves(u64v a, u64v b) { return (u64v)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
+INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm512_min_epu32((__m512i)a, (__m512i)b); }
+INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm512_max_epu32((__m512i)a, (__m512i)b); }
+INLINE uint32_t nonzero_32(u32v v) { return _mm512_test_epi32_mask((__m512i)v, (__m512i)v); }
+INLINE uint32_t nonzero_64(u32v v) { return _mm512_test_epi64_mask((__m512i)v, (__m512i)v); }
+INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm512_fmadd_ps(value, sign, sum); }
+INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm512_fmadd_pd(value, sign, sum); }
+
+INLINE uint64_t nonspace_bytes(u8v v)
+{
+    return _mm512_cmpneq_epi8_mask((__m512i)v, _mm512_set1_epi8(' '));
+}
+
+/* Compressing in a register avoids the store form, which is microcoded on some CPUs. */
+INLINE void compress_32(void *out, u32v v, uint32_t chosen)
+{
+    AT(u32v, out) = (u32v)_mm512_maskz_compress_epi32(chosen, (__m512i)v);
+}
+
+INLINE void compress_64(void *out, u32v v, uint32_t chosen)
+{
+    AT(u32v, out) = (u32v)_mm512_maskz_compress_epi64(chosen, (__m512i)v);
+}
+
+INLINE u32v gather_32(const void *base, u32v offsets)
+{
+    return (u32v)_mm512_i32gather_epi32((__m512i)offsets, base, 1);
+}
+
+INLINE u64v gather_64(const void *base, u32half offsets)
+{
+    return (u64v)_mm512_i32gather_epi64((__m256i)offsets, base, 1);
+}
+
+#elif VECTOR_BYTES == 32
+
+INLINE u64v multiply_halves(u64v a, u64v b) { return (u64v)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
+INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm256_min_epu32((__m256i)a, (__m256i)b); }
+INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm256_max_epu32((__m256i)a, (__m256i)b); }
+INLINE uint32_t nonzero_32(u32v v) { return _mm256_movemask_ps((__m256)(v == 0)) ^ 0xFF; }
+INLINE uint32_t nonzero_64(u32v v) { return _mm256_movemask_pd((__m256d)((u64v)v == 0)) ^ 0xF; }
+INLINE uint64_t nonspace_bytes(u8v v) { return ~(uint32_t)_mm256_movemask_epi8((__m256i)(v == ' ')); }
+INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm256_fmadd_ps(value, sign, sum); }
+INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm256_fmadd_pd(value, sign, sum); }
+
+/* CHOSEN_LANES[mask] lists the set bits of the mask, a nibble each. */
+#define LANE_IF_SET(mask, lane) \
+    (((mask) >> (lane)&1u) * (lane) << 4 * __builtin_popcount((mask) & ((1 << (lane)) - 1)))
+#define LANES_OF(mask) \
+    (LANE_IF_SET(mask, 1) | LANE_IF_SET(mask, 2) | LANE_IF_SET(mask, 3) | LANE_IF_SET(mask, 4) | \
+     LANE_IF_SET(mask, 5) | LANE_IF_SET(mask, 6) | LANE_IF_SET(mask, 7))
+#define FOUR(f, first, step) f(first), f(first + step), f(first + 2 * step), f(first + 3 * step)
+#define LANES_OF_4(first) LANES_OF(first), LANES_OF(first + 1), LANES_OF(first + 2), LANES_OF(first + 3)
+#define LANES_OF_16(first) FOUR(LANES_OF_4, first, 4)
+#define LANES_OF_64(first) LANES_OF_16(first), LANES_OF_16(first + 16), LANES_OF_16(first + 32), LANES_OF_16(first + 48)
+static const uint32_t CHOSEN_LANES[256] = {LANES_OF_64(0), LANES_OF_64(64), LANES_OF_64(128), LANES_OF_64(192)};
+
+INLINE void compress_32(void *out, u32v v, uint32_t chosen)
+{
+    u32v index = broadcast(CHOSEN_LANES[chosen]) >> 4 * LANE_INDEX;
+    AT(u32v, out) = (u32v)_mm256_permutevar8x32_epi32((__m256i)v, (__m256i)index);
+}
+
+INLINE void compress_64(void *out, u32v v, uint32_t chosen)
+{
+    static const uint8_t doubled[16] = {0x00, 0x03, 0x0C, 0x0F, 0x30, 0x33, 0x3C, 0x3F,
+                                        0xC0, 0xC3, 0xCC, 0xCF, 0xF0, 0xF3, 0xFC, 0xFF};
+    compress_32(out, v, doubled[chosen]);
+}
+
+INLINE u32v gather_32(const void *base, u32v offsets)
+{
+    return (u32v)_mm256_i32gather_epi32(base, (__m256i)offsets, 1);
+}
+
+INLINE u64v gather_64(const void *base, u32half offsets)
+{
+    return (u64v)_mm256_i32gather_epi64(base, (__m128i)offsets, 1);
+}
+
+#else
+
+INLINE u64v multiply_halves(u64v a, u64v b)
+{
+    return (u64v){(uint64_t)(uint32_t)a[0] * (uint32_t)b[0], (uint64_t)(uint32_t)a[1] * (uint32_t)b[1]};
+}
+
+INLINE u32v minimum(u32v a, u32v b) { return b ^ ((a ^ b) & (u32v)(a < b)); }
+INLINE u32v maximum(u32v a, u32v b) { return a ^ ((a ^ b) & (u32v)(a < b)); }
+INLINE uint32_t nonzero_64(u32v v) { return (((u64v)v)[0] != 0) | (((u64v)v)[1] != 0) << 1; }
+INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return sum + value * sign; }
+INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return sum + value * sign; }
+
+INLINE uint32_t nonzero_32(u32v v)
+{
+    u64v bits = (u64v)((u32v)(v != 0) & (u32v){1, 2, 4, 8});
+    uint64_t both = bits[0] | bits[1];
+    return (uint32_t)(both | both >> 32);
+}
+
+INLINE uint64_t nonspace_bytes(u8v v)
+{
+    /* The product moves the low bit of each byte into the top byte. */
+    u64v flags = (u64v)(v != ' ') & 0x0101010101010101;
+    return flags[0] * 0x0102040810204080 >> 56 | flags[1] * 0x0102040810204080 >> 56 << 8;
+}
+
+INLINE void compress_32(void *out, u32v v, uint32_t chosen)
+{
+    UNROLL for (int i = 0; i < LANES; i++) {
+        memcpy(out, &(uint32_t){v[i]}, 4);
+        out = (char *)out + 4 * (chosen >> i & 1);
+    }
+}
+
+INLINE void compress_64(void *out, u32v v, uint32_t chosen)
+{
+    memcpy(out, &(uint64_t){((u64v)v)[0]}, 8);
+    memcpy((char *)out + 8 * (chosen & 1), &(uint64_t){((u64v)v)[1]}, 8);
+}
+
+INLINE u32v gather_32(const void *base, u32v offsets)
+{
+    uint32_t words[LANES];
+    UNROLL for (int i = 0; i < LANES; i++)
+        memcpy(words + i, (const char *)base + offsets[i], 4);
+    return (u32v){words[0], words[1], words[2], words[3]};
+}
+
+INLINE u64v gather_64(const void *base, u32half offsets)
+{
+    uint64_t words[WIDE_LANES];
+    UNROLL for (int i = 0; i < WIDE_LANES; i++)
+        memcpy(words + i, (const char *)base + offsets[i], 8);
+    return (u64v){words[0], words[1]};
+}
+
+#endif

@@ -1,0 +1,90 @@
+/* Multiplies from the left: output rows are signed sums of input rows. */
+
+#ifndef ROWS_AHEAD
+#define ROWS_AHEAD 4
+#define MAX_PREFETCH_BYTES 1024
+
+INLINE void prefetch_row(const void *row, int64_t n_bytes)
+{
+    for (int64_t offset = 0; offset < MIN(n_bytes, MAX_PREFETCH_BYTES); offset += CACHE_LINE)
+        __builtin_prefetch((const char *)row + offset);
+}
+#endif
+
+INLINE void TYPED(add_scaled)(real *sums, const real *values, real scale, int64_t n_values)
+{
+    int64_t j = 0;
+    for (; j + REAL_LANES <= n_values; j += REAL_LANES)
+        AT(realv, sums + j) += AT(realv, values + j) * scale;
+    for (; j < n_values; j++)
+        sums[j] += values[j] * scale;
+}
+
+static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const uint64_t *keys,
+                           uint64_t first_key, void *output)
+{
+    const int64_t width = rows->n_columns, stride = rows->row_stride;
+    const real scale = TYPED(entry_size)(op), scales[2] = {scale, -scale};
+    real *out = output;
+    column_batch batch;
+    int status = open_batch(&batch, op, MIN(rows->n_rows, BATCH_KEYS), BATCH_ENTRIES);
+
+    for (int64_t start = 0; !status && start < rows->n_rows; start += batch.capacity) {
+        const int64_t n_keys = MIN(batch.capacity, rows->n_rows - start);
+        const real *row = (const real *)rows->data + start * stride;
+        draw_run(&batch, keys, first_key, start, n_keys);
+        if (width == 1 && stride == 1) {
+            TYPED(scatter)(out, batch.entries, batch.stride, op->s, row, scale, n_keys);
+            continue;
+        }
+        for (int64_t i = 0; i < n_keys; i++, row += stride) {
+            prefetch_row(row + 2 * ROWS_AHEAD * stride, width * sizeof(real));
+            for (uint32_t slot = 0; slot < op->s; slot++) {
+                const uint32_t *entries = batch.entries + slot * batch.stride;
+                uint32_t coming = entries[MIN(i + ROWS_AHEAD, n_keys - 1)];
+                if (op->s == 1)
+                    prefetch_row(out + (coming & ROW_MASK) * width, width * sizeof(real));
+                TYPED(add_scaled)(out + (entries[i] & ROW_MASK) * width, row,
+                                  scales[entries[i] >> 31], width);
+            }
+        }
+    }
+    close_batch(&batch);
+    return status;
+}
+
+/* Adds weight * rows[source] to `row`. */
+static int TYPED(add_csr_row)(TYPED(sparse_row) *row, const sjl_csr *rows, int64_t source, real weight)
+{
+    const int64_t end = rows->indptr[source + 1];
+    for (int64_t start = rows->indptr[source]; start < end; start += BATCH_KEYS) {
+        const int64_t n_keys = MIN(BATCH_KEYS, end - start);
+        uint32_t columns[BATCH_KEYS];
+        uint64_t largest = 0;
+        for (int64_t i = 0; i < n_keys; i++) {
+            uint64_t index = csr_index(rows, start + i);
+            largest = MAX(largest, index);
+            columns[i] = (uint32_t)index;
+        }
+        if (largest > rows->last_column)
+            return SJL_BAD_INDEX;
+        if (TYPED(add_to_row)(row, columns, 0, 1, (const real *)rows->data + start, weight, n_keys))
+            return SJL_NO_MEMORY;
+    }
+    return SJL_OK;
+}
+
+static int TYPED(combine_rows)(const sjl_csr *weights, const sjl_csr *rows, sjl_csr_buffer *out)
+{
+    TYPED(sparse_row) row = TYPED(open_row)(rows->last_column + 1, true, false);
+    int status = SJL_OK;
+    for (int64_t i = 0; i < weights->n_rows && !FATAL(status); i++) {
+        for (int64_t k = weights->indptr[i]; k < weights->indptr[i + 1] && !FATAL(status); k++)
+            status |= TYPED(add_csr_row)(&row, rows, csr_index(weights, k),
+                                         ((const real *)weights->data)[k]);
+        if (!FATAL(status))
+            status |= TYPED(emit_row)(&row, out);
+    }
+    TYPED(close_row)(&row);
+    return status;
+}

@@ -1,0 +1,152 @@
+/* Sorts the entries of one output row. Rows are short, so a sorting network that never
+ * branches on the data beats both comparison and radix sorts, given wide vectors. */
+
+#define MAX_NETWORK_KEYS (LANES >= 8 ? 1024 * LANES : 128)
+#define MAX_INSERTION_KEYS 48
+
+/* Compares each lane with lane ^ partner; the one with `upper_bit` gets the larger. */
+INLINE u32v exchange_lanes(u32v keys, uint32_t partner, uint32_t upper_bit)
+{
+    u32v others = shuffle(keys, keys, LANE_INDEX ^ partner);
+    u32v pick = LANE_INDEX + (LANE_INDEX & upper_bit) * (LANES / upper_bit);
+    return shuffle(minimum(keys, others), maximum(keys, others), pick);
+}
+
+/* Sorts bitonic runs of 2 * distance lanes. */
+INLINE u32v finish_lanes(u32v keys, uint32_t distance)
+{
+    UNROLL for (uint32_t step = LANES / 2; step; step /= 2)
+        if (step <= distance)
+            keys = exchange_lanes(keys, step, step);
+    return keys;
+}
+
+INLINE u32v sort_lanes(u32v keys)
+{
+    UNROLL for (uint32_t half = 1; half < LANES; half *= 2)
+        keys = finish_lanes(exchange_lanes(keys, 2 * half - 1, half), half / 2);
+    return keys;
+}
+
+INLINE void exchange_vectors(u32v *low, u32v *high, bool mirrored)
+{
+    u32v other = mirrored ? shuffle(*high, *high, LANES - 1 - LANE_INDEX) : *high;
+    *high = maximum(*low, other);
+    *low = minimum(*low, other);
+}
+
+/* A group of vectors is sorted in registers. */
+#define GROUP 4
+
+INLINE void finish_group(u32v *group, int distance)
+{
+    UNROLL for (int step = GROUP / 2; step; step /= 2)
+        UNROLL for (int i = 0; i < GROUP; i++)
+            if (step <= distance && !(i & step))
+                exchange_vectors(group + i, group + i + step, false);
+    UNROLL for (int i = 0; i < GROUP; i++)
+        group[i] = finish_lanes(group[i], LANES / 2);
+}
+
+INLINE void sort_group(u32v *group)
+{
+    UNROLL for (int i = 0; i < GROUP; i++)
+        group[i] = sort_lanes(group[i]);
+    UNROLL for (int half = 1; half < GROUP; half *= 2) {
+        UNROLL for (int i = 0; i < GROUP; i++)
+            if (!(i & half))
+                exchange_vectors(group + i, group + (i ^ (2 * half - 1)), true);
+        finish_group(group, half / 2);
+    }
+}
+
+INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool from_scratch)
+{
+    for (int64_t start = 0; start < n_vectors; start += GROUP) {
+        u32v group[GROUP];
+        UNROLL for (int i = 0; i < GROUP; i++)
+            group[i] = vectors[start + i];
+        if (from_scratch)
+            sort_group(group);
+        else
+            finish_group(group, GROUP / 2);
+        UNROLL for (int i = 0; i < GROUP; i++)
+            vectors[start + i] = group[i];
+    }
+}
+
+/* A bitonic sort in which every comparison points the same way, so that the missing
+ * vectors up to a power of two act as infinities and are skipped. Uses the slack. */
+static void network_sort(uint32_t *keys, int64_t n_keys)
+{
+    u32v *vectors = (u32v *)keys;
+    int64_t n_vectors = ROUND_UP(n_keys, GROUP * LANES) / LANES;
+    UNROLL for (int i = 0; i < GROUP; i++)
+        AT(u32v, keys + n_keys + i * LANES) = broadcast(UINT32_MAX);
+    update_groups(vectors, n_vectors, true);
+    for (int64_t half = GROUP; half < n_vectors; half *= 2) {
+        for (int64_t high = half; high < n_vectors; high = (high + GROUP) | half)
+            UNROLL for (int i = 0; i < GROUP; i++)
+                exchange_vectors(vectors + (high ^ (2 * half - 1)) - i, vectors + high + i, true);
+        for (int64_t step = half / 2; step >= GROUP; step /= 2)
+            for (int64_t high = step; high < n_vectors; high = (high + GROUP) | step)
+                UNROLL for (int i = 0; i < GROUP; i++)
+                    exchange_vectors(vectors + high - step + i, vectors + high + i, false);
+        update_groups(vectors, n_vectors, false);
+    }
+}
+
+/* Stable, on bits [low_bit, high_bit). Returns whichever array holds the result. */
+#define DEFINE_RADIX_SORT(name, type) \
+    static type *name(type *keys, type *spare, int64_t n_keys, int low_bit, int high_bit) \
+    { \
+        int max_digit_bits = n_keys < 2048 ? 8 : 11; \
+        int n_passes = (high_bit - low_bit + max_digit_bits - 1) / max_digit_bits; \
+        for (int shift = low_bit; n_passes; n_passes--) { \
+            int digit_bits = (high_bit - shift) / n_passes; \
+            uint32_t starts[1 << 11], mask = (1u << digit_bits) - 1; \
+            memset(starts, 0, sizeof(uint32_t) << digit_bits); \
+            for (int64_t i = 0; i < n_keys; i++) \
+                starts[keys[i] >> shift & mask]++; \
+            for (uint32_t digit = 0, total = 0; digit <= mask; digit++) { \
+                total += starts[digit]; \
+                starts[digit] = total - starts[digit]; \
+            } \
+            for (int64_t i = 0; i < n_keys; i++) \
+                spare[starts[keys[i] >> shift & mask]++] = keys[i]; \
+            type *sorted = spare; \
+            spare = keys, keys = sorted, shift += digit_bits; \
+        } \
+        return keys; \
+    }
+DEFINE_RADIX_SORT(radix_sort_32, uint32_t)
+DEFINE_RADIX_SORT(radix_sort_64, uint64_t)
+
+/* Both sorts order keys by bits [low_bit, high_bit). Ties keep their order if the
+ * lower bits count upward. They return NULL for want of memory. */
+static uint32_t *sort_32(uint32_t *keys, scratch *spare, int64_t n_keys, int low_bit, int high_bit)
+{
+    if (n_keys <= MAX_NETWORK_KEYS) {
+        network_sort(keys, n_keys);
+        return keys;
+    }
+    if (!make_room(spare, n_keys * sizeof *keys, 0))
+        return NULL;
+    return radix_sort_32(keys, spare->data, n_keys, low_bit, high_bit);
+}
+
+static uint64_t *sort_64(uint64_t *keys, scratch *spare, int64_t n_keys, int low_bit, int high_bit)
+{
+    if (n_keys <= MAX_INSERTION_KEYS) {
+        for (int64_t i = 1, place; i < n_keys; i++) {
+            uint64_t key = keys[i];
+            for (place = i; place && keys[place - 1] > key; place--)
+                keys[place] = keys[place - 1];
+            keys[place] = key;
+        }
+        return keys;
+    }
+    if (!make_room(spare, n_keys * sizeof *keys, 0))
+        return NULL;
+    return radix_sort_64(keys, spare->data, n_keys, low_bit, high_bit);
+}

@@ -1,0 +1,216 @@
+/* Collects the entries of one row and appends it, sorted and summed, to a CSR buffer.
+ * Few entries beside the width are listed and sorted; many are added into a dense row,
+ * which is then scanned. So memory follows the entries and never a huge width. */
+
+typedef struct {
+    uint32_t width;
+    bool weighted;   /* otherwise every entry is +1 or -1 */
+    bool keep_zeros; /* stores entries that cancel, as scikit-learn's hashing does */
+    int64_t dense_from, n_entries;
+    bool dense;
+    /* Untouched sums are -0.0, which no cancellation gives. */
+    real *sums;
+    scratch entries, values, keys, spare;
+} TYPED(sparse_row);
+
+static TYPED(sparse_row) TYPED(open_row)(uint32_t width, bool weighted, bool keep_zeros)
+{
+    int columns_per_entry = width > 1 << 17 ? 4 : LANES >= 8 ? 24 : 8;
+    return (TYPED(sparse_row)){width, weighted, keep_zeros, .dense_from = width / columns_per_entry};
+}
+
+static void TYPED(close_row)(TYPED(sparse_row) *row)
+{
+    free(row->sums);
+    free(row->entries.data);
+    free(row->values.data);
+    free(row->keys.data);
+    free(row->spare.data);
+}
+
+static int TYPED(make_dense)(TYPED(sparse_row) *row)
+{
+    if (!row->sums) {
+        int64_t padded_width = ROUND_UP((int64_t)row->width, LANES);
+        if (!(row->sums = allocate(padded_width * sizeof(real))))
+            return SJL_NO_MEMORY;
+        for (int64_t column = 0; column < padded_width; column++)
+            row->sums[column] = -0.0;
+    }
+    row->dense = true;
+    TYPED(scatter)(row->sums, row->entries.data, 0, 1, row->values.data, 1, row->n_entries);
+    return SJL_OK;
+}
+
+/* Takes the arguments of scatter. An unweighted row ignores values and needs scale 1. */
+static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, int64_t stride,
+                             uint32_t s, const real *values, real scale, int64_t n_keys)
+{
+    int64_t n_before = row->n_entries, n_after = n_before + n_keys * s;
+    if (!row->dense && n_after >= row->dense_from && TYPED(make_dense)(row))
+        return SJL_NO_MEMORY;
+    row->n_entries = n_after;
+    if (row->dense) {
+        TYPED(scatter)(row->sums, entries, stride, s, row->weighted ? values : NULL, scale, n_keys);
+        return SJL_OK;
+    }
+
+    uint32_t *listed = make_room(&row->entries, n_after * sizeof *listed, n_before * sizeof *listed);
+    if (!listed)
+        return SJL_NO_MEMORY;
+    listed += n_before;
+    if (!row->weighted) { /* whole numbers add up alike in any order */
+        for (uint32_t slot = 0; slot < s; slot++)
+            for (int64_t i = 0; i < n_keys; i += LANES)
+                AT(u32v, listed + slot * n_keys + i) = AT(u32v, entries + slot * stride + i);
+        return SJL_OK;
+    }
+    real *terms = make_room(&row->values, n_after * sizeof *terms, n_before * sizeof *terms);
+    if (!terms)
+        return SJL_NO_MEMORY;
+    terms += n_before;
+    if (s == 1) {
+        memcpy(listed, entries, n_keys * sizeof *listed);
+        for (int64_t i = 0; i < n_keys; i++)
+            terms[i] = values[i] * scale;
+        return SJL_OK;
+    }
+    for (int64_t i = 0; i < n_keys; i++, listed += s, terms += s) {
+        realv term = values[i] * scale - (realv){0};
+        for (uint32_t slot = 0; slot < s; slot += REAL_LANES)
+            AT(realv, terms + slot) = term;
+        _Pragma("GCC unroll 4") for (uint32_t slot = 0; slot < s; slot++)
+            listed[slot] = entries[slot * stride + i];
+    }
+    return SJL_OK;
+}
+
+static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+{
+    const u32v telling_bits = row->keep_zeros ? broadcast(UINT32_MAX) : ~REAL_SIGNS;
+    real *sums = row->sums;
+    u32v column_numbers = LANE_INDEX;
+    int64_t n_stored = 0;
+    for (const real *end = sums + row->width; sums < end; column_numbers += LANES) {
+        int32_t *next_columns = columns + n_stored;
+        uint32_t all_stored = 0;
+        UNROLL for (int part = 0; part < REAL_WORDS; part++, sums += REAL_LANES) {
+            u32v bits = AT(u32v, sums);
+            AT(u32v, sums) = REAL_SIGNS;
+            uint32_t stored = TYPED(nonzero)((bits ^ REAL_SIGNS) & telling_bits);
+            TYPED(compress)(values + n_stored, bits, stored);
+            n_stored += __builtin_popcount(stored);
+            all_stored |= stored << part * REAL_LANES;
+        }
+        compress_32(next_columns, column_numbers, all_stored);
+    }
+    return n_stored;
+}
+
+/* Sorts by column, with the sign below it. A column's total is then the rise of the
+ * running sum of signs over its run. */
+static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+{
+    const int64_t n_entries = row->n_entries;
+    uint32_t *keys = row->entries.data;
+    for (int64_t i = 0; i < n_entries; i += LANES)
+        AT(u32v, keys + i) = AT(u32v, keys + i) << 1 | AT(u32v, keys + i) >> 31;
+    keys = sort_32(keys, &row->spare, n_entries, 1, 1 + bit_length(row->width - 1));
+    int32_t *totals = make_room(&row->keys, (n_entries + 1) * sizeof *totals, 0);
+    if (!keys || !totals)
+        return -1;
+    AT(u32v, keys + n_entries) = broadcast(UINT32_MAX);
+
+    int64_t n_stored = 0;
+    u32v carried = {0};
+    *totals++ = 0;
+    for (int64_t i = 0; i < n_entries; i += LANES) {
+        u32v key = AT(u32v, keys + i), running = 1 - 2 * (key & 1);
+        UNROLL for (uint32_t step = 1; step < LANES; step *= 2)
+            running += shuffle((u32v){0}, running, LANE_INDEX + LANES - step);
+        running += carried;
+        carried = shuffle(running, running, broadcast(LANES - 1));
+        uint32_t run_ends = nonzero_32((key ^ AT(u32v, keys + i + 1)) >> 1);
+        compress_32(columns + n_stored, key >> 1, run_ends);
+        compress_32(totals + n_stored, running, run_ends);
+        n_stored += __builtin_popcount(run_ends);
+    }
+    for (int64_t i = 0; i < n_stored; i++)
+        values[i] = (real)(totals[i] - totals[i - 1]);
+    return n_stored;
+}
+
+/* A key is a column above the position of its term. */
+INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *keys, bool wide,
+                                   int position_bits, int32_t *columns, real *values)
+{
+    const real *terms = row->values.data;
+    const uint64_t position_mask = (1ULL << position_bits) - 1;
+    const int64_t n_entries = row->n_entries;
+    int64_t last = -1, last_column = -1;
+    for (int64_t i = 0; i < n_entries; i++) {
+        uint64_t key = wide ? ((const uint64_t *)keys)[i] : ((const uint32_t *)keys)[i];
+        int64_t column = key >> position_bits;
+        real term = terms[key & position_mask];
+        if (UNLIKELY(column == last_column))
+            term += values[last--];
+        last++;
+        columns[last] = (int32_t)(last_column = column);
+        values[last] = term;
+    }
+    int n_zeros = 0;
+    for (int64_t i = 0; i <= last; i++)
+        n_zeros += values[i] == 0;
+    if (row->keep_zeros || !n_zeros)
+        return last + 1;
+    int64_t n_stored = 0;
+    for (int64_t i = 0; i <= last; i++) {
+        columns[n_stored] = columns[i];
+        values[n_stored] = values[i];
+        n_stored += values[i] != 0;
+    }
+    return n_stored;
+}
+
+static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+{
+    const int64_t n_entries = row->n_entries;
+    const int low_bit = bit_length(n_entries - 1), high_bit = low_bit + bit_length(row->width - 1);
+    uint32_t *entries = row->entries.data;
+    real *terms = row->values.data;
+    for (int64_t i = 0; i < n_entries; i++)
+        terms[i] *= (real)(((int32_t)entries[i] >> 31) | 1);
+
+    if (high_bit <= 32) {
+        for (int64_t i = 0; i < n_entries; i += LANES)
+            AT(u32v, entries + i) = (AT(u32v, entries + i) & ROW_MASK) << low_bit | (LANE_INDEX + (uint32_t)i);
+        uint32_t *keys = sort_32(entries, &row->spare, n_entries, low_bit, high_bit);
+        return keys ? TYPED(merge_sorted)(row, keys, false, low_bit, columns, values) : -1;
+    }
+    uint64_t *keys = make_room(&row->keys, n_entries * sizeof *keys, 0);
+    if (!keys)
+        return -1;
+    for (int64_t i = 0; i < n_entries; i++)
+        keys[i] = (uint64_t)(entries[i] & ROW_MASK) << low_bit | i;
+    keys = sort_64(keys, &row->spare, n_entries, low_bit, high_bit);
+    return keys ? TYPED(merge_sorted)(row, keys, true, low_bit, columns, values) : -1;
+}
+
+/* Appends the row to `out` and empties it. */
+static int TYPED(emit_row)(TYPED(sparse_row) *row, sjl_csr_buffer *out)
+{
+    if (sjl_buffer_reserve(out, 1, MIN(row->n_entries, row->width) + 2 * LANES))
+        return SJL_NO_MEMORY;
+    int32_t *columns = out->indices + out->nnz;
+    real *values = (real *)out->data + out->nnz;
+    int64_t n_stored = row->dense        ? TYPED(scan_sums)(row, columns, values)
+                       : !row->n_entries ? 0
+                       : row->weighted   ? TYPED(merge_terms)(row, columns, values)
+                                         : TYPED(merge_counts)(row, columns, values);
+    if (n_stored < 0)
+        return SJL_NO_MEMORY;
+    row->dense = false;
+    row->n_entries = 0;
+    out->indptr[++out->n_rows] = out->nnz += n_stored;
+    return row->weighted ? TYPED(check_finite)(values, n_stored) : SJL_OK;
+}

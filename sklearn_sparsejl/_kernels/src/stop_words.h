@@ -1,0 +1,67 @@
+/* An exact set of stop words. Words hold no zero byte, so the first eight bytes of a
+ * shorter word identify it, and most tokens are settled without a branch. */
+
+typedef struct {
+    uint64_t *prefixes; /* 0 marks a free slot */
+    uint32_t *words;    /* each slot's word number */
+    int bits;
+    const sjl_analyzer *analyzer;
+} stop_set;
+
+INLINE uint64_t word_prefix(const uint8_t *word, uint32_t length)
+{
+    uint64_t prefix;
+    memcpy(&prefix, word, sizeof prefix);
+    return prefix & UINT64_MAX >> (64 - 8 * MIN(length, 8));
+}
+
+static void close_stop_set(stop_set *set)
+{
+    free(set->prefixes);
+    free(set->words);
+}
+
+static int open_stop_set(stop_set *set, const sjl_analyzer *analyzer)
+{
+    const int64_t n_words = analyzer->n_stop_words;
+    *set = (stop_set){.bits = bit_length(n_words) + (n_words < 4096 ? 4 : 2), .analyzer = analyzer};
+    if (!n_words)
+        return SJL_OK;
+    const uint64_t n_slots = 1ULL << set->bits;
+    set->prefixes = calloc(n_slots, sizeof *set->prefixes);
+    set->words = calloc(n_slots, sizeof *set->words);
+    if (!set->prefixes || !set->words)
+        return SJL_NO_MEMORY;
+    for (int64_t i = 0; i < n_words; i++) {
+        const uint8_t *word = analyzer->stop_bytes + analyzer->stop_offsets[i];
+        uint32_t length = analyzer->stop_offsets[i + 1] - analyzer->stop_offsets[i];
+        if (!length || memchr(word, 0, length))
+            continue; /* can match no token */
+        uint64_t prefix = word_prefix(word, length), place = prefix * GAMMA >> (64 - set->bits);
+        while (set->prefixes[place])
+            place = (place + 1) & (n_slots - 1);
+        set->prefixes[place] = prefix;
+        set->words[place] = (uint32_t)i;
+    }
+    return SJL_OK;
+}
+
+static bool search_stop_set(const stop_set *set, uint64_t place, const uint8_t *word, uint32_t length)
+{
+    for (; set->prefixes[place]; place = (place + 1) & ((1ULL << set->bits) - 1)) {
+        const uint32_t *offset = set->analyzer->stop_offsets + set->words[place];
+        if (offset[1] - offset[0] == length && !memcmp(set->analyzer->stop_bytes + *offset, word, length))
+            return true;
+    }
+    return false;
+}
+
+INLINE bool is_stop_word(const stop_set *set, const uint8_t *word, uint32_t length)
+{
+    uint64_t prefix = word_prefix(word, length), place = prefix * GAMMA >> (64 - set->bits);
+    uint64_t found = set->prefixes[place];
+    /* In doubt: the slot holds another prefix, or this one and the word goes on. */
+    if (UNLIKELY(MIN(found, (found ^ prefix) | prefix >> 56)))
+        return search_stop_set(set, place, word, length);
+    return found != 0;
+}

@@ -1,0 +1,100 @@
+/* Hashes of byte strings, a vector of tokens at a time: a scalar loop would mispredict
+ * once per token on its length. Token i is bytes[starts[i]:ends[i]]. */
+
+typedef struct {
+    const uint8_t *bytes;
+    const uint32_t *starts, *ends; /* readable for a vector past n_tokens */
+    int64_t n_tokens;
+} token_spans;
+
+/* Vector `first` of starts or ends, with empty tokens after the last */
+INLINE u32v load_offsets(const uint32_t *offsets, int64_t first, int64_t n_tokens)
+{
+    uint32_t n_left = (uint32_t)MIN(n_tokens - first, LANES);
+    return AT(u32v, offsets + first) & (u32v)((i32v)(LANE_INDEX - n_left) >> 31);
+}
+
+INLINE u32v rotate_left(u32v v, int bits) { return v << bits | v >> (32 - bits); }
+
+/* MurmurHash3_x86_32 with seed 0 */
+INLINE u32v murmur_lanes(const uint8_t *bytes, u32v starts, u32v ends)
+{
+    u32v hash = {0}, next = starts;
+    do {
+        /* A lane that has finished reads zeros, which leave its hash alone. */
+        u32v n_bytes = minimum(ends - next, broadcast(4)), half_bits = 4 * n_bytes;
+        u32v block = gather_32(bytes, next) & ~(broadcast(UINT32_MAX) << half_bits << half_bits);
+        hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;
+        u32v rotated = rotate_left(hash, 13), whole = -(n_bytes >> 2);
+        hash = (((rotated << 2) + rotated + 0xE6546B64) & whole) | (hash & ~whole);
+        next += n_bytes;
+    } while (nonzero_32(ends - next));
+    hash ^= ends - starts;
+    hash = (hash ^ hash >> 16) * 0x85EBCA6B;
+    hash = (hash ^ hash >> 13) * 0xC2B2AE35;
+    return hash ^ hash >> 16;
+}
+
+/* scikit-learn's column and sign for each token: |hash| modulo the width */
+static void murmur_entries(const sjl_operator *op, token_spans tokens, uint32_t *entries)
+{
+    const uint32_t width = op->n_components, kept_sign = op->signs == SJL_SIGN_POSITIVE ? 0 : NEGATIVE;
+    const bool power_of_two = !(width & (width - 1));
+    const uint32_t reciprocal = (uint32_t)((1ULL << 32) / MAX(width, 2));
+    for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
+        u32v hash = murmur_lanes(tokens.bytes, load_offsets(tokens.starts, i, tokens.n_tokens),
+                                 load_offsets(tokens.ends, i, tokens.n_tokens));
+        u32v column = minimum(hash, -hash);
+        if (power_of_two) {
+            column &= width - 1;
+        } else { /* Barrett's quotient is right or one too small. */
+            u64v even = multiply_halves((u64v)column, (u64v)broadcast(reciprocal));
+            u64v odd = multiply_halves((u64v)column >> 32, (u64v)broadcast(reciprocal));
+            column -= (u32v)(even >> 32 | odd >> 32 << 32) * width;
+            column = minimum(column, column - width);
+        }
+        AT(u32v, entries + i) = column | (hash & kept_sign);
+    }
+}
+
+/* The 64-bit key of each token; `salt` is the seed's SUBKEY_TOKEN. */
+static void token_keys(uint64_t salt, token_spans tokens, uint64_t *keys)
+{
+    for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
+        const u32v starts = load_offsets(tokens.starts, i, tokens.n_tokens);
+        const u32v ends = load_offsets(tokens.ends, i, tokens.n_tokens);
+        union { u32v whole; u32half halves[2]; } next = {starts}, n_bytes = {ends - starts};
+        u64v hashes[2];
+        UNROLL for (int half = 0; half < 2; half++)
+            hashes[half] = salt + CONVERT(n_bytes.halves[half], u64v) * GAMMA;
+        do {
+            n_bytes.whole = minimum(ends - next.whole, broadcast(8));
+            UNROLL for (int half = 0; half < 2; half++) {
+                u64v half_bits = 4 * CONVERT(n_bytes.halves[half], u64v);
+                u64v read = ~(~(u64v){0} << half_bits << half_bits), active = -(read & 1);
+                u64v mixed = mix_lanes(hashes[half] ^ (gather_64(tokens.bytes, next.halves[half]) & read));
+                hashes[half] = (mixed & active) | (hashes[half] & ~active);
+            }
+            next.whole += n_bytes.whole;
+        } while (nonzero_32(ends - next.whole));
+        AT(u64v, keys + i) = hashes[0];
+        AT(u64v, keys + i + WIDE_LANES) = hashes[1];
+    }
+}
+
+INLINE token_spans feature_spans(const sjl_features *features, int64_t first, int64_t n_tokens)
+{
+    const uint32_t *offsets = features->offsets + first;
+    return (token_spans){features->bytes, offsets, offsets + 1, n_tokens};
+}
+
+static void feature_keys(uint64_t seed, const sjl_features *features, uint64_t *keys)
+{
+    const int64_t n_features = features->indptr[features->n_rows];
+    for (int64_t start = 0; start < n_features; start += BATCH_KEYS) {
+        uint64_t batch[BATCH_KEYS];
+        int64_t n_keys = MIN(BATCH_KEYS, n_features - start);
+        token_keys(subkey(seed, SUBKEY_TOKEN), feature_spans(features, start, n_keys), batch);
+        memcpy(keys + start, batch, n_keys * sizeof *keys);
+    }
+}
