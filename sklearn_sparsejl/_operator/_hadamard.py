@@ -1,0 +1,126 @@
+"""The fast JL matrix: random signs, a Hadamard transform and a sample of its outputs."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._kernels import linear
+from .._row_chunks import Workers, find_workers, split_evenly
+from ._rows import (
+    Csr,
+    NotFiniteError,
+    as_kernel_ready,
+    is_kernel_ready,
+    real_dtype,
+    rows_per_copy,
+    stack_dense,
+)
+from ._sparse_jl import DENSE_PARALLEL_WORK, FORMAT_VERSION, Operator
+
+# Every random choice is a column of a sparse JL matrix. Signs take the keys from 0,
+# and these keep the other choices apart from them.
+SAMPLE_KEY = 1 << 63
+FIRST_MIXING_KEY = 1 << 62
+
+CHUNK_WORK = 1 << 26
+
+
+class HadamardOperator(NamedTuple):
+    """A matrix A of shape (n_components, n_features)."""
+
+    n_components: int
+    n_features: int
+    seed: int
+    n_intermediate: int | None = None
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def size(self) -> int:
+        """The width once padded to a power of two."""
+        return 1 << (self.n_features - 1).bit_length()
+
+    def negative(self, start: int, stop: int) -> np.ndarray:
+        """Which of these features change sign."""
+        return Operator(1, 1, self.seed).entries(np.arange(start, stop))[1][:, 0]
+
+    def samples(self) -> np.ndarray:
+        """The outputs of the transform that are kept. None repeats until all have."""
+        n_rounds, n_drawn = divmod(self.n_intermediate or self.n_components, self.size)
+        rounds = np.arange(n_rounds * self.size) % self.size
+        if not n_drawn:
+            return rounds.astype(np.uint32)
+        sampler = Operator(self.size, n_drawn, self.seed, "uniform")
+        drawn, _ = sampler.entries(np.array([SAMPLE_KEY], dtype=np.uint64))
+        return np.concatenate([rounds, np.sort(drawn[0])]).astype(np.uint32)
+
+    def mix(self, sampled: np.ndarray) -> np.ndarray:
+        """Apply the dense sign matrix that follows `n_intermediate` samples."""
+        mixer = Operator(self.n_components, self.n_components, self.seed)
+        return mixer.apply(
+            sampled, first_key=FIRST_MIXING_KEY, check_finite=False, n_jobs=1
+        )
+
+    def columns(self, start: int, stop: int, dtype: np.dtype) -> np.ndarray:
+        """``A[:, start:stop].T``"""
+        samples = self.samples()
+        block = np.empty((stop - start, self.n_components), dtype)
+        for rows in split_evenly(stop - start, rows_per_copy(len(samples))):
+            first, last = start + rows.start, start + rows.stop
+            parity = np.arange(first, last, dtype=np.uint32)[:, None] & samples
+            for shift in (16, 8, 4, 2, 1):
+                parity ^= parity >> shift
+            negative = (parity & 1).astype(bool) ^ self.negative(first, last)[:, None]
+            sampled = np.where(negative, -1.0, 1.0) / np.sqrt(len(samples))
+            block[rows] = self.mix(sampled) if self.n_intermediate else sampled
+        return block
+
+    def apply(
+        self,
+        X: np.ndarray | Csr,
+        *,
+        first_key: int = 0,
+        dense_output: bool = True,
+        check_finite: bool = True,
+        n_jobs: int | None = None,
+    ) -> np.ndarray:
+        """``X @ A[:, first_key:].T``, always dense. Sparse indices must be in range."""
+        n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
+        work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
+        parallel = n_rows * work_per_row > DENSE_PARALLEL_WORK
+        workers = find_workers(n_jobs) if parallel else Workers()
+        step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
+        if isinstance(X, Csr) or X.shape[1] < self.n_features or not is_kernel_ready(X):
+            step = min(step, rows_per_copy(self.n_features))
+
+        sign_bits = np.zeros(self.size // 8 + linear.PADDING, dtype=np.uint8)
+        for part in split_evenly(self.n_features, 1 << 18):
+            bits = np.packbits(self.negative(part.start, part.stop), bitorder="little")
+            sign_bits[part.start // 8 :][: len(bits)] = bits
+        out = np.empty((n_rows, self.n_components), real_dtype(X.dtype))
+        fill = partial(_fill, self, sign_bits, self.samples(), first_key)
+        finite = stack_dense(fill, X, split_evenly(n_rows, max(step, 1)), out, workers)
+        if check_finite and not finite:
+            raise NotFiniteError
+        return out
+
+
+def _fill(
+    operator: HadamardOperator,
+    sign_bits: np.ndarray,
+    samples: np.ndarray,
+    first_key: int,
+    X: np.ndarray | Csr,
+    out: np.ndarray,
+) -> bool:
+    if isinstance(X, Csr):
+        X = X.to_scipy().toarray()
+    if first_key:
+        X = np.pad(X, ((0, 0), (first_key, 0)))
+    rows = as_kernel_ready(X, out.dtype)
+    if not operator.n_intermediate:
+        return linear.sample_hadamard(operator.size, sign_bits, samples, rows, out)
+    sampled = np.empty((len(out), len(samples)), out.dtype)
+    linear.sample_hadamard(operator.size, sign_bits, samples, rows, sampled)
+    out[...] = operator.mix(sampled)
+    return bool(np.isfinite(out).all())
