@@ -1,1 +1,51 @@
+"""Sparse Johnson-Lindenstrauss projections and feature hashing for scikit-learn."""
+
+from importlib.util import find_spec as _find_spec
+
 __version__ = "1.0.0"
+
+if _find_spec("sklearn_sparsejl._kernels.dispatch") is None:
+    raise ImportError(
+        f"sklearn_sparsejl was imported from {__path__[0]}, where its compiled kernels "
+        "are not built for this Python. In that checkout, run `pip install -e .`, or "
+        "`make build` and then use .venv/bin/python. If the package is installed "
+        "already, start Python from outside the checkout."
+    )
+
+from ._diagnostics import (
+    CalibrationResult,
+    DistortionDisplay,
+    DistortionReport,
+    calibrate,
+    distortion_scorer,
+    measure_distortion,
+)
+from ._estimators import (
+    CountSketchProjection,
+    FastJLProjection,
+    SignConsistentProjection,
+    SparseJLHasher,
+    SparseJLProjection,
+    SparseJLVectorizer,
+)
+from ._planning import ProjectionPlan, plan_projection
+from ._sketches import StreamSketch, sketch_rows
+
+__all__ = [
+    "CalibrationResult",
+    "CountSketchProjection",
+    "DistortionDisplay",
+    "DistortionReport",
+    "FastJLProjection",
+    "ProjectionPlan",
+    "SignConsistentProjection",
+    "SparseJLHasher",
+    "SparseJLProjection",
+    "SparseJLVectorizer",
+    "StreamSketch",
+    "calibrate",
+    "distortion_scorer",
+    "measure_distortion",
+    "plan_projection",
+    "sketch_rows",
+]

@@ -1,0 +1,78 @@
+"""Docstring entries that several estimators share, written once."""
+
+from textwrap import indent
+from typing import TypeVar
+
+Class = TypeVar("Class", bound=type)
+
+ENTRIES = {
+    "eps": """\
+eps : float, default=0.1
+    With "auto", the relative error allowed in **squared** distances.""",
+    "delta": """\
+delta : float or None, default=None
+    With "auto", the chance that one given pair of points is off by more than `eps`.
+    None means ``2 / n_samples**2``, which covers all pairs.""",
+    "dense_output": """\
+dense_output : bool, default=False
+    Return an array for sparse input too. That is faster, and smaller once two thirds
+    of the outputs are nonzero. Dense input always gives an array.""",
+    "independence": """\
+independence : int or None, default=None
+    None draws columns from a fast 64-bit mixer. An integer k from 2 to 64 draws them
+    from a k-wise independent polynomial family, as the proofs assume. That is slower,
+    and not available with the uniform construction.""",
+    "n_jobs": """\
+n_jobs : int or None, default=None
+    Workers for `transform`: threads, unless :class:`joblib.parallel_config` names
+    another backend. -1 means all cores. The result does not depend on it.""",
+    "projection_parameters": """\
+compute_inverse_components : bool, default=False
+    Compute and store the dense pseudo-inverse during `fit`. Otherwise each call of
+    `inverse_transform` solves for it, and nothing is stored.
+{n_jobs}
+random_state : int, RandomState, Generator or None, default=None
+    An integer is the seed itself, and gives the same matrix on every platform and in
+    every release. Otherwise a seed is drawn during `fit`.""",
+    "s_": """\
+s_ : int
+    Nonzeros per column.""",
+    "projection_attributes": """\
+n_components_ : int
+    Number of outputs.
+seed_ : int
+    The 64-bit seed. Pass it as `random_state` to get this matrix again.
+format_version_ : int
+    Version of the hash format that defines the matrix.
+inverse_components_ : ndarray of shape (n_features, n_components)
+    Pseudo-inverse of `components_`, if `compute_inverse_components` is true.
+n_features_in_ : int
+    Number of features seen during `fit`.
+feature_names_in_ : ndarray of shape (n_features,)
+    Their names, if `X` had names that are all strings.""",
+    "hashing_parameters": """\
+s : int, default=1
+    Outputs that each feature is spread over, each with weight ``1 / sqrt(s)``.
+    Above 1, no two features collide wholly, and `dtype` must be a floating type.
+construction : {{"block", "uniform"}}, default="block"
+    One output in each of s blocks, or any s distinct outputs.
+sign_consistent : bool, default=False
+    Give all s outputs of a feature the same sign.
+seed : int, default=0
+    Different seeds give independent hashings. ``s=1, seed=0`` is scikit-learn's.
+dense_output : bool, default=False
+    Return an array rather than a CSR matrix. Lower `n_features` to suit.
+{n_jobs}""",
+}
+
+
+def with_shared_entries(cls: Class) -> Class:
+    """Replace each line ``$name`` of the class's docstring by that entry."""
+    if cls.__doc__:  # None under python -OO
+        lines = cls.__doc__.split("\n")
+        for number, line in enumerate(lines):
+            margin, marker, name = line.partition("$")
+            if marker and name in ENTRIES:
+                lines[number] = indent(ENTRIES[name].format(**ENTRIES), margin)
+        cls.__doc__ = "\n".join(lines)
+    return cls

@@ -1,0 +1,116 @@
+"""The fast Johnson-Lindenstrauss transform."""
+
+from typing import Any
+
+import numpy as np
+
+from .._input import check_indices
+from .._operator import Csr, HadamardOperator
+from .._operator_parameters import MAX_S
+from .._parameters import check_integer
+from ._docstrings import with_shared_entries
+from ._projection import HashedProjection
+
+MAX_FEATURES = 2**24
+MAX_SAMPLES = 2**20
+
+
+@with_shared_entries
+class FastJLProjection(HashedProjection):
+    """Fast Johnson-Lindenstrauss transform, for dense data.
+
+    Random signs and a Walsh-Hadamard transform spread every vector evenly over its
+    coordinates, and a sample of those is kept. A row costs about
+    ``n_features * log(n_components)`` additions. The width is padded to a power of
+    two and may be at most 2**24. Sparse input is made dense a few rows at a time.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        Number of outputs, m, at most 2**20. "auto" is the Johnson-Lindenstrauss bound
+        for `eps` and `delta`. The worst-case proof for this transform needs a further
+        factor of ``log(n_features / delta)``, which "auto" leaves out.
+    $eps
+    $delta
+    n_intermediate : int or None, default=None
+        Sample this many coordinates, at least `n_components`, and then multiply by a
+        dense matrix of signs down to `n_components`. That lets the sample carry the
+        extra factor, for ``n_intermediate * n_components`` more additions per row.
+    $projection_parameters
+
+    Attributes
+    ----------
+    $projection_attributes
+
+    See Also
+    --------
+    SparseJLProjection : Far faster on sparse data, and has no width limit.
+
+    References
+    ----------
+    N. Ailon and B. Chazelle, "The fast Johnson-Lindenstrauss transform and approximate
+    nearest neighbors", 2009.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparsejl import FastJLProjection
+    >>> X_new = FastJLProjection(64, random_state=0).fit_transform(np.eye(2, 1000))
+    >>> X_new.shape
+    (2, 64)
+    >>> np.unique(X_new)
+    array([-0.125,  0.125])
+    """
+
+    _operator_type = HadamardOperator
+    dense_output = True
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        eps: float = 0.1,
+        delta: float | None = None,
+        n_intermediate: int | None = None,
+        compute_inverse_components: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(
+            n_components=n_components,
+            eps=eps,
+            compute_inverse_components=compute_inverse_components,
+            random_state=random_state,
+        )
+        self.delta = delta
+        self.n_intermediate = n_intermediate
+        self.n_jobs = n_jobs
+
+    def _make_operator(
+        self, n_components: int, n_samples: int, n_features: int, seed: int
+    ) -> HadamardOperator:
+        if n_features > MAX_FEATURES:
+            raise ValueError(
+                f"X has {n_features:,} features, but FastJLProjection makes each row "
+                f"dense and takes at most {MAX_FEATURES:,}. Use SparseJLProjection, "
+                "which has no such limit."
+            )
+        if self.n_intermediate is None:
+            check_integer(n_components, "n_components", 1, MAX_SAMPLES)
+            return HadamardOperator(n_components, n_features, seed)
+        check_integer(n_components, "n_components", 1, MAX_S)
+        n_intermediate = check_integer(
+            self.n_intermediate,
+            "n_intermediate",
+            n_components,
+            MAX_SAMPLES,
+            also="None",
+        )
+        return HadamardOperator(n_components, n_features, seed, n_intermediate)
+
+    def _project(self, matrix: np.ndarray | Csr, first_key: int = 0) -> Any:
+        check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
+        return super()._project(matrix, first_key)
+
+    def _count_entries(self) -> int:
+        return self.n_components_ * self.n_features_in_

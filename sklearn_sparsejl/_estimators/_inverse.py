@@ -1,0 +1,77 @@
+"""The pseudo-inverse of a projection, A+ = A.T (A A.T)+, without holding A whole."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from .._row_chunks import split_evenly
+
+MAX_MATRIX_ENTRIES = 2**29
+MAX_INVERSE_COMPONENTS = 2**14
+BLOCK_ENTRIES = 2**21
+# Past this condition number, rounding could pass a singular matrix off as regular.
+MAX_CHOLESKY_CONDITION = 1e8
+
+
+def pseudo_inverse(operator: Any, n_features: int, dtype: np.dtype) -> np.ndarray:
+    """A+, of shape (n_features, n_components)."""
+    identity = sparse.identity(_checked_size(operator), format="csr")
+    return least_norm_preimages(operator, n_features, identity, dtype).T
+
+
+def least_norm_preimages(
+    operator: Any, n_features: int, Y: Any, dtype: np.dtype
+) -> np.ndarray:
+    """``Y @ A+.T``, of shape (len(Y), n_features)."""
+    m, n_rows = _checked_size(operator), Y.shape[0]
+    if n_rows * n_features > MAX_MATRIX_ENTRIES:
+        raise ValueError(
+            f"The inverse would be a dense array of {n_rows:,} x {n_features:,} "
+            f"entries, and the limit is {MAX_MATRIX_ENTRIES:,}. Call inverse_transform "
+            "on fewer rows at a time, with compute_inverse_components=False."
+        )
+    preimages = np.empty((n_rows, n_features), dtype)
+    gram = np.zeros((m, m))
+    for _, block in _column_blocks(operator, n_features, 1):
+        product = block.T @ block
+        gram += product.toarray() if sparse.issparse(product) else product
+    targets = Y.toarray() if sparse.issparse(Y) else Y
+    weights = np.ascontiguousarray(_solve_gram(gram, targets.T.astype(np.float64)))
+    for features, block in _column_blocks(operator, n_features, n_rows):
+        preimages[:, features] = (block @ weights).T
+    return preimages
+
+
+def _checked_size(operator: Any) -> int:
+    if operator.n_components > MAX_INVERSE_COMPONENTS:
+        raise ValueError(
+            "The inverse solves a dense system of n_components equations, so it is "
+            f"limited to n_components={MAX_INVERSE_COMPONENTS}; got "
+            f"{operator.n_components}. Lower n_components."
+        )
+    return operator.n_components
+
+
+def _column_blocks(
+    operator: Any, n_features: int, n_products: int
+) -> Iterator[tuple[slice, Any]]:
+    """Blocks of A.T that stay small, as do their products with n_products vectors."""
+    entries_per_column = getattr(operator, "s", operator.n_components)
+    step = max(1, BLOCK_ENTRIES // max(entries_per_column, n_products))
+    for features in split_evenly(n_features, step):
+        yield features, operator.columns(features.start, features.stop, np.dtype(float))
+
+
+def _solve_gram(gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """``pinv(gram) @ targets``. Empty rows and sign consistency make gram singular."""
+    factor, failed = linalg.lapack.dpotrf(gram)
+    if not failed:
+        inverse_condition, _ = linalg.lapack.dpocon(factor, linalg.norm(gram, 1))
+        if inverse_condition * MAX_CHOLESKY_CONDITION > 1:
+            return linalg.cho_solve((factor, False), targets)
+    eigenvalues, basis = linalg.eigh(gram, driver="evd")
+    kept = eigenvalues > eigenvalues[-1] * max(len(gram), 1000) * np.finfo(float).eps
+    basis = basis[:, kept]
+    return basis @ ((basis.T @ targets) / eigenvalues[kept, None])

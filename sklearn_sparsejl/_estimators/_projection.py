@@ -1,0 +1,276 @@
+"""What all projections share: fitting without a matrix, and the methods around it."""
+
+import warnings
+from abc import abstractmethod
+from bisect import bisect_left
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.exceptions import DataDimensionalityWarning
+from sklearn.random_projection import BaseRandomProjection
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._input import check_finite, check_indices, check_matrix, run_on
+from .._operator import Csr, check_format_version, real_dtype
+from .._operator_parameters import MAX_COMPONENTS, resolve_seed
+from .._output import as_output
+from .._parameters import check_flag, check_fraction, check_integer, check_n_jobs
+from .._planning import jl_dimension
+from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
+
+
+def is_auto(value: Any) -> bool:
+    """Whether a parameter is "auto", whatever else it may be."""
+    return isinstance(value, str) and value == "auto"
+
+
+class HashedProjection(BaseRandomProjection):
+    """A projection whose fitted state is an operator: a few numbers, not a matrix."""
+
+    _operator_type: ClassVar[Any]
+    dense_output: bool
+    delta: float | None
+    n_jobs: int | None
+
+    @abstractmethod
+    def _make_operator(
+        self, n_components: int, n_samples: int, n_features: int, seed: int
+    ) -> Any:
+        """Check the subclass's parameters and build its operator."""
+
+    @abstractmethod
+    def _count_entries(self) -> int:
+        """The size of `components_`."""
+
+    def _auto_n_components(self, eps: float, n_samples: int) -> int:
+        return jl_dimension(eps, self.delta, n_samples)
+
+    def fit(self, X: Any, y: Any = None) -> "HashedProjection":
+        """Choose the matrix. Nothing is drawn or stored but its size and seed.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix, Dask array} of shape (n_samples, n_features)
+            Only its shape, dtype and column names matter. Its values are checked,
+            except those of a Dask array, which is not computed.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted projection.
+        """
+        if hasattr(X, "__dask_graph__"):
+            return self._fit_to(X, _known_shape(X, is_auto(self.n_components)), X.dtype)
+        matrix = check_matrix(X)
+        check_indices(matrix)
+        if not get_config()["assume_finite"]:
+            check_finite(matrix)
+        return self._fit_to(X, matrix.shape, matrix.dtype)
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, then project X, reading it once.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        X_new : {ndarray, sparse matrix} of shape (n_samples, n_components)
+            As from :meth:`transform`.
+        """
+        matrix = check_matrix(X)
+        return self._fit_to(X, matrix.shape, matrix.dtype)._project(matrix)
+
+    def transform(self, X: Any) -> Any:
+        """Project X. The result equals ``X @ components_.T``.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_features)
+            The data.
+
+        Returns
+        -------
+        X_new : {ndarray, sparse matrix} of shape (n_samples, n_components)
+            float32 for float32 input, otherwise float64. Sparse input gives canonical
+            CSR where the estimator has ``dense_output=False``.
+        """
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)
+        matrix = check_matrix(X)
+        # validate_data takes longer than projecting a row, and passes all of these.
+        nameless = isinstance(X, np.ndarray) or sparse.issparse(X)
+        nameless = nameless and not hasattr(self, "feature_names_in_")
+        if not nameless or matrix.shape[1] != self.n_features_in_:
+            validate_data(self, X, reset=False, skip_check_array=True)
+        return self._project(matrix)
+
+    def inverse_transform(self, X: Any) -> np.ndarray:
+        """Map projected rows back, by the pseudo-inverse of `components_`.
+
+        Each result is the shortest vector whose projection is nearest to the row of X.
+        It is not the original sample, most of which a projection discards.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_samples, n_components)
+            Projected data.
+
+        Returns
+        -------
+        X_original : ndarray of shape (n_samples, n_features)
+            Dense, even for sparse X.
+        """
+        check_is_fitted(self)
+        matrix = check_matrix(X)
+        check_indices(matrix)
+        check_finite(matrix)
+        if matrix.shape[1] != self.n_components_:
+            raise ValueError(
+                f"X has {matrix.shape[1]} columns, but inverse_transform takes the "
+                f"output of transform, which has {self.n_components_}."
+            )
+        dtype = real_dtype(matrix.dtype)
+        rows = matrix.to_scipy() if isinstance(matrix, Csr) else matrix
+        if hasattr(self, "inverse_components_"):
+            return (rows @ self.inverse_components_.T).astype(dtype, copy=False)
+        return least_norm_preimages(self._operator, self.n_features_in_, rows, dtype)
+
+    @property
+    def components_(self) -> Any:
+        """The matrix, of shape (n_components, n_features), built anew on each access."""
+        check_is_fitted(self)
+        if self._count_entries() > MAX_MATRIX_ENTRIES:
+            raise ValueError(
+                f"components_ would hold {self._count_entries():,} entries, and the "
+                f"limit is {MAX_MATRIX_ENTRIES:,}. transform does not need it. To see "
+                "some columns, transform the matching rows of an identity matrix."
+            )
+        return self._make_random_matrix(self.n_components_, self.n_features_in_)
+
+    def _make_random_matrix(self, n_components: int, n_features: int) -> Any:
+        matrix = self._operator.columns(0, n_features, np.dtype(self._fit_dtype)).T
+        return as_output(Csr.of(matrix.tocsr()) if sparse.issparse(matrix) else matrix)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
+
+    def _project(self, matrix: np.ndarray | Csr, first_key: int = 0) -> Any:
+        check_n_jobs(self.n_jobs)
+        projected = run_on(
+            self._operator.apply,
+            matrix,
+            first_key=first_key,
+            dense_output=check_flag(self.dense_output, "dense_output"),
+            n_jobs=self.n_jobs,
+        )
+        return as_output(projected)
+
+    def _fit_to(self, X: Any, shape: Any, dtype: np.dtype) -> "HashedProjection":
+        """Set no attribute until nothing can fail, so that an error changes nothing."""
+        n_samples, n_features = shape
+        check_n_jobs(self.n_jobs)
+        check_flag(self.dense_output, "dense_output")
+        check_flag(self.compute_inverse_components, "compute_inverse_components")
+        check_fraction(self.eps, "eps")
+        if self.delta is not None:
+            check_fraction(self.delta, "delta")
+        n_components = self._resolve_n_components(n_samples, n_features)
+        seed = resolve_seed(self.random_state)
+        operator = self._make_operator(n_components, n_samples, n_features, seed)
+        inverse = None
+        if self.compute_inverse_components:
+            inverse = pseudo_inverse(operator, n_features, real_dtype(dtype))
+
+        validate_data(self, X, skip_check_array=True)
+        self.n_features_in_ = n_features
+        self.n_components_, self.seed_ = n_components, seed
+        self.format_version_ = operator.format_version
+        self._operator, self._fit_dtype = operator, real_dtype(dtype).name
+        if hasattr(operator, "s"):
+            self.s_ = operator.s
+        vars(self).pop("inverse_components_", None)
+        if inverse is not None:
+            self.inverse_components_ = inverse
+        return self
+
+    def _resolve_n_components(self, n_samples: int, n_features: int) -> int:
+        if not is_auto(self.n_components):
+            n_components = check_integer(
+                self.n_components, "n_components", 1, MAX_COMPONENTS, also="'auto'"
+            )
+            if n_components > n_features:
+                warnings.warn(
+                    f"n_components={n_components} is more than the {n_features} "
+                    "features of X, so the projection does not reduce its dimension.",
+                    DataDimensionalityWarning,
+                    stacklevel=4,
+                )
+            return n_components
+
+        n_components = self._auto_n_components(self.eps, n_samples)
+        if n_components <= min(n_features, MAX_COMPONENTS):
+            return n_components
+        raise ValueError(
+            f"n_components='auto' asks for {n_components} dimensions at "
+            f"eps={self.eps} and n_samples={n_samples}, which is larger than the "
+            f"original space with n_features={n_features}. "
+            f"{self._suggest_eps(n_samples, min(n_features, MAX_COMPONENTS))} set "
+            "n_components to an integer; calibrate() finds one for your data."
+        )
+
+    def _suggest_eps(self, n_samples: int, limit: int) -> str:
+        def fits(percent: int) -> bool:
+            try:
+                return self._auto_n_components(percent / 100, n_samples) <= limit
+            except ValueError:  # no size keeps so tight a promise
+                return False
+
+        percent = bisect_left(range(100), True, lo=int(100 * self.eps) + 1, key=fits)
+        if percent < 100:
+            return f"eps={percent / 100} would fit. Use that, or"
+        return "No eps below 1 would fit, so"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_operator")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Store plain values only, so that no private class becomes a file format."""
+        state = dict(super().__getstate__())
+        if "_operator" in state:
+            state["_operator"] = self._operator._asdict()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_operator" in state:
+            fields = state["_operator"]
+            check_format_version(
+                fields["format_version"], f"This {type(self).__name__}"
+            )
+            state = {**state, "_operator": self._operator_type(**fields)}
+        super().__setstate__(state)
+
+
+def _known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
+    """The shape of a Dask array, with 0 rows where they are unknown and not needed."""
+    if not hasattr(X, "chunks") or X.ndim != 2 or X.dtype.kind not in "biuf":
+        raise ValueError(
+            f"A Dask input must be a 2D array of real numbers; got {X!r:.200}. Convert "
+            "a frame with X.to_dask_array()."
+        )
+    n_samples, n_features = X.shape
+    if np.isnan(n_features) or (needs_n_samples and np.isnan(n_samples)):
+        raise ValueError(
+            f"The Dask array has the unknown shape {X.shape}. Call "
+            "X.compute_chunk_sizes() first."
+        )
+    return 0 if np.isnan(n_samples) else int(n_samples), int(n_features)

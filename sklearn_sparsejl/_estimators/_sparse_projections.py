@@ -1,0 +1,261 @@
+"""Projections with exactly s nonzeros per column."""
+
+from typing import Any, ClassVar
+
+from .._operator import Operator
+from .._operator_parameters import (
+    CONSTRUCTIONS,
+    DISTINCT_ROW_CONSTRUCTIONS,
+    MAX_S,
+    check_key_range,
+    make_operator,
+)
+from .._parameters import check_choice, check_integer
+from .._planning import chebyshev_dimension, plan_projection, resolve_delta
+from ._docstrings import with_shared_entries
+from ._projection import HashedProjection, is_auto
+
+DEFAULT_S = 8
+
+
+class SparseProjection(HashedProjection):
+    """A projection on the sparse JL operator."""
+
+    _operator_type = Operator
+    _signs: ClassVar[str] = "entry"
+    _constructions: ClassVar[tuple[str, ...]] = CONSTRUCTIONS
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        s: int | str = "auto",
+        construction: str = "block",
+        eps: float = 0.1,
+        delta: float | None = None,
+        dense_output: bool = False,
+        independence: int | None = None,
+        compute_inverse_components: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        super().__init__(
+            n_components=n_components,
+            eps=eps,
+            compute_inverse_components=compute_inverse_components,
+            random_state=random_state,
+        )
+        self.s = s
+        self.construction = construction
+        self.delta = delta
+        self.dense_output = dense_output
+        self.independence = independence
+        self.n_jobs = n_jobs
+
+    def _given_s(self) -> int | None:
+        check_choice(self.construction, "construction", self._constructions)
+        if is_auto(self.s):
+            return None
+        return check_integer(self.s, "s", 1, MAX_S, also="'auto'")
+
+    def _plan(self, eps: float, n_samples: int) -> Any:
+        return plan_projection(
+            eps,
+            delta=self.delta,
+            n_samples=n_samples,
+            s=self._given_s(),
+            sign_consistent=self._signs == "column",
+            construction=self.construction,
+        )
+
+    def _make_operator(
+        self, n_components: int, n_samples: int, n_features: int, seed: int
+    ) -> Operator:
+        s = self._given_s()
+        if s is None and is_auto(self.n_components):
+            s = self._plan(self.eps, n_samples).s
+        operator = make_operator(
+            n_components,
+            s or min(DEFAULT_S, n_components),
+            seed,
+            self.construction,
+            signs=self._signs,
+            independence=self.independence,
+        )
+        check_key_range(operator, n_features - 1)
+        return operator
+
+    def _count_entries(self) -> int:
+        return max(self.s_ * self.n_features_in_, self.n_components_)
+
+
+@with_shared_entries
+class SparseJLProjection(SparseProjection):
+    """Sparse Johnson-Lindenstrauss projection, with s nonzeros in every column.
+
+    Column j of the matrix is computed from the seed and j whenever it is needed, so
+    fitting is free and a fitted model is a few hundred bytes at any width.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        Number of outputs, m. "auto" is the Johnson-Lindenstrauss bound for `eps` and
+        `delta`. It is a worst case; :func:`calibrate` finds what your data needs.
+    s : int or "auto", default="auto"
+        Nonzeros per column, each of size ``1 / sqrt(s)``. Time grows with s. "auto" is
+        ``min(8, n_components)``, or, when `n_components` is "auto" too, the smallest s
+        that keeps the promise of `eps` and `delta`. An explicit s does not change an
+        automatic `n_components`: whether the promise holds is then up to you.
+    construction : {"block", "uniform", "independent"}, default="block"
+        Where a column's nonzeros go: one in each of s blocks of outputs, in any s
+        distinct outputs, or in s outputs drawn with replacement, where repeats add up.
+    $eps
+    $delta
+    $dense_output
+    $independence
+    $projection_parameters
+
+    Attributes
+    ----------
+    $s_
+    $projection_attributes
+
+    See Also
+    --------
+    CountSketchProjection : The case s = 1.
+    SparseJLVectorizer : The same matrix on text, with no vocabulary.
+
+    References
+    ----------
+    D. Kane and J. Nelson, "Sparser Johnson-Lindenstrauss transforms", 2014.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparsejl import SparseJLProjection
+    >>> X = np.eye(3, 10_000)
+    >>> projection = SparseJLProjection(256, s=4, random_state=0)
+    >>> X_new = projection.fit_transform(X)
+    >>> X_new.shape
+    (3, 256)
+    >>> np.linalg.norm(X_new, axis=1)
+    array([1., 1., 1.])
+    """
+
+
+@with_shared_entries
+class SignConsistentProjection(SparseProjection):
+    """Sparse projection in which all nonzeros of a column have the same sign.
+
+    It models neurons, which either excite or inhibit all their targets. The price is a
+    larger `n_components` for the same accuracy, and a price that grows with s.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        Number of outputs, m. "auto" grows from the Johnson-Lindenstrauss bound until
+        the promise of `eps` and `delta` holds under sign consistency.
+    s : int or "auto", default="auto"
+        Nonzeros per column, each of size ``1 / sqrt(s)``. "auto" is
+        ``min(8, n_components)``, or is planned along with an automatic `n_components`.
+    construction : {"block", "uniform"}, default="block"
+        Where a column's nonzeros go: one in each of s blocks of outputs, or in any s
+        distinct outputs.
+    $eps
+    $delta
+    $dense_output
+    $independence
+    $projection_parameters
+
+    Attributes
+    ----------
+    $s_
+    $projection_attributes
+
+    References
+    ----------
+    Z. Allen-Zhu, R. Gelashvili, S. Micali and N. Shavit, "Sparse sign-consistent
+    Johnson-Lindenstrauss matrices", 2014.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparsejl import SignConsistentProjection
+    >>> projection = SignConsistentProjection(64, s=4, random_state=0)
+    >>> columns = projection.fit_transform(np.eye(3, 1000))
+    >>> np.abs(columns.sum(axis=1))
+    array([2., 2., 2.])
+    """
+
+    _signs = "column"
+    _constructions = DISTINCT_ROW_CONSTRUCTIONS
+
+    def _auto_n_components(self, eps: float, n_samples: int) -> int:
+        return self._plan(eps, n_samples).n_components
+
+
+@with_shared_entries
+class CountSketchProjection(SparseProjection):
+    """CountSketch: every feature is added, with a random sign, to one output.
+
+    The fastest projection, and the least reliable on vectors with few large entries,
+    where a single collision matters.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default="auto"
+        Number of outputs, m. "auto" is ``ceil(2 / (eps**2 * delta))``, from
+        Chebyshev's inequality.
+    $eps
+    delta : float or None, default=0.01
+        With "auto", the chance that one given pair of points is off by more than
+        `eps`. None means ``2 / n_samples**2``.
+    $dense_output
+    $independence
+    $projection_parameters
+
+    Attributes
+    ----------
+    $s_
+    $projection_attributes
+
+    See Also
+    --------
+    SparseJLProjection : Spreads each feature over s outputs.
+
+    Examples
+    --------
+    >>> from scipy import sparse
+    >>> from sklearn_sparsejl import CountSketchProjection
+    >>> X = sparse.eye(5, 1_000_000, format="csr")
+    >>> X_new = CountSketchProjection(random_state=0).fit_transform(X)
+    >>> X_new.shape, X_new.nnz
+    ((5, 20000), 5)
+    """
+
+    s = 1
+    construction = "block"
+
+    def __init__(
+        self,
+        n_components: int | str = "auto",
+        *,
+        eps: float = 0.1,
+        delta: float | None = 0.01,
+        dense_output: bool = False,
+        independence: int | None = None,
+        compute_inverse_components: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        self.eps = eps
+        self.delta = delta
+        self.dense_output = dense_output
+        self.independence = independence
+        self.compute_inverse_components = compute_inverse_components
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def _auto_n_components(self, eps: float, n_samples: int) -> int:
+        return chebyshev_dimension(eps, resolve_delta(self.delta, n_samples))

@@ -1,0 +1,92 @@
+"""Reads pandas and polars objects as samples, without importing either library."""
+
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._row_chunks import split_evenly
+
+CELLS_PER_BATCH = 1 << 16
+
+
+def is_frame(X: Any) -> bool:
+    """Whether X is a pandas or polars DataFrame."""
+    return _library(X) in ("pandas", "polars") and len(getattr(X, "shape", ())) == 2
+
+
+def _library(X: Any) -> str | None:
+    packages = (cls.__module__.partition(".")[0] for cls in type(X).__mro__)
+    return next((name for name in packages if name in ("pandas", "polars")), None)
+
+
+def refuse_foreign_table(X: Any) -> None:
+    """Refuse a table of another kind, whose iteration would give its column names."""
+    if not is_frame(X) and hasattr(type(X), "columns"):
+        raise TypeError(
+            f"X is a {type(X).__name__}, which cannot be read by rows. Convert it to a "
+            "pandas or polars DataFrame; for Dask, use sklearn_sparsejl.dask.transform."
+        )
+
+
+def frame_column(frame: Any, position: int) -> Any:
+    """A column of a frame, as a Series."""
+    if _library(frame) == "pandas":
+        return frame.iloc[:, position]
+    return frame.to_series(position)
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a cell is None, NaN, NaT, ``pd.NA`` or masked."""
+    if isinstance(value, float | np.floating):
+        return bool(np.isnan(value))
+    markers = ("NoneType", "NAType", "NaTType", "MaskedConstant")
+    return type(value).__name__ in markers
+
+
+def holds_samples(frame: Any) -> bool:
+    """Whether the frame is one column whose cells are whole samples, such as dicts."""
+    if frame.shape[1] != 1:
+        return False
+    present = (cell for cell in frame_column(frame, 0) if not is_missing(cell))
+    return _is_collection(next(present, None))
+
+
+def _is_collection(cell: Any) -> bool:
+    return hasattr(cell, "__iter__") and not isinstance(cell, str | bytes)
+
+
+def frame_records(frame: Any) -> Iterator[list[tuple[str, Any]]]:
+    """Each row as (column, value) pairs, without its missing cells."""
+    n_rows, n_columns = frame.shape
+    names = [str(name) for name in frame.columns]
+    in_pandas = _library(frame) == "pandas"
+    for rows in split_evenly(n_rows, max(1, CELLS_PER_BATCH // max(n_columns, 1))):
+        part = frame.iloc[rows] if in_pandas else frame[rows]
+        columns = [_cell_values(frame_column(part, j)) for j in range(n_columns)]
+        for i in range(rows.stop - rows.start):
+            yield [
+                (name, column[i])
+                for name, column in zip(names, columns, strict=True)
+                if column[i] is not None
+            ]
+
+
+def _cell_values(column: Any) -> list[Any]:
+    """Numbers as they are, None where missing, and labels as strings."""
+    categorical = str(column.dtype) == "category"
+    values = column.to_list()
+    for i, value in enumerate(values):
+        if type(value) is str:
+            continue
+        if is_missing(value):
+            values[i] = None
+        elif categorical or not (_is_number(value) or _is_collection(value)):
+            values[i] = str(value)
+    return values
+
+
+def _is_number(value: Any) -> bool:
+    is_decimal = type(value).__name__ == "Decimal"
+    return isinstance(value, float | int | np.bool_ | Real) or is_decimal

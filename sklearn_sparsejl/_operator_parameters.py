@@ -1,0 +1,71 @@
+"""From the parameters that users pass to a sound operator."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ._operator import Operator
+from ._parameters import ParameterError, check_choice, check_integer
+
+MAX_COMPONENTS = 2**31 - 1
+MAX_S = 2**16
+MAX_SEED = 2**64 - 1
+MAX_INDEPENDENCE = 64
+MERSENNE_PRIME = 2**61 - 1
+
+CONSTRUCTIONS = ("block", "uniform", "independent")
+DISTINCT_ROW_CONSTRUCTIONS = ("block", "uniform")
+
+
+def resolve_seed(random_state: Any) -> int:
+    """An integer is the seed itself; a generator, or NumPy's global one, draws it."""
+    if isinstance(random_state, np.random.Generator):
+        return int.from_bytes(random_state.bytes(8), "little")
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int.from_bytes(check_random_state(random_state).bytes(8), "little")
+    also = "None, a RandomState or a Generator"
+    return check_integer(random_state, "random_state", 0, MAX_SEED, also=also)
+
+
+def make_operator(
+    n_components: Any,
+    s: Any,
+    seed: Any,
+    construction: Any,
+    *,
+    signs: str = "entry",
+    independence: Any = None,
+    size_name: str = "n_components",
+) -> Operator:
+    """Check the parameters, alone and together; `size_name` is the caller's for m."""
+    n_components = check_integer(n_components, size_name, 1, MAX_COMPONENTS)
+    s = check_integer(s, "s", 1, MAX_S)
+    if s > n_components:
+        raise ParameterError(
+            f"s={s} exceeds {size_name}={n_components}: a column cannot hold more "
+            f"nonzeros than there are outputs. Lower s or raise {size_name}."
+        )
+    check_choice(construction, "construction", CONSTRUCTIONS)
+    if independence is not None:
+        independence = check_integer(
+            independence, "independence", 2, MAX_INDEPENDENCE, also="None"
+        )
+        if construction == "uniform":
+            raise ParameterError(
+                f"independence={independence} cannot hold with construction='uniform', "
+                "which replaces a repeated row by one that the polynomial did not "
+                "draw. Use construction='block', or independence=None."
+            )
+    seed = check_integer(seed, "seed", 0, MAX_SEED)
+    return Operator(n_components, s, seed, str(construction), signs, independence)
+
+
+def check_key_range(operator: Operator, largest_key: int) -> None:
+    """Refuse keys that the polynomial family would confuse with smaller ones."""
+    if operator.independence and largest_key >= MERSENNE_PRIME:
+        raise ValueError(
+            f"independence={operator.independence} holds only for keys and feature "
+            "indices from 0 to 2**61 - 2, as the polynomials work modulo 2**61 - 1. "
+            "Renumber them, or set independence=None."
+        )

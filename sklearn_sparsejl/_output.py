@@ -1,0 +1,30 @@
+"""Gives results the types that scikit-learn's configuration asks for."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+
+from ._operator import Csr
+
+MAX_INT32_INDEX = 2**31 - 1
+
+
+def as_output(result: np.ndarray | Csr) -> Any:
+    """Return an array as it is, and canonical CSR as SciPy's matrix or array."""
+    if not isinstance(result, Csr):
+        return result
+    as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
+    fits = max(len(result.data), *result.shape) <= MAX_INT32_INDEX
+    index_type = np.int32 if fits else np.int64
+    arrays = (
+        result.data,
+        result.indices.astype(index_type, copy=False),
+        result.indptr.astype(index_type, copy=False),
+    )
+    matrix = (sparse.csr_array if as_array else sparse.csr_matrix)(
+        arrays, shape=result.shape
+    )
+    matrix.has_canonical_format = True
+    return matrix

@@ -1,0 +1,72 @@
+"""Subspace embeddings: a tall matrix made short."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._input import check_matrix, run_on
+from .._operator import Operator
+from .._operator_parameters import make_operator, resolve_seed
+from .._output import as_output
+from .._parameters import check_n_jobs
+
+
+def sketch_rows(
+    A: Any,
+    n_components: int,
+    *,
+    s: int = 1,
+    construction: str = "block",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> Any:
+    """Compress the rows of A: compute ``S @ A`` for a sparse JL matrix S.
+
+    S is an oblivious subspace embedding: with enough rows, it keeps the length of
+    ``A @ x`` for all x at once, so least squares can be solved on the sketch.
+
+    Parameters
+    ----------
+    A : {array-like, sparse matrix} of shape (n_rows, n_columns) or (n_rows,)
+        A tall matrix, or a vector such as a right-hand side.
+    n_components : int
+        Rows of the sketch. Four to twenty times `n_columns` is usual.
+    s : int, default=1
+        Rows of the sketch that each row of A is added to. Use 8 if a few rows of A may
+        carry whole directions: at 1, two such rows can collide and lose one.
+    construction : {"block", "uniform", "independent"}, default="block"
+        As for :class:`SparseJLProjection`.
+    n_jobs : int or None, default=None
+        Workers, which share out the columns of a dense A. The result does not depend
+        on it.
+    random_state : int, RandomState, Generator or None, default=None
+        Pass one integer to sketch several arrays with the same S, which is the
+        `components_` of a :class:`SparseJLProjection` with that seed.
+
+    Returns
+    -------
+    sketch : {ndarray, sparse matrix} of shape (n_components, n_columns)
+        CSR for a sparse A, and a vector for a vector. float32 stays float32.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sklearn_sparsejl import sketch_rows
+    >>> A = np.random.default_rng(0).normal(size=(10_000, 2))
+    >>> b = A @ [3.0, -1.0]
+    >>> SA, Sb = (sketch_rows(M, 50, s=8, random_state=0) for M in (A, b))
+    >>> np.linalg.lstsq(SA, Sb, rcond=None)[0].round(6)
+    array([ 3., -1.])
+    """
+    check_n_jobs(n_jobs)
+    operator = make_operator(n_components, s, resolve_seed(random_state), construction)
+    return sketch_block(operator, A, 0, n_jobs)
+
+
+def sketch_block(operator: Operator, A: Any, first_row: int, n_jobs: int | None) -> Any:
+    """What the rows from `first_row` on contribute to the sketch of a whole matrix."""
+    is_vector = not sparse.issparse(A) and np.ndim(A) == 1
+    matrix = check_matrix(np.asanyarray(A)[:, None] if is_vector else A, "A")
+    sketch = run_on(operator.sketch, matrix, "A", first_key=first_row, n_jobs=n_jobs)
+    return sketch[:, 0] if is_vector else as_output(sketch)
