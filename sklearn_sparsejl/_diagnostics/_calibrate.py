@@ -37,7 +37,7 @@ MAX_COMPONENTS = 2**30
 # n_draws="auto" aims at this many failures at the rate delta. It settles for the
 # lower figure when the draws would hold more than AUTO_ENTRIES entries.
 AUTO_FAILURES = (100, 500)
-AUTO_ENTRIES = 20_000_000
+AUTO_ENTRIES = 6_000_000
 AUTO_MAX_DRAWS = 100_000
 
 # With fewer failures expected, the bound is several times the rate, and m is inflated.

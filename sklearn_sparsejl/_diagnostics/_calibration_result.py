@@ -98,7 +98,9 @@ class CalibrationResult:
             ylabel=f"share of {quantity}s outside 1 ± {self.eps:g}",
             yscale="log",
         )
-        ax.legend(loc="lower left")
+        for set_formatter in ax.yaxis.set_major_formatter, ax.yaxis.set_minor_formatter:
+            set_formatter(_format_percent)
+        ax.legend(loc="upper right", fontsize="small", framealpha=1, ncols=2)
         return ax
 
     def __repr__(self) -> str:
@@ -111,3 +113,8 @@ class CalibrationResult:
             f"outside 1 +/- {self.eps:g} in {self.n_draws:,} draws\n"
             f"  upper bound {100 * bound:.3g}%, target {100 * self.delta:.3g}%"
         )
+
+
+def _format_percent(share: float, position: int) -> str:
+    """Label the ticks whose leading digit is 1, 2 or 5, which do not crowd."""
+    return f"{100 * share:g}%" if f"{share:e}"[0] in "125" else ""

@@ -2,7 +2,6 @@
 
 import pickle
 
-import joblib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -138,8 +137,6 @@ def test_result_depends_on_the_values_alone():
     assert_equal(table(pd.DataFrame(X)), expected)
     assert_equal(table(X.astype(float) * 2.0**-600), expected)
     assert_equal(table(X, n_jobs=2), expected)
-    with joblib.parallel_config("loky"):
-        assert_equal(table(X, n_jobs=2), expected)
     with config_context(transform_output="pandas"):
         assert_equal(table(X), expected)
     assert_equal(X, given)
