@@ -1,0 +1,52 @@
+"""The examples that take --data run from end to end on a user's folder."""
+
+import re
+import runpy
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*non-interactive|.*non-GUI backend")
+
+
+@pytest.fixture
+def run(examples, folder, monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.chdir(folder.parent)
+        monkeypatch.setattr(sys, "argv", [name, "--data", folder.name, *arguments])
+        runpy.run_path(str(examples / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield run
+    plt.close("all")
+
+
+def test_the_demo_prints_its_table_and_saves_its_plot(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(plt, "show", lambda: pytest.fail("It would wait for a window."))
+    output = run("plot_grid_search.py")
+    assert "10 documents in 2 classes" in output
+    assert "fit 36 of 36" in output
+    rows = re.findall(r"^(SparseJL|scikit-learn).*% +([\d.]+)% +[\d.]+% ", output, re.M)
+    assert [name for name, _ in rows] == (["SparseJL"] * 3 + ["scikit-learn"]) * 3
+    assert {accuracy for _, accuracy in rows} == {"100.0"}
+    assert plt.imread(tmp_path / "grid_search.png").std() > 0
+
+
+@pytest.mark.parametrize("output", ["absent/plot.png", "plot.docx"])
+def test_the_demo_refuses_a_bad_output_before_it_works(run, output, capsys):
+    with pytest.raises(SystemExit, match="cannot save a plot"):
+        run("plot_grid_search.py", "--output", output)
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("plot_text_hashing.py", r"SparseJL s=4 +100\.0"),
+        ("plot_out_of_core.py", r"birds: (owl|wren|kite|swift|héron)"),
+        ("plot_hash_tfidf_project.py", r"project +4096 +100\.0%"),
+    ],
+)
+def test_the_gallery_learns_two_plain_topics(run, name, expected):
+    assert re.search(expected, run(name))
