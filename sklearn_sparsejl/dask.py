@@ -7,6 +7,7 @@ parameters and its block's offset, and never a matrix.
 import copy
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import accumulate
 from operator import add
 from typing import Any, NamedTuple
 
@@ -245,25 +246,26 @@ def _has_sparse_blocks(array: Any) -> bool:
 
 
 def _sum_shares(
-    share: Callable[[Any, np.ndarray], Any],
+    share: Callable[..., Any],
     array: Any,
     axis: int,
     size: int,
     output: _Output,
     split_every: int,
 ) -> Any:
-    """Sum ``share(block, [offset])`` along `axis`, along which a share has `size`."""
-    index = "ij"[: array.ndim]
-    offsets = da.from_array(np.cumsum([0, *array.chunks[axis][:-1]]), chunks=1)
-    shares = da.blockwise(
-        share,
-        index,
-        *(array, index),
-        *(offsets, index[axis]),
-        align_arrays=False,
-        adjust_chunks={index[axis]: size},
-        meta=output.zeros(*[0] * array.ndim),
-    )
+    """Sum ``share(block, offset)`` along `axis`, along which a share has `size`."""
+    # Offsets go inside the tasks. As tasks of their own they would wait in the
+    # scheduler's queue, while the blocks that need them fill the workers' memory.
+    offsets = [0, *accumulate(map(int, array.chunks[axis]))]
+    name = f"share-{tokenize(share, array)}"
+    layer = {
+        (name, *index): (
+            partial(share, offset=offsets[index[axis]]),
+            (array.name, *index),
+        )
+        for index in np.ndindex(array.numblocks)
+    }
+    shares = _as_array(name, layer, array, axis, size, output.zeros(*[0] * array.ndim))
     return _combine_blocks(_add_blocks, shares, axis, split_every, size)
 
 
@@ -281,11 +283,18 @@ def _combine_blocks(
             merged = (*index[:axis], index[axis] // group, *index[axis + 1 :])
             groups.setdefault((name, *merged), []).append((array.name, *index))
         layer = {key: (combine, members) for key, members in groups.items()}
-        chunks = list(array.chunks)
-        chunks[axis] = (size,) * len(range(0, array.numblocks[axis], group))
-        graph = HighLevelGraph.from_collections(name, layer, [array])
-        array = da.Array(graph, name, tuple(chunks), meta=array._meta)
+        array = _as_array(name, layer, array, axis, size, array._meta)
     return array
+
+
+def _as_array(
+    name: str, layer: dict, source: Any, axis: int, size: int, meta: Any
+) -> Any:
+    """Wrap tasks on `source`, whose chunks they keep but for `size` along `axis`."""
+    chunks = list(source.chunks)
+    chunks[axis] = (size,) * len({key[1 + axis] for key in layer})
+    graph = HighLevelGraph.from_collections(name, layer, [source])
+    return da.Array(graph, name, tuple(chunks), meta=meta)
 
 
 def _as_scipy_or_numpy(block: Any) -> Any:
@@ -310,22 +319,20 @@ def _join_columns(blocks: list) -> Any:
 
 
 def _project_share(
-    projection: HashedProjection, output: _Output, block: Any, offset: np.ndarray
+    projection: HashedProjection, output: _Output, block: Any, offset: int
 ) -> Any:
     if 0 in block.shape:
         return output.zeros(block.shape[0], projection.n_components_)
     with config_context(**output.config):
         matrix = check_matrix(_as_scipy_or_numpy(block))
-        return projection._project(matrix, first_key=int(offset[0]))
+        return projection._project(matrix, first_key=offset)
 
 
-def _sketch_share(
-    operator: Operator, output: _Output, block: Any, offset: np.ndarray
-) -> Any:
+def _sketch_share(operator: Operator, output: _Output, block: Any, offset: int) -> Any:
     if 0 in block.shape:
         return output.zeros(operator.n_components, *block.shape[1:])
     with config_context(**output.config):
-        return sketch_block(operator, _as_scipy_or_numpy(block), int(offset[0]), 1)
+        return sketch_block(operator, _as_scipy_or_numpy(block), offset, 1)
 
 
 def _hash_partition(hasher: Any, output: _Output, samples: Any) -> Any:

@@ -229,6 +229,13 @@ def test_no_task_adds_more_than_split_every_sketches():
     assert max(map(len, sketch.dask.get_all_dependencies().values())) == 3
 
 
+def test_the_only_tasks_without_inputs_are_the_blocks():
+    """Any others are queued apart from the blocks, which then pile up in memory."""
+    array = da.ones((50, 2), chunks=(10, 2))
+    inputs = sketch_rows(array, 4).dask.get_all_dependencies()
+    assert {key[0] for key in inputs if not inputs[key]} == {array.name}
+
+
 def test_an_unseeded_sketch_uses_one_matrix_for_all_columns_and_every_compute():
     sketch = sketch_rows(da.ones((50, 2), chunks=(10, 1)), 8)
     assert_array_equal(sketch.compute()[:, 0], sketch.compute()[:, 1])
