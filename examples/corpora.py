@@ -4,6 +4,7 @@ import argparse
 import codecs
 import importlib
 import inspect
+import io
 import re
 import sys
 import unicodedata
@@ -96,6 +97,9 @@ def add_corpus_options(parser: argparse.ArgumentParser) -> None:
 
 def corpus_from_options(options: argparse.Namespace) -> Corpus:
     """Load and describe the corpus that was asked for, or exit with the reason."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # The user's names and words get printed, in scripts the terminal may lack.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if options.data == "scipy":
             corpus = load_scipy_docstrings()
