@@ -32,7 +32,7 @@ setup(
     ext_modules=cythonize(
         [
             kernel_module("dispatch", "*.c"),
-            kernel_module("buffer", "csr_buffer.c"),
+            kernel_module("buffer"),
             kernel_module("linear"),
             kernel_module("features"),
             kernel_module("text"),

@@ -18,13 +18,10 @@ def as_output(result: np.ndarray | Csr) -> Any:
     as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
     fits = max(len(result.data), *result.shape) <= MAX_INT32_INDEX
     index_type = np.int32 if fits else np.int64
-    arrays = (
-        result.data,
-        result.indices.astype(index_type, copy=False),
-        result.indptr.astype(index_type, copy=False),
-    )
-    matrix = (sparse.csr_array if as_array else sparse.csr_matrix)(
-        arrays, shape=result.shape
-    )
+    indices = result.indices.astype(index_type, copy=False)
+    indptr = result.indptr.astype(index_type, copy=False)
+    container = sparse.csr_array if as_array else sparse.csr_matrix
+    matrix = container((result.data, indices, indptr), shape=result.shape)
+    matrix.indices, matrix.indptr = indices, indptr  # SciPy's choice varies by release
     matrix.has_canonical_format = True
     return matrix

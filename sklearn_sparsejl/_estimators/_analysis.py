@@ -1,4 +1,4 @@
-"""Turns batches of documents into rows, in compiled code wherever a vectorizer allows."""
+"""Turns batches of documents into rows, in compiled code wherever it can."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -25,7 +25,9 @@ class Analysis:
     `stock_class` is the class whose methods the compiled tokeniser reproduces.
     """
 
-    def __init__(self, vectorizer: Any, stock_class: type, hashing: FeatureHashing):
+    def __init__(
+        self, vectorizer: Any, stock_class: type, hashing: FeatureHashing
+    ) -> None:
         def overridden(*names: str) -> bool:
             return any(
                 getattr(getattr(vectorizer, name, None), "__func__", None)

@@ -77,7 +77,8 @@ class HashingMixin:
         if self._output_dtype().kind in "biu" and operator.s > 1:
             raise ParameterError(
                 f"s={operator.s} gives values that are multiples of 1/sqrt(s), which "
-                f"dtype={self._output_dtype()} cannot hold. Use a floating dtype, or s=1."
+                f"dtype={self._output_dtype()} cannot hold. Use a floating dtype, "
+                "or s=1."
             )
         return operator
 
@@ -221,7 +222,7 @@ class HashingMixin:
 def _keep_sparse_output(method: Callable[..., Any]) -> Callable[..., Any]:
     """Let sparse output ignore a global ``transform_output``, as scikit-learn's does.
 
-    Naming the outputs makes scikit-learn wrap them in a frame, which sparse ones refuse.
+    scikit-learn wraps named outputs in a frame, and fails if they are sparse.
     """
 
     @wraps(method)

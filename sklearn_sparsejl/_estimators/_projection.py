@@ -146,7 +146,7 @@ class HashedProjection(BaseRandomProjection):
 
     @property
     def components_(self) -> Any:
-        """The matrix, of shape (n_components, n_features), built anew on each access."""
+        """The (n_components, n_features) matrix, built anew on each access."""
         check_is_fitted(self)
         if self._count_entries() > MAX_MATRIX_ENTRIES:
             raise ValueError(
@@ -239,6 +239,11 @@ class HashedProjection(BaseRandomProjection):
         if percent < 100:
             return f"eps={percent / 100} would fit. Use that, or"
         return "No eps below 1 would fit, so"
+
+    def __dir__(self) -> list[str]:
+        """Leave out `components_`: notebooks read every listed attribute."""
+        names = (name for name in object.__dir__(self) if name != "components_")
+        return [name for name in names if hasattr(self, name)]
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_operator")

@@ -37,11 +37,6 @@ cdef extern from "kernels.h" nogil:
         int32_t *indices
         void *data
 
-    int sjl_buffer_reserve(sjl_csr_buffer *, int64_t, int64_t)
-    int sjl_buffer_extend(sjl_csr_buffer *, const sjl_csr *)
-    void sjl_buffer_trim(sjl_csr_buffer *)
-    void sjl_buffer_free(sjl_csr_buffer *)
-
     ctypedef struct sjl_hashing:
         sjl_operator op
         bint murmur, distinct, saturate

@@ -11,6 +11,13 @@ from . cimport _c
 from .dispatch cimport is_finite
 
 
+cdef extern from "csr_buffer.h" nogil:
+    int sjl_buffer_reserve(_c.sjl_csr_buffer *, int64_t, int64_t)
+    int sjl_buffer_extend(_c.sjl_csr_buffer *, const _c.sjl_csr *)
+    void sjl_buffer_trim(_c.sjl_csr_buffer *)
+    void sjl_buffer_free(_c.sjl_csr_buffer *)
+
+
 cdef class _Allocation:
     """Owns a block from malloc, for as long as an array views it."""
 
@@ -39,12 +46,12 @@ cdef class CsrBuffer:
         self.rows.item_size = self.dtype.itemsize
 
     def __dealloc__(self):
-        _c.sjl_buffer_free(&self.rows)
+        sjl_buffer_free(&self.rows)
 
     def expect(self, int64_t n_values):
         """Reserve address space. Pages that stay unused cost no memory."""
         # This is a hint: if it is refused, the buffer grows as it fills.
-        _c.sjl_buffer_reserve(&self.rows, 0, n_values)
+        sjl_buffer_reserve(&self.rows, 0, n_values)
 
     def extend(
         self,
@@ -58,13 +65,13 @@ cdef class CsrBuffer:
             indptr.shape[0] - 1, 0, &indptr[0], &indices[0], False, &data[0]
         )
         with nogil:
-            status = _c.sjl_buffer_extend(&self.rows, &rows)
+            status = sjl_buffer_extend(&self.rows, &rows)
         is_finite(status)
 
     def release(self):
         """Return (data, indices, indptr), and become empty."""
-        is_finite(_c.sjl_buffer_reserve(&self.rows, 0, 0))
-        _c.sjl_buffer_trim(&self.rows)
+        is_finite(sjl_buffer_reserve(&self.rows, 0, 0))
+        sjl_buffer_trim(&self.rows)
         cdef int64_t nnz = self.rows.nnz, n_rows = self.rows.n_rows
         self.rows.nnz = self.rows.capacity = 0
         self.rows.n_rows = self.rows.row_capacity = 0

@@ -1,4 +1,4 @@
-"""The fast JL matrix: random signs, a Hadamard transform and a sample of its outputs."""
+"""The fast JL matrix: random signs, a Hadamard transform, then a sample."""
 
 from functools import partial
 from typing import NamedTuple

@@ -37,17 +37,18 @@ class Analyzer(NamedTuple):
         kind: str,
         ngram_range: tuple[int, int],
         lowercase: bool,
-        stop_words: frozenset[Any] | None,
+        stop_words: Iterable[Any] | None,
     ) -> "Analyzer":
         """Take the parameters as HashingVectorizer has them."""
-        return cls(kind, *ngram_range, lowercase, _pack_stop_words(stop_words))
+        packed = _pack_stop_words(frozenset(() if stop_words is None else stop_words))
+        return cls(kind, *ngram_range, lowercase, packed)
 
 
 @lru_cache(maxsize=8)
-def _pack_stop_words(stop_words: frozenset[Any] | None) -> PackedFeatures:
+def _pack_stop_words(stop_words: frozenset[Any]) -> PackedFeatures:
     words = [
         word.encode("utf-8", "surrogatepass")
-        for word in stop_words or ()
+        for word in stop_words
         if isinstance(word, str)
     ]
     return pack_features(iter([words]), "string", 0, sys.maxsize)

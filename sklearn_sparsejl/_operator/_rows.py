@@ -94,7 +94,7 @@ def stack_dense(
     out: np.ndarray,
     workers: Workers,
 ) -> bool:
-    """Run ``fill(X[rows], out[rows])`` for each chunk; say whether all returned true."""
+    """Run ``fill(X[rows], out[rows])`` per chunk; say whether all returned true."""
     take = X.rows if isinstance(X, Csr) else X.__getitem__
     if len(chunks) == 1:
         return fill(X, out)
@@ -133,7 +133,7 @@ def stack_sparse(
     workers: Workers,
     expected_nnz: int = 0,
 ) -> tuple[Csr, bool]:
-    """Stack the rows that ``append(chunk, buffer)`` adds; say if none returned False."""
+    """Stack what ``append(chunk, buffer)`` adds; say whether none returned False."""
     stacked = CsrBuffer(dtype)
     stacked.expect(expected_nnz)
     results = set()

@@ -54,7 +54,7 @@ class Operator(NamedTuple):
     format_version: int = FORMAT_VERSION
 
     def entries(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rows of the keys' columns, and which are negative: (len(keys), s) each."""
+        """Rows of the keys' columns, and which are negative: (len(keys), s) each."""
         entries = np.empty((len(keys), self.s), dtype=np.uint32)
         linear.list_columns(self, np.ascontiguousarray(keys, np.uint64), entries)
         return (entries & 0x7FFFFFFF).view(np.int32), entries.view(np.int32) < 0

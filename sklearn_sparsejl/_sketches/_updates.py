@@ -30,7 +30,8 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
         elif operator.independence:
             raise ValueError(
                 f"independence={operator.independence} cannot hold for string keys, "
-                "which a 64-bit hash may confuse. Number them, or set independence=None."
+                "which a 64-bit hash may confuse. Number them, or set "
+                "independence=None."
             )
         else:
             return string_keys(listed, operator.seed)
@@ -75,8 +76,8 @@ def check_values(values: Any, n_keys: int) -> np.ndarray:
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise TypeError(
-            f"values must be a dense array of real numbers; got {values!r:.80}. Convert "
-            "them to float, without missing values."
+            f"values must be a dense array of real numbers; got {values!r:.80}. "
+            "Convert them to float, without missing values."
         )
     if array.ndim == 0:
         return np.broadcast_to(array, n_keys)

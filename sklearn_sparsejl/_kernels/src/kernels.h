@@ -53,7 +53,7 @@ typedef struct {
     const void *data;
 } sjl_dense;
 
-/* A canonical CSR matrix that grows as kernels append rows to it. */
+/* A canonical CSR matrix that grows as kernels append rows to it: see csr_buffer.h. */
 typedef struct {
     size_t item_size;
     int64_t n_rows, row_capacity;
@@ -62,11 +62,6 @@ typedef struct {
     int32_t *indices;
     void *data;
 } sjl_csr_buffer;
-
-int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, int64_t more_values);
-int sjl_buffer_extend(sjl_csr_buffer *buffer, const sjl_csr *rows);
-void sjl_buffer_trim(sjl_csr_buffer *buffer);
-void sjl_buffer_free(sjl_csr_buffer *buffer);
 
 /* How string features become a row. */
 typedef struct {

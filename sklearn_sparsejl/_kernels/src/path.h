@@ -1,5 +1,6 @@
 /* Instantiates every kernel for the VECTOR_BYTES and PATH of the including file. */
 #include "kernels.h"
+#include "csr_buffer.h"
 #include "simd.h"
 #include "scratch.h"
 #include "columns.h"

@@ -9,7 +9,7 @@
 
 #include "kernels.h"
 
-static bool resize(void *array_address, size_t n_bytes)
+static inline bool resize(void *array_address, size_t n_bytes)
 {
     void *array;
     memcpy(&array, array_address, sizeof array);
@@ -28,7 +28,7 @@ static bool resize(void *array_address, size_t n_bytes)
     return true;
 }
 
-static bool resize_values(sjl_csr_buffer *buffer, int64_t capacity)
+static inline bool resize_values(sjl_csr_buffer *buffer, int64_t capacity)
 {
     bool resized = resize(&buffer->data, capacity * buffer->item_size) &&
                    resize(&buffer->indices, capacity * sizeof(int32_t));
@@ -37,7 +37,7 @@ static bool resize_values(sjl_csr_buffer *buffer, int64_t capacity)
     return resized;
 }
 
-int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, int64_t more_values)
+static inline int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, int64_t more_values)
 {
     int64_t n_rows = buffer->n_rows + more_rows, nnz = buffer->nnz + more_values;
     if (n_rows >= buffer->row_capacity) {
@@ -52,7 +52,7 @@ int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, int64_t more_v
     return SJL_OK;
 }
 
-int sjl_buffer_extend(sjl_csr_buffer *buffer, const sjl_csr *rows)
+static inline int sjl_buffer_extend(sjl_csr_buffer *buffer, const sjl_csr *rows)
 {
     int64_t nnz = rows->indptr[rows->n_rows];
     if (sjl_buffer_reserve(buffer, rows->n_rows, nnz))
@@ -66,9 +66,9 @@ int sjl_buffer_extend(sjl_csr_buffer *buffer, const sjl_csr *rows)
     return SJL_OK;
 }
 
-void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }
+static inline void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }
 
-void sjl_buffer_free(sjl_csr_buffer *buffer)
+static inline void sjl_buffer_free(sjl_csr_buffer *buffer)
 {
     free(buffer->indptr);
     free(buffer->indices);
