@@ -1,0 +1,59 @@
+"""Print one Markdown table: our time, each peer's, the ratios and the floor."""
+
+import argparse
+import platform
+import warnings
+from importlib.metadata import version
+
+from sklearn.exceptions import DataDimensionalityWarning
+from threadpoolctl import threadpool_limits
+from timing import Contest, best_times, floor_task, show_ratio, show_seconds
+from workloads import GROUPS
+
+from sklearn_sparsejl._kernels.dispatch import active_path
+
+
+def measure(contest: Contest) -> str:
+    tasks = {"ours": contest.ours, **contest.peers}
+    if contest.inputs:
+        tasks["floor"] = floor_task(contest.inputs, contest.ours())
+    with threadpool_limits(1):
+        times = best_times(tasks)
+    ours = times["ours"]
+    peers = [
+        f"{name} {show_seconds(times[name])} ({show_ratio(times[name] / ours)})"
+        for name in contest.peers
+    ]
+    floor = show_seconds(times["floor"]) if contest.inputs else ""
+    cells = [contest.name, show_seconds(ours), floor, peers[0], "; ".join(peers[1:])]
+    return f"| {' | '.join(cells)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "groups", nargs="*", help=f"default: all of {', '.join(GROUPS)}"
+    )
+    groups = parser.parse_args().groups or list(GROUPS)
+    if unknown := set(groups) - set(GROUPS):
+        parser.error(f"no group is called {unknown.pop()}; choose from {list(GROUPS)}")
+    warnings.simplefilter("ignore", DataDimensionalityWarning)
+
+    libraries = (
+        f"{name} {version(name)}" for name in ("scikit-learn", "scipy", "numpy")
+    )
+    print(
+        f"Python {platform.python_version()}, {', '.join(libraries)}, {active_path()} path\n"
+    )
+    print("| Work | Ours | Floor | Baseline (our speed-up) | Other peers |")
+    print("| --- | --- | --- | --- | --- |")
+    notes = []
+    for group in groups:
+        for contest in GROUPS[group]():
+            print(measure(contest), flush=True)
+            notes += [contest.note] if contest.note else []
+    print("", *notes, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,105 @@
+"""Print how time and memory grow with rows, s, m, threads and document size."""
+
+import argparse
+import ctypes
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.exceptions import DataDimensionalityWarning
+from timing import Task, arrays_of, best_times, show_seconds
+from workloads import dense_rows, news_text, news_tfidf
+
+from sklearn_sparsejl import SparseJLProjection, SparseJLVectorizer
+
+
+def project(X: Any, m: int = 1024, s: int = 8, **options: Any) -> Task:
+    return partial(
+        SparseJLProjection(m, s=s, random_state=0, **options).fit(X).transform, X
+    )
+
+
+def vectorize(texts: Any, **options: Any) -> Task:
+    return partial(SparseJLVectorizer(**options).transform, texts)
+
+
+def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
+    """A title, the name of what varies, and a task for each of its values."""
+    X, dense, texts = news_tfidf(), dense_rows(), news_text()
+    stacks = {n: sparse.vstack([X] * n, format="csr") for n in (1, 2, 5, 10)}
+    cores = range(1, min(os.cpu_count() or 1, 8) + 1)
+    sparsities = (1, 2, 4, 8, 16, 32, 64)
+    yield "News tf-idf", "copies", {n: project(Y) for n, Y in stacks.items()}
+    yield "News tf-idf", "s", {s: project(X, s=s) for s in sparsities}
+    yield "News tf-idf", "m", {2**k: project(X, 2**k) for k in (6, 8, 10, 14, 18, 24)}
+    yield (
+        "News tf-idf x 10",
+        "n_jobs",
+        {n: project(stacks[10], n_jobs=n) for n in cores},
+    )
+    yield (
+        "Dense float32",
+        "rows",
+        {n: project(dense[:n], 512) for n in (409, 1024, 4090)},
+    )
+    yield "Dense float32", "s", {s: project(dense, 512, s) for s in sparsities}
+    yield "Dense float32", "m", {2**k: project(dense, 2**k) for k in (6, 8, 10, 12)}
+    yield "Dense float32", "n_jobs", {n: project(dense, 512, n_jobs=n) for n in cores}
+    yield "News text", "copies", {n: vectorize(texts * n) for n in (1, 10)}
+    yield "News text", "s", {s: vectorize(texts, s=s) for s in (1, 2, 4, 8)}
+    corpus = " ".join(texts) * 5
+    yield (
+        "One document",
+        "MB",
+        {n: vectorize([corpus[: n * 10**6]]) for n in (1, 10, 100)},
+    )
+    yield "One token", "MB", {n: vectorize(["x" * n * 10**6]) for n in (1, 10)}
+
+
+def resident_megabytes(field: str) -> float:
+    status = Path("/proc/self/status").read_text()
+    return int(re.findall(rf"{field}:\s+(\d+)", status)[0]) * 1024 / 1e6
+
+
+def print_peak_memory() -> None:
+    """The rise of the resident set, which sees allocations made in C too."""
+    X, texts = sparse.vstack([news_tfidf()] * 10, format="csr"), news_text()
+    tasks = {
+        "News tf-idf x 10, s=1": project(X, s=1),
+        "News tf-idf x 10, s=8": project(X),
+        "News tf-idf x 10, s=8, n_jobs=2": project(X, n_jobs=2),
+        "News tf-idf x 10 as CSC, s=8": project(X.tocsc()),
+        "News tf-idf to 2^18": project(news_tfidf(), 2**18),
+        "Dense float32 to 512": project(dense_rows(), 512),
+        "Dense Fortran order to 512": project(np.asfortranarray(dense_rows()), 512),
+        "News text x 10 from a generator": vectorize(t.upper() for t in texts * 10),
+    }
+    print("\n| Work | Output, MB | Peak extra memory, MB |\n| --- | --- | --- |")
+    for name, task in tasks.items():
+        ctypes.CDLL(None).malloc_trim(0)  # or freed memory would hide new use
+        Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+        before = resident_megabytes("VmRSS")
+        size = sum(array.nbytes for array in arrays_of(task())) / 1e6
+        print(f"| {name} | {size:.0f} | {resident_megabytes('VmHWM') - before:.0f} |")
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    warnings.simplefilter("ignore", DataDimensionalityWarning)
+    print("| Work | Varying | Times |\n| --- | --- | --- |")
+    for title, varying, tasks in series():
+        times = (f"{x:,}: {show_seconds(t)}" for x, t in best_times(tasks).items())
+        print(f"| {title} | {varying} | {'; '.join(times)} |", flush=True)
+    if sys.platform == "linux":
+        print_peak_memory()
+
+
+if __name__ == "__main__":
+    main()

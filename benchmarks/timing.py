@@ -1,0 +1,87 @@
+"""Times contenders in turn, so that a noisy machine treats them alike."""
+
+import gc
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+Task = Callable[[], Any]
+
+SECONDS_PER_CONTENDER = 2.0
+ROUNDS = 15
+
+
+@dataclass
+class Contest:
+    """One workload. The first peer is the baseline of the headline ratio."""
+
+    name: str
+    ours: Task
+    peers: dict[str, Task]
+    inputs: list[Any] = field(default_factory=list)
+    note: str = ""
+
+
+def best_times(tasks: dict[str, Task]) -> dict[str, float]:
+    """The fastest call of each task, over up to ROUNDS interleaved rounds.
+
+    A task stops taking turns once it has used its time, but none runs only once unless
+    that call took over five times its allowance.
+    """
+    times: dict[str, list[float]] = {name: [] for name in tasks}
+    for turn in range(ROUNDS):
+        for name, task in tasks.items():
+            allowance = SECONDS_PER_CONTENDER * (5 if turn == 1 else 1)
+            if sum(times[name]) < allowance:
+                times[name].extend(_time_calls(task))
+    return {name: min(seconds) for name, seconds in times.items()}
+
+
+def _time_calls(task: Task) -> list[float]:
+    """One call, or as many as fill 20 ms. Freeing the result is not timed."""
+    seconds: list[float] = []
+    gc.disable()
+    while sum(seconds) < 0.02:
+        start = perf_counter()
+        result = task()
+        seconds.append(perf_counter() - start)
+        del result
+    gc.enable()
+    return seconds
+
+
+def arrays_of(value: Any) -> list[np.ndarray]:
+    """The arrays that hold a dense or sparse matrix."""
+    if sparse.issparse(value):
+        return [value.data, value.indices, value.indptr]
+    return [value] if isinstance(value, np.ndarray) else []
+
+
+def floor_task(inputs: list[Any], output: Any) -> Task:
+    """Read every input byte once, and write a new output of the same size once."""
+    sources = [a.ravel("K").view(np.uint8) for x in inputs for a in arrays_of(x)]
+    sizes = [array.nbytes for array in arrays_of(output)]
+
+    def read_and_write() -> Any:
+        for source in sources:
+            source.max()
+        return [np.full(size, 1, np.uint8) for size in sizes]
+
+    return read_and_write
+
+
+def show_seconds(seconds: float) -> str:
+    """Three significant digits, in the handiest unit."""
+    for unit, scale in (("s", 1), ("ms", 1e-3)):
+        if seconds >= scale * 0.9995:
+            return f"{seconds / scale:.3g} {unit}"
+    return f"{seconds * 1e6:.3g} µs"
+
+
+def show_ratio(ratio: float) -> str:
+    """A speed-up, such as 1.85x, 23.4x or 1,520x."""
+    return f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:#.3g}x"
