@@ -1,0 +1,67 @@
+# Every target creates the virtual environment and builds what it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*))
+
+.PHONY: demo test build lint docs bench sanitize fuzz clean
+.PRECIOUS: $(VENV)/.with-%
+
+demo: $(VENV)/.with-plot
+	$(BIN)/python examples/plot_grid_search.py $(ARGS)
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest $(ARGS)
+
+build: $(VENV)/.built
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	PATH="$(BIN):$$PATH" cython-lint sklearn_sparsejl/_kernels/*.pyx sklearn_sparsejl/_kernels/*.pxd
+	$(BIN)/mypy
+
+docs: $(VENV)/.with-docs
+	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build/html
+	@echo "Open docs/_build/html/index.html"
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python benchmarks/compare.py $(ARGS)
+
+# These two need GCC on Linux. Python itself leaks at exit, so leaks are left to the tests.
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+SANITIZED := PYTHONPATH=$(abspath build/sanitize/site) PYTHONMALLOC=malloc \
+	ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)"
+
+sanitize: build/sanitize/site
+	$(SANITIZED) $(BIN)/pytest --capture=sys -k "not aarch64" tests/kernels tests/stored \
+		tests/sketches tests/test_input.py tests/estimators/test_hasher.py \
+		tests/estimators/test_vectorizer.py $(ARGS)
+
+fuzz: build/sanitize/site
+	$(SANITIZED) $(BIN)/python -W ignore tests/fuzz.py $(ARGS)
+
+build/sanitize/site: $(VENV)/.with-test $(shell find sklearn_sparsejl -name '*.py')
+	rm -rf build/sanitize && mkdir -p build/sanitize/source
+	tar c --exclude='*.so' sklearn_sparsejl pyproject.toml setup.py README.md LICENSE \
+		| tar x -C build/sanitize/source
+	CC=gcc CFLAGS="-g $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+		$(BIN)/pip install --quiet --no-deps --target $@ build/sanitize/source
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
+	@echo "Installing dependencies and compiling the kernels; this takes a minute or two."
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+# The checkout is installed by now, so pip reads the extra from it and fetches only that.
+$(VENV)/.with-%: $(VENV)/.built
+	$(BIN)/pip install --quiet "sklearn-sparsejl[$*]"
+	@touch $@
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info docs/_build docs/gallery docs/generated
+	find sklearn_sparsejl -name '*.so' -delete
