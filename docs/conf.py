@@ -1,0 +1,41 @@
+"""Sphinx configuration. The site builds offline, so nothing links out by name."""
+
+import os
+
+import sklearn_sparsejl
+
+os.environ["MPLBACKEND"] = "Agg"
+
+project = "sklearn-sparsejl"
+copyright = "2026, the sklearn-sparsejl developers"
+release = sklearn_sparsejl.__version__
+
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+default_role = "literal"
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "ignore_pattern": r"corpora\.py",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_sourcelink = False
+html_sidebars = {"*": [], "gallery/index": []}
+html_theme_options = {"header_links_before_dropdown": 5, "navbar_align": "left"}
