@@ -34,12 +34,12 @@ NESTED_MODULES = {
     "signal": ("windows",),
     "sparse": ("csgraph",),
     "spatial": ("distance", "transform"),
-    "stats": ("contingency", "mstats", "qmc"),
+    "stats": ("contingency", "qmc"),
 }
 # Not \b, which would spare a name that is joined to another word by an underscore
 GIVEAWAY = re.compile(
     "(?<![a-z])({})(?![a-z])".format(
-        "|".join(["scipy", *SUBPACKAGES, *sum(NESTED_MODULES.values(), ())])
+        "|".join(["scipy", "mstats", *SUBPACKAGES, *sum(NESTED_MODULES.values(), ())])
     ),
     re.IGNORECASE,
 )

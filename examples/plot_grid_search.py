@@ -42,7 +42,7 @@ from sklearn_sparsejl import SparseJLProjection, measure_distortion
 SIZES = [500, 1000, 2000]
 SPARSITIES = [1, 4, 8]
 N_FOLDS = 3
-N_SEEDS = 3
+N_SEEDS = 2
 TOLERANCE = 0.07
 
 parser = argparse.ArgumentParser(description="Grid search over s and m on real text.")
