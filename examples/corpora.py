@@ -141,7 +141,8 @@ def load_scipy_docstrings() -> Corpus:
 def _public_docstrings(subpackage: str) -> Iterator[str]:
     for suffix in ("", *(f".{name}" for name in NESTED_MODULES.get(subpackage, ()))):
         module = importlib.import_module(f"scipy.{subpackage}{suffix}")
-        for name in sorted(module.__all__):
+        names = getattr(module, "__all__", [n for n in vars(module) if n[0] != "_"])
+        for name in sorted(names):
             # vars, because getattr warns of deprecated names
             item = vars(module).get(name)
             if not callable(item):
