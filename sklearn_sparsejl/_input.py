@@ -29,7 +29,7 @@ def check_matrix(X: Any, name: str = "X") -> np.ndarray | Csr:
             _check_pointers(X, name)
             return Csr.of(X)
         check_sparse_structure(X, name)
-        return Csr.of(X.tocsr())
+        return Csr.of_csc(X) if X.format == "csc" else Csr.of(X.tocsr())
     if np.ma.is_masked(X) and isinstance(X, np.ndarray):
         raise ValueError(
             f"{name} has masked entries, and their hidden values would be projected. "

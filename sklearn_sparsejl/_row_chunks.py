@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
 from queue import Empty, SimpleQueue
+from threading import Event, Lock
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -12,7 +14,6 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 Chunk = TypeVar("Chunk")
-Result = TypeVar("Result")
 
 # Enough to ride out uneven chunks, and few enough to bound memory.
 CHUNKS_IN_FLIGHT_PER_WORKER = 3
@@ -50,9 +51,15 @@ def split_by_cost(cumulative_cost: np.ndarray, cost_per_chunk: float) -> list[sl
 
 
 def map_chunks(
-    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], n_jobs: int | None
-) -> Iterator[Result]:
-    """Yield ``work(chunk)`` for each chunk, in order.
+    work: Callable[[Chunk], Any],
+    chunks: Iterable[Chunk],
+    n_jobs: int | None,
+    then: Callable[[Any], Any] | None = None,
+) -> Iterator[Any]:
+    """Yield ``work(chunk)``, or ``then(work(chunk))``, for each chunk in order.
+
+    `then` runs in this process, for one chunk at a time and in order. Threads run it
+    as soon as they can, while the result is still in cache.
 
     Only the calling thread reads `chunks`, and only a few ahead of the results, so it
     may be an unbounded generator, or one tied to its thread like a database cursor.
@@ -62,69 +69,110 @@ def map_chunks(
     opening = list(islice(chunks, 2 if workers.n_jobs > 1 else 0))
     chunks = chain(opening, chunks)
     if len(opening) < 2:
-        return map(work, chunks)
-    if workers.share_memory:
-        return _map_on_threads(work, chunks, workers.n_jobs)
-    return _map_on_processes(work, chunks, workers.n_jobs)
+        results: Iterator[Any] = map(work, chunks)
+    elif workers.share_memory:
+        return _ThreadTeam(work, then, workers.n_jobs).map(chunks)
+    else:
+        results = _map_on_processes(work, chunks, workers.n_jobs)
+    return map(then, results) if then else results
 
 
 def _map_on_processes(
-    work: Callable[[Chunk], Result], chunks: Iterator[Chunk], n_workers: int
-) -> Iterator[Result]:
+    work: Callable[[Chunk], Any], chunks: Iterator[Chunk], n_workers: int
+) -> Iterator[Any]:
     # Memory-mapping pays for arrays that are sent twice, and no chunk is.
     with Parallel(n_workers, max_nbytes=None) as parallel:
         while group := list(islice(chunks, 8 * n_workers)):
             yield from parallel(delayed(work)(chunk) for chunk in group)
 
 
-def _map_on_threads(
-    work: Callable[[Chunk], Result], chunks: Iterator[Chunk], n_workers: int
-) -> Iterator[Result]:
-    """Share a queue with n_workers - 1 of joblib's threads.
+@dataclass
+class _Task:
+    value: Any  # the chunk, and later its result
+    error: BaseException | None = None
+    worked: bool = False
+    done: Event = field(default_factory=Event)
+
+    def advance(self, step: Callable[[Any], Any], caught: type[BaseException]) -> None:
+        try:
+            self.value = None if self.error else step(self.value)
+        except caught as error:
+            self.error = error
+
+
+class _ThreadTeam:
+    """The calling thread and n_workers - 1 of joblib's, sharing a queue of tasks.
 
     A joblib task per chunk would cost more than many chunks do, and joblib polls for
     results every 10 ms. So each thread is one long task, and the caller works too.
     """
-    waiting: SimpleQueue[tuple[Chunk, Future[Result]] | None] = SimpleQueue()
-    in_flight: deque[Future[Result]] = deque()
 
-    def run(chunk: Chunk, future: Future[Result]) -> None:
-        if future.set_running_or_notify_cancel():
-            try:
-                future.set_result(work(chunk))
-            except BaseException as error:
-                future.set_exception(error)
-                if not isinstance(error, Exception):  # Ctrl-C does not wait its turn
-                    raise
+    def __init__(
+        self,
+        work: Callable[[Any], Any],
+        then: Callable[[Any], Any] | None,
+        n_workers: int,
+    ) -> None:
+        self._work, self._then, self._n_workers = work, then, n_workers
+        self._waiting: SimpleQueue[_Task | None] = SimpleQueue()
+        self._in_flight: deque[_Task] = deque()
+        self._unfinished: deque[_Task] = deque()
+        self._finishing = Lock()
+        self._stopped = False
 
-    def serve() -> None:
-        while task := waiting.get():
-            run(*task)
-
-    def collect() -> Result:
-        future = in_flight.popleft()
+    def map(self, chunks: Iterator[Any]) -> Iterator[Any]:
+        n_helpers = self._n_workers - 1
+        parallel = Parallel(
+            self._n_workers, prefer="threads", batch_size=1, return_as="generator"
+        )
+        helpers: Iterable[None] = ()
         try:
-            while not future.done() and (task := waiting.get_nowait()):
-                run(*task)
-        except Empty:
-            pass
-        return future.result()
+            helpers = parallel(delayed(self._serve)() for _ in range(n_helpers))
+            for chunk in chunks:
+                task = _Task(chunk)
+                self._unfinished.append(task)
+                self._in_flight.append(task)
+                self._waiting.put(task)
+                if len(self._in_flight) >= CHUNKS_IN_FLIGHT_PER_WORKER * self._n_workers:
+                    yield self._collect()
+            while self._in_flight:
+                yield self._collect()
+        finally:
+            self._stopped = True
+            for _ in range(n_helpers):
+                self._waiting.put(None)
+            list(helpers)
 
-    parallel = Parallel(
-        n_workers, prefer="threads", batch_size=1, return_as="generator"
-    )
-    try:
-        threads: Any = parallel(delayed(serve)() for _ in range(n_workers - 1))
-        for chunk in chunks:
-            in_flight.append(Future())
-            waiting.put((chunk, in_flight[-1]))
-            if len(in_flight) >= CHUNKS_IN_FLIGHT_PER_WORKER * n_workers:
-                yield collect()
-        while in_flight:
-            yield collect()
-    finally:
-        for future in in_flight:
-            future.cancel()
-        for _ in range(n_workers - 1):
-            waiting.put(None)
-        list(threads)
+    def _serve(self) -> None:
+        while (task := self._waiting.get()) and not self._stopped:
+            self._run(task, caught=BaseException)
+
+    def _collect(self) -> Any:
+        oldest = self._in_flight.popleft()
+        with suppress(Empty):
+            while not oldest.done.is_set() and (task := self._waiting.get_nowait()):
+                self._run(task, caught=Exception)  # Ctrl-C does not wait its turn
+        oldest.done.wait()
+        if oldest.error:
+            raise oldest.error
+        return oldest.value
+
+    def _run(self, task: _Task, caught: type[BaseException]) -> None:
+        """Do the work, then finish all that is ready, unless another thread does."""
+        task.advance(self._work, caught)
+        task.worked = True
+        while self._next_is_ready() and self._finishing.acquire(blocking=False):
+            try:
+                while self._next_is_ready():
+                    ready = self._unfinished.popleft()
+                    if self._then:
+                        ready.advance(self._then, caught)
+                    ready.done.set()
+            finally:
+                self._finishing.release()
+
+    def _next_is_ready(self) -> bool:
+        try:
+            return self._unfinished[0].worked and not self._stopped
+        except IndexError:
+            return False

@@ -52,10 +52,10 @@ JOBS = {
 def test_workers_change_no_bit(job, backend, monkeypatch):
     expected, used = job(1), []
 
-    def spy(work, chunks, n_jobs):
+    def spy(work, chunks, n_jobs, **options):
         chunks = list(chunks)
         used.append((n_jobs, len(chunks) > 1))
-        return map_chunks(work, chunks, n_jobs)
+        return map_chunks(work, chunks, n_jobs, **options)
 
     monkeypatch.setattr(_rows, "map_chunks", spy)
     with parallel_config(backend, n_jobs=2):

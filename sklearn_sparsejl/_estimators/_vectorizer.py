@@ -19,7 +19,7 @@ from ._documents import Batch, as_documents, decode_bytes, read_batches
 from ._hashing import HashingMixin
 
 MAX_NGRAM_LENGTH = 1024
-BATCH_CHARACTERS = 512 << 10
+BATCH_CHARACTERS = 1 << 20
 
 
 @with_shared_entries

@@ -82,6 +82,9 @@ cdef extern from "kernels.h" nogil:
         int (*project_dense)(
             const sjl_operator *, const sjl_dense *, uint64_t, void *
         ) noexcept nogil
+        int (*transpose_csr)(
+            const sjl_csr *, int64_t *, int32_t *, void *
+        ) noexcept nogil
         int (*add_rows)(
             const sjl_operator *, const sjl_dense *, const uint64_t *, uint64_t, void *
         ) noexcept nogil

@@ -1,8 +1,7 @@
 """Sparse output that kernels append to, and that becomes NumPy arrays uncopied."""
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from cython cimport floating
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 
 import numpy as np
@@ -53,20 +52,35 @@ cdef class CsrBuffer:
         # This is a hint: if it is refused, the buffer grows as it fills.
         sjl_buffer_reserve(&self.rows, 0, n_values)
 
-    def extend(
-        self,
-        const floating[::1] data,
-        const int32_t[::1] indices,
-        const int64_t[::1] indptr,
-    ):
-        """Append what another buffer of the same dtype released."""
+    def absorb(self, CsrBuffer other not None):
+        """Move the rows of another buffer, of the same dtype, to the end of this."""
         cdef int status
+        cdef _c.sjl_csr rows = _c.sjl_csr(
+            other.rows.n_rows,
+            0,
+            other.rows.indptr,
+            other.rows.indices,
+            False,
+            other.rows.data,
+        )
+        if rows.n_rows:
+            with nogil:
+                status = sjl_buffer_extend(&self.rows, &rows)
+            is_finite(status)
+        other.rows.n_rows = other.rows.nnz = 0
+
+    def __reduce__(self):
+        """Pickling moves the rows: that is how another process returns them."""
+        return CsrBuffer, (self.dtype,), self.release()
+
+    def __setstate__(self, arrays):
+        cdef const uint8_t[::1] data = arrays[0].view("u1")
+        cdef const int32_t[::1] indices = arrays[1]
+        cdef const int64_t[::1] indptr = arrays[2]
         cdef _c.sjl_csr rows = _c.sjl_csr(
             indptr.shape[0] - 1, 0, &indptr[0], &indices[0], False, &data[0]
         )
-        with nogil:
-            status = sjl_buffer_extend(&self.rows, &rows)
-        is_finite(status)
+        is_finite(sjl_buffer_extend(&self.rows, &rows))
 
     def release(self):
         """Return (data, indices, indptr), and become empty."""

@@ -6,6 +6,8 @@ Copying needs the GIL and hashing does not, so they are separate steps.
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
+from cpython.dict cimport PyDict_Next
+from cpython.long cimport PyLong_AsDouble
 from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from cpython.unicode cimport PyUnicode_DATA, PyUnicode_GET_LENGTH
@@ -21,6 +23,19 @@ from .dispatch cimport active, as_hashing, is_finite, kernels_for
 
 
 cdef extern from "Python.h":
+    """
+    /* Copies 1 to 16 bytes of a compact string, and writes 16, without the branches on
+     * length that memcpy would mispredict. What it reads too much is the object's header.
+     */
+    static inline void copy_short_string(char *out, const char *text, Py_ssize_t length)
+    {
+        unsigned __int128 bytes;
+        memcpy(&bytes, text + length - 16, 16);
+        bytes >>= 8 * (16 - length);
+        memcpy(out, &bytes, 16);
+    }
+    """
+    void copy_short_string(char *, const void *, Py_ssize_t)
     bint PyUnicode_IS_COMPACT_ASCII(object)
     void __builtin_prefetch(const void *)
 
@@ -32,6 +47,12 @@ PackedFeatures = namedtuple(
 
 cdef enum:
     NAMES_AHEAD = 12
+
+
+cdef inline void prefetch_string(PyObject *string) noexcept:
+    """Names lie scattered over the heap, and waiting for each is the main cost."""
+    __builtin_prefetch(string)
+    __builtin_prefetch(<char *>string + 56)
 
 
 @cython.final
@@ -80,12 +101,18 @@ cdef class _Packer:
         self.indptr.append(&self.n_features, sizeof(int64_t))
         self.offsets.append(&self.n_features, sizeof(uint32_t))
 
-    cdef int append_name(self, name) except -1:
+    cdef inline int append_name(self, name) except -1:
+        if not (isinstance(name, str) and PyUnicode_IS_COMPACT_ASCII(name)):
+            return self.append_encoded(name)
+        cdef Py_ssize_t length = PyUnicode_GET_LENGTH(name), size = self.names.size
+        if not 0 < length <= 16 or size >= self.names.capacity:
+            return self.names.append(PyUnicode_DATA(name), length)
+        copy_short_string(self.names.start + size, PyUnicode_DATA(name), length)
+        self.names.size += length
+        return 0
+
+    cdef int append_encoded(self, name) except -1:
         if isinstance(name, str):
-            if PyUnicode_IS_COMPACT_ASCII(name):
-                return self.names.append(
-                    PyUnicode_DATA(name), PyUnicode_GET_LENGTH(name)
-                )
             try:
                 name = (<str>name).encode("utf-8")
             except UnicodeEncodeError:
@@ -119,7 +146,7 @@ cdef class _Packer:
             self.append_name(value if type(value) is str else str(value))
         else:
             try:
-                number = value
+                number = PyLong_AsDouble(value) if type(value) is int else value
             except (TypeError, ValueError, OverflowError):
                 raise TypeError(
                     f"Feature {name!r:.80} of sample {self.position} has the value "
@@ -140,17 +167,27 @@ cdef class _Packer:
     cdef int add_names(self, sample) except -1:
         cdef Py_ssize_t i = 0
         cdef bint is_list = type(sample) is list or type(sample) is tuple
-        cdef PyObject **names
         for name in sample:
-            # Tokens lie scattered over the heap: waiting for each is the main cost.
             if is_list and i + NAMES_AHEAD < PySequence_Fast_GET_SIZE(sample):
-                names = PySequence_Fast_ITEMS(sample)
-                __builtin_prefetch(names[i + NAMES_AHEAD])
-                __builtin_prefetch(<char *>names[i + NAMES_AHEAD] + 56)
+                prefetch_string(PySequence_Fast_ITEMS(sample)[i + NAMES_AHEAD])
             i += 1
             self.append_name(name)
             self.end_feature()
         return 0
+
+    cdef int add_dict(self, sample) except -1:
+        cdef Py_ssize_t cursor = 0, scout = 0
+        cdef PyObject *name
+        cdef PyObject *value
+        while True:
+            while scout <= cursor + NAMES_AHEAD and PyDict_Next(
+                sample, &scout, &name, &value
+            ):
+                prefetch_string(name)
+                __builtin_prefetch(value)
+            if not PyDict_Next(sample, &cursor, &name, &value):
+                return 0
+            self.add_pair(<object>name, <object>value)
 
     cdef int add_pairs(self, sample) except -1:
         for pair in sample:
@@ -183,8 +220,7 @@ cdef class _Packer:
         elif input_type == "pair":
             self.add_pairs(sample)
         elif type(sample) in (dict, Counter, defaultdict):
-            for name, value in (<dict>sample).items():
-                self.add_pair(name, value)
+            self.add_dict(sample)
         else:
             self.add_pairs(sample.items())
         self.position += 1

@@ -18,6 +18,9 @@ def project_csr_to_dense(
 def project_csr_to_csr(
     operator: Any, X: CsrRows, first_key: int, out: CsrBuffer
 ) -> bool: ...
+def transpose_csr(
+    X: CsrRows, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray
+) -> None: ...
 def project_dense(
     operator: Any, X: np.ndarray, first_key: int, out: np.ndarray
 ) -> bool: ...

@@ -82,6 +82,21 @@ def project_csr_to_csr(
     return is_finite(status)
 
 
+def transpose_csr(
+    CsrRows X not None,  # IN, with indices in range and fewer than 2**31 rows
+    floating[::1] data,  # OUT
+    int32_t[::1] indices,  # OUT
+    int64_t[::1] indptr,  # IN/OUT: zeros, with one to spare
+):
+    """Write the CSR arrays of X.T."""
+    cdef int status
+    with nogil:
+        status = kernels_for(sizeof(floating)).transpose_csr(
+            &X.rows, &indptr[0], &indices[0], &data[0]
+        )
+    is_finite(status)
+
+
 def project_dense(
     operator,
     const floating[:, :] X,  # IN

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._kernels.buffer import CsrBuffer
-from .._kernels.linear import CsrRows
+from .._kernels.linear import CsrRows, transpose_csr
 from .._row_chunks import Workers, map_chunks
 
 # Input that kernels cannot read as it lies is copied this much at a time.
@@ -33,6 +33,18 @@ class Csr(NamedTuple):
     def of(cls, X: Any) -> "Csr":
         """View a SciPy CSR matrix."""
         return cls(X.data, X.indices, X.indptr, X.shape)
+
+    @classmethod
+    def of_csc(cls, X: Any) -> "Csr":
+        """Convert a sound SciPy CSC matrix."""
+        if X.shape[1] > np.iinfo(np.int32).max:
+            return cls.of(X.tocsr())
+        dtype, nnz = real_dtype(X.dtype), X.indptr[-1]
+        data, indices = np.empty(nnz, dtype), np.empty(nnz, np.int32)
+        indptr = np.zeros(X.shape[0] + 2, np.int64)
+        columns = cls(X.data, X.indices, X.indptr, X.shape[::-1])
+        transpose_csr(columns.for_kernel(dtype), data, indices, indptr)
+        return cls(data, indices, indptr[:-1], X.shape)
 
     @property
     def dtype(self) -> np.dtype:
@@ -136,23 +148,32 @@ def stack_sparse(
     """Stack what ``append(chunk, buffer)`` adds; say whether none returned False."""
     stacked = CsrBuffer(dtype)
     stacked.expect(expected_nnz)
-    results = set()
+    spares: list[CsrBuffer] = []
+
+    def absorb(piece: tuple[CsrBuffer, bool | None]) -> bool | None:
+        stacked.absorb(piece[0])
+        if workers.share_memory:
+            spares.append(piece[0])
+        return piece[1]
+
     if workers.n_jobs == 1:
-        results.update(append(chunk, stacked) for chunk in chunks)
+        results = {append(chunk, stacked) for chunk in chunks}
     else:
-        work = partial(_append_to_new_buffer, append, dtype)
-        for arrays, result in map_chunks(work, chunks, workers.n_jobs):
-            stacked.extend(*arrays)
-            results.add(result)
+        work = partial(_append_to_spare, append, spares, dtype)
+        results = set(map_chunks(work, chunks, workers.n_jobs, then=absorb))
     data, indices, indptr = stacked.release()
-    return Csr(
-        data, indices, indptr, (len(indptr) - 1, n_columns)
-    ), False not in results
+    rows = Csr(data, indices, indptr, (len(indptr) - 1, n_columns))
+    return rows, False not in results
 
 
-def _append_to_new_buffer(
-    append: Callable[[Any, CsrBuffer], bool | None], dtype: np.dtype, chunk: Any
-) -> tuple[tuple[np.ndarray, np.ndarray, np.ndarray], bool | None]:
-    buffer = CsrBuffer(dtype)
-    result = append(chunk, buffer)
-    return buffer.release(), result
+def _append_to_spare(
+    append: Callable[[Any, CsrBuffer], bool | None],
+    spares: list[CsrBuffer],
+    dtype: np.dtype,
+    chunk: Any,
+) -> tuple[CsrBuffer, bool | None]:
+    try:
+        buffer = spares.pop()  # the last one emptied is likely in this core's cache
+    except IndexError:
+        buffer = CsrBuffer(dtype)
+    return buffer, append(chunk, buffer)

@@ -38,6 +38,7 @@ static uint64_t subkey(uint64_t seed, int purpose)
 typedef struct {
     sjl_operator op;
     uint64_t key_mask, stream;
+    uint32_t block_size;
     int64_t capacity, stride;
     uint64_t *keys; /* filled by the caller, consumed by draw_columns */
     uint32_t *entries;
@@ -64,6 +65,7 @@ static int open_batch(column_batch *batch, const sjl_operator *op, int64_t max_k
         .op = *op,
         .key_mask = subkey(op->seed, SUBKEY_MASK),
         .stream = subkey(op->seed, SUBKEY_STREAM),
+        .block_size = op->n_components / op->s,
         .capacity = capacity,
         /* An odd number of vectors keeps the slots in different cache sets. */
         .stride = capacity | LANES,
@@ -80,9 +82,10 @@ typedef struct {
 } row_range;
 
 /* The rows from which entry `slot` of every column is drawn */
-static inline row_range slot_range(const sjl_operator *op, uint32_t slot)
+static inline row_range slot_range(const column_batch *batch, uint32_t slot)
 {
-    uint32_t m = op->n_components, size = m / op->s, n_larger = m % op->s;
+    const sjl_operator *op = &batch->op;
+    const uint32_t m = op->n_components, size = batch->block_size, n_larger = m - size * op->s;
     switch (op->construction) {
     case SJL_BLOCK:
         return (row_range){slot * size + MIN(slot, n_larger), size + (slot < n_larger)};
@@ -93,10 +96,16 @@ static inline row_range slot_range(const sjl_operator *op, uint32_t slot)
     }
 }
 
-INLINE u32half narrow_entries(u64v draws, row_range range)
+/* The entries that the low halves, or the high halves, of two vectors of words draw.
+ * Doubling a draw drops its sign, and puts the row in the high half of the product. */
+INLINE u32v narrow_entries(const u64v *words, int half, row_range range)
 {
-    u64v rows = multiply_halves(draws & ROW_MASK, (u64v){0} + range.size) >> 31;
-    return CONVERT((rows + range.first) | (draws & NEGATIVE), u32half);
+    u32v products[2];
+    UNROLL for (int i = 0; i < 2; i++)
+        products[i] = (u32v)multiply_halves((u64v)((u32v)words[i] << 1) >> 32 * half,
+                                            (u64v)broadcast(range.size));
+    u32v rows = shuffle(products[0], products[1], 2 * LANE_INDEX + 1) + range.first;
+    return rows | (shuffle((u32v)words[0], (u32v)words[1], 2 * LANE_INDEX + half) & NEGATIVE);
 }
 
 INLINE uint32_t wide_entry(uint64_t draw, row_range range)
@@ -117,22 +126,20 @@ static void draw_mixed(column_batch *batch, int64_t n_keys)
     uint64_t counter = batch->stream;
     for (uint32_t slot = 0; slot < op.s; slot++, counter += GAMMA) {
         uint32_t *entries = batch->entries + slot * stride;
-        row_range range = slot_range(&op, slot);
+        row_range range = slot_range(batch, slot);
         if (op.n_components > MAX_NARROW_ROWS) {
             for (int64_t i = 0; i < n_keys; i++)
                 entries[i] = wide_entry(mix(states[i] + counter), range);
-        } else if (slot + 1 == op.s) {
-            for (int64_t i = 0; i < n_keys; i += WIDE_LANES) {
-                u64v words = mix_lanes(AT(u64v, states + i) + counter);
-                AT(u32half, entries + i) = narrow_entries(words, range);
-            }
-        } else {
-            row_range next_range = slot_range(&op, ++slot);
-            for (int64_t i = 0; i < n_keys; i += WIDE_LANES) {
-                u64v words = mix_lanes(AT(u64v, states + i) + counter);
-                AT(u32half, entries + i) = narrow_entries(words, range);
-                AT(u32half, entries + stride + i) = narrow_entries(words >> 32, next_range);
-            }
+            continue;
+        }
+        const bool has_next = ++slot < op.s;
+        const row_range next_range = slot_range(batch, slot);
+        for (int64_t i = 0; i < n_keys; i += LANES) {
+            const u64v words[2] = {mix_lanes(AT(u64v, states + i) + counter),
+                                   mix_lanes(AT(u64v, states + i + WIDE_LANES) + counter)};
+            AT(u32v, entries + i) = narrow_entries(words, 0, range);
+            if (has_next)
+                AT(u32v, entries + stride + i) = narrow_entries(words, 1, next_range);
         }
     }
 }
@@ -153,7 +160,7 @@ static void draw_polynomial(column_batch *batch, int64_t n_keys)
             uint64_t word = mix(stream + (slot * MAX_INDEPENDENCE + power) * GAMMA);
             coefficients[power] = modulo_mersenne(word >> 3);
         }
-        row_range range = slot_range(&op, slot);
+        row_range range = slot_range(batch, slot);
         for (int64_t i = 0; i < n_keys; i++) {
             unsigned __int128 key = batch->keys[i];
             uint64_t value = coefficients[op.independence - 1];

@@ -79,8 +79,7 @@ static void TYPED(transform_segment)(real *points, int64_t size, const real *in,
             memset(points + n_given, 0, (size - n_given) * sizeof(real));
         }
         for (int64_t start = 0; start < n_given; start += stride) {
-            UNROLL for (int j = 0; j < FIRST_PASS_REALS; j += LINE_REALS)
-                __builtin_prefetch(in + size + start + j, 0, 2);
+            prefetch(in + size + start, stride * sizeof(real));
             TYPED(first_pass)(points + start, (start < n_whole ? in : points) + start, sign_bits + start / 8);
         }
     }

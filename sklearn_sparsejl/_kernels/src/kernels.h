@@ -128,6 +128,8 @@ typedef struct {
                               uint64_t first_key, sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
                          void *out);
+    /* The CSR arrays of X.T: see transpose_csr.h */
+    int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
     /* out += A[:, keys] @ rows; NULL keys count up from first_key */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
                     uint64_t first_key, void *out);

@@ -2,16 +2,16 @@
  * to one output column is a few whole-vector additions. */
 
 #ifndef TILE_BYTES
-#define TILE_BYTES 64
+#define TILE_BYTES 128
 #define TILE_VECTORS (TILE_BYTES / VECTOR_BYTES)
 #define TILE_ROWS (TILE_BYTES / (int)sizeof(real))
-#define LINE_REALS (CACHE_LINE / (int)sizeof(real))
 /* Columns are drawn once for all rows, this many entries at a time. */
 #define TABLE_ENTRIES (1 << 19)
 #define MAX_TILE_SUMS_BYTES (4 << 20)
 #define L1_SUMS_BYTES (16 << 10)
-#define PANEL_COLUMNS 1024
-#define SHORT_PANEL_COLUMNS 64
+#define PANEL_COLUMNS 512
+#define SQUARES_PER_STEP 8
+#define PREFETCH_BYTES 256
 #endif
 
 /* Swaps the off-diagonal quarters of ever smaller squares. */
@@ -29,24 +29,46 @@ INLINE void TYPED(transpose)(u32v *square)
     }
 }
 
-/* tile[j][i] = scale * rows[i][j]. A short tile repeats its last row. */
-static void TYPED(load_tile)(real *tile, const real *rows, int64_t stride, int n_rows,
-                             int64_t n_columns, real scale)
+INLINE void TYPED(load_square)(real *tile, const real *rows, int64_t stride, real scale)
 {
-    int64_t j = 0;
-    if (n_rows == TILE_ROWS)
-        for (; j + REAL_LANES <= n_columns; j += REAL_LANES)
-            for (int first = 0; first < TILE_ROWS; first += REAL_LANES) {
-                u32v square[REAL_LANES];
-                UNROLL for (int i = 0; i < REAL_LANES; i++)
-                    square[i] = (u32v)(AT(realv, rows + (first + i) * stride + j) * scale);
-                TYPED(transpose)(square);
-                UNROLL for (int i = 0; i < REAL_LANES; i++)
-                    AT(u32v, tile + (j + i) * TILE_ROWS + first) = square[i];
+    u32v square[REAL_LANES];
+    UNROLL for (int i = 0; i < REAL_LANES; i++, rows += stride) {
+        prefetch((const char *)rows + PREFETCH_BYTES, 1);
+        square[i] = (u32v)(AT(realv, rows) * scale);
+    }
+    TYPED(transpose)(square);
+    UNROLL for (int i = 0; i < REAL_LANES; i++)
+        AT(u32v, tile + i * TILE_ROWS) = square[i];
+}
+
+/* tile[j][i] = scale * rows[i][j] for the next n_squares squares of the job. Squares go
+ * along the rows first: a whole tile's rows can be too many for one cache set. */
+typedef struct {
+    real *tile;
+    const real *rows;
+    int64_t stride, n_rows, n_columns;
+    real scale;
+    int64_t row, column; /* of the next square */
+} TYPED(tile_load);
+
+static void TYPED(load_tile)(TYPED(tile_load) *load, int64_t n_squares)
+{
+    for (; n_squares && load->row < TILE_ROWS; n_squares--) {
+        const int64_t n_rows = MIN(load->n_rows - load->row, REAL_LANES);
+        const int64_t n_columns = MIN(load->n_columns - load->column, REAL_LANES);
+        const real *rows = load->rows + load->row * load->stride + load->column;
+        real *tile = load->tile + load->column * TILE_ROWS + load->row;
+        if (n_rows == REAL_LANES && n_columns == REAL_LANES)
+            TYPED(load_square)(tile, rows, load->stride, load->scale);
+        else
+            for (int64_t j = 0; j < n_columns; j++) {
+                AT(realv, tile + j * TILE_ROWS) = (realv){0};
+                for (int64_t i = 0; i < n_rows; i++)
+                    tile[j * TILE_ROWS + i] = rows[i * load->stride + j] * load->scale;
             }
-    for (; j < n_columns; j++)
-        for (int i = 0; i < TILE_ROWS; i++)
-            tile[j * TILE_ROWS + i] = rows[MIN(i, n_rows - 1) * stride + j] * scale;
+        if ((load->column += REAL_LANES) >= load->n_columns)
+            load->column = 0, load->row += REAL_LANES;
+    }
 }
 
 /* rows[i][j] = tile[j][i], for contiguous rows */
@@ -71,17 +93,19 @@ static void TYPED(store_tile)(const real *tile, real *rows, int n_rows, int64_t 
 INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint32_t *entries,
                                       int64_t stride, uint32_t n_slots, int64_t n_columns)
 {
-    for (int64_t j = 0; j < n_columns; j++) {
-        u32v column[TILE_VECTORS];
+    _Pragma("GCC unroll 2") for (int64_t j = 0; j < n_columns; j++) {
+        realv column[TILE_VECTORS];
         UNROLL for (int v = 0; v < TILE_VECTORS; v++)
-            column[v] = AT(u32v, panel + j * TILE_ROWS + v * REAL_LANES);
+            column[v] = AT(realv, panel + j * TILE_ROWS + v * REAL_LANES);
         _Pragma("GCC unroll 4") for (uint32_t slot = 0; slot < n_slots; slot++) {
             const uint32_t *entry = entries + slot * stride + j;
             /* The sign bit falls off the top of the offset. */
             realv *target = (realv *)((char *)sums + *entry * TILE_BYTES);
-            u32v flip = broadcast(*(const volatile uint32_t *)entry) & REAL_SIGNS;
+            /* Reading the entry again lets the load do the broadcast. */
+            u32v bits = broadcast(*(const volatile uint32_t *)entry);
+            realv sign = (realv)((bits & REAL_SIGNS) | (u32v)((realv){0} + 1));
             UNROLL for (int v = 0; v < TILE_VECTORS; v++)
-                target[v] += (realv)(column[v] ^ flip);
+                target[v] = TYPED(add_signed)(target[v], column[v], sign);
         }
     }
 }
@@ -101,27 +125,36 @@ INLINE void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *e
 
 /* Adds the first n_columns of a tile of rows, whose columns are in `table`, to sums. */
 static void TYPED(project_tile)(const column_batch *table, const real *rows, int64_t stride,
-                                int n_rows, int64_t n_columns, real *panel, real *sums)
+                                int n_rows, int64_t n_columns, real *panels, real *sums)
 {
     /* Blocks share no row, so they can take turns, each turn's sums staying in L1. */
     const uint32_t s = table->op.s;
-    const uint32_t fitting = L1_SUMS_BYTES / (slot_range(&table->op, 0).size * TILE_BYTES);
+    const uint32_t fitting = L1_SUMS_BYTES / (slot_range(table, 0).size * TILE_BYTES);
     const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting ? MIN(fitting, s) : s;
     const int n_turns = (s + turn_slots - 1) / turn_slots;
-    const int64_t panel_columns = n_turns > 1 ? PANEL_COLUMNS : SHORT_PANEL_COLUMNS;
+    const int64_t step = SQUARES_PER_STEP * n_turns * REAL_LANES / TILE_VECTORS;
 
-    for (int64_t start = 0; start < n_columns; start += panel_columns) {
-        const int64_t width = MIN(panel_columns, n_columns - start);
-        TYPED(load_tile)(panel, rows + start, stride, n_rows, width, TYPED(entry_size)(&table->op));
+    /* A short first panel lets the others start on a cache line. */
+    const int64_t unaligned = -(uintptr_t)rows % CACHE_LINE / sizeof(real);
+    const int64_t first_width = unaligned && n_columns > 4 * PANEL_COLUMNS ? unaligned : PANEL_COLUMNS;
+    TYPED(tile_load) load = {panels, rows, stride, n_rows, MIN(first_width, n_columns),
+                             TYPED(entry_size)(&table->op)};
+    for (int64_t start = 0, width; start < n_columns; start += width) {
+        TYPED(load_tile)(&load, INT64_MAX);
+        const real *panel = load.tile;
+        width = load.n_columns;
+        /* The next panel is loaded between additions, so that memory never idles. */
+        load.tile = panel == panels ? panels + PANEL_COLUMNS * TILE_ROWS : panels;
+        load.rows += width;
+        load.n_columns = MIN(PANEL_COLUMNS, n_columns - start - width);
+        load.row = load.n_columns ? 0 : TILE_ROWS;
         for (int turn = 0; turn < n_turns; turn++) {
             const uint32_t *entries = table->entries + turn * turn_slots * table->stride + start;
             const uint32_t n_slots = MIN(turn_slots, s - turn * turn_slots);
-            for (int64_t j = 0; j < width; j += LINE_REALS) {
-                /* Memory delivers the next panel while this one is added. */
-                for (int i = turn; i < n_rows; i += n_turns)
-                    __builtin_prefetch(rows + i * stride + start + panel_columns + j, 0, 2);
+            for (int64_t j = 0; j < width; j += step) {
+                TYPED(load_tile)(&load, SQUARES_PER_STEP);
                 TYPED(scatter_tile)(sums, panel + j * TILE_ROWS, entries + j, table->stride,
-                                    n_slots, MIN(LINE_REALS, width - j));
+                                    n_slots, MIN(step, width - j));
             }
         }
     }
@@ -132,7 +165,7 @@ static int TYPED(project_dense)(const sjl_operator *op, const sjl_dense *X, uint
 {
     const int64_t m = op->n_components;
     const bool tiled = X->n_rows > 2 && m * TILE_BYTES <= MAX_TILE_SUMS_BYTES;
-    real *panel = tiled ? allocate(PANEL_COLUMNS * TILE_BYTES) : NULL;
+    real *panel = tiled ? allocate(2 * PANEL_COLUMNS * TILE_BYTES) : NULL;
     real *sums = tiled ? allocate(m * TILE_BYTES) : NULL;
     column_batch table;
     int status = open_batch(&table, op, MIN(X->n_columns, TABLE_ENTRIES / 4),
@@ -149,7 +182,7 @@ static int TYPED(project_dense)(const sjl_operator *op, const sjl_dense *X, uint
             n_rows = MIN(TILE_ROWS, X->n_rows - first);
             if (tiled && n_rows > 2) {
                 if (start)
-                    TYPED(load_tile)(sums, out, m, n_rows, m, 1);
+                    TYPED(load_tile)(&(TYPED(tile_load)){sums, out, m, n_rows, m, 1}, INT64_MAX);
                 else
                     memset(sums, 0, m * TILE_BYTES);
                 TYPED(project_tile)(&table, rows, X->row_stride, n_rows, width, panel, sums);

@@ -12,6 +12,7 @@
 #include "accumulate.h"
 #include "sparse_row.h"
 #include "project_csr.h"
+#include "transpose_csr.h"
 #include "project_dense.h"
 #include "sketch_rows.h"
 #include "hadamard.h"
@@ -20,6 +21,7 @@
 static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_dense = TYPED(project_csr_to_dense),
     .project_csr_to_csr = TYPED(project_csr_to_csr),
+    .transpose_csr = TYPED(transpose_csr),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),
     .combine_rows = TYPED(combine_rows),

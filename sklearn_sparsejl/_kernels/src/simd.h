@@ -52,6 +52,13 @@ INLINE u32v broadcast(uint32_t value) { return (u32v){0} + value; }
 
 INLINE int bit_length(uint64_t value) { return value ? 64 - __builtin_clzll(value) : 0; }
 
+/* Asks for the first bytes at an address, which need not be valid, in the L2 cache. */
+INLINE void prefetch(const void *address, int64_t n_bytes)
+{
+    _Pragma("GCC unroll 4") for (int64_t offset = 0; offset < n_bytes; offset += CACHE_LINE)
+        __builtin_prefetch((const char *)address + offset, 0, 2);
+}
+
 /* Lanes of a followed by b, picked by an index that is constant after inlining */
 INLINE u32v shuffle(u32v a, u32v b, u32v index)
 {
@@ -72,6 +79,7 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
  *   nonspace_bytes    a bit per byte that is not a space
  *   compress_32, _64  packs the chosen lanes at `out`; may write a whole vector
  *   gather_32, _64    a word from each byte offset
+ *   load_first        the first n_words 32-bit words at an address, then zeros
  *   add_signed_32, _64  sum + value * sign; signs are +-1, so fusing changes no bit
  */
 #if VECTOR_BYTES == 64
@@ -98,6 +106,11 @@ INLINE void compress_32(void *out, u32v v, uint32_t chosen)
 INLINE void compress_64(void *out, u32v v, uint32_t chosen)
 {
     AT(u32v, out) = (u32v)_mm512_maskz_compress_epi64(chosen, (__m512i)v);
+}
+
+INLINE u32v load_first(const void *address, int n_words)
+{
+    return (u32v)_mm512_maskz_loadu_epi32(_bzhi_u32(0xFFFF, n_words), address);
 }
 
 INLINE u32v gather_32(const void *base, u32v offsets)
@@ -144,6 +157,11 @@ INLINE void compress_64(void *out, u32v v, uint32_t chosen)
     static const uint8_t doubled[16] = {0x00, 0x03, 0x0C, 0x0F, 0x30, 0x33, 0x3C, 0x3F,
                                         0xC0, 0xC3, 0xCC, 0xCF, 0xF0, 0xF3, 0xFC, 0xFF};
     compress_32(out, v, doubled[chosen]);
+}
+
+INLINE u32v load_first(const void *address, int n_words)
+{
+    return (u32v)_mm256_maskload_epi32(address, (__m256i)(LANE_INDEX - n_words));
 }
 
 INLINE u32v gather_32(const void *base, u32v offsets)
@@ -195,6 +213,15 @@ INLINE void compress_64(void *out, u32v v, uint32_t chosen)
 {
     memcpy(out, &(uint64_t){((u64v)v)[0]}, 8);
     memcpy((char *)out + 8 * (chosen & 1), &(uint64_t){((u64v)v)[1]}, 8);
+}
+
+INLINE u32v load_first(const void *address, int n_words)
+{
+    if (n_words == LANES)
+        return AT(u32v, address);
+    u32v words = {0};
+    memcpy(&words, address, 4 * n_words);
+    return words;
 }
 
 INLINE u32v gather_32(const void *base, u32v offsets)

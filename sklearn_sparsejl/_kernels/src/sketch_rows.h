@@ -3,12 +3,6 @@
 #ifndef ROWS_AHEAD
 #define ROWS_AHEAD 4
 #define MAX_PREFETCH_BYTES 1024
-
-INLINE void prefetch_row(const void *row, int64_t n_bytes)
-{
-    for (int64_t offset = 0; offset < MIN(n_bytes, MAX_PREFETCH_BYTES); offset += CACHE_LINE)
-        __builtin_prefetch((const char *)row + offset);
-}
 #endif
 
 INLINE void TYPED(add_scaled)(real *sums, const real *values, real scale, int64_t n_values)
@@ -25,6 +19,7 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
 {
     const int64_t width = rows->n_columns, stride = rows->row_stride;
     const real scale = TYPED(entry_size)(op), scales[2] = {scale, -scale};
+    const int64_t n_prefetched = MIN(width * (int64_t)sizeof(real), MAX_PREFETCH_BYTES);
     real *out = output;
     column_batch batch;
     int status = open_batch(&batch, op, MIN(rows->n_rows, BATCH_KEYS), BATCH_ENTRIES);
@@ -33,17 +28,20 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
         const int64_t n_keys = MIN(batch.capacity, rows->n_rows - start);
         const real *row = (const real *)rows->data + start * stride;
         draw_run(&batch, keys, first_key, start, n_keys);
+        if (keys)
+            prefetch(keys + start + n_keys, n_keys * sizeof *keys);
         if (width == 1 && stride == 1) {
+            prefetch(row + n_keys, n_keys * sizeof *row);
             TYPED(scatter)(out, batch.entries, batch.stride, op->s, row, scale, n_keys);
             continue;
         }
         for (int64_t i = 0; i < n_keys; i++, row += stride) {
-            prefetch_row(row + 2 * ROWS_AHEAD * stride, width * sizeof(real));
+            prefetch(row + 2 * ROWS_AHEAD * stride, n_prefetched);
             for (uint32_t slot = 0; slot < op->s; slot++) {
                 const uint32_t *entries = batch.entries + slot * batch.stride;
                 uint32_t coming = entries[MIN(i + ROWS_AHEAD, n_keys - 1)];
                 if (op->s == 1)
-                    prefetch_row(out + (coming & ROW_MASK) * width, width * sizeof(real));
+                    prefetch(out + (coming & ROW_MASK) * width, n_prefetched);
                 TYPED(add_scaled)(out + (entries[i] & ROW_MASK) * width, row,
                                   scales[entries[i] >> 31], width);
             }
@@ -59,7 +57,7 @@ static int TYPED(add_csr_row)(TYPED(sparse_row) *row, const sjl_csr *rows, int64
     const int64_t end = rows->indptr[source + 1];
     for (int64_t start = rows->indptr[source]; start < end; start += BATCH_KEYS) {
         const int64_t n_keys = MIN(BATCH_KEYS, end - start);
-        uint32_t columns[BATCH_KEYS];
+        uint32_t columns[BATCH_KEYS + LANES];
         uint64_t largest = 0;
         for (int64_t i = 0; i < n_keys; i++) {
             uint64_t index = csr_index(rows, start + i);
@@ -77,11 +75,16 @@ static int TYPED(add_csr_row)(TYPED(sparse_row) *row, const sjl_csr *rows, int64
 static int TYPED(combine_rows)(const sjl_csr *weights, const sjl_csr *rows, sjl_csr_buffer *out)
 {
     TYPED(sparse_row) row = TYPED(open_row)(rows->last_column + 1, true, false);
+    const int64_t last_weight = weights->indptr[weights->n_rows] - 1, index_bytes = rows->wide_indices ? 8 : 4;
     int status = SJL_OK;
     for (int64_t i = 0; i < weights->n_rows && !FATAL(status); i++) {
-        for (int64_t k = weights->indptr[i]; k < weights->indptr[i + 1] && !FATAL(status); k++)
-            status |= TYPED(add_csr_row)(&row, rows, csr_index(weights, k),
-                                         ((const real *)weights->data)[k]);
+        for (int64_t k = weights->indptr[i]; k < weights->indptr[i + 1] && !FATAL(status); k++) {
+            const int64_t coming = csr_index(weights, MIN(k + ROWS_AHEAD, last_weight));
+            const int64_t start = rows->indptr[coming], length = MIN(rows->indptr[coming + 1] - start, BATCH_KEYS);
+            prefetch((const real *)rows->data + start, length * sizeof(real));
+            prefetch((const char *)rows->indices + start * index_bytes, length * index_bytes);
+            status |= TYPED(add_csr_row)(&row, rows, csr_index(weights, k), ((const real *)weights->data)[k]);
+        }
         if (!FATAL(status))
             status |= TYPED(emit_row)(&row, out);
     }

@@ -70,9 +70,10 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
         return SJL_NO_MEMORY;
     terms += n_before;
     if (s == 1) {
-        memcpy(listed, entries, n_keys * sizeof *listed);
-        for (int64_t i = 0; i < n_keys; i++)
-            terms[i] = values[i] * scale;
+        for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
+            AT(u32v, listed + i) = AT(u32v, entries + i);
+            AT(realv, terms + i) = (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
+        }
         return SJL_OK;
     }
     for (int64_t i = 0; i < n_keys; i++, listed += s, terms += s) {
@@ -85,6 +86,24 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     return SJL_OK;
 }
 
+INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) *row, int32_t *columns, real *values,
+                                 int64_t n_values)
+{
+    uint32_t zeros = 0, all = (1u << REAL_LANES) - 1;
+    AT(realv, values + n_values) = (realv){0} + 1;
+    for (int64_t i = 0; i < n_values; i += REAL_LANES)
+        zeros |= TYPED(nonzero)(AT(u32v, values + i) & ~REAL_SIGNS) ^ all;
+    if (!zeros || row->keep_zeros)
+        return n_values;
+    int64_t n_stored = 0;
+    for (int64_t i = 0; i < n_values; i++) {
+        columns[n_stored] = columns[i];
+        values[n_stored] = values[i];
+        n_stored += values[i] != 0;
+    }
+    return n_stored;
+}
+
 static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
     const u32v telling_bits = row->keep_zeros ? broadcast(UINT32_MAX) : ~REAL_SIGNS;
@@ -94,6 +113,8 @@ static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *
     for (const real *end = sums + row->width; sums < end; column_numbers += LANES) {
         int32_t *next_columns = columns + n_stored;
         uint32_t all_stored = 0;
+        __builtin_prefetch(values + n_stored + 1024 / sizeof(real));
+        __builtin_prefetch(next_columns + 128);
         UNROLL for (int part = 0; part < REAL_WORDS; part++, sums += REAL_LANES) {
             u32v bits = AT(u32v, sums);
             AT(u32v, sums) = REAL_SIGNS;
@@ -105,6 +126,27 @@ static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *
         compress_32(next_columns, column_numbers, all_stored);
     }
     return n_stored;
+}
+
+/* The same for a row that is mostly empty: find the columns, then fetch only those. */
+static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+{
+    real *sums = row->sums;
+    u32v column_numbers = LANE_INDEX;
+    int64_t n_touched = 0;
+    _Pragma("GCC unroll 4") for (int64_t first = 0, width = row->width; first < width; first += LANES) {
+        uint32_t touched = 0;
+        UNROLL for (int part = 0; part < REAL_WORDS; part++)
+            touched |= TYPED(nonzero)(AT(u32v, sums + first + part * REAL_LANES) ^ REAL_SIGNS) << part * REAL_LANES;
+        compress_32(columns + n_touched, column_numbers, touched);
+        n_touched += __builtin_popcount(touched);
+        column_numbers += LANES;
+    }
+    for (int64_t i = 0; i < n_touched; i++) {
+        values[i] = sums[columns[i]];
+        sums[columns[i]] = -0.0;
+    }
+    return TYPED(drop_zeros)(row, columns, values, n_touched);
 }
 
 /* Sorts by column, with the sign below it. A column's total is then the rise of the
@@ -158,18 +200,7 @@ INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *key
         columns[last] = (int32_t)(last_column = column);
         values[last] = term;
     }
-    int n_zeros = 0;
-    for (int64_t i = 0; i <= last; i++)
-        n_zeros += values[i] == 0;
-    if (row->keep_zeros || !n_zeros)
-        return last + 1;
-    int64_t n_stored = 0;
-    for (int64_t i = 0; i <= last; i++) {
-        columns[n_stored] = columns[i];
-        values[n_stored] = values[i];
-        n_stored += values[i] != 0;
-    }
-    return n_stored;
+    return TYPED(drop_zeros)(row, columns, values, last + 1);
 }
 
 static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real *values)
@@ -178,8 +209,8 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real
     const int low_bit = bit_length(n_entries - 1), high_bit = low_bit + bit_length(row->width - 1);
     uint32_t *entries = row->entries.data;
     real *terms = row->values.data;
-    for (int64_t i = 0; i < n_entries; i++)
-        terms[i] *= (real)(((int32_t)entries[i] >> 31) | 1);
+    for (int64_t i = 0; i < n_entries; i += REAL_LANES)
+        AT(realv, terms + i) = TYPED(apply_signs)(AT(realv, terms + i), entries + i);
 
     if (high_bit <= 32) {
         for (int64_t i = 0; i < n_entries; i += LANES)
@@ -203,10 +234,15 @@ static int TYPED(emit_row)(TYPED(sparse_row) *row, sjl_csr_buffer *out)
         return SJL_NO_MEMORY;
     int32_t *columns = out->indices + out->nnz;
     real *values = (real *)out->data + out->nnz;
-    int64_t n_stored = row->dense        ? TYPED(scan_sums)(row, columns, values)
-                       : !row->n_entries ? 0
-                       : row->weighted   ? TYPED(merge_terms)(row, columns, values)
-                                         : TYPED(merge_counts)(row, columns, values);
+    int64_t n_stored = 0;
+    if (row->dense && row->n_entries * 4 > row->width)
+        n_stored = TYPED(scan_sums)(row, columns, values);
+    else if (row->dense)
+        n_stored = TYPED(scan_few_sums)(row, columns, values);
+    else if (row->n_entries && row->weighted)
+        n_stored = TYPED(merge_terms)(row, columns, values);
+    else if (row->n_entries)
+        n_stored = TYPED(merge_counts)(row, columns, values);
     if (n_stored < 0)
         return SJL_NO_MEMORY;
     row->dense = false;
