@@ -6,10 +6,14 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ._operator import Operator
-from ._parameters import ParameterError, check_choice, check_integer
+from ._parameters import (
+    MAX_COMPONENTS,
+    MAX_S,
+    ParameterError,
+    check_choice,
+    check_integer,
+)
 
-MAX_COMPONENTS = 2**31 - 1
-MAX_S = 2**16
 MAX_SEED = 2**64 - 1
 MAX_INDEPENDENCE = 64
 MERSENNE_PRIME = 2**61 - 1

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+MAX_COMPONENTS = 2**31 - 1
+MAX_S = 2**16
+
 
 class ParameterError(ValueError, TypeError):
     """A bad parameter. Both a ValueError and a TypeError, as in scikit-learn."""

@@ -133,7 +133,10 @@ class _ThreadTeam:
                 self._unfinished.append(task)
                 self._in_flight.append(task)
                 self._waiting.put(task)
-                if len(self._in_flight) >= CHUNKS_IN_FLIGHT_PER_WORKER * self._n_workers:
+                if (
+                    len(self._in_flight)
+                    >= CHUNKS_IN_FLIGHT_PER_WORKER * self._n_workers
+                ):
                     yield self._collect()
             while self._in_flight:
                 yield self._collect()

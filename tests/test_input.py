@@ -1,4 +1,4 @@
-"""Numeric input as people have it, sound and unsound, through everything that reads it."""
+"""Numeric input, sound and unsound, through everything that reads it."""
 
 import pickle
 

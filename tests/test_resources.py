@@ -1,4 +1,4 @@
-"""Interrupts, failed allocations and leaks. These watch a process, so they need Linux."""
+"""Interrupts, failed allocations and leaks, as Linux shows them."""
 
 import gc
 import re
@@ -129,12 +129,14 @@ from sklearn_sparsejl import *
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rows = np.broadcast_to(np.ones(2**16, np.float32), (10**6, 2**16))
 ones = sparse.csr_matrix(np.ones((2000, 2000)))
+slow = SparseJLProjection(1999, s=1999, independence=8)
+endless = itertools.repeat("a word " * 9999)
 for n_jobs in (1, 2):
     for job in (
         lambda: SparseJLProjection(16, n_jobs=n_jobs).fit(rows[:1]).transform(rows),
         lambda: FastJLProjection(16, n_jobs=n_jobs).fit(rows[:1]).transform(rows),
-        lambda: SparseJLProjection(1999, s=1999, independence=8, n_jobs=n_jobs).fit_transform(ones),
-        lambda: SparseJLVectorizer(n_jobs=n_jobs).transform(itertools.repeat("a word " * 9999)),
+        lambda: slow.set_params(n_jobs=n_jobs).fit_transform(ones),
+        lambda: SparseJLVectorizer(n_jobs=n_jobs).transform(endless),
         lambda: sketch_rows(rows, 16, n_jobs=n_jobs),
     ):
         try:

@@ -17,7 +17,7 @@ from sklearn_sparsejl import (
     SparseJLVectorizer,
     sketch_rows,
 )
-from sklearn_sparsejl._operator import _rows
+from sklearn_sparsejl._operator import _csr_products, _rows
 from sklearn_sparsejl._row_chunks import map_chunks, split_by_cost
 
 SPARSE = random_csr(8000, 50_000, 150)
@@ -34,6 +34,7 @@ def project(cls, X, **options):
 
 JOBS = {
     "sparse": project(SparseJLProjection, SPARSE),
+    "sparse_integers": project(SparseJLProjection, (SPARSE * 9).astype(int)),
     "dense_output": project(SparseJLProjection, SPARSE, dense_output=True),
     "dense": project(SparseJLProjection, DENSE, construction="uniform"),
     "fortran": project(SparseJLProjection, np.asfortranarray(DENSE)),
@@ -57,10 +58,22 @@ def test_workers_change_no_bit(job, backend, monkeypatch):
         used.append((n_jobs, len(chunks) > 1))
         return map_chunks(work, chunks, n_jobs, **options)
 
-    monkeypatch.setattr(_rows, "map_chunks", spy)
+    for module in (_rows, _csr_products):
+        monkeypatch.setattr(module, "map_chunks", spy)
     with parallel_config(backend, n_jobs=2):
         assert_identical(job(None), expected)
     assert (2, True) in used
+
+
+@pytest.mark.parametrize(
+    ("array", "value", "message"),
+    [("indices", 50_000, "out of range"), ("data", np.nan, "contains NaN")],
+)
+def test_bad_input_stops_every_thread(array, value, message):
+    X = SPARSE.copy()
+    getattr(X, array)[X.nnz // 2] = value
+    with pytest.raises(ValueError, match=message):
+        SparseJLProjection(200, n_jobs=4).fit(SPARSE).transform(X)
 
 
 def test_a_sparse_sketch_is_the_same_on_any_backend():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._operator import Analyzer, FeatureHashing
-from ._documents import Batch, name_document
+from ._documents import Batch, DocumentDecodeError
 
 DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 
@@ -103,5 +103,4 @@ def _map_documents(
         try:
             yield if_missing if document is None else step(document)
         except UnicodeDecodeError as error:
-            name_document(error, position)
-            raise
+            raise DocumentDecodeError.of(error, position) from None

@@ -39,9 +39,11 @@ def as_documents(X: Any) -> Iterable[Any]:
             "X is a mapping, and its keys would be taken for documents. Pass "
             "X.values(), or the entry that holds the documents."
         )
-    shape = getattr(X, "shape", ())
-    if len(shape) < 2:
-        return X
+    return X if len(getattr(X, "shape", ())) < 2 else _only_column(X)
+
+
+def _only_column(X: Any) -> Iterable[Any]:
+    shape = X.shape
     if shape[1:] == (1,):
         return frame_column(X, 0) if is_frame(X) else np.asarray(X)[:, 0]
     names = [*map(str, X.columns), "text", "title"] if is_frame(X) else [0, 1]
@@ -91,13 +93,19 @@ def decode_bytes(content: bytes, encoding: str, errors: str) -> str:
     return content.decode(encoding, errors)
 
 
-def name_document(error: UnicodeDecodeError, position: int) -> None:
-    """Add to a decoding error which document it is about, and what to do."""
-    error.reason = f"{error.reason}, in document {position}"
-    if "byte-order mark" not in error.reason:
-        error.reason += (
-            ". Pass the encoding it was written in, such as encoding='cp1252', or "
-            "decode_error='replace'"
-        )
-    # The message is built from the attributes, but pickling goes by args.
-    error.args = (*error.args[:4], error.reason)
+class DocumentDecodeError(UnicodeDecodeError):
+    """A decoding error that says which document it is about, and what to do."""
+
+    @classmethod
+    def of(cls, error: UnicodeDecodeError, position: int) -> "DocumentDecodeError":
+        reason = f"{error.reason}, in document {position}"
+        if "byte-order mark" not in reason:
+            reason += (
+                ". Pass the encoding it was written in, such as encoding='cp1252', or "
+                "decode_error='replace'"
+            )
+        return cls(error.encoding, error.object, error.start, error.end, reason)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Keep the message under Dask, whose pickling of errors skips __init__."""
+        return type(self), self.args

@@ -6,8 +6,7 @@ import numpy as np
 
 from .._input import check_indices
 from .._operator import Csr, HadamardOperator
-from .._operator_parameters import MAX_S
-from .._parameters import check_integer
+from .._parameters import MAX_S, check_integer
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection
 

@@ -140,12 +140,12 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
                 "X must be an iterable of samples, and samples can not be a single "
                 f"string; got {X!r:.80}. Put a lone sample in a list."
             )
+        is_column = getattr(X, "shape", ())[1:] == (1,)
         if is_frame(X):
-            if holds_samples(X):
+            if is_column and holds_samples(frame_column(X, 0)):
                 return frame_column(X, 0), self.input_type
             return frame_records(X), "pair"
-        is_column = isinstance(X, np.ndarray) and X.shape[1:] == (1,) and len(X)
-        if is_column and isinstance(X[0, 0], Mapping | list | set | np.ndarray):
+        if isinstance(X, np.ndarray) and is_column and holds_samples(X[:, 0]):
             return X[:, 0], self.input_type
         return X, self.input_type
 

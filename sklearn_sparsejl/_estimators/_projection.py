@@ -14,9 +14,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._input import check_finite, check_indices, check_matrix, run_on
 from .._operator import Csr, check_format_version, real_dtype
-from .._operator_parameters import MAX_COMPONENTS, resolve_seed
+from .._operator_parameters import resolve_seed
 from .._output import as_output
-from .._parameters import check_flag, check_fraction, check_integer, check_n_jobs
+from .._parameters import (
+    MAX_COMPONENTS,
+    check_flag,
+    check_fraction,
+    check_integer,
+    check_n_jobs,
+)
 from .._planning import jl_dimension
 from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
 
@@ -198,7 +204,7 @@ class HashedProjection(BaseRandomProjection):
         self._operator, self._fit_dtype = operator, real_dtype(dtype).name
         if hasattr(operator, "s"):
             self.s_ = operator.s
-        vars(self).pop("inverse_components_", None)
+        self.__dict__.pop("inverse_components_", None)
         if inverse is not None:
             self.inverse_components_ = inverse
         return self

@@ -6,11 +6,10 @@ from .._operator import Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
     DISTINCT_ROW_CONSTRUCTIONS,
-    MAX_S,
     check_key_range,
     make_operator,
 )
-from .._parameters import check_choice, check_integer
+from .._parameters import MAX_S, check_choice, check_integer
 from .._planning import chebyshev_dimension, plan_projection, resolve_delta
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto

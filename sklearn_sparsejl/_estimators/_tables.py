@@ -45,11 +45,9 @@ def is_missing(value: Any) -> bool:
     return type(value).__name__ in markers
 
 
-def holds_samples(frame: Any) -> bool:
-    """Whether the frame is one column whose cells are whole samples, such as dicts."""
-    if frame.shape[1] != 1:
-        return False
-    present = (cell for cell in frame_column(frame, 0) if not is_missing(cell))
+def holds_samples(column: Any) -> bool:
+    """Whether the cells of a column are whole samples, such as dicts or token lists."""
+    present = (cell for cell in column if not is_missing(cell))
     return _is_collection(next(present, None))
 
 

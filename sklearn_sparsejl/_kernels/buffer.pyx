@@ -47,10 +47,9 @@ cdef class CsrBuffer:
     def __dealloc__(self):
         sjl_buffer_free(&self.rows)
 
-    def expect(self, int64_t n_values):
-        """Reserve address space. Pages that stay unused cost no memory."""
-        # This is a hint: if it is refused, the buffer grows as it fills.
-        sjl_buffer_reserve(&self.rows, 0, n_values)
+    def reserve(self, int64_t n_rows, int64_t n_values):
+        """Try to make room, and say if there is. Unused pages cost no memory."""
+        return not sjl_buffer_reserve(&self.rows, n_rows, n_values)
 
     def absorb(self, CsrBuffer other not None):
         """Move the rows of another buffer, of the same dtype, to the end of this."""

@@ -7,11 +7,12 @@ cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from cpython.dict cimport PyDict_Next
-from cpython.long cimport PyLong_AsDouble
+from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.long cimport PyLong_AsDouble, PyLong_AsLongLongAndOverflow
 from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from cpython.unicode cimport PyUnicode_DATA, PyUnicode_GET_LENGTH
-from libc.math cimport isfinite
+from libc.math cimport INFINITY, isfinite
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -25,7 +26,7 @@ from .dispatch cimport active, as_hashing, is_finite, kernels_for
 cdef extern from "Python.h":
     """
     /* Copies 1 to 16 bytes of a compact string, and writes 16, without the branches on
-     * length that memcpy would mispredict. What it reads too much is the object's header.
+     * length that memcpy would mispredict. The excess it reads is the object's header.
      */
     static inline void copy_short_string(char *out, const char *text, Py_ssize_t length)
     {
@@ -46,13 +47,24 @@ PackedFeatures = namedtuple(
 )
 
 cdef enum:
-    NAMES_AHEAD = 12
+    ITEMS_AHEAD = 128
+    NAMES_AHEAD = 16
 
 
 cdef inline void prefetch_string(PyObject *string) noexcept:
     """Names lie scattered over the heap, and waiting for each is the main cost."""
     __builtin_prefetch(string)
     __builtin_prefetch(<char *>string + 56)
+
+
+cdef inline double int_as_double(value) except? -1:
+    cdef int overflow
+    cdef long long number = PyLong_AsLongLongAndOverflow(value, &overflow)
+    return huge_int_as_double(value) if overflow else number
+
+
+cdef double huge_int_as_double(value) except? -1:
+    return PyLong_AsDouble(value) if value.bit_length() < 1024 else INFINITY
 
 
 @cython.final
@@ -63,8 +75,9 @@ cdef class _Bytes:
     cdef char *start
     cdef Py_ssize_t size, capacity
 
-    def __cinit__(self):
+    def __cinit__(self, Py_ssize_t n_bytes):
         self.array = bytearray()
+        self.grow(n_bytes)
 
     cdef int grow(self, Py_ssize_t n_bytes) except -1:
         PyByteArray_Resize(self.array, 2 * self.size + n_bytes + 4 * _c.SJL_PADDING)
@@ -85,7 +98,8 @@ cdef class _Bytes:
             zeros[i] = 0
         if padded:
             self.append(zeros, _c.SJL_PADDING)
-        return self.array[:self.size]
+        PyByteArray_Resize(self.array, self.size)
+        return self.array
 
 
 @cython.final
@@ -94,9 +108,9 @@ cdef class _Packer:
     cdef int64_t position, n_features
     cdef bint weighted
 
-    def __cinit__(self, int64_t position, bint weighted):
-        self.indptr, self.offsets = _Bytes(), _Bytes()
-        self.names, self.values = _Bytes(), _Bytes()
+    def __cinit__(self, int64_t position, bint weighted, Py_ssize_t n_bytes):
+        self.indptr, self.offsets = _Bytes(0), _Bytes(n_bytes // 2)
+        self.names, self.values = _Bytes(n_bytes), _Bytes(n_bytes * weighted)
         self.position, self.weighted = position, weighted
         self.indptr.append(&self.n_features, sizeof(int64_t))
         self.offsets.append(&self.n_features, sizeof(uint32_t))
@@ -130,39 +144,47 @@ cdef class _Packer:
 
     cdef inline int end_feature(self) except -1:
         if self.names.size > _c.SJL_MAX_TEXT_BYTES:
-            raise ValueError(
-                f"Sample {self.position} has over 2 GB of feature names. Split it into "
-                "several samples and add their rows."
-            )
+            raise self.too_long()
         cdef uint32_t end = self.names.size
         self.n_features += 1
         return self.offsets.append(&end, sizeof(end))
 
+    cdef too_long(self):
+        return ValueError(
+            f"Sample {self.position} has over 2 GB of feature names. Split it into "
+            "several samples and add their rows."
+        )
+
+    cdef inline int add_number(self, name, double number) except -1:
+        if number == 0:
+            return 0
+        if not isfinite(number):
+            raise self.not_finite(name, number)
+        self.append_name(name)
+        self.values.append(&number, sizeof(number))
+        return self.end_feature()
+
+    cdef not_finite(self, name, double number):
+        return ValueError(
+            f"Feature {name!r:.80} of sample {self.position} is {number}: NaN and "
+            "infinity cannot be hashed. Leave it out, or impute a value."
+        )
+
     cdef int add_pair(self, name, value) except -1:
-        cdef double number = 1
+        cdef double number
         if isinstance(value, str):
             self.append_name(name if type(name) is str else str(name))
             self.names.append(b"=", 1)
-            self.append_name(value if type(value) is str else str(value))
-        else:
-            try:
-                number = PyLong_AsDouble(value) if type(value) is int else value
-            except (TypeError, ValueError, OverflowError):
-                raise TypeError(
-                    f"Feature {name!r:.80} of sample {self.position} has the value "
-                    f"{value!r:.80}, which is neither a float nor a string. Convert "
-                    "it, or leave the feature out if it is missing."
-                ) from None
-            if number == 0:
-                return 0
-            if not isfinite(number):
-                raise ValueError(
-                    f"Feature {name!r:.80} of sample {self.position} is {number}: NaN "
-                    "and infinity cannot be hashed. Leave it out, or impute a value."
-                )
-            self.append_name(name)
-        self.values.append(&number, sizeof(number))
-        return self.end_feature()
+            return self.add_number(value if type(value) is str else str(value), 1)
+        try:
+            number = int_as_double(value) if type(value) is int else value
+        except (TypeError, ValueError):
+            raise TypeError(
+                f"Feature {name!r:.80} of sample {self.position} has the value "
+                f"{value!r:.80}, which is neither a number nor a string. Convert it, "
+                "or leave the feature out if it is missing."
+            ) from None
+        return self.add_number(name, number)
 
     cdef int add_names(self, sample) except -1:
         cdef Py_ssize_t i = 0
@@ -176,18 +198,32 @@ cdef class _Packer:
         return 0
 
     cdef int add_dict(self, sample) except -1:
-        cdef Py_ssize_t cursor = 0, scout = 0
-        cdef PyObject *name
-        cdef PyObject *value
-        while True:
-            while scout <= cursor + NAMES_AHEAD and PyDict_Next(
-                sample, &scout, &name, &value
+        """Fetch a few items ahead, for as long as no Python code can change them."""
+        cdef PyObject *names[ITEMS_AHEAD]
+        cdef PyObject *values[ITEMS_AHEAD]
+        cdef Py_ssize_t[ITEMS_AHEAD] cursors
+        cdef Py_ssize_t cursor = 0, n_wanted = ITEMS_AHEAD, n_items = 1, i
+        while n_items:
+            n_items = 0
+            while n_items < n_wanted and PyDict_Next(
+                sample, &cursor, names + n_items, values + n_items
             ):
-                prefetch_string(name)
-                __builtin_prefetch(value)
-            if not PyDict_Next(sample, &cursor, &name, &value):
-                return 0
-            self.add_pair(<object>name, <object>value)
+                prefetch_string(names[n_items])
+                __builtin_prefetch(values[n_items])
+                cursors[n_items] = cursor
+                n_items += 1
+            for i in range(n_items):
+                name, value = <object>names[i], <object>values[i]
+                if type(name) is str and type(value) is float:
+                    self.add_number(name, PyFloat_AS_DOUBLE(value))
+                elif type(name) is str and type(value) is int:
+                    self.add_number(name, int_as_double(value))
+                else:
+                    self.add_pair(name, value)
+                    if type(name) is not str or type(value) is not str:
+                        cursor, n_wanted = cursors[i], 1
+                        break
+        return 0
 
     cdef int add_pairs(self, sample) except -1:
         for pair in sample:
@@ -229,7 +265,9 @@ cdef class _Packer:
 
 def pack_features(samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes):
     """Take samples from an iterator until about max_bytes are packed or it ends."""
-    cdef _Packer packer = _Packer(first_sample, input_type != "string")
+    cdef _Packer packer = _Packer(
+        first_sample, input_type != "string", min(max_bytes, 1 << 17)
+    )
     for sample in samples:
         packer.add_sample(sample, input_type)
         if packer.names.size + packer.offsets.size + packer.indptr.size >= max_bytes:

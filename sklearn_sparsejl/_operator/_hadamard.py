@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels import linear
 from .._row_chunks import Workers, find_workers, split_evenly
+from ._dense_products import PARALLEL_WORK
 from ._rows import (
     Csr,
     NotFiniteError,
@@ -16,7 +17,7 @@ from ._rows import (
     rows_per_copy,
     stack_dense,
 )
-from ._sparse_jl import DENSE_PARALLEL_WORK, FORMAT_VERSION, Operator
+from ._sparse_jl import FORMAT_VERSION, Operator
 
 # Every random choice is a column of a sparse JL matrix. Signs take the keys from 0,
 # and these keep the other choices apart from them.
@@ -87,7 +88,7 @@ class HadamardOperator(NamedTuple):
         """``X @ A[:, first_key:].T``, always dense. Sparse indices must be in range."""
         n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
         work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
-        parallel = n_rows * work_per_row > DENSE_PARALLEL_WORK
+        parallel = n_rows * work_per_row > PARALLEL_WORK
         workers = find_workers(n_jobs) if parallel else Workers()
         step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
         if isinstance(X, Csr) or X.shape[1] < self.n_features or not is_kernel_ready(X):

@@ -19,7 +19,7 @@ from .._row_chunks import find_workers
 from ._rows import Csr, stack_sparse
 from ._sparse_jl import Operator
 
-PACKED_BYTES = 256 << 10
+PACKED_BYTES = 128 << 10
 
 
 class Analyzer(NamedTuple):
@@ -111,8 +111,9 @@ class FeatureHashing(NamedTuple):
         n_jobs: int | None,
     ) -> Csr:
         """Stack the rows that ``append(batch, buffer)`` adds for each batch."""
-        m = self.operator.n_components
-        return stack_sparse(append, batches, m, dtype, find_workers(n_jobs))[0]
+        stacked = CsrBuffer(dtype)
+        stack_sparse(append, batches, stacked, find_workers(n_jobs))
+        return Csr.of_buffer(stacked, self.operator.n_components)
 
 
 def string_keys(strings: list[str | bytes], seed: int) -> np.ndarray:

@@ -46,6 +46,16 @@ class Csr(NamedTuple):
         transpose_csr(columns.for_kernel(dtype), data, indices, indptr)
         return cls(data, indices, indptr[:-1], X.shape)
 
+    @classmethod
+    def of_buffer(cls, buffer: CsrBuffer, n_columns: int) -> "Csr":
+        """Take over the rows of a buffer."""
+        data, indices, indptr = buffer.release()
+        return cls(data, indices, indptr, (len(indptr) - 1, n_columns))
+
+    @property
+    def nnz(self) -> int:
+        return int(self.indptr[-1])
+
     @property
     def dtype(self) -> np.dtype:
         return self.data.dtype
@@ -140,14 +150,10 @@ def _fill_new_block(
 def stack_sparse(
     append: Callable[[Any, CsrBuffer], bool | None],
     chunks: Iterable[Any],
-    n_columns: int,
-    dtype: np.dtype,
+    stacked: CsrBuffer,
     workers: Workers,
-    expected_nnz: int = 0,
-) -> tuple[Csr, bool]:
+) -> bool:
     """Stack what ``append(chunk, buffer)`` adds; say whether none returned False."""
-    stacked = CsrBuffer(dtype)
-    stacked.expect(expected_nnz)
     spares: list[CsrBuffer] = []
 
     def absorb(piece: tuple[CsrBuffer, bool | None]) -> bool | None:
@@ -157,13 +163,9 @@ def stack_sparse(
         return piece[1]
 
     if workers.n_jobs == 1:
-        results = {append(chunk, stacked) for chunk in chunks}
-    else:
-        work = partial(_append_to_spare, append, spares, dtype)
-        results = set(map_chunks(work, chunks, workers.n_jobs, then=absorb))
-    data, indices, indptr = stacked.release()
-    rows = Csr(data, indices, indptr, (len(indptr) - 1, n_columns))
-    return rows, False not in results
+        return False not in {append(chunk, stacked) for chunk in chunks}
+    work = partial(_append_to_spare, append, spares, stacked.dtype)
+    return False not in set(map_chunks(work, chunks, workers.n_jobs, then=absorb))
 
 
 def _append_to_spare(

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from .._parameters import (
+    MAX_COMPONENTS,
+    MAX_S,
     ParameterError,
     check_choice,
     check_flag,
@@ -11,7 +13,7 @@ from .._parameters import (
     check_integer,
 )
 from ._dimensions import jl_dimension, resolve_delta
-from ._search import MAX_COMPONENTS, MAX_S, Search
+from ._search import Search
 
 # Keeps every term of the computed tails inside the range of a float.
 _MIN_DELTA = 1e-100

@@ -4,12 +4,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Iterable
 
+from .._parameters import MAX_COMPONENTS, MAX_S
 from ._dimensions import ROUNDING_NOISE
 from ._failure import failing_balance, flat_failure, k_hot_failure
 from ._laws import Shape
-
-MAX_COMPONENTS = 2**31 - 1
-MAX_S = 65536
 
 # While the failing balance stays put, a larger k only adds collisions. So failure is a
 # sawtooth in k, which peaks at the last k before each step of that balance. The peaks

@@ -85,6 +85,17 @@ def test_a_generator_may_reuse_one_dict():
     assert_identical(SparseJLHasher(n_jobs=2).transform(samples()), EXPECTED)
 
 
+def test_a_value_may_empty_its_dict_while_it_is_read():
+    class Destructive:
+        def __float__(self):
+            sample.clear()
+            return 2.0
+
+    sample = {"a": 1, "b": Destructive(), **{f"name{i}": i + 0.5 for i in range(50)}}
+    expected = FeatureHasher().transform([{"a": 1, "b": 2}])
+    assert_identical(SparseJLHasher().transform([sample]), expected)
+
+
 MANY = [{"some feature": 1}] * 30_000
 
 
@@ -104,9 +115,10 @@ MANY = [{"some feature": 1}] * 30_000
         ({}, RECORDS[0], "lone sample in a list"),
         ({}, iter([]), "no samples"),
         ({}, [*MANY, {"x": np.nan}], "'x' of sample 30000 is nan"),
+        ({}, [{"x": 10**400}], "'x' of sample 0 is inf"),
         ({}, [{"x": None}], "'x' of sample 0 has the value None"),
         ({}, pd.DataFrame({"x": [1, np.inf]}), "'x' of sample 1 is inf"),
-        ({}, pd.DataFrame({"x": [["a"]], "y": [1]}), "neither a float nor a string"),
+        ({}, pd.DataFrame({"x": [["a"]], "y": [1]}), "neither a number nor a string"),
         ({"dtype": np.float32}, [*MANY, {"x": 1e39}, {}], "sample 30000 are too large"),
     ],
 )

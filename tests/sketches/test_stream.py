@@ -107,7 +107,7 @@ def test_point_queries_keep_their_bounds(zipf_sketches):
     )
     assert abs(means.mean()) < 4 * np.sqrt(variance / 400)
     assert abs(np.mean(means**2) - variance) < 4 * stats.sem(means**2)
-    # A block fails if it meets one of the 10 heaviest keys, or by Chebyshev on the rest.
+    # A block fails on one of the 10 heaviest keys, or by Chebyshev on the rest.
     tail = np.sum(np.sort(TOTALS)[:-10] ** 2)
     block_fails = 10 / 100 + 1 / 9
     assert at_most(

@@ -3,6 +3,7 @@
 #include "csr_buffer.h"
 #include "simd.h"
 #include "scratch.h"
+#include "relay.h"
 #include "columns.h"
 #include "sort.h"
 #include "token_hash.h"

@@ -1,9 +1,6 @@
 /* The kernels on 512-bit vectors. Only dispatch.c decides whether they may run. */
 #ifdef __x86_64__
 #include <immintrin.h>
-#include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #ifdef __clang__
 #pragma clang attribute push( \

@@ -21,6 +21,7 @@
 static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_dense = TYPED(project_csr_to_dense),
     .project_csr_to_csr = TYPED(project_csr_to_csr),
+    .project_csr_pieces = TYPED(project_csr_pieces),
     .transpose_csr = TYPED(transpose_csr),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),

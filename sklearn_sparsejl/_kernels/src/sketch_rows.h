@@ -2,14 +2,19 @@
 
 #ifndef ROWS_AHEAD
 #define ROWS_AHEAD 4
-#define MAX_PREFETCH_BYTES 1024
+#define BYTES_AHEAD 2048
 #endif
 
-INLINE void TYPED(add_scaled)(real *sums, const real *values, real scale, int64_t n_values)
+/* Prefetches go between the additions: in a burst they would wait for each other. */
+INLINE void TYPED(add_scaled)(real *sums, const real *values, real scale, int64_t n_values,
+                              const real *coming_sums, const real *coming_values)
 {
     int64_t j = 0;
-    for (; j + REAL_LANES <= n_values; j += REAL_LANES)
+    for (; j + REAL_LANES <= n_values; j += REAL_LANES) {
+        __builtin_prefetch(coming_sums + j);
+        __builtin_prefetch(coming_values + j);
         AT(realv, sums + j) += AT(realv, values + j) * scale;
+    }
     for (; j < n_values; j++)
         sums[j] += values[j] * scale;
 }
@@ -19,7 +24,7 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
 {
     const int64_t width = rows->n_columns, stride = rows->row_stride;
     const real scale = TYPED(entry_size)(op), scales[2] = {scale, -scale};
-    const int64_t n_prefetched = MIN(width * (int64_t)sizeof(real), MAX_PREFETCH_BYTES);
+    const int64_t ahead = MIN(1 + BYTES_AHEAD / (width * (int64_t)sizeof(real) + 1), 4 * ROWS_AHEAD);
     real *out = output;
     column_batch batch;
     int status = open_batch(&batch, op, MIN(rows->n_rows, BATCH_KEYS), BATCH_ENTRIES);
@@ -35,17 +40,14 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
             TYPED(scatter)(out, batch.entries, batch.stride, op->s, row, scale, n_keys);
             continue;
         }
-        for (int64_t i = 0; i < n_keys; i++, row += stride) {
-            prefetch(row + 2 * ROWS_AHEAD * stride, n_prefetched);
+        for (int64_t i = 0; i < n_keys; i++, row += stride)
             for (uint32_t slot = 0; slot < op->s; slot++) {
                 const uint32_t *entries = batch.entries + slot * batch.stride;
-                uint32_t coming = entries[MIN(i + ROWS_AHEAD, n_keys - 1)];
-                if (op->s == 1)
-                    prefetch(out + (coming & ROW_MASK) * width, n_prefetched);
-                TYPED(add_scaled)(out + (entries[i] & ROW_MASK) * width, row,
-                                  scales[entries[i] >> 31], width);
+                const uint32_t coming = op->s == 1 ? entries[MIN(i + ahead, n_keys - 1)]
+                                                   : entries[i + (slot + 1 < op->s) * batch.stride];
+                TYPED(add_scaled)(out + (entries[i] & ROW_MASK) * width, row, scales[entries[i] >> 31], width,
+                                  out + (coming & ROW_MASK) * width, slot ? row : row + 2 * ahead * stride);
             }
-        }
     }
     close_batch(&batch);
     return status;

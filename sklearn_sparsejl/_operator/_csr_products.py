@@ -1,0 +1,116 @@
+"""Products with a CSR matrix: how the work is cut up, and which kernel does it.
+
+Each returns its result, and whether that is finite.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._kernels import linear
+from .._kernels.buffer import CsrBuffer
+from .._row_chunks import Workers, find_workers, map_chunks, split_by_cost
+from ._rows import Csr, real_dtype, stack_dense, stack_sparse
+
+# Work is counted in additions. Python sees Ctrl-C only between chunks, so none is
+# long; and threads take longer to start than a small job takes to finish.
+CHUNK_WORK = 1 << 20
+PARALLEL_WORK = 1 << 22
+# The output of a piece stays in the L2 cache.
+PIECE_WORK = 1 << 15
+
+
+def project_csr(
+    operator: Any, X: Csr, first_key: int, dense_output: bool, n_jobs: int | None
+) -> tuple[np.ndarray | Csr, bool]:
+    """``X @ A.T``"""
+    n_rows, m, dtype = X.shape[0], operator.n_components, real_dtype(X.dtype)
+    work_per_value = operator.s * (operator.independence or 1) + 2
+    rows = _RowWork(X.indptr, work_per_value, 16 + (m // 2 if dense_output else 0))
+    workers = rows.find_workers(n_jobs)
+    if dense_output:
+        out = np.empty((n_rows, m), dtype)
+        fill = partial(_fill, operator, first_key)
+        return out, stack_dense(fill, X, rows.split(CHUNK_WORK), out, workers)
+
+    stacked = CsrBuffer(dtype)
+    has_room = stacked.reserve(n_rows, min(n_rows * m, X.nnz * operator.s) + 64)
+    if workers.n_jobs > 1 and workers.share_memory and has_room and X.dtype == dtype:
+        pieces = rows.split(PIECE_WORK)
+        relay = linear.Relay(np.array([0, *(p.stop for p in pieces)], dtype=np.int64))
+        arguments = (operator, X.for_kernel(dtype), first_key, relay, stacked)
+        per_call = max(1, len(pieces) * 4 * CHUNK_WORK // rows.total)
+        counts = [per_call] * (len(pieces) // per_call + 1)
+        work = partial(linear.project_csr_pieces, *arguments)
+        finite = all([*map_chunks(work, counts, workers.n_jobs)])
+    else:
+        chunks = rows.split(CHUNK_WORK)
+        parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
+        finite = stack_sparse(
+            partial(_append, operator, first_key), parts, stacked, workers
+        )
+    return Csr.of_buffer(stacked, m), finite
+
+
+def sketch_csr(
+    operator: Any, X: Csr, first_key: int, n_jobs: int | None
+) -> tuple[Csr, bool]:
+    """``A @ X``. Each output row gathers its few input rows, so X is not transposed."""
+    n_rows, n_columns = X.shape
+    if n_columns > np.iinfo(np.int32).max:
+        used, renumbered = np.unique(X.indices[: X.nnz], return_inverse=True)
+        if len(used) and not 0 <= used[0] <= used[-1] < n_columns:
+            raise IndexError("A sparse matrix has an index out of range.")
+        narrow = Csr(X.data, renumbered, X.indptr, (n_rows, len(used) + 1))
+        sketch, finite = sketch_csr(operator, narrow, first_key, n_jobs)
+        shape = (operator.n_components, n_columns)
+        return sketch._replace(indices=used[sketch.indices], shape=shape), finite
+
+    dtype = real_dtype(X.dtype)
+    weights = Csr.of(operator.columns(first_key, first_key + n_rows, dtype).T.tocsr())
+    rows = _RowWork(weights.indptr, 4 * (X.nnz // n_rows + 1), 16)
+    workers = rows.find_workers(n_jobs)
+    stacked = CsrBuffer(dtype)
+    stacked.reserve(0, min(operator.n_components * n_columns, X.nnz * operator.s) + 64)
+    finite = stack_sparse(
+        partial(_append_combined, X.for_kernel(dtype)),
+        map(weights.rows, rows.split(CHUNK_WORK)),
+        stacked,
+        # Every chunk reads all of X, which is too much to send to other processes.
+        workers if workers.share_memory else Workers(),
+    )
+    return Csr.of_buffer(stacked, n_columns), finite
+
+
+class _RowWork:
+    """The work that the rows of a CSR matrix make."""
+
+    def __init__(self, indptr: np.ndarray, per_value: int, per_row: int) -> None:
+        self.indptr, self.per_value, self.per_row = indptr, per_value, per_row
+        self.total = int(indptr[-1]) * per_value + (len(indptr) - 1) * per_row
+
+    def find_workers(self, n_jobs: int | None) -> Workers:
+        return find_workers(n_jobs) if self.total > PARALLEL_WORK else Workers()
+
+    def split(self, work_per_chunk: int) -> list[slice]:
+        if self.total <= work_per_chunk:
+            return [slice(0, len(self.indptr) - 1)]
+        values = np.arange(len(self.indptr), dtype=np.float64)
+        values *= self.per_row / self.per_value
+        values += self.indptr
+        return split_by_cost(values, work_per_chunk / self.per_value)
+
+
+def _fill(operator: Any, first_key: int, X: Csr, out: np.ndarray) -> bool:
+    return linear.project_csr_to_dense(
+        operator, X.for_kernel(out.dtype), first_key, out
+    )
+
+
+def _append(operator: Any, first_key: int, X: Csr, out: CsrBuffer) -> bool:
+    return linear.project_csr_to_csr(operator, X.for_kernel(out.dtype), first_key, out)
+
+
+def _append_combined(X: linear.CsrRows, weights: Csr, out: CsrBuffer) -> bool:
+    return linear.combine_rows(weights.for_kernel(out.dtype), X, out)

@@ -1,0 +1,84 @@
+"""Products with a dense array: how the work is cut up, and which kernel does it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._kernels import linear
+from .._row_chunks import Workers, find_workers, split_evenly
+from ._rows import (
+    as_kernel_ready,
+    is_kernel_ready,
+    real_dtype,
+    rows_per_copy,
+    stack_dense,
+)
+
+# In additions, as for sparse input, but these go a vector at a time.
+CHUNK_WORK = 1 << 28
+PARALLEL_WORK = 1 << 25
+# Column-major input is summed in strips of rows whose sums stay in the L2 cache.
+STRIP_BYTES = 512 << 10
+# With few additions per value, reading long runs matters more than that.
+STRIP_WIDTH_BYTES = 4096
+TILE_ROWS = 32
+
+
+def add_rows(
+    operator: Any, X: np.ndarray, keys: np.ndarray | int, out: np.ndarray
+) -> None:
+    """See `Operator.add_rows`."""
+    work_per_row = operator.s * (X.shape[1] + TILE_ROWS)
+    step = max(1, CHUNK_WORK // work_per_row)
+    if not (X.dtype == out.dtype and is_kernel_ready(X)):
+        step = min(step, rows_per_copy(X.shape[1]))
+    for rows in split_evenly(len(X), step):
+        block = as_kernel_ready(X[rows], out.dtype)
+        if isinstance(keys, int):
+            linear.add_rows(operator, block, None, keys + rows.start, out)
+        else:
+            linear.add_rows(operator, block, keys[rows], 0, out)
+
+
+def project_dense(
+    operator: Any, X: np.ndarray, first_key: int, n_jobs: int | None
+) -> tuple[np.ndarray, bool]:
+    """``X @ A.T`` in the layout of X, and whether it is finite."""
+    (n_rows, n_columns), m, dtype = X.shape, operator.n_components, real_dtype(X.dtype)
+    work_per_row = n_columns * (operator.s + 4) + 4 * m
+    parallel = n_rows * work_per_row > PARALLEL_WORK
+    workers = find_workers(n_jobs) if parallel else Workers()
+    column_major = n_rows > 1 and abs(X.strides[0]) < abs(X.strides[1])
+    if column_major:
+        fill, step = (
+            _fill_from_columns,
+            max(STRIP_BYTES // m, STRIP_WIDTH_BYTES // operator.s, 512)
+            // dtype.itemsize,
+        )
+    else:
+        fill, step = _fill_from_rows, CHUNK_WORK // work_per_row
+    if workers.n_jobs > 1:
+        step = min(step, n_rows // (workers.n_jobs * (1 if column_major else 4)))
+    step = max(TILE_ROWS, step - step % TILE_ROWS)
+    if not column_major and not is_kernel_ready(X):
+        step = min(step, rows_per_copy(n_columns))
+    out = np.empty((n_rows, m), dtype, order="F" if column_major else "C")
+    chunks = split_evenly(n_rows, step)
+    return out, stack_dense(partial(fill, operator, first_key), X, chunks, out, workers)
+
+
+def _fill_from_rows(
+    operator: Any, first_key: int, X: np.ndarray, out: np.ndarray
+) -> bool:
+    return linear.project_dense(operator, as_kernel_ready(X, out.dtype), first_key, out)
+
+
+def _fill_from_columns(
+    operator: Any, first_key: int, X: np.ndarray, out: np.ndarray
+) -> bool:
+    sums = out.T if out.flags.f_contiguous else np.empty(out.T.shape, out.dtype)
+    sums.fill(0)
+    add_rows(operator, X.T, first_key, sums)
+    out[...] = sums.T
+    return bool(np.isfinite(sums).all())
