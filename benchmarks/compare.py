@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from sklearn.exceptions import DataDimensionalityWarning
 from threadpoolctl import threadpool_limits
-from timing import Contest, best_times, floor_task, show_ratio, show_seconds
+from timing import Contest, floor_task, median_times, show_ratio, show_seconds
 from workloads import GROUPS
 
 from sklearn_sparsejl._kernels.dispatch import active_path
@@ -18,7 +18,7 @@ def measure(contest: Contest) -> str:
     if contest.inputs:
         tasks["floor"] = floor_task(contest.inputs, contest.ours())
     with threadpool_limits(1):
-        times = best_times(tasks)
+        times = median_times(tasks, contest.seconds)
     ours = times["ours"]
     peers = [
         f"{name} {show_seconds(times[name])} ({show_ratio(times[name] / ours)})"
@@ -42,9 +42,8 @@ def main() -> None:
     libraries = (
         f"{name} {version(name)}" for name in ("scikit-learn", "scipy", "numpy")
     )
-    print(
-        f"Python {platform.python_version()}, {', '.join(libraries)}, {active_path()} path\n"
-    )
+    print(f"Python {platform.python_version()}", *libraries, active_path(), sep=", ")
+    print()
     print("| Work | Ours | Floor | Baseline (our speed-up) | Other peers |")
     print("| --- | --- | --- | --- | --- |")
     notes = []

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.exceptions import DataDimensionalityWarning
-from timing import Task, arrays_of, best_times, show_seconds
+from timing import Task, arrays_of, median_times, show_seconds
 from workloads import dense_rows, news_text, news_tfidf
 
 from sklearn_sparsejl import SparseJLProjection, SparseJLVectorizer
@@ -95,7 +95,7 @@ def main() -> None:
     warnings.simplefilter("ignore", DataDimensionalityWarning)
     print("| Work | Varying | Times |\n| --- | --- | --- |")
     for title, varying, tasks in series():
-        times = (f"{x:,}: {show_seconds(t)}" for x, t in best_times(tasks).items())
+        times = (f"{x:,}: {show_seconds(t)}" for x, t in median_times(tasks).items())
         print(f"| {title} | {varying} | {'; '.join(times)} |", flush=True)
     if sys.platform == "linux":
         print_peak_memory()

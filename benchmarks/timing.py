@@ -3,6 +3,7 @@
 import gc
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from statistics import median
 from time import perf_counter
 from typing import Any
 
@@ -11,7 +12,7 @@ from scipy import sparse
 
 Task = Callable[[], Any]
 
-SECONDS_PER_CONTENDER = 2.0
+SECONDS_PER_CONTENDER = 3.0
 ROUNDS = 15
 
 
@@ -24,21 +25,24 @@ class Contest:
     peers: dict[str, Task]
     inputs: list[Any] = field(default_factory=list)
     note: str = ""
+    seconds: float = SECONDS_PER_CONTENDER
 
 
-def best_times(tasks: dict[str, Task]) -> dict[str, float]:
-    """The fastest call of each task, over up to ROUNDS interleaved rounds.
+def median_times(
+    tasks: dict[str, Task], seconds: float = SECONDS_PER_CONTENDER
+) -> dict[str, float]:
+    """The median time of each task, over up to ROUNDS interleaved rounds.
 
     A task stops taking turns once it has used its time, but none runs only once unless
-    that call took over five times its allowance.
+    that call took over three times its allowance.
     """
     times: dict[str, list[float]] = {name: [] for name in tasks}
     for turn in range(ROUNDS):
         for name, task in tasks.items():
-            allowance = SECONDS_PER_CONTENDER * (5 if turn == 1 else 1)
+            allowance = seconds * (3 if turn == 1 else 1)
             if sum(times[name]) < allowance:
                 times[name].extend(_time_calls(task))
-    return {name: min(seconds) for name, seconds in times.items()}
+    return {name: median(calls) for name, calls in times.items()}
 
 
 def _time_calls(task: Task) -> list[float]:

@@ -6,6 +6,8 @@ import string
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -173,22 +175,25 @@ def features() -> Iterator[Contest]:
         yield Contest(f"SparseJLHasher on {name}", partial(ours.transform, X), peers)
 
 
+def on_two_threads(name: str, estimator: Any, X: Any) -> Contest:
+    """The control shows what two cores give here when nothing is shared or joined."""
+    one, two = (copy(estimator).set_params(n_jobs=n) for n in (1, 2))
+    middle = (X.shape[0] if sparse.issparse(X) else len(X)) // 2
+    halves = X[:middle], X[middle:]
+
+    def separately() -> list[Any]:
+        with ThreadPoolExecutor(2) as pool:
+            return list(pool.map(one.transform, halves))
+
+    peers = {"n_jobs=1": partial(one.transform, X), "two halves at once": separately}
+    return Contest(f"n_jobs=2, {name}", partial(two.transform, X), peers, seconds=10)
+
+
 def threads() -> Iterator[Contest]:
-    X, texts = sparse.vstack([news_tfidf()] * 10, format="csr"), news_text() * 5
-    one, two = (
-        SparseJLProjection(1024, s=8, n_jobs=n, random_state=0).fit(X) for n in (1, 2)
-    )
-    yield Contest(
-        "n_jobs=2, News tf-idf x 10, s=8",
-        partial(two.transform, X),
-        {"n_jobs=1": partial(one.transform, X)},
-    )
-    one, two = (SparseJLVectorizer(n_jobs=n) for n in (1, 2))
-    yield Contest(
-        "n_jobs=2, News text x 5",
-        partial(two.transform, texts),
-        {"n_jobs=1": partial(one.transform, texts)},
-    )
+    X = sparse.vstack([news_tfidf()] * 10, format="csr")
+    fitted = SparseJLProjection(1024, s=8, random_state=0).fit(X)
+    yield on_two_threads("News tf-idf x 10, s=8", fitted, X)
+    yield on_two_threads("News text x 5", SparseJLVectorizer(), news_text() * 5)
 
 
 def fast_jl() -> Iterator[Contest]:
