@@ -1,4 +1,4 @@
-"""Labelled text for the examples: SciPy's docstrings, 20 Newsgroups, or a folder."""
+"""Text for the examples: SciPy's docstrings, 20 Newsgroups, or a folder."""
 
 import argparse
 import codecs
@@ -15,7 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from scipy import sparse
 from sklearn.datasets import fetch_20newsgroups
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
 
 SUBPACKAGES = (
@@ -299,3 +301,23 @@ def _make_corpus(
         )
     documents, labels = zip(*distinct.values(), strict=True)
     return Corpus(name, list(documents), np.array(labels), notes)
+
+
+def news_tfidf(
+    n_documents: int | None, download: bool
+) -> tuple[sparse.csr_matrix, str]:
+    """Return tf-idf rows and their name; synthetic ones if the corpus is absent."""
+    try:
+        news = fetch_20newsgroups(
+            remove=("headers", "footers", "quotes"), download_if_missing=download
+        )
+        documents, name = news.data[:n_documents], "20 Newsgroups"
+    except OSError:
+        print(
+            "20 Newsgroups is not cached (--full downloads it): using SYNTHETIC text."
+        )
+        rng = np.random.default_rng(0)
+        lengths = rng.geometric(0.01, n_documents or 5000)
+        documents = [" ".join(f"w{k}" for k in rng.zipf(1.2, n)) for n in lengths]
+        name = "synthetic Zipf corpus"
+    return TfidfVectorizer().fit_transform(documents).sorted_indices(), name

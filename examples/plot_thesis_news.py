@@ -19,10 +19,8 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import scipy.sparse as sp
+from corpora import news_tfidf
 from scipy.stats import chi2, sem
-from sklearn.datasets import fetch_20newsgroups
-from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
 from sklearn_sparsejl import SparseJLProjection, measure_distortion
@@ -36,26 +34,7 @@ parser.add_argument("--full", action="store_true", help="run at the thesis's siz
 parser.add_argument("--output", metavar="FILE", help="save the figure")
 options, _ = parser.parse_known_args()
 
-
-def load_corpus(n_documents: int | None, download: bool) -> tuple[sp.csr_matrix, str]:
-    """Return tf-idf rows and their name; synthetic ones if the corpus is absent."""
-    try:
-        news = fetch_20newsgroups(
-            remove=("headers", "footers", "quotes"), download_if_missing=download
-        )
-        documents, name = news.data[:n_documents], "20 Newsgroups"
-    except OSError:
-        print(
-            "20 Newsgroups is not cached (--full downloads it): using SYNTHETIC text."
-        )
-        rng = np.random.default_rng(0)
-        lengths = rng.geometric(0.01, n_documents or 5000)
-        documents = [" ".join(f"w{k}" for k in rng.zipf(1.2, n)) for n in lengths]
-        name = "synthetic Zipf corpus"
-    return TfidfVectorizer().fit_transform(documents).sorted_indices(), name
-
-
-X, corpus = load_corpus(None if options.full else 500, download=options.full)
+X, corpus = news_tfidf(None if options.full else 500, download=options.full)
 n_trials = 100 if options.full else 4
 
 # %%

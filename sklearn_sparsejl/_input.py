@@ -109,12 +109,12 @@ def check_sparse_structure(X: Any, name: str = "X") -> None:
 def check_indices(X: np.ndarray | Csr, name: str = "X") -> None:
     """Refuse sparse indices that are out of range."""
     if isinstance(X, Csr):
-        _check_range(X.indices[: X.indptr[-1]], X.shape[1], name)
+        _check_range(X.indices[: X.nnz], X.shape[1], name)
 
 
 def check_finite(X: np.ndarray | Csr, name: str = "X") -> None:
     """Refuse NaN and infinity, saying where the first is."""
-    values = X.data[: X.indptr[-1], None] if isinstance(X, Csr) else X
+    values = X.data[: X.nnz, None] if isinstance(X, Csr) else X
     if values.dtype.kind != "f":
         return
     for rows in split_evenly(len(values), max(1, (1 << 20) // values.shape[1])):

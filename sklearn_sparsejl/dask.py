@@ -325,7 +325,8 @@ def _project_share(
         return output.zeros(block.shape[0], projection.n_components_)
     with config_context(**output.config):
         matrix = check_matrix(_as_scipy_or_numpy(block))
-        return projection._project(matrix, first_key=offset)
+        # FastJLProjection takes no offset: its column chunks have been joined.
+        return projection._project(matrix, **({"first_key": offset} if offset else {}))
 
 
 def _sketch_share(operator: Operator, output: _Output, block: Any, offset: int) -> Any:

@@ -120,7 +120,7 @@ def test_a_thousand_calls_leak_nothing():
     assert np.all(growth <= [2, 500, 0])
 
 
-# Each job would take minutes: finishing at all shows that the interrupt was seen.
+# Uninterrupted, these jobs would outlast the timeout many times over.
 INTERRUPTED = """
 import itertools, os, signal, threading, numpy as np
 from scipy import sparse

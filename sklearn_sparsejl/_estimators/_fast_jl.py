@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_indices
+from .._input import check_indices, run_on
 from .._operator import Csr, HadamardOperator
 from .._parameters import MAX_S, check_integer
 from ._docstrings import with_shared_entries
@@ -107,9 +107,9 @@ class FastJLProjection(HashedProjection):
         )
         return HadamardOperator(n_components, n_features, seed, n_intermediate)
 
-    def _project(self, matrix: np.ndarray | Csr, first_key: int = 0) -> Any:
+    def _project(self, matrix: np.ndarray | Csr) -> Any:
         check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
-        return super()._project(matrix, first_key)
+        return run_on(self._operator.apply, matrix, n_jobs=self.n_jobs)
 
     def _count_entries(self) -> int:
         return self.n_components_ * self.n_features_in_

@@ -12,7 +12,7 @@ from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.random_projection import BaseRandomProjection
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._input import check_finite, check_indices, check_matrix, run_on
+from .._input import check_finite, check_indices, check_matrix
 from .._operator import Csr, check_format_version, real_dtype
 from .._operator_parameters import resolve_seed
 from .._output import as_output
@@ -49,6 +49,10 @@ class HashedProjection(BaseRandomProjection):
     @abstractmethod
     def _count_entries(self) -> int:
         """The size of `components_`."""
+
+    @abstractmethod
+    def _project(self, matrix: np.ndarray | Csr) -> Any:
+        """Apply the operator to checked input."""
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
         return jl_dimension(eps, self.delta, n_samples)
@@ -117,6 +121,7 @@ class HashedProjection(BaseRandomProjection):
         nameless = nameless and not hasattr(self, "feature_names_in_")
         if not nameless or matrix.shape[1] != self.n_features_in_:
             validate_data(self, X, reset=False, skip_check_array=True)
+        check_n_jobs(self.n_jobs)
         return self._project(matrix)
 
     def inverse_transform(self, X: Any) -> np.ndarray:
@@ -169,17 +174,6 @@ class HashedProjection(BaseRandomProjection):
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
-
-    def _project(self, matrix: np.ndarray | Csr, first_key: int = 0) -> Any:
-        check_n_jobs(self.n_jobs)
-        projected = run_on(
-            self._operator.apply,
-            matrix,
-            first_key=first_key,
-            dense_output=check_flag(self.dense_output, "dense_output"),
-            n_jobs=self.n_jobs,
-        )
-        return as_output(projected)
 
     def _fit_to(self, X: Any, shape: Any, dtype: np.dtype) -> "HashedProjection":
         """Set no attribute until nothing can fail, so that an error changes nothing."""

@@ -2,14 +2,18 @@
 
 from typing import Any, ClassVar
 
-from .._operator import Operator
+import numpy as np
+
+from .._input import run_on
+from .._operator import Csr, Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
     DISTINCT_ROW_CONSTRUCTIONS,
     check_key_range,
     make_operator,
 )
-from .._parameters import MAX_S, check_choice, check_integer
+from .._output import as_output
+from .._parameters import MAX_S, check_choice, check_flag, check_integer
 from .._planning import chebyshev_dimension, plan_projection, resolve_delta
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto
@@ -83,6 +87,16 @@ class SparseProjection(HashedProjection):
         )
         check_key_range(operator, n_features - 1)
         return operator
+
+    def _project(self, matrix: np.ndarray | Csr, first_key: int = 0) -> Any:
+        projected = run_on(
+            self._operator.apply,
+            matrix,
+            first_key=first_key,
+            dense_output=check_flag(self.dense_output, "dense_output"),
+            n_jobs=self.n_jobs,
+        )
+        return as_output(projected)
 
     def _count_entries(self) -> int:
         return max(self.s_ * self.n_features_in_, self.n_components_)

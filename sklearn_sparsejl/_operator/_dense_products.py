@@ -16,7 +16,7 @@ from ._rows import (
 )
 
 # In additions, as for sparse input, but these go a vector at a time.
-CHUNK_WORK = 1 << 28
+CHUNK_WORK = 1 << 27
 PARALLEL_WORK = 1 << 25
 # Column-major input is summed in strips of rows whose sums stay in the L2 cache.
 STRIP_BYTES = 512 << 10
@@ -29,7 +29,7 @@ def add_rows(
     operator: Any, X: np.ndarray, keys: np.ndarray | int, out: np.ndarray
 ) -> None:
     """See `Operator.add_rows`."""
-    work_per_row = operator.s * (X.shape[1] + TILE_ROWS)
+    work_per_row = operator.s * (X.shape[1] + 32 * (operator.independence or 1))
     step = max(1, CHUNK_WORK // work_per_row)
     if not (X.dtype == out.dtype and is_kernel_ready(X)):
         step = min(step, rows_per_copy(X.shape[1]))

@@ -80,18 +80,16 @@ class HadamardOperator(NamedTuple):
         self,
         X: np.ndarray | Csr,
         *,
-        first_key: int = 0,
-        dense_output: bool = True,
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> np.ndarray:
-        """``X @ A[:, first_key:].T``, always dense. Sparse indices must be in range."""
+        """``X @ A.T``, always dense. Sparse indices must be in range."""
         n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
         work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
         parallel = n_rows * work_per_row > PARALLEL_WORK
         workers = find_workers(n_jobs) if parallel else Workers()
         step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
-        if isinstance(X, Csr) or X.shape[1] < self.n_features or not is_kernel_ready(X):
+        if isinstance(X, Csr) or not is_kernel_ready(X):
             step = min(step, rows_per_copy(self.n_features))
 
         sign_bits = np.zeros(self.size // 8 + linear.PADDING, dtype=np.uint8)
@@ -99,7 +97,7 @@ class HadamardOperator(NamedTuple):
             bits = np.packbits(self.negative(part.start, part.stop), bitorder="little")
             sign_bits[part.start // 8 :][: len(bits)] = bits
         out = np.empty((n_rows, self.n_components), real_dtype(X.dtype))
-        fill = partial(_fill, self, sign_bits, self.samples(), first_key)
+        fill = partial(_fill, self, sign_bits, self.samples())
         finite = stack_dense(fill, X, split_evenly(n_rows, max(step, 1)), out, workers)
         if check_finite and not finite:
             raise NotFiniteError
@@ -110,14 +108,11 @@ def _fill(
     operator: HadamardOperator,
     sign_bits: np.ndarray,
     samples: np.ndarray,
-    first_key: int,
     X: np.ndarray | Csr,
     out: np.ndarray,
 ) -> bool:
     if isinstance(X, Csr):
         X = X.to_scipy().toarray()
-    if first_key:
-        X = np.pad(X, ((0, 0), (first_key, 0)))
     rows = as_kernel_ready(X, out.dtype)
     if not operator.n_intermediate:
         return linear.sample_hadamard(operator.size, sign_bits, samples, rows, out)
