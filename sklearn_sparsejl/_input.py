@@ -38,10 +38,16 @@ def check_matrix(X: Any, name: str = "X") -> np.ndarray | Csr:
     is_plain = type(X) in (np.ndarray, np.memmap) and X.dtype.kind in REAL_KINDS
     if is_plain and X.ndim == 2 and X.size:
         return np.asarray(X)
+    if hasattr(X, "__dask_graph__"):
+        raise TypeError(
+            f"{name} is a Dask collection, and this call would load all of it. Use fit "
+            f"and the functions of sklearn_sparsejl.dask, or pass {name}.compute()."
+        )
     if type(X).__module__.startswith("polars.") and hasattr(X, "to_numpy"):
         X = X.to_numpy()  # check_array cannot see that such a frame is float32
     dtypes = [np.float64, np.float32]
-    return check_array(X, dtype=dtypes, ensure_all_finite=False, input_name=name)
+    X = check_array(X, "csr", dtype=dtypes, ensure_all_finite=False, input_name=name)
+    return Csr.of(X) if sparse.issparse(X) else X  # a frame of sparse columns
 
 
 def _corrupt(name: str, problem: str) -> ValueError:

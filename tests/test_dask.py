@@ -333,3 +333,8 @@ def test_a_worker_lost_midway_changes_nothing(client):
     expected = sklearn_sparsejl.sketch_rows(X, 8, s=2, random_state=0)
     assert_matches(sketch, expected, client)
     assert victim not in client.nthreads()
+
+
+def test_local_methods_refuse_to_load_a_dask_array():
+    with pytest.raises(TypeError, match="would load all of it"):
+        SparseJLProjection(4).fit_transform(da.ones((6, 9)))

@@ -66,6 +66,7 @@ FORMS = {
     "lists": lambda X: X.tolist(),
     "pandas": pd.DataFrame,
     "pandas_nullable": lambda X: pd.DataFrame(X).astype("Int64"),
+    "pandas_sparse": lambda X: pd.DataFrame(X).astype(pd.SparseDtype(float, 0)),
     "sparse_int": lambda X: sparse.csr_matrix(X.astype(np.int16)),
     "int64_indices": lambda X: changed(X, indices=np.int64, indptr=np.int64),
     "read_only_csr": lambda X: changed(

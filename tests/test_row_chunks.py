@@ -76,6 +76,12 @@ def test_bad_input_stops_every_thread(array, value, message):
         SparseJLProjection(200, n_jobs=4).fit(SPARSE).transform(X)
 
 
+@pytest.mark.filterwarnings("ignore:.*use of fork")
+def test_the_multiprocessing_backend_can_pickle_the_work():
+    with parallel_config("multiprocessing"):
+        assert_identical(JOBS["text"](2), JOBS["text"](1))
+
+
 def test_a_sparse_sketch_is_the_same_on_any_backend():
     expected = sketch_rows(SPARSE, 500, random_state=0)
     for backend in ("threading", "loky"):

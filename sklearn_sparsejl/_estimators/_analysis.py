@@ -4,6 +4,8 @@ import copy
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from .._operator import Analyzer, FeatureHashing
 from ._documents import Batch, DocumentDecodeError
 
@@ -19,14 +21,27 @@ TOKENISING_METHODS = (
 )
 
 
+class _Features(list[Any]):
+    """The features of a document that has been analysed already."""
+
+
+class _Text(str):
+    """The text of a document that has been preprocessed already."""
+
+
 class Analysis:
     """The steps of one call of `transform`. It can be sent to another process.
 
-    `stock_class` is the class whose methods the compiled tokeniser reproduces.
+    `stock_class` is the class whose methods the compiled tokeniser reproduces, and
+    `compiled=False` keeps to scikit-learn's analyzer, which can list features.
     """
 
     def __init__(
-        self, vectorizer: Any, stock_class: type, hashing: FeatureHashing
+        self,
+        vectorizer: Any,
+        stock_class: type,
+        hashing: FeatureHashing,
+        compiled: bool,
     ) -> None:
         def overridden(*names: str) -> bool:
             return any(
@@ -43,7 +58,6 @@ class Analysis:
         self._vectorizer = copy.copy(vectorizer)  # build_analyzer sets an attribute
         if self.takes_content:
             self._vectorizer.input = "content"
-        self._analyze: Callable[[Any], Any] | None = None
 
         self._preprocess = None
         if (
@@ -53,7 +67,11 @@ class Analysis:
         ):
             self._preprocess = vectorizer.build_preprocessor()
         self._compiled = None
-        if _has_stock_tokens(vectorizer) and not overridden(*TOKENISING_METHODS):
+        if (
+            compiled
+            and _has_stock_tokens(vectorizer)
+            and not overridden(*TOKENISING_METHODS)
+        ):
             self._compiled = Analyzer.build(
                 vectorizer.analyzer,
                 vectorizer.ngram_range,
@@ -63,9 +81,23 @@ class Analysis:
         else:
             self._analyze = self._vectorizer.build_analyzer()
 
+    def settle(self, document: Any) -> Any:
+        """Process at once a document that is not text, as it may be lazy or mutable."""
+        if isinstance(document, str | bytes):
+            return document
+        if self._compiled is None:
+            features = self._analyze(document)
+            if isinstance(features, str | bytes) or not np.iterable(features):
+                raise ValueError(
+                    f"The analyzer gave {features!r:.80} for {document!r:.80}. It must "
+                    "return a list of features, and can not return a single string."
+                )
+            return _Features(features)
+        text = self._prepare(document)
+        return _Text(text) if isinstance(text, str) else document
+
     def features(self, batch: Batch) -> Iterator[Any]:
         """The features of each document, by scikit-learn's analyzer."""
-        self._analyze = self._analyze or self._vectorizer.build_analyzer()
         return _map_documents(self._analyze, batch, if_missing=())
 
     def append(self, batch: Batch, out: Any) -> None:
@@ -101,6 +133,9 @@ def _map_documents(
 ) -> Iterator[Any]:
     for position, document in enumerate(batch.documents, batch.first):
         try:
-            yield if_missing if document is None else step(document)
+            if isinstance(document, _Features | _Text):
+                yield document
+            else:
+                yield if_missing if document is None else step(document)
         except UnicodeDecodeError as error:
             raise DocumentDecodeError.of(error, position) from None

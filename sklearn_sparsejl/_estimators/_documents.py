@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ._tables import frame_column, is_frame, is_missing, refuse_foreign_table
 
@@ -44,7 +45,7 @@ def as_documents(X: Any) -> Iterable[Any]:
 
 def _only_column(X: Any) -> Iterable[Any]:
     shape = X.shape
-    if shape[1:] == (1,):
+    if shape[1:] == (1,) and not sparse.issparse(X):
         return frame_column(X, 0) if is_frame(X) else np.asarray(X)[:, 0]
     names = [*map(str, X.columns), "text", "title"] if is_frame(X) else [0, 1]
     steps = ", ".join(f"('{n}', SparseJLVectorizer(), {n!r})" for n in names[:2])
@@ -56,11 +57,12 @@ def _only_column(X: Any) -> Iterable[Any]:
 
 def read_batches(
     documents: Iterable[Any],
-    read: Callable[[Any], Any] | None,
+    read: Callable[[Any], Any],
+    text_needs_reading: bool,
     allow_missing: bool,
     batch_size: int,
 ) -> Iterator[Batch]:
-    """Group documents. Each is `read` at once, as a generator may then close it."""
+    """Group documents. Each is `read` at once: a generator may close or reuse it."""
     batch, size = Batch(0, []), 0
     for position, document in enumerate(documents):
         if type(document) is not str and is_missing(document):
@@ -70,11 +72,11 @@ def read_batches(
                     "missing='empty' to make it a row of zeros."
                 )
             document = None
-        elif read:
+        elif text_needs_reading or type(document) is not str:
             document = read(document)
         batch.documents.append(document)
         size += DOCUMENT_OVERHEAD
-        size += len(document) if isinstance(document, (str, bytes, list)) else 0
+        size += len(document) if isinstance(document, (str, bytes, list, tuple)) else 0
         if size >= batch_size:
             yield batch
             batch, size = Batch(position + 1, []), 0

@@ -214,7 +214,7 @@ class HashingMixin:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         check_format_version(
-            state.pop("_format_version"), f"This {type(self).__name__}"
+            state.pop("_format_version", 1), f"This {type(self).__name__}"
         )
         super().__setstate__(state)  # type: ignore[misc]
 

@@ -96,8 +96,12 @@ class HashedProjection(BaseRandomProjection):
         X_new : {ndarray, sparse matrix} of shape (n_samples, n_components)
             As from :meth:`transform`.
         """
-        matrix = check_matrix(X)
-        return self._fit_to(X, matrix.shape, matrix.dtype)._project(matrix)
+        matrix, state = check_matrix(X), dict(self.__dict__)
+        try:
+            return self._fit_to(X, matrix.shape, matrix.dtype)._project(matrix)
+        except BaseException:  # bad values show only now, and must not leave a new fit
+            self.__dict__ = state
+            raise
 
     def transform(self, X: Any) -> Any:
         """Project X. The result equals ``X @ components_.T``.

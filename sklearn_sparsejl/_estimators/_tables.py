@@ -1,6 +1,7 @@
 """Reads pandas and polars objects as samples, without importing either library."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from .._row_chunks import split_evenly
 
 CELLS_PER_BATCH = 1 << 16
+MIN_BATCH_ROWS = 256  # taking a column from a frame costs as much as this many cells
 
 
 def is_frame(X: Any) -> bool:
@@ -60,9 +62,12 @@ def frame_records(frame: Any) -> Iterator[list[tuple[str, Any]]]:
     n_rows, n_columns = frame.shape
     names = [str(name) for name in frame.columns]
     in_pandas = _library(frame) == "pandas"
-    for rows in split_evenly(n_rows, max(1, CELLS_PER_BATCH // max(n_columns, 1))):
+    for rows in split_evenly(
+        n_rows, max(MIN_BATCH_ROWS, CELLS_PER_BATCH // max(n_columns, 1))
+    ):
         part = frame.iloc[rows] if in_pandas else frame[rows]
-        columns = [_cell_values(frame_column(part, j)) for j in range(n_columns)]
+        all_columns = (c for _, c in part.items()) if in_pandas else part.get_columns()
+        columns = [_cell_values(column) for column in all_columns]
         for i in range(rows.stop - rows.start):
             yield [
                 (name, column[i])
@@ -73,16 +78,28 @@ def frame_records(frame: Any) -> Iterator[list[tuple[str, Any]]]:
 
 def _cell_values(column: Any) -> list[Any]:
     """Numbers as they are, None where missing, and labels as strings."""
-    categorical = str(column.dtype) == "category"
+    categorical = type(column.dtype).__name__ == "CategoricalDtype" or (
+        hasattr(getattr(column.dtype, "pyarrow_dtype", None), "index_type")
+    )
     values = column.to_list()
     for i, value in enumerate(values):
-        if type(value) is str:
+        kind = type(value)
+        if kind is str or (kind in (int, float) and value == value and not categorical):
             continue
         if is_missing(value):
             values[i] = None
         elif categorical or not (_is_number(value) or _is_collection(value)):
-            values[i] = str(value)
+            values[i] = _label(value)
     return values
+
+
+def _label(value: Any) -> str:
+    """A name that depends neither on the library nor on the rest of the column."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))  # one missing cell turns a column's integers into floats
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    return timedelta.__str__(value) if isinstance(value, timedelta) else str(value)
 
 
 def _is_number(value: Any) -> bool:

@@ -196,7 +196,7 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        analysis = self._analysis(self._make_hashing())
+        analysis = self._analysis(compiled=True)
         return self._hash(analysis.hashing, analysis.append, self._read(analysis, X))
 
     def decode(self, doc: Any) -> Any:
@@ -236,7 +236,7 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
                 f"encoding must name a codec, such as 'utf-8'; got {self.encoding!r}."
             ) from None
         self._check_ngram_range()
-        binary = check_flag(self.binary, "binary")
+        binary = check_flag(self.binary, "binary") or self._output_dtype().kind == "b"
         return FeatureHashing(self._make_operator(), binary, self.norm)
 
     def _check_ngram_range(self) -> None:
@@ -260,21 +260,27 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
             "'filename' for paths, 'file' for open files, or 'content' for text."
         )
 
-    def _analysis(self, hashing: FeatureHashing) -> Analysis:
-        return Analysis(self, SparseJLVectorizer, hashing)
+    def _analysis(self, compiled: bool) -> Analysis:
+        return Analysis(self, SparseJLVectorizer, self._make_hashing(), compiled)
 
     def _read(self, analysis: Analysis, X: Any) -> Iterator[Batch]:
-        n_lengths = self.ngram_range[1] - self.ngram_range[0] + 1
+        def read(document: Any) -> Any:
+            if analysis.takes_content:
+                document = self._read_content(document)
+            return analysis.settle(document)
+
+        n_lengths = int(self.ngram_range[1]) - int(self.ngram_range[0]) + 1
         features_per_word = n_lengths * (1 if self.analyzer == "word" else 4)
         return read_batches(
             as_documents(X),
-            self._read_content if analysis.takes_content else None,
+            read,
+            self.input != "content",
             self.missing == "empty",
             analysis.hashing.batch_size(BATCH_CHARACTERS) // features_per_word,
         )
 
     def _count_features(self, X: Any) -> Counter[Any]:
-        analysis = self._analysis(self._make_hashing())
+        analysis = self._analysis(compiled=False)
         counts: Counter[Any] = Counter()
         for batch in self._read(analysis, X):
             for features in analysis.features(batch):

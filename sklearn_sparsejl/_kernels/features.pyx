@@ -43,7 +43,9 @@ cdef extern from "Python.h":
 
 # Bytes of int64, uint32, UTF-8 and float64 arrays, as sjl_features describes them
 PackedFeatures = namedtuple(
-    "PackedFeatures", ["first_sample", "indptr", "offsets", "names", "values"]
+    "PackedFeatures",
+    ["first_sample", "indptr", "offsets", "names", "values"],
+    module=__name__,
 )
 
 cdef enum:

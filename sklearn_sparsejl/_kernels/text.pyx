@@ -86,7 +86,8 @@ def hash_documents(
         if not isinstance(document, str):
             raise TypeError(
                 f"Document {first_sample + i} is {document!r:.80}, of type "
-                f"{type(document).__name__}, where text belongs. Convert it to str."
+                f"{type(document).__name__}, where text belongs. Pass str or bytes, "
+                "or set input='filename' for paths and input='file' for open files."
             )
         by_table = lowercase
         # No table can lower these two: one depends on its context, one grows.

@@ -3,8 +3,10 @@
 import hashlib
 import json
 import os
+import shutil
 import struct
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,21 +23,25 @@ def write_sketch(path: Path, header: dict[str, Any], values: np.ndarray) -> None
     """Replace `path` in one step, so that no reader ever sees half a file."""
     encoded = json.dumps(header, sort_keys=True).encode()
     preamble = PREAMBLE.pack(MAGIC, FORMAT_VERSION, len(encoded))
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    target = path.resolve()  # a link stays a link
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     digest = hashlib.sha256()
     try:
         with draft.open("xb") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)
             for part in (preamble, encoded, np.ascontiguousarray(values, "<f8").data):
                 digest.update(part)
                 file.write(part)
             file.write(digest.digest())
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        draft.replace(target)
     except OSError as error:  # name the user's file, not the draft
         raise type(error)(error.errno, error.strerror, str(path)) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def read_sketch(path: Path) -> tuple[Any, np.ndarray]:

@@ -124,6 +124,10 @@ class StreamSketch:
         self : StreamSketch
             This sketch.
         """
+        if isinstance(keys, set | frozenset) and np.iterable(values):
+            raise TypeError(
+                "A set of keys has no order to match values by. Pass a list."
+            )
         keys = check_keys(keys, self._operator)
         values = check_values(values, len(keys))
         if not len(keys):

@@ -1,6 +1,7 @@
 """Checks the keys and values of a batch of stream updates."""
 
-from numbers import Integral
+from collections.abc import Mapping, ValuesView
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
         raise ValueError(
             f"keys must be a batch of integers or strings; got {keys!r:.80}. Put a "
             "lone key in a list."
+        )
+    if isinstance(keys, Mapping):
+        raise TypeError(
+            "keys is a mapping, and its values would be ignored. Pass its keys() and, "
+            "to update, its values()."
         )
     if np.ma.is_masked(keys) and isinstance(keys, np.ndarray):
         raise ValueError("keys has masked entries. Drop them first.")
@@ -34,7 +40,12 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
                 "independence=None."
             )
         else:
-            return string_keys(listed, operator.seed)
+            try:
+                return string_keys(listed, operator.seed)
+            except ValueError as error:  # it speaks of samples, and there are none here
+                raise ValueError(
+                    str(error).replace("Sample 0 has the feature", "A key is")
+                ) from None
     signed = np.int64 if keys.dtype.kind == "i" else np.uint64
     keys = np.require(keys, signed, ["C", "A"]).view(np.uint64)
     if operator.independence:
@@ -48,12 +59,18 @@ def _common_kind(keys: list[Any]) -> Any:
     kind = str | bytes if isinstance(keys[0], str | bytes) else Integral
     wrong = {cls for cls in types if cls is bool or not issubclass(cls, kind)}
     if wrong:
-        position = next(i for i, key in enumerate(keys) if type(key) in wrong)
+        # A NaN turns its whole column into floats, so it is the one to blame.
+        blamed = (i for i, key in enumerate(keys) if type(key) in wrong)
+        position = min(blamed, key=lambda i: not _is_nan(keys[i]))
         raise TypeError(
             "The keys of a batch must be all integers or all strings, but key "
             f"{position} is {keys[position]!r:.80}. Convert it, or drop it if missing."
         )
     return kind
+
+
+def _is_nan(key: Any) -> bool:
+    return isinstance(key, float) and key != key
 
 
 def _wrap_integers(keys: list[Any]) -> np.ndarray:
@@ -73,7 +90,9 @@ def check_values(values: Any, n_keys: int) -> np.ndarray:
     """Return a real number, or a row of them, for each key. They may not be finite."""
     if np.ma.is_masked(values) and isinstance(values, np.ndarray):
         raise ValueError("values has masked entries. Fill them, with values.filled(0).")
-    array = np.asarray(values)
+    array = np.asarray(list(values) if isinstance(values, ValuesView) else values)
+    if array.dtype == object and all(isinstance(x, Real) for x in array.flat):
+        array = array.astype(np.float64)
     if array.dtype.kind not in "biuf":
         raise TypeError(
             f"values must be a dense array of real numbers; got {values!r:.80}. "

@@ -59,6 +59,16 @@ def test_numbered_categories_are_labels_and_numbered_columns_are_names():
     assert_identical(SparseJLHasher().transform(frame), expected)
 
 
+def test_labels_depend_on_neither_the_library_nor_missing_cells():
+    columns = {"id": [b"ab", None], "wait": [datetime.timedelta(1), None]}
+    expected = FeatureHasher().transform([{"id": "ab", "wait": "1 day, 0:00:00"}, {}])
+    for frame in (pd.DataFrame, pl.DataFrame):
+        assert_identical(SparseJLHasher().transform(frame(columns)), expected)
+    postcodes = pd.DataFrame({"zip": [10115, None]}).astype("category")
+    expected = FeatureHasher().transform([{"zip": "10115"}, {}])
+    assert_identical(SparseJLHasher().transform(postcodes), expected)
+
+
 def test_a_frame_longer_than_a_batch():
     frame = pd.DataFrame({"id": np.arange(40_000).astype(str), "n": np.arange(40_000)})
     expected = FeatureHasher().transform(frame.to_dict("records"))

@@ -142,6 +142,8 @@ def test_only_a_successful_fit_changes_the_matrix():
     )
     with pytest.raises(ValueError, match="s=99 exceeds n_components=16"):
         projection.fit(np.eye(60))
+    with pytest.raises(ValueError, match="NaN"):
+        projection.set_params(s=2).fit_transform(np.full((2, 60), np.nan))
     assert_identical(projection.transform(X), before)
     assert not hasattr(projection.set_params(s=2).fit(X), "inverse_components_")
 

@@ -3,6 +3,7 @@
 import codecs
 import io
 import pickle
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,8 @@ def test_a_utf8_mark_stays_out_of_custom_words():
         {"ngram_range": (0, 2)},
         {"dtype": np.int16},
         {"dtype": bool},
+        {"dtype": bool, "norm": "l1", "n_features": 1},
+        {"analyzer": "char", "ngram_range": (np.int8(1), np.int8(40))},
         {"dtype": np.uint8, "alternate_sign": False},
         {"dtype": np.int32, "norm": "l1", "n_features": 1},
     ],
@@ -117,6 +120,22 @@ def test_token_lists_pass_through_a_custom_analyzer():
     tokens = [VECTORIZER.build_analyzer()(text) for text in TEXTS]
     assert_identical(
         SparseJLVectorizer(analyzer=list, norm=None).transform(tokens), EXPECTED
+    )
+
+
+@pytest.mark.parametrize("options", [{"analyzer": list}, {"preprocessor": " ".join}])
+def test_lazy_and_reused_documents_are_read_in_time(options):
+    def documents():
+        yield from (words for _, words in groupby(["aa", "ab", "ba"], key=min))
+        shared = []
+        for word in ("cc", "dd"):
+            shared[:] = [word]
+            yield shared
+
+    expected = HashingVectorizer(norm=None, **options).transform(documents())
+    assert expected.nnz == 5
+    assert_identical(
+        SparseJLVectorizer(norm=None, **options).transform(documents()), expected
     )
 
 

@@ -76,3 +76,13 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
         StreamSketch(8).update([2]).save(path)
     assert path.read_bytes() == before
     assert os.listdir(tmp_path) == ["kept"]
+
+
+def test_saving_again_keeps_permissions_and_links(tmp_path):
+    path, link = tmp_path / "private", tmp_path / "latest"
+    path.touch(mode=0o600)
+    link.symlink_to(path)
+    StreamSketch(8).save(link)
+    assert link.is_symlink()
+    assert path.stat().st_mode & 0o777 == 0o600
+    assert StreamSketch.load(path).n_components == 8

@@ -140,6 +140,10 @@ def test_one_key_is_recovered_exactly_from_uneven_blocks():
         (np.array([1.0]), 1, "all integers or all strings"),
         ([True], 1, "key 0 is True"),
         ([2**64], 1, "fit in 64 bits"),
+        ({"tea": 5}, 1, "values would be ignored"),
+        ({1, 2}, [3, 4], "no order"),
+        (pl.Series([1, None]), 1, "key 1 is nan"),
+        (["a", "\ud800"], 1, "A key is .* lone surrogate"),
         ("word", 1, "lone key in a list"),
         (np.ones((2, 2), int), 1, "must be a vector"),
     ],
@@ -184,6 +188,12 @@ def test_merging_names_a_difference_in_shape_or_format():
     rows._operator = rows._operator._replace(format_version=2)
     with pytest.raises(ValueError, match=r"format_version \(1 and 2\)"):
         StreamSketch(8).merge(rows)
+
+
+def test_the_views_of_a_dict_make_a_batch():
+    counts = {"tea": 5, "jam": 2}
+    sketch = StreamSketch(1024, s=4).update(counts.keys(), counts.values())
+    assert sketch.estimate(counts.keys()).tolist() == [5, 2]
 
 
 def test_sketches_share_no_memory():
