@@ -72,7 +72,6 @@ failure_ax.yaxis.set_major_formatter("{x:g}%")
 for ax, subject in (variance_ax, "Variance"), (failure_ax, "Failures"):
     ax.set(xlabel="k, the number of ones", title=f"{subject} at m = {M}, s = {S}")
 
-# %%
 # With free signs, a larger s lowers the m needed until it reaches a floor. With one
 # sign per column, collisions all push the same way, so past some s the m grows again.
 SIZES = np.geomspace(100, 3200, 81 if options.full else 21).round().astype(int)

@@ -15,8 +15,8 @@ delta : float or None, default=None
     None means ``2 / n_samples**2``, which covers all pairs.""",
     "dense_output": """\
 dense_output : bool, default=False
-    Return an array for sparse input too. That is faster, and smaller once two thirds
-    of the outputs are nonzero. Dense input always gives an array.""",
+    Return an array for sparse input too. That pays once most of the outputs are
+    nonzero. Dense input always gives an array.""",
     "independence": """\
 independence : int or None, default=None
     None draws columns from a fast 64-bit mixer. An integer k from 2 to 64 draws them

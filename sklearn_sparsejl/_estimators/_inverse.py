@@ -71,7 +71,7 @@ def _solve_gram(gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
         inverse_condition, _ = linalg.lapack.dpocon(factor, linalg.norm(gram, 1))
         if inverse_condition * MAX_CHOLESKY_CONDITION > 1:
             return linalg.cho_solve((factor, False), targets)
-    eigenvalues, basis = linalg.eigh(gram, driver="evd")
+    eigenvalues, basis = np.linalg.eigh(gram)
     kept = eigenvalues > eigenvalues[-1] * max(len(gram), 1000) * np.finfo(float).eps
     basis = basis[:, kept]
     return basis @ ((basis.T @ targets) / eigenvalues[kept, None])
