@@ -46,7 +46,7 @@ build/sanitize/site: $(VENV)/.with-test $(shell find sklearn_sparsejl -name '*.p
 	rm -rf build/sanitize && mkdir -p build/sanitize/source
 	tar c --exclude='*.so' sklearn_sparsejl pyproject.toml setup.py README.md LICENSE \
 		| tar x -C build/sanitize/source
-	CC=gcc CFLAGS="-g $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+	CC=gcc CFLAGS="-O1 -g1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
 		$(BIN)/pip install --quiet --no-deps --target $@ build/sanitize/source
 
 $(BIN)/pip:

@@ -11,9 +11,9 @@ C_SOURCES = KERNELS / "src"
 
 # No -march and no -ffast-math: SIMD is chosen at run time, and every path must give
 # the same bits, which fused multiply-adds would also break.
-FLAGS = ["-O3", "-ffp-contract=off", "-fvisibility=hidden", "-Wno-unused-function"]
-if "-g" not in os.environ.get("CFLAGS", "").split():
-    FLAGS.append("-g0")
+FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unused-function"]
+if "-fsanitize" not in os.environ.get("CFLAGS", ""):  # they take minutes at -O3
+    FLAGS += ["-O3", "-g0"]
 
 
 def kernel_module(name: str, c_files: str | None = None) -> Extension:

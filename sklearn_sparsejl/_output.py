@@ -9,6 +9,7 @@ from sklearn import get_config
 from ._operator import Csr
 
 MAX_INT32_INDEX = 2**31 - 1
+MAX_NAMED_OUTPUTS = 2**22
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
@@ -25,3 +26,13 @@ def as_output(result: np.ndarray | Csr) -> Any:
     matrix.indices, matrix.indptr = indices, indptr  # SciPy's choice varies by release
     matrix.has_canonical_format = True
     return matrix
+
+
+def check_nameable(n_outputs: int) -> int:
+    """Refuse to name outputs without end: notebooks ask for the names unprompted."""
+    if n_outputs > MAX_NAMED_OUTPUTS:
+        raise ValueError(
+            f"There are {n_outputs:,} outputs, and the limit for naming them is "
+            f"{MAX_NAMED_OUTPUTS:,}. Use column numbers, or fewer outputs."
+        )
+    return n_outputs

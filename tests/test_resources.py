@@ -73,6 +73,8 @@ def test_huge_sizes_need_little_memory_and_limits_need_none():
         )
         for attempt in (
             lambda: projection.components_,
+            projection.get_feature_names_out,
+            SparseJLHasher(2**30).get_feature_names_out,
             lambda: projection.inverse_transform(sparse.csr_matrix((1, 2**31 - 1))),
             lambda: FastJLProjection(8).fit(X),
         ):

@@ -19,7 +19,7 @@ from .._operator import (
     real_dtype,
 )
 from .._operator_parameters import DISTINCT_ROW_CONSTRUCTIONS, make_operator
-from .._output import as_output
+from .._output import as_output, check_nameable
 from .._parameters import (
     ParameterError,
     check_choice,
@@ -196,7 +196,7 @@ class HashingMixin:
             Strings, as objects.
         """
         prefix = type(self).__name__.lower()
-        n_outputs = self._make_operator().n_components
+        n_outputs = check_nameable(self._make_operator().n_components)
         return np.array([f"{prefix}{i}" for i in range(n_outputs)], dtype=object)
 
     def __sklearn_tags__(self) -> Any:

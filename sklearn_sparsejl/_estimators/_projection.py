@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._input import check_finite, check_indices, check_matrix
 from .._operator import Csr, check_format_version, real_dtype
 from .._operator_parameters import resolve_seed
-from .._output import as_output
+from .._output import as_output, check_nameable
 from .._parameters import (
     MAX_COMPONENTS,
     check_flag,
@@ -158,6 +158,23 @@ class HashedProjection(BaseRandomProjection):
         if hasattr(self, "inverse_components_"):
             return (rows @ self.inverse_components_.T).astype(dtype, copy=False)
         return least_norm_preimages(self._operator, self.n_features_in_, rows, dtype)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the outputs: the lowercased class name, then the column number.
+
+        Parameters
+        ----------
+        input_features : array-like of str or None, default=None
+            Only checked against the names seen by :meth:`fit`.
+
+        Returns
+        -------
+        feature_names_out : ndarray of shape (n_components,)
+            Strings, as objects.
+        """
+        check_is_fitted(self)
+        check_nameable(self.n_components_)
+        return super().get_feature_names_out(input_features)
 
     @property
     def components_(self) -> Any:
