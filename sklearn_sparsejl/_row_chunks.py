@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
 from queue import Empty, SimpleQueue
-from threading import Event, Lock
+from threading import Event, Lock, local
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +17,8 @@ Chunk = TypeVar("Chunk")
 
 # Enough to ride out uneven chunks, and few enough to bound memory.
 CHUNKS_IN_FLIGHT_PER_WORKER = 3
+
+_this_thread = local()
 
 
 class Workers(NamedTuple):
@@ -77,6 +79,15 @@ def map_chunks(
     return map(then, results) if then else results
 
 
+def is_abandoned() -> bool:
+    """Whether this thread's result is no longer awaited, as after Ctrl-C.
+
+    Only the main thread sees Ctrl-C, so work on a long chunk asks this now and then.
+    """
+    team = getattr(_this_thread, "team", None)
+    return team is not None and team.stopped
+
+
 def _map_on_processes(
     work: Callable[[Chunk], Any], chunks: Iterator[Chunk], n_workers: int
 ) -> Iterator[Any]:
@@ -118,7 +129,7 @@ class _ThreadTeam:
         self._in_flight: deque[_Task] = deque()
         self._unfinished: deque[_Task] = deque()
         self._finishing = Lock()
-        self._stopped = False
+        self.stopped = False
 
     def map(self, chunks: Iterator[Any]) -> Iterator[Any]:
         n_helpers = self._n_workers - 1
@@ -141,14 +152,16 @@ class _ThreadTeam:
             while self._in_flight:
                 yield self._collect()
         finally:
-            self._stopped = True
+            self.stopped = True
             for _ in range(n_helpers):
                 self._waiting.put(None)
             list(helpers)
 
     def _serve(self) -> None:
-        while (task := self._waiting.get()) and not self._stopped:
+        _this_thread.team = self
+        while (task := self._waiting.get()) and not self.stopped:
             self._run(task, caught=BaseException)
+        _this_thread.team = None
 
     def _collect(self) -> Any:
         oldest = self._in_flight.popleft()
@@ -176,6 +189,6 @@ class _ThreadTeam:
 
     def _next_is_ready(self) -> bool:
         try:
-            return self._unfinished[0].worked and not self._stopped
+            return self._unfinished[0].worked and not self.stopped
         except IndexError:
             return False

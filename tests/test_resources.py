@@ -131,6 +131,7 @@ from sklearn_sparsejl import *
 signal.signal(signal.SIGINT, signal.default_int_handler)
 rows = np.broadcast_to(np.ones(2**16, np.float32), (10**6, 2**16))
 ones = sparse.csr_matrix(np.ones((2000, 2000)))
+tall = np.broadcast_to(np.ones(64), (10**10, 64))
 slow = SparseJLProjection(1999, s=1999, independence=8)
 endless = itertools.repeat("a word " * 9999)
 for n_jobs in (1, 2):
@@ -139,7 +140,7 @@ for n_jobs in (1, 2):
         lambda: FastJLProjection(16, n_jobs=n_jobs).fit(rows[:1]).transform(rows),
         lambda: slow.set_params(n_jobs=n_jobs).fit_transform(ones),
         lambda: SparseJLVectorizer(n_jobs=n_jobs).transform(endless),
-        lambda: sketch_rows(rows, 16, n_jobs=n_jobs),
+        lambda: sketch_rows(tall, 16, n_jobs=n_jobs),
     ):
         try:
             threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()

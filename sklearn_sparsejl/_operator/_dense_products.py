@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import linear
-from .._row_chunks import Workers, find_workers, split_evenly
+from .._row_chunks import Workers, find_workers, is_abandoned, split_evenly
 from ._rows import (
     as_kernel_ready,
     is_kernel_ready,
@@ -34,6 +34,8 @@ def add_rows(
     if not (X.dtype == out.dtype and is_kernel_ready(X)):
         step = min(step, rows_per_copy(X.shape[1]))
     for rows in split_evenly(len(X), step):
+        if is_abandoned():
+            return
         block = as_kernel_ready(X[rows], out.dtype)
         if isinstance(keys, int):
             linear.add_rows(operator, block, None, keys + rows.start, out)
@@ -49,7 +51,8 @@ def project_dense(
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK
     workers = find_workers(n_jobs) if parallel else Workers()
-    column_major = n_rows > 1 and abs(X.strides[0]) < abs(X.strides[1])
+    down, across = (abs(stride) or np.inf for stride in X.strides)  # 0 if broadcast
+    column_major = n_rows > 1 and down < across
     if column_major:
         fill, step = (
             _fill_from_columns,
