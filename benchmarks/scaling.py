@@ -95,7 +95,10 @@ def main() -> None:
     warnings.simplefilter("ignore", DataDimensionalityWarning)
     print("| Work | Varying | Times |\n| --- | --- | --- |")
     for title, varying, tasks in series():
-        times = (f"{x:,}: {show_seconds(t)}" for x, t in median_times(tasks).items())
+        times = (
+            f"{x:,}: {show_seconds(t)}"
+            for x, t in median_times(tasks, seconds=6).items()
+        )
         print(f"| {title} | {varying} | {'; '.join(times)} |", flush=True)
     if sys.platform == "linux":
         print_peak_memory()

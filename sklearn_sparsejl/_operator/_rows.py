@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import count
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from .._row_chunks import Workers, map_chunks
 
 # Input that kernels cannot read as it lies is copied this much at a time.
 COPY_BYTES = 4 << 20
+# Values to reserve address space for, once a job proves to have several chunks
+PARALLEL_RESERVE = 1 << 24
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -155,8 +158,11 @@ def stack_sparse(
 ) -> bool:
     """Stack what ``append(chunk, buffer)`` adds; say whether none returned False."""
     spares: list[CsrBuffer] = []
+    n_absorbed = count()
 
     def absorb(piece: tuple[CsrBuffer, bool | None]) -> bool | None:
+        if next(n_absorbed) == 1:  # growing remaps memory, which stalls every thread
+            stacked.reserve(0, PARALLEL_RESERVE)
         stacked.absorb(piece[0])
         if workers.share_memory:
             spares.append(piece[0])
