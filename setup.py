@@ -16,13 +16,13 @@ if "-fsanitize" not in os.environ.get("CFLAGS", ""):  # they take minutes at -O3
     FLAGS += ["-O3", "-g0"]
 
 
-def kernel_module(name: str, c_files: str | None = None) -> Extension:
-    """A Cython module, linked with the C files that match a pattern."""
-    linked = sorted(C_SOURCES.glob(c_files)) if c_files else []
+def kernel_module(source: Path) -> Extension:
+    """A Cython module. The C kernels are linked into `dispatch`, for all to call."""
+    linked = sorted(C_SOURCES.rglob("*.c")) if source.stem == "dispatch" else []
     return Extension(
-        f"sklearn_sparsejl._kernels.{name}",
-        [str(path) for path in (KERNELS / f"{name}.pyx", *linked)],
-        depends=[str(path) for path in sorted(C_SOURCES.glob("*.h"))],
+        f"sklearn_sparsejl._kernels.{source.stem}",
+        [str(path) for path in (source, *linked)],
+        depends=[str(path) for path in sorted(C_SOURCES.rglob("*.h"))],
         include_dirs=[str(C_SOURCES)],
         extra_compile_args=FLAGS,
     )
@@ -30,13 +30,7 @@ def kernel_module(name: str, c_files: str | None = None) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [
-            kernel_module("dispatch", "*.c"),
-            kernel_module("buffer"),
-            kernel_module("linear"),
-            kernel_module("features"),
-            kernel_module("text"),
-        ],
+        [kernel_module(source) for source in sorted(KERNELS.glob("*.pyx"))],
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

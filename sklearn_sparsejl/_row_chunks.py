@@ -1,40 +1,75 @@
-"""Runs work on chunks of rows, in order. The one place that calls joblib."""
+"""Runs work on chunks of rows, in order. The one place that calls joblib.
 
+joblib says how many workers to use, and of which kind. The pools are our own: the
+calls under one ``parallel_config`` share joblib's, so using it could end or resize a
+pool that the caller's code, such as the generator being read, is waiting on.
+"""
+
+import copy
+import multiprocessing
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice, pairwise
 from queue import Empty, SimpleQueue
-from threading import Event, Lock, local
+from threading import Event, Thread, local
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
+from joblib import Parallel, delayed, wrap_non_picklable_objects
+from joblib.externals.loky import ProcessPoolExecutor
+from joblib.parallel import (
+    LokyBackend,
+    MultiprocessingBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
 
 Chunk = TypeVar("Chunk")
+Then = Callable[[Any, Callable[[], None]], Any]
 
 # Enough to ride out uneven chunks, and few enough to bound memory.
 CHUNKS_IN_FLIGHT_PER_WORKER = 3
+# Waits are cut into steps this long, as on Windows none sees Ctrl-C.
+POLL_SECONDS = 0.2
+IDLE_PROCESS_SECONDS = 300
 
 _this_thread = local()
+# Processes take seconds to start, so a call leaves its pool for the next one.
+_idle_pools: dict[tuple[int, int], ProcessPoolExecutor] = {}
 
 
 class Workers(NamedTuple):
-    """How many workers there are, and whether they can write into our arrays."""
+    """How many workers there are, and their joblib backend unless they are threads."""
 
     n_jobs: int = 1
-    share_memory: bool = True
+    backend: Any = None
+
+    @property
+    def share_memory(self) -> bool:
+        return self.backend is None
 
 
 def find_workers(n_jobs: int | None) -> Workers:
     """Resolve `n_jobs` under the current ``joblib.parallel_config``."""
-    n_workers = effective_n_jobs(n_jobs)
-    if n_workers == 1:
+    if n_jobs is None:
+        n_jobs = get_active_backend()[1]
+    if n_jobs is None or n_jobs == 1:
         return Workers()
     backend, _ = get_active_backend(prefer="threads")
-    return Workers(n_workers, getattr(backend, "supports_sharedmem", False))
+    if _is_local(backend) and multiprocessing.current_process().daemon:
+        backend = ThreadingBackend(nesting_level=0)  # a daemon may have no children
+    n_jobs = backend.effective_n_jobs(n_jobs)
+    on_threads = n_jobs == 1 or getattr(backend, "supports_sharedmem", False)
+    return Workers(n_jobs, None if on_threads else backend)
+
+
+def _is_local(backend: Any) -> bool:
+    """Whether a backend is one of joblib's two pools of local processes."""
+    return type(backend) in (LokyBackend, MultiprocessingBackend)
 
 
 def split_evenly(n_rows: int, rows_per_chunk: int) -> list[slice]:
@@ -56,12 +91,14 @@ def map_chunks(
     work: Callable[[Chunk], Any],
     chunks: Iterable[Chunk],
     n_jobs: int | None,
-    then: Callable[[Any], Any] | None = None,
+    then: Then | None = None,
+    in_turn: Callable[[Chunk], Any] | None = None,
 ) -> Iterator[Any]:
-    """Yield ``work(chunk)``, or ``then(work(chunk))``, for each chunk in order.
+    """Yield ``work(chunk)``, or ``then(work(chunk), end_turn)``, for each in order.
 
-    `then` runs in this process, for one chunk at a time and in order. Threads run it
-    as soon as they can, while the result is still in cache.
+    `then` runs in this process, for one chunk at a time and in order until it calls
+    ``end_turn()``. A thread runs it on its own result, which is still in its cache. If
+    its turn has come before it starts, it may run ``in_turn(chunk)`` in place of both.
 
     Only the calling thread reads `chunks`, and only a few ahead of the results, so it
     may be an unbounded generator, or one tied to its thread like a database cursor.
@@ -73,122 +110,142 @@ def map_chunks(
     if len(opening) < 2:
         results: Iterator[Any] = map(work, chunks)
     elif workers.share_memory:
-        return _ThreadTeam(work, then, workers.n_jobs).map(chunks)
-    else:
+        return _map_on_threads(work, chunks, workers.n_jobs, then, in_turn)
+    elif _is_local(workers.backend):
         results = _map_on_processes(work, chunks, workers.n_jobs)
-    return map(then, results) if then else results
+    else:
+        results = _map_on_cluster(work, chunks, workers)
+    return (then(result, lambda: None) for result in results) if then else results
 
 
-def is_abandoned() -> bool:
-    """Whether this thread's result is no longer awaited, as after Ctrl-C.
+class _AbandonedError(Exception):
+    """Ends a helper thread's work. Nobody is left to receive it."""
 
-    Only the main thread sees Ctrl-C, so work on a long chunk asks this now and then.
+
+def stop_if_abandoned() -> None:
+    """Raise if this thread's result is no longer awaited, as after Ctrl-C.
+
+    Only the main thread sees Ctrl-C, so work on a long chunk calls this now and then.
     """
-    team = getattr(_this_thread, "team", None)
-    return team is not None and team.stopped
+    stopped = getattr(_this_thread, "stopped", None)
+    if stopped and stopped.is_set():
+        raise _AbandonedError
+
+
+def _results_in_order(
+    futures: Iterator[Future[Any]], n_workers: int, lend_a_hand: Callable[[], bool]
+) -> Iterator[Any]:
+    in_flight = deque(islice(futures, CHUNKS_IN_FLIGHT_PER_WORKER * n_workers))
+    while in_flight:
+        if in_flight[0].done():
+            yield in_flight.popleft().result()
+            in_flight.extend(islice(futures, 1))
+        elif not lend_a_hand():
+            wait([in_flight[0]], POLL_SECONDS)
+
+
+def _map_on_threads(
+    work: Callable[[Any], Any],
+    chunks: Iterator[Any],
+    n_workers: int,
+    then: Then | None,
+    in_turn: Callable[[Any], Any] | None,
+) -> Iterator[Any]:
+    """The caller is one of the workers: waking it for each result costs a tenth."""
+    waiting: SimpleQueue[Any] = SimpleQueue()
+    stopped = Event()
+
+    def submit() -> Iterator[Future[Any]]:
+        turn = Event()
+        turn.set()
+        for chunk in chunks:
+            future: Future[Any] = Future()
+            waiting.put((future, chunk, turn, turn := Event()))
+            yield future
+
+    def await_turn(turn: Event) -> bool:
+        while not (stopped.is_set() or turn.wait(POLL_SECONDS)):
+            pass
+        return not stopped.is_set()
+
+    def run(task: Any, caught: type[BaseException]) -> None:
+        future, chunk, turn, next_turn = task
+        try:
+            if in_turn and turn.is_set():
+                result = in_turn(chunk)
+            else:
+                result = work(chunk)
+                if then and await_turn(turn):
+                    result = then(result, next_turn.set)
+            future.set_result(result)
+        except caught as error:
+            future.set_exception(error)
+            if then:
+                await_turn(turn)
+        next_turn.set()
+
+    def serve() -> None:
+        _this_thread.stopped = stopped
+        while (task := waiting.get()) and not stopped.is_set():
+            run(task, BaseException)
+
+    def lend_a_hand() -> bool:
+        try:
+            task = waiting.get_nowait()
+        except Empty:
+            return False
+        run(task, Exception)  # Ctrl-C does not wait its turn
+        return True
+
+    helpers, patience = [], None
+    try:
+        for _ in range(n_workers - 1):
+            helper = Thread(target=serve, name="sklearn_sparsejl", daemon=True)
+            helper.start()
+            helpers.append(helper)
+        yield from _results_in_order(submit(), n_workers, lend_a_hand)
+    except KeyboardInterrupt:
+        patience = POLL_SECONDS / n_workers  # a helper may be in a slow analyzer
+        raise
+    finally:
+        stopped.set()
+        for _ in helpers:
+            waiting.put(None)
+        for helper in helpers:
+            helper.join(patience)
 
 
 def _map_on_processes(
-    work: Callable[[Chunk], Any], chunks: Iterator[Chunk], n_workers: int
+    work: Callable[[Any], Any], chunks: Iterator[Any], n_workers: int
 ) -> Iterator[Any]:
-    # Memory-mapping pays for arrays that are sent twice, and no chunk is.
-    with Parallel(n_workers, max_nbytes=None) as parallel:
-        while group := list(islice(chunks, 8 * n_workers)):
-            yield from parallel(delayed(work)(chunk) for chunk in group)
+    key = os.getpid(), n_workers  # a forked child must not take its parent's pool
+    pool = _idle_pools.pop(key, None)
+    if pool is None or not _is_alive(pool):
+        pool = ProcessPoolExecutor(n_workers, timeout=IDLE_PROCESS_SECONDS)
+    try:
+        futures = (pool.submit(work, chunk) for chunk in chunks)
+        yield from _results_in_order(futures, n_workers, lambda: False)
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    if _idle_pools.setdefault(key, pool) is not pool:
+        pool.shutdown(wait=False)
 
 
-@dataclass
-class _Task:
-    value: Any  # the chunk, and later its result
-    error: BaseException | None = None
-    worked: bool = False
-    done: Event = field(default_factory=Event)
-
-    def advance(self, step: Callable[[Any], Any], caught: type[BaseException]) -> None:
-        try:
-            self.value = None if self.error else step(self.value)
-        except caught as error:
-            self.error = error
+def _is_alive(pool: Executor) -> bool:
+    with suppress(BrokenExecutor):  # a terminal's Ctrl-C reaches idle workers too
+        return pool.submit(bool, 1).result()
+    return False
 
 
-class _ThreadTeam:
-    """The calling thread and n_workers - 1 of joblib's, sharing a queue of tasks.
-
-    A joblib task per chunk would cost more than many chunks do, and joblib polls for
-    results every 10 ms. So each thread is one long task, and the caller works too.
-    """
-
-    def __init__(
-        self,
-        work: Callable[[Any], Any],
-        then: Callable[[Any], Any] | None,
-        n_workers: int,
-    ) -> None:
-        self._work, self._then, self._n_workers = work, then, n_workers
-        self._waiting: SimpleQueue[_Task | None] = SimpleQueue()
-        self._in_flight: deque[_Task] = deque()
-        self._unfinished: deque[_Task] = deque()
-        self._finishing = Lock()
-        self.stopped = False
-
-    def map(self, chunks: Iterator[Any]) -> Iterator[Any]:
-        n_helpers = self._n_workers - 1
-        parallel = Parallel(
-            self._n_workers, prefer="threads", batch_size=1, return_as="generator"
-        )
-        helpers: Iterable[None] = ()
-        try:
-            helpers = parallel(delayed(self._serve)() for _ in range(n_helpers))
-            for chunk in chunks:
-                task = _Task(chunk)
-                self._unfinished.append(task)
-                self._in_flight.append(task)
-                self._waiting.put(task)
-                if (
-                    len(self._in_flight)
-                    >= CHUNKS_IN_FLIGHT_PER_WORKER * self._n_workers
-                ):
-                    yield self._collect()
-            while self._in_flight:
-                yield self._collect()
-        finally:
-            self.stopped = True
-            for _ in range(n_helpers):
-                self._waiting.put(None)
-            list(helpers)
-
-    def _serve(self) -> None:
-        _this_thread.team = self
-        while (task := self._waiting.get()) and not self.stopped:
-            self._run(task, caught=BaseException)
-        _this_thread.team = None
-
-    def _collect(self) -> Any:
-        oldest = self._in_flight.popleft()
-        with suppress(Empty):
-            while not oldest.done.is_set() and (task := self._waiting.get_nowait()):
-                self._run(task, caught=Exception)  # Ctrl-C does not wait its turn
-        oldest.done.wait()
-        if oldest.error:
-            raise oldest.error
-        return oldest.value
-
-    def _run(self, task: _Task, caught: type[BaseException]) -> None:
-        """Do the work, then finish all that is ready, unless another thread does."""
-        task.advance(self._work, caught)
-        task.worked = True
-        while self._next_is_ready() and self._finishing.acquire(blocking=False):
-            try:
-                while self._next_is_ready():
-                    ready = self._unfinished.popleft()
-                    if self._then:
-                        ready.advance(self._then, caught)
-                    ready.done.set()
-            finally:
-                self._finishing.release()
-
-    def _next_is_ready(self) -> bool:
-        try:
-            return self._unfinished[0].worked and not self.stopped
-        except IndexError:
-            return False
+def _map_on_cluster(
+    work: Callable[[Any], Any], chunks: Iterator[Any], workers: Workers
+) -> Iterator[Any]:
+    # A backend holds the state of one call, so ours gets a copy. Pickling the tasks
+    # keeps joblib from reopening a memory map's file, which misreads some views.
+    with Parallel(workers.n_jobs, backend=copy.copy(workers.backend)) as parallel:
+        while group := list(islice(chunks, 8 * workers.n_jobs)):
+            yield from parallel(
+                delayed(wrap_non_picklable_objects(partial(work, chunk), False))()
+                for chunk in group
+            )

@@ -17,7 +17,7 @@ from sklearn_sparsejl import (
     SparseJLVectorizer,
     sketch_rows,
 )
-from sklearn_sparsejl._operator import _csr_products, _rows
+from sklearn_sparsejl._operator import _stacking
 from sklearn_sparsejl._row_chunks import map_chunks, split_by_cost
 
 SPARSE = random_csr(8000, 50_000, 150)
@@ -58,8 +58,7 @@ def test_workers_change_no_bit(job, backend, monkeypatch):
         used.append((n_jobs, len(chunks) > 1))
         return map_chunks(work, chunks, n_jobs, **options)
 
-    for module in (_rows, _csr_products):
-        monkeypatch.setattr(module, "map_chunks", spy)
+    monkeypatch.setattr(_stacking, "map_chunks", spy)
     with parallel_config(backend, n_jobs=2):
         assert_identical(job(None), expected)
     assert (2, True) in used

@@ -37,11 +37,6 @@ cdef extern from "kernels.h" nogil:
         int32_t *indices
         void *data
 
-    ctypedef struct sjl_relay:
-        int64_t n_pieces
-        const int64_t *bounds
-        int64_t n_taken, n_placed
-
     ctypedef struct sjl_hashing:
         sjl_operator op
         bint murmur, distinct, saturate
@@ -83,14 +78,6 @@ cdef extern from "kernels.h" nogil:
         ) noexcept nogil
         int (*project_csr_to_csr)(
             const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
-        ) noexcept nogil
-        int (*project_csr_pieces)(
-            const sjl_operator *,
-            const sjl_csr *,
-            uint64_t,
-            sjl_relay *,
-            int64_t,
-            sjl_csr_buffer *,
         ) noexcept nogil
         int (*project_dense)(
             const sjl_operator *, const sjl_dense *, uint64_t, void *

@@ -4,17 +4,25 @@ from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
 
+import time
+
 import numpy as np
 
 from . cimport _c
 from .dispatch cimport is_finite
 
 
-cdef extern from "csr_buffer.h" nogil:
+cdef extern from "shared/csr_buffer.h" nogil:
     int sjl_buffer_reserve(_c.sjl_csr_buffer *, int64_t, int64_t)
-    int sjl_buffer_extend(_c.sjl_csr_buffer *, const _c.sjl_csr *)
+    void sjl_buffer_place(
+        const _c.sjl_csr_buffer *, int64_t, int64_t, const _c.sjl_csr_buffer *
+    )
     void sjl_buffer_trim(_c.sjl_csr_buffer *)
     void sjl_buffer_free(_c.sjl_csr_buffer *)
+
+
+# Growing remaps memory and stalls every thread, so a second piece reserves this many.
+cdef int64_t ROOM_FOR_PIECES = 1 << 24
 
 
 cdef class _Allocation:
@@ -38,7 +46,7 @@ cdef object take_array(void **start, int64_t length, object dtype):
 
 
 cdef class CsrBuffer:
-    """The rows of a float32 or float64 CSR matrix. One thread may use it at a time."""
+    """The rows of a float32 or float64 CSR matrix, for one thread at a time."""
 
     def __cinit__(self, dtype):
         self.dtype = np.dtype(dtype)
@@ -51,21 +59,31 @@ cdef class CsrBuffer:
         """Try to make room, and say if there is. Unused pages cost no memory."""
         return not sjl_buffer_reserve(&self.rows, n_rows, n_values)
 
-    def absorb(self, CsrBuffer other not None):
-        """Move the rows of another buffer, of the same dtype, to the end of this."""
-        cdef int status
-        cdef _c.sjl_csr rows = _c.sjl_csr(
-            other.rows.n_rows,
-            0,
-            other.rows.indptr,
-            other.rows.indices,
-            False,
-            other.rows.data,
-        )
-        if rows.n_rows:
+    def absorb(self, CsrBuffer other not None, end_turn):
+        """Move the rows of another buffer, of the same dtype, to the end of this.
+
+        Once this has called end_turn(), another thread may absorb the next rows.
+        """
+        cdef int64_t first_row = self.rows.n_rows, start = self.rows.nnz
+        cdef int64_t n_rows = other.rows.n_rows, nnz = other.rows.nnz
+        if (
+            first_row + n_rows >= self.rows.row_capacity
+            or start + nnz >= self.rows.capacity
+        ):
+            while self.n_copying:
+                time.sleep(1e-4)
+            if start and start + nnz >= self.rows.capacity:
+                self.reserve(0, ROOM_FOR_PIECES)
+            is_finite(sjl_buffer_reserve(&self.rows, n_rows, nnz))
+        self.rows.n_rows += n_rows
+        self.rows.nnz += nnz
+        self.n_copying += 1
+        try:
+            end_turn()
             with nogil:
-                status = sjl_buffer_extend(&self.rows, &rows)
-            is_finite(status)
+                sjl_buffer_place(&self.rows, first_row, start, &other.rows)
+        finally:
+            self.n_copying -= 1
         other.rows.n_rows = other.rows.nnz = 0
 
     def __reduce__(self):
@@ -76,10 +94,13 @@ cdef class CsrBuffer:
         cdef const uint8_t[::1] data = arrays[0].view("u1")
         cdef const int32_t[::1] indices = arrays[1]
         cdef const int64_t[::1] indptr = arrays[2]
-        cdef _c.sjl_csr rows = _c.sjl_csr(
-            indptr.shape[0] - 1, 0, &indptr[0], &indices[0], False, &data[0]
-        )
-        is_finite(sjl_buffer_extend(&self.rows, &rows))
+        cdef _c.sjl_csr_buffer rows
+        rows.n_rows, rows.nnz = indptr.shape[0] - 1, indices.shape[0]
+        rows.indptr, rows.indices = <int64_t *>&indptr[0], <int32_t *>&indices[0]
+        rows.data = <void *>&data[0]
+        is_finite(sjl_buffer_reserve(&self.rows, rows.n_rows, rows.nnz))
+        sjl_buffer_place(&self.rows, 0, 0, &rows)
+        self.rows.n_rows, self.rows.nnz = rows.n_rows, rows.nnz
 
     def release(self):
         """Return (data, indices, indptr), and become empty."""

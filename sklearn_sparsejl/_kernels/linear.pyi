@@ -11,23 +11,12 @@ class CsrRows:
         self, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_columns: int
     ) -> None: ...
 
-class Relay:
-    def __init__(self, bounds: np.ndarray) -> None: ...
-
 def list_columns(operator: Any, keys: np.ndarray, entries: np.ndarray) -> None: ...
 def project_csr_to_dense(
     operator: Any, X: CsrRows, first_key: int, out: np.ndarray
 ) -> bool: ...
 def project_csr_to_csr(
     operator: Any, X: CsrRows, first_key: int, out: CsrBuffer
-) -> bool: ...
-def project_csr_pieces(
-    operator: Any,
-    X: CsrRows,
-    first_key: int,
-    relay: Relay,
-    out: CsrBuffer,
-    n_pieces: int,
 ) -> bool: ...
 def transpose_csr(
     X: CsrRows, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray

@@ -32,17 +32,6 @@ cdef class CsrRows:
         )
 
 
-cdef class Relay:
-    """Hands out the rows between consecutive bounds, in order, to threads."""
-
-    cdef _c.sjl_relay state
-    cdef object bounds
-
-    def __cinit__(self, const int64_t[::1] bounds):
-        self.bounds = bounds
-        self.state = _c.sjl_relay(bounds.shape[0] - 1, &bounds[0], 0, 0)
-
-
 cdef inline _c.sjl_dense as_dense(const floating[:, :] X) noexcept nogil:
     cdef int64_t row_stride = X.strides[0] // <Py_ssize_t>sizeof(floating)
     return _c.sjl_dense(X.shape[0], X.shape[1], row_stride, &X[0, 0])
@@ -89,24 +78,6 @@ def project_csr_to_csr(
     with nogil:
         status = kernels_for(out.rows.item_size).project_csr_to_csr(
             &op, &X.rows, first_key, &out.rows
-        )
-    return is_finite(status)
-
-
-def project_csr_pieces(
-    operator,
-    CsrRows X not None,  # IN
-    uint64_t first_key,
-    Relay relay not None,  # IN/OUT
-    CsrBuffer out not None,  # IN/OUT, with room for all of X @ A.T
-    int64_t n_pieces,
-):
-    """Append the next n_pieces of X @ A.T to out. Threads may call this at once."""
-    cdef _c.sjl_operator op = as_operator(operator)
-    cdef int status
-    with nogil:
-        status = kernels_for(out.rows.item_size).project_csr_pieces(
-            &op, &X.rows, first_key, &relay.state, n_pieces, &out.rows
         )
     return is_finite(status)
 

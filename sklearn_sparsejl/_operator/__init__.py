@@ -3,9 +3,9 @@
 This layer takes sound arguments on trust, and knows nothing of scikit-learn.
 """
 
+from ._feature_hashing import Analyzer, FeatureHashing, string_keys
 from ._hadamard import HadamardOperator
-from ._hashing import Analyzer, FeatureHashing, string_keys
-from ._rows import Csr, NotFiniteError, real_dtype
+from ._matrices import Csr, NotFiniteError, real_dtype
 from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version
 
 __all__ = [

@@ -10,15 +10,14 @@ import numpy as np
 
 from .._kernels import linear
 from .._kernels.buffer import CsrBuffer
-from .._row_chunks import Workers, find_workers, map_chunks, split_by_cost
-from ._rows import Csr, real_dtype, stack_dense, stack_sparse
+from .._row_chunks import Workers, find_workers, split_by_cost
+from ._matrices import Csr, real_dtype
+from ._stacking import stack_dense, stack_sparse
 
 # Work is counted in additions. Python sees Ctrl-C only between chunks, so none is
 # long; and threads take longer to start than a small job takes to finish.
 CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
-# The output of a piece stays in the L2 cache.
-PIECE_WORK = 1 << 15
 
 
 def project_csr(
@@ -36,20 +35,12 @@ def project_csr(
 
     stacked = CsrBuffer(dtype)
     has_room = stacked.reserve(n_rows, min(n_rows * m, X.nnz * operator.s) + 64)
-    if workers.n_jobs > 1 and workers.share_memory and has_room and X.dtype == dtype:
-        pieces = rows.split(PIECE_WORK)
-        relay = linear.Relay(np.array([0, *(p.stop for p in pieces)], dtype=np.int64))
-        arguments = (operator, X.for_kernel(dtype), first_key, relay, stacked)
-        per_call = max(1, len(pieces) * 4 * CHUNK_WORK // rows.total)
-        counts = [per_call] * (len(pieces) // per_call + 1)
-        work = partial(linear.project_csr_pieces, *arguments)
-        finite = all([*map_chunks(work, counts, workers.n_jobs)])
-    else:
-        chunks = rows.split(CHUNK_WORK)
-        parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
-        finite = stack_sparse(
-            partial(_append, operator, first_key), parts, stacked, workers
-        )
+    # Long pieces seldom share a fresh page, which two threads would both clear.
+    share = rows.total // (8 * workers.n_jobs)
+    chunks = rows.split(min(max(share, CHUNK_WORK), 3 * CHUNK_WORK))
+    parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
+    append = partial(_append, operator, first_key)
+    finite = stack_sparse(append, parts, stacked, workers, has_room)
     return Csr.of_buffer(stacked, m), finite
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._kernels import linear
-from .._row_chunks import Workers, find_workers, is_abandoned, split_evenly
-from ._rows import (
+from .._row_chunks import Workers, find_workers, split_evenly, stop_if_abandoned
+from ._matrices import (
     as_kernel_ready,
     is_kernel_ready,
     real_dtype,
     rows_per_copy,
-    stack_dense,
 )
+from ._stacking import stack_dense
 
 # In additions, as for sparse input, but these go a vector at a time.
 CHUNK_WORK = 1 << 27
@@ -34,8 +34,7 @@ def add_rows(
     if not (X.dtype == out.dtype and is_kernel_ready(X)):
         step = min(step, rows_per_copy(X.shape[1]))
     for rows in split_evenly(len(X), step):
-        if is_abandoned():
-            return
+        stop_if_abandoned()
         block = as_kernel_ready(X[rows], out.dtype)
         if isinstance(keys, int):
             linear.add_rows(operator, block, None, keys + rows.start, out)

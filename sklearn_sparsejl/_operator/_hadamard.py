@@ -8,16 +8,16 @@ import numpy as np
 from .._kernels import linear
 from .._row_chunks import Workers, find_workers, split_evenly
 from ._dense_products import PARALLEL_WORK
-from ._rows import (
+from ._matrices import (
     Csr,
     NotFiniteError,
     as_kernel_ready,
     is_kernel_ready,
     real_dtype,
     rows_per_copy,
-    stack_dense,
 )
 from ._sparse_jl import FORMAT_VERSION, Operator
+from ._stacking import stack_dense
 
 # Every random choice is a column of a sparse JL matrix. Signs take the keys from 0,
 # and these keep the other choices apart from them.

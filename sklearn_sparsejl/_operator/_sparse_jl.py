@@ -7,7 +7,7 @@ import numpy as np
 from .._kernels import linear
 from ._csr_products import project_csr, sketch_csr
 from ._dense_products import add_rows, project_dense
-from ._rows import Csr, NotFiniteError
+from ._matrices import Csr, NotFiniteError
 
 FORMAT_VERSION = 1
 

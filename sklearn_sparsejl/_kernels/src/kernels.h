@@ -63,13 +63,6 @@ typedef struct {
     void *data;
 } sjl_csr_buffer;
 
-/* Piece i is rows bounds[i] to bounds[i + 1]: see relay.h. The counts start at 0. */
-typedef struct {
-    int64_t n_pieces;
-    const int64_t *bounds;
-    int64_t n_taken, n_placed;
-} sjl_relay;
-
 /* How string features become a row. */
 typedef struct {
     sjl_operator op;
@@ -133,9 +126,6 @@ typedef struct {
                                 uint64_t first_key, void *out);
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X,
                               uint64_t first_key, sjl_csr_buffer *out);
-    /* The same for up to n_pieces of a relay. `out` must have room for all of them. */
-    int (*project_csr_pieces)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
-                              sjl_relay *, int64_t n_pieces, sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
                          void *out);
     /* The CSR arrays of X.T: see transpose_csr.h */

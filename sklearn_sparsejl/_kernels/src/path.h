@@ -1,15 +1,7 @@
 /* Instantiates every kernel for the VECTOR_BYTES and PATH of the including file. */
 #include "kernels.h"
-#include "csr_buffer.h"
-#include "simd.h"
-#include "scratch.h"
-#include "relay.h"
-#include "columns.h"
-#include "sort.h"
-#include "token_hash.h"
-#include "key_set.h"
-#include "stop_words.h"
-#include "tokenizer.h"
+#include "shared/columns.h"
+#include "text/token_hash.h"
 
 #define real float
 #define REAL_BITS 32

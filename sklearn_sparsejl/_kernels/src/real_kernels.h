@@ -9,19 +9,18 @@
 #define REAL_SIGNS ((u32v)(-(realv){0}))
 #endif
 
-#include "accumulate.h"
-#include "sparse_row.h"
-#include "project_csr.h"
-#include "transpose_csr.h"
-#include "project_dense.h"
-#include "sketch_rows.h"
-#include "hadamard.h"
-#include "hash_rows.h"
+#include "shared/accumulate.h"
+#include "shared/sparse_row.h"
+#include "linear/project_csr.h"
+#include "linear/transpose_csr.h"
+#include "linear/project_dense.h"
+#include "linear/sketch_rows.h"
+#include "linear/hadamard.h"
+#include "text/hash_rows.h"
 
 static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_dense = TYPED(project_csr_to_dense),
     .project_csr_to_csr = TYPED(project_csr_to_csr),
-    .project_csr_pieces = TYPED(project_csr_pieces),
     .transpose_csr = TYPED(transpose_csr),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),

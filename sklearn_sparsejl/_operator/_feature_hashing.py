@@ -16,8 +16,9 @@ from .._kernels.features import (
 )
 from .._kernels.text import hash_documents
 from .._row_chunks import find_workers
-from ._rows import Csr, stack_sparse
+from ._matrices import Csr
 from ._sparse_jl import Operator
+from ._stacking import stack_sparse
 
 PACKED_BYTES = 128 << 10
 

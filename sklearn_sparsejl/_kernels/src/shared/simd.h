@@ -1,12 +1,16 @@
 /* Vector types, and the few operations that GCC's and Clang's vector extensions lack.
  * This is the only file with intrinsics. */
+#pragma once
 #include <math.h>
 #include <string.h>
+
+#include "../kernels.h"
 
 #if !defined(__SIZEOF_INT128__) || __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "The kernels need GCC or Clang on a 64-bit little-endian platform."
 #endif
 
+#define FATAL(status) ((status) & ~SJL_NOT_FINITE)
 #define JOIN_(a, b) a##b
 #define JOIN(a, b) JOIN_(a, b)
 #define QUOTE_(a) #a

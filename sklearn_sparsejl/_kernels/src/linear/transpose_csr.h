@@ -1,6 +1,8 @@
 /* CSC to CSR. SciPy's conversion misses the cache on every value, and takes longer than
  * the projection that follows. This one deals the values into groups of 256 output rows,
  * and then sorts each group in cache. */
+/* Included once per `real`, after project_csr.h. */
+#include "../shared/columns.h"
 
 #define GROUP_BITS 8
 
@@ -62,8 +64,8 @@ static int TYPED(transpose_csr)(const sjl_csr *matrix, int64_t *restrict indptr,
             data[target] = values[i];
         }
     }
-    free(group_ends);
-    free(places);
-    free(copy.data);
+    release(group_ends);
+    release(places);
+    release(copy.data);
     return status;
 }

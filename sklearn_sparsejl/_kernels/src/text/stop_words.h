@@ -1,5 +1,7 @@
 /* An exact set of stop words. Words hold no zero byte, so the first eight bytes of a
  * shorter word identify it, and most tokens are settled without a branch. */
+#pragma once
+#include "../shared/columns.h"
 
 typedef struct {
     uint64_t *prefixes; /* 0 marks a free slot */

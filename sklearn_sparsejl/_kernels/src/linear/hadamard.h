@@ -3,6 +3,8 @@
  * Few outputs are wanted, so the last stages are never run in full: the row is cut into
  * segments, each segment is transformed in cache, and a sampled output is a signed sum
  * of one value from each. Segments of padding are skipped. */
+/* Included once per `real`, after accumulate.h. */
+#include "../shared/columns.h"
 
 #ifndef MIN_SEGMENT
 #define MIN_SEGMENT 4096
@@ -142,8 +144,8 @@ static int TYPED(sample_hadamard)(const sjl_hadamard *plan, const sjl_dense *X, 
             out[k] = sums[k] * scale;
         status |= TYPED(check_finite)(out, m);
     }
-    free(points);
-    free(sums);
-    free(samples);
+    release(points);
+    release(sums);
+    release(samples);
     return status;
 }

@@ -1,4 +1,7 @@
 /* Turns the string features of each sample into a row of the output. */
+/* Included once per `real`, after sparse_row.h. */
+#include "key_set.h"
+#include "tokenizer.h"
 
 typedef struct {
     sjl_hashing hashing;

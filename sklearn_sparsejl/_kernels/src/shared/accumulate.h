@@ -1,5 +1,7 @@
 /* Adds columns into a dense row. Every kernel adds the terms of an output in the order
  * of their keys, which is why layout, chunking and instruction set change no bit. */
+/* Included once per `real`. */
+#include "columns.h"
 
 #define SIGNED_TERMS 1024
 

@@ -1,5 +1,6 @@
 /* Storage for sparse output. It grows with realloc, which moves large blocks by
  * remapping their pages, so the peak stays near the size of the result. */
+#pragma once
 #include <stdlib.h>
 #include <string.h>
 #ifdef __linux__
@@ -7,7 +8,7 @@
 #include <unistd.h>
 #endif
 
-#include "kernels.h"
+#include "../kernels.h"
 
 static inline bool resize(void *array_address, size_t n_bytes)
 {
@@ -52,18 +53,17 @@ static inline int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, 
     return SJL_OK;
 }
 
-static inline int sjl_buffer_extend(sjl_csr_buffer *buffer, const sjl_csr *rows)
+/* Copies `rows` to a place that was set aside for them. It changes nothing in `buffer`
+ * itself, so threads may do this at once. */
+static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_row, int64_t start,
+                                    const sjl_csr_buffer *rows)
 {
-    int64_t nnz = rows->indptr[rows->n_rows];
-    if (sjl_buffer_reserve(buffer, rows->n_rows, nnz))
-        return SJL_NO_MEMORY;
     for (int64_t i = 1; i <= rows->n_rows; i++)
-        buffer->indptr[++buffer->n_rows] = buffer->nnz + rows->indptr[i];
-    memcpy(buffer->indices + buffer->nnz, rows->indices, nnz * sizeof(int32_t));
-    memcpy((char *)buffer->data + buffer->nnz * buffer->item_size, rows->data,
-           nnz * buffer->item_size);
-    buffer->nnz += nnz;
-    return SJL_OK;
+        buffer->indptr[first_row + i] = start + rows->indptr[i];
+    if (!rows->nnz)
+        return;
+    memcpy(buffer->indices + start, rows->indices, rows->nnz * sizeof(int32_t));
+    memcpy((char *)buffer->data + start * buffer->item_size, rows->data, rows->nnz * buffer->item_size);
 }
 
 static inline void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }

@@ -1,21 +1,15 @@
-"""Rows in the forms that kernels read, and the stacking of what they write."""
+"""Dense and CSR matrices, in the forms that kernels read."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
-from itertools import count
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from .._kernels.buffer import CsrBuffer
 from .._kernels.linear import CsrRows, transpose_csr
-from .._row_chunks import Workers, map_chunks
 
 # Input that kernels cannot read as it lies is copied this much at a time.
 COPY_BYTES = 4 << 20
-# Values to reserve address space for, once a job proves to have several chunks
-PARALLEL_RESERVE = 1 << 24
 
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
@@ -110,78 +104,3 @@ def as_kernel_ready(X: np.ndarray, dtype: np.dtype) -> np.ndarray:
 def rows_per_copy(n_columns: int) -> int:
     """How many rows to convert at a time."""
     return max(1, COPY_BYTES // (8 * n_columns))
-
-
-def stack_dense(
-    fill: Callable[[Any, np.ndarray], bool],
-    X: np.ndarray | Csr,
-    chunks: Sequence[slice],
-    out: np.ndarray,
-    workers: Workers,
-) -> bool:
-    """Run ``fill(X[rows], out[rows])`` per chunk; say whether all returned true."""
-    take = X.rows if isinstance(X, Csr) else X.__getitem__
-    if len(chunks) == 1:
-        return fill(X, out)
-    if workers.share_memory:
-        results = map_chunks(
-            lambda rows: fill(take(rows), out[rows]), chunks, workers.n_jobs
-        )
-        return all([*results])
-    order: Literal["C", "F"] = "C" if out.flags.c_contiguous else "F"
-    work = partial(_fill_new_block, fill, out.shape[1], out.dtype, order)
-    all_true = True
-    for rows, (block, result) in zip(
-        chunks, map_chunks(work, map(take, chunks), workers.n_jobs), strict=True
-    ):
-        out[rows] = block
-        all_true &= result
-    return all_true
-
-
-def _fill_new_block(
-    fill: Callable[[Any, np.ndarray], bool],
-    n_columns: int,
-    dtype: np.dtype,
-    order: Literal["C", "F"],
-    X: np.ndarray | Csr,
-) -> tuple[np.ndarray, bool]:
-    block = np.empty((X.shape[0], n_columns), dtype, order)
-    return block, fill(X, block)
-
-
-def stack_sparse(
-    append: Callable[[Any, CsrBuffer], bool | None],
-    chunks: Iterable[Any],
-    stacked: CsrBuffer,
-    workers: Workers,
-) -> bool:
-    """Stack what ``append(chunk, buffer)`` adds; say whether none returned False."""
-    spares: list[CsrBuffer] = []
-    n_absorbed = count()
-
-    def absorb(piece: tuple[CsrBuffer, bool | None]) -> bool | None:
-        if next(n_absorbed) == 1:  # growing remaps memory, which stalls every thread
-            stacked.reserve(0, PARALLEL_RESERVE)
-        stacked.absorb(piece[0])
-        if workers.share_memory:
-            spares.append(piece[0])
-        return piece[1]
-
-    if workers.n_jobs == 1:
-        return False not in {append(chunk, stacked) for chunk in chunks}
-    work = partial(_append_to_spare, append, spares, stacked.dtype)
-    return False not in set(map_chunks(work, chunks, workers.n_jobs, then=absorb))
-
-
-def _append_to_spare(
-    append: Callable[[Any, CsrBuffer], bool | None],
-    spares: list[CsrBuffer],
-    dtype: np.dtype,
-    chunk: Any,
-) -> tuple[CsrBuffer, bool | None]:
-    try:
-        buffer = spares.pop()  # the last one emptied is likely in this core's cache
-    except IndexError:
-        buffer = CsrBuffer(dtype)
-    return buffer, append(chunk, buffer)

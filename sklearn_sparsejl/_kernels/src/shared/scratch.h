@@ -1,13 +1,32 @@
 /* Working memory. Every array has slack after its end, so that loops can run in whole
  * vectors and need no scalar tail. */
+#pragma once
 #include <stdlib.h>
+#ifdef _WIN32
+#include <malloc.h>
+#endif
+
+#include "simd.h"
 
 #define SLACK_BYTES (4 * CACHE_LINE)
 
 static void *allocate(size_t n_bytes)
 {
+#ifdef _WIN32
+    return _aligned_malloc(n_bytes + SLACK_BYTES, CACHE_LINE);
+#else
     void *memory;
     return posix_memalign(&memory, CACHE_LINE, n_bytes + SLACK_BYTES) ? NULL : memory;
+#endif
+}
+
+static void release(void *memory)
+{
+#ifdef _WIN32
+    _aligned_free(memory);
+#else
+    free(memory);
+#endif
 }
 
 typedef struct {
@@ -23,7 +42,7 @@ static void *enlarge(scratch *array, size_t n_bytes, size_t n_bytes_kept)
         return NULL;
     if (n_bytes_kept)
         memcpy(larger, array->data, n_bytes_kept);
-    free(array->data);
+    release(array->data);
     *array = (scratch){larger, n_bytes};
     return larger;
 }

@@ -1,4 +1,6 @@
 /* Multiplies from the left: output rows are signed sums of input rows. */
+/* Included once per `real`, after project_csr.h. */
+#include "../shared/columns.h"
 
 #ifndef ROWS_AHEAD
 #define ROWS_AHEAD 4

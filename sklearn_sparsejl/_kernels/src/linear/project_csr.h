@@ -1,7 +1,9 @@
 /* Projects the rows of a CSR matrix. */
+/* Included once per `real`, after sparse_row.h. */
+#include "../shared/columns.h"
 
-#ifndef FATAL
-#define FATAL(status) ((status) & ~SJL_NOT_FINITE)
+#ifndef SJL_CSR_INDEX
+#define SJL_CSR_INDEX
 
 INLINE uint64_t csr_index(const sjl_csr *matrix, int64_t position)
 {
@@ -79,20 +81,4 @@ static int TYPED(project_csr_to_csr)(const sjl_operator *op, const sjl_csr *X,
                                      uint64_t first_key, sjl_csr_buffer *out)
 {
     return TYPED(project_csr)(op, X, first_key, NULL, out);
-}
-
-static int TYPED(project_csr_pieces)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key,
-                                     sjl_relay *relay, int64_t n_pieces, sjl_csr_buffer *out)
-{
-    sjl_csr_buffer rows = {.item_size = sizeof(real)};
-    int status = SJL_OK;
-    for (int64_t piece; n_pieces-- && !FATAL(status) && (piece = take_piece(relay)) >= 0;) {
-        sjl_csr part = *X;
-        part.indptr += relay->bounds[piece];
-        part.n_rows = relay->bounds[piece + 1] - relay->bounds[piece];
-        status |= TYPED(project_csr)(op, &part, first_key, NULL, &rows);
-        place_piece(relay, piece, &rows, out);
-    }
-    sjl_buffer_free(&rows);
-    return status;
 }

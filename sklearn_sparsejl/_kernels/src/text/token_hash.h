@@ -1,5 +1,7 @@
 /* Hashes of byte strings, a vector of tokens at a time: a scalar loop would mispredict
  * once per token on its length. Token i is bytes[starts[i]:ends[i]]. */
+#pragma once
+#include "../shared/columns.h"
 
 typedef struct {
     const uint8_t *bytes;

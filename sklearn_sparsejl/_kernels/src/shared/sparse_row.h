@@ -1,6 +1,9 @@
 /* Collects the entries of one row and appends it, sorted and summed, to a CSR buffer.
  * Few entries beside the width are listed and sorted; many are added into a dense row,
  * which is then scanned. So memory follows the entries and never a huge width. */
+/* Included once per `real`, after accumulate.h. */
+#include "csr_buffer.h"
+#include "sort.h"
 
 typedef struct {
     uint32_t width;
@@ -21,11 +24,11 @@ static TYPED(sparse_row) TYPED(open_row)(uint32_t width, bool weighted, bool kee
 
 static void TYPED(close_row)(TYPED(sparse_row) *row)
 {
-    free(row->sums);
-    free(row->entries.data);
-    free(row->values.data);
-    free(row->keys.data);
-    free(row->spare.data);
+    release(row->sums);
+    release(row->entries.data);
+    release(row->values.data);
+    release(row->keys.data);
+    release(row->spare.data);
 }
 
 static int TYPED(make_dense)(TYPED(sparse_row) *row)

@@ -1,5 +1,7 @@
 /* Sorts the entries of one output row. Rows are short, so a sorting network that never
  * branches on the data beats both comparison and radix sorts, given wide vectors. */
+#pragma once
+#include "scratch.h"
 
 #define MAX_NETWORK_KEYS (LANES >= 8 ? 1024 * LANES : 128)
 #define MAX_INSERTION_KEYS 48

@@ -1,5 +1,7 @@
 /* From keys to columns: the one place where constructions differ.
  * This is format version 1 of docs/hash_format.md; its results may never change. */
+#pragma once
+#include "scratch.h"
 
 /* An entry is a row number with the sign in its top bit. */
 #define NEGATIVE 0x80000000u
@@ -52,9 +54,9 @@ typedef struct {
 
 static void close_batch(column_batch *batch)
 {
-    free(batch->keys);
-    free(batch->entries);
-    free(batch->taken);
+    release(batch->keys);
+    release(batch->entries);
+    release(batch->taken);
 }
 
 static int open_batch(column_batch *batch, const sjl_operator *op, int64_t max_keys,

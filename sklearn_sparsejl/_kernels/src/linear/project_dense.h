@@ -1,5 +1,7 @@
 /* Projects dense rows. A tile of rows is transposed, so that adding one input column
  * to one output column is a few whole-vector additions. */
+/* Included once per `real`, after accumulate.h. */
+#include "../shared/columns.h"
 
 #ifndef TILE_BYTES
 #define TILE_BYTES 128
@@ -199,7 +201,7 @@ static int TYPED(project_dense)(const sjl_operator *op, const sjl_dense *X, uint
         }
     }
     close_batch(&table);
-    free(panel);
-    free(sums);
+    release(panel);
+    release(sums);
     return status;
 }

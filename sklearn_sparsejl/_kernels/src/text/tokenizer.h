@@ -1,5 +1,8 @@
 /* scikit-learn's word, char and char_wb analyzers. A document is rewritten once as
  * UTF-8, laid out so that every feature, n-grams included, is a span of it. */
+#pragma once
+#include "stop_words.h"
+#include "token_hash.h"
 
 /* Receives the features of a document in pieces, in no particular order. */
 typedef int (*token_sink)(void *context, token_spans tokens);
@@ -21,10 +24,10 @@ static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_s
 static void close_tokenizer(tokenizer *self)
 {
     close_stop_set(&self->stop_words);
-    free(self->text.data);
-    free(self->starts.data);
-    free(self->ends.data);
-    free(self->joined.data);
+    release(self->text.data);
+    release(self->starts.data);
+    release(self->ends.data);
+    release(self->joined.data);
 }
 
 INLINE uint64_t glyph_at(const sjl_document *document, int width, int64_t i)

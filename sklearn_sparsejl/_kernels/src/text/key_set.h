@@ -1,4 +1,6 @@
 /* The set of token keys that a document has shown so far. Keys are already mixed. */
+#pragma once
+#include "../shared/scratch.h"
 
 typedef struct {
     scratch slots, spare; /* 0 marks a free slot */
@@ -8,8 +10,8 @@ typedef struct {
 
 static void close_set(key_set *set)
 {
-    free(set->slots.data);
-    free(set->spare.data);
+    release(set->slots.data);
+    release(set->spare.data);
 }
 
 static void clear_set(key_set *set) { set->n_slots = set->n_keys = set->has_zero = 0; }
