@@ -5,13 +5,17 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 cdef extern from "kernels.h" nogil:
     enum:
         SJL_NOT_FINITE, SJL_NO_MEMORY, SJL_BAD_INDEX, SJL_SURROGATE, SJL_TOO_LONG
+        SJL_TOO_MANY, SJL_CALLER_FAILED
         SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT
         SJL_SIGN_PER_ENTRY, SJL_SIGN_PER_COLUMN, SJL_SIGN_POSITIVE
         SJL_WORD, SJL_CHAR, SJL_CHAR_WB
         SJL_NO_NORM, SJL_L1, SJL_L2
-        SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_GLYPH_LENGTH_SHIFT, SJL_TABULATED_GLYPHS
+        SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_MAX_CROSSES
+        SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_UTF8
 
-    const uint64_t SJL_GLYPH_SPACE, SJL_GLYPH_SURROGATE
+    const uint64_t SJL_GLYPH_PLAIN, SJL_GLYPH_SPACE, SJL_GLYPH_WORD, SJL_GLYPH_SURROGATE
+    const uint64_t SJL_GLYPH_LISTED, SJL_GLYPH_SIGMA
+    const uint64_t SJL_GLYPH_CASED, SJL_GLYPH_CASE_IGNORABLE
 
     ctypedef struct sjl_operator:
         uint64_t seed
@@ -42,30 +46,64 @@ cdef extern from "kernels.h" nogil:
         bint murmur, distinct, saturate
         int norm
 
+    ctypedef struct sjl_strings:
+        int64_t n_strings
+        const uint32_t *offsets
+        const uint8_t *bytes
+
     ctypedef struct sjl_features:
         int64_t n_rows
         const int64_t *indptr
-        const uint32_t *offsets
-        const uint8_t *bytes
+        sjl_strings names
+        const int32_t *name_of
         const double *values
+        const int32_t *column_of
+
+    ctypedef struct sjl_crosses:
+        const int32_t *ranks
+        int32_t n_tuples
+        const int32_t *starts
+        const int32_t *members
+
+    ctypedef struct sjl_ascii_set:
+        int n_ranges
+        uint8_t[64] first, size
 
     ctypedef struct sjl_alphabet:
-        bint lowercase, words_only
-        const uint64_t *table
-        uint64_t (*glyph)(uint32_t, bint, bint) noexcept nogil
+        bint lowercase
+        sjl_ascii_set in_tokens, in_words
+        const uint64_t *glyphs
+        const uint64_t *lists
+        int (*learn)(void *, uint32_t) except -1 nogil
+        void *owner
 
     ctypedef struct sjl_document:
         const void *characters
         int64_t length
         int width
         bint ascii
-        const sjl_alphabet *alphabet
 
     ctypedef struct sjl_analyzer:
         int kind, min_n, max_n
-        int64_t n_stop_words
-        const uint32_t *stop_offsets
-        const uint8_t *stop_bytes
+        const sjl_alphabet *alphabet
+        uint32_t min_length, max_length
+        bint starts_at_boundary, ends_at_boundary, allow_surrogates
+        sjl_strings stop_words
+
+    ctypedef struct sjl_term_table:
+        uint64_t[2] salt
+        int64_t max_terms, n_terms, n_bytes
+        uint64_t *slots
+        uint64_t *records
+
+    ctypedef struct sjl_weighting:
+        uint32_t n_terms
+        bint binary, sublinear
+        const void *idf
+        size_t idf_item_size
+        int norm
+
+    ctypedef int (*sjl_feature_sink)(void *, const sjl_features *) except -1 nogil
 
     ctypedef struct sjl_hadamard:
         uint32_t size, n_samples
@@ -95,7 +133,10 @@ cdef extern from "kernels.h" nogil:
             const sjl_hadamard *, const sjl_dense *, void *
         ) noexcept nogil
         int (*hash_features)(
-            const sjl_hashing *, const sjl_features *, sjl_csr_buffer *
+            const sjl_hashing *,
+            const sjl_features *,
+            const sjl_crosses *,
+            sjl_csr_buffer *,
         ) noexcept nogil
         int (*hash_documents)(
             const sjl_hashing *,
@@ -104,13 +145,31 @@ cdef extern from "kernels.h" nogil:
             int64_t,
             sjl_csr_buffer *,
         ) noexcept nogil
+        int (*weigh_terms)(
+            const sjl_weighting *, const sjl_csr *, const int32_t *, sjl_csr_buffer *
+        ) noexcept nogil
 
     ctypedef struct sjl_path:
         const char *name
         int (*list_columns)(
             const sjl_operator *, const uint64_t *, int64_t, uint32_t *
         ) noexcept nogil
-        void (*feature_keys)(uint64_t, const sjl_features *, uint64_t *) noexcept nogil
+        void (*string_keys)(uint64_t, const sjl_strings *, uint64_t *) noexcept nogil
+        int (*cross_features)(
+            const sjl_features *, const sjl_crosses *, sjl_feature_sink, void *
+        ) noexcept nogil
+        int (*number_features)(
+            sjl_term_table *, bint, const sjl_features *, sjl_csr_buffer *
+        ) noexcept nogil
+        int (*number_documents)(
+            sjl_term_table *,
+            bint,
+            const sjl_analyzer *,
+            const sjl_document *,
+            int64_t,
+            sjl_csr_buffer *,
+        ) noexcept nogil
+        void (*list_terms)(const sjl_term_table *, uint32_t *, uint8_t *) noexcept nogil
         const sjl_real_kernels *float32
         const sjl_real_kernels *float64
 

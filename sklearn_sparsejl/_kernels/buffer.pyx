@@ -24,6 +24,9 @@ cdef extern from "shared/csr_buffer.h" nogil:
 # Growing remaps memory and stalls every thread, so a second piece reserves this many.
 cdef int64_t ROOM_FOR_PIECES = 1 << 24
 
+cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
+cdef object frombuffer = np.frombuffer
+
 
 cdef class _Allocation:
     """Owns a block from malloc, for as long as an array views it."""
@@ -41,16 +44,16 @@ cdef class _Allocation:
 cdef object take_array(void **start, int64_t length, object dtype):
     cdef _Allocation block = _Allocation()
     block.start, start[0] = start[0], NULL
-    block.n_bytes = length * np.dtype(dtype).itemsize
-    return np.frombuffer(block, dtype=dtype)
+    block.n_bytes = length * dtype.itemsize
+    return frombuffer(block, dtype)
 
 
 cdef class CsrBuffer:
     """The rows of a float32 or float64 CSR matrix, for one thread at a time."""
 
-    def __cinit__(self, dtype):
+    def __cinit__(self, dtype, bint has_values=True):
         self.dtype = np.dtype(dtype)
-        self.rows.item_size = self.dtype.itemsize
+        self.rows.item_size = self.dtype.itemsize * has_values
 
     def __dealloc__(self):
         sjl_buffer_free(&self.rows)
@@ -110,7 +113,7 @@ cdef class CsrBuffer:
         self.rows.nnz = self.rows.capacity = 0
         self.rows.n_rows = self.rows.row_capacity = 0
         return (
-            take_array(&self.rows.data, nnz, self.dtype),
-            take_array(<void **>&self.rows.indices, nnz, np.int32),
-            take_array(<void **>&self.rows.indptr, n_rows + 1, np.int64),
+            take_array(&self.rows.data, nnz * bool(self.rows.item_size), self.dtype),
+            take_array(<void **>&self.rows.indices, nnz, INT32),
+            take_array(<void **>&self.rows.indptr, n_rows + 1, INT64),
         )

@@ -1,5 +1,7 @@
 """Chooses the instruction set, and translates parameters and statuses for the C."""
 
+from cpython.exc cimport PyErr_Occurred
+
 import os
 
 from . cimport _c
@@ -74,12 +76,18 @@ cdef sjl_hashing as_hashing(object hashing) except *:
         murmur=hashing.murmur,
         distinct=hashing.distinct,
         saturate=hashing.saturate,
-        norm=NORMS[hashing.norm],
+        norm=as_norm(hashing.norm),
     )
+
+
+cdef int as_norm(object norm) except -1:
+    return NORMS[norm]
 
 
 cdef bint is_finite(int status) except -1:
     """Raise for a kernel that failed; otherwise say whether its output is finite."""
+    if status & _c.SJL_CALLER_FAILED and PyErr_Occurred():
+        return -1  # the callback left its exception set
     if status & _c.SJL_NO_MEMORY:
         raise MemoryError(
             "Unable to allocate memory for the result. Pass fewer rows at a time, "

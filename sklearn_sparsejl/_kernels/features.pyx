@@ -4,49 +4,43 @@ Copying needs the GIL and hashing does not, so they are separate steps.
 """
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from cpython.dict cimport PyDict_Next
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsDouble, PyLong_AsLongLongAndOverflow
 from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
-from cpython.unicode cimport PyUnicode_DATA, PyUnicode_GET_LENGTH
 from libc.math cimport INFINITY, isfinite
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from collections import Counter, defaultdict, namedtuple
+
+import numpy as np
 
 from . cimport _c
 from .buffer cimport CsrBuffer
 from .dispatch cimport active, as_hashing, is_finite, kernels_for
+from .strings cimport (
+    Bytes,
+    PyUnicode_IS_COMPACT_ASCII,
+    StringBuilder,
+    Strings,
+    prefetch,
+)
 
+from .._errors import UnreadableError
 
-cdef extern from "Python.h":
-    """
-    /* Copies 1 to 16 bytes of a compact string, and writes 16, without the branches on
-     * length that memcpy would mispredict. The excess it reads is the object's header.
-     */
-    static inline void copy_short_string(char *out, const char *text, Py_ssize_t length)
-    {
-        unsigned __int128 bytes;
-        memcpy(&bytes, text + length - 16, 16);
-        bytes >>= 8 * (16 - length);
-        memcpy(out, &bytes, 16);
-    }
-    """
-    void copy_short_string(char *, const void *, Py_ssize_t)
-    bint PyUnicode_IS_COMPACT_ASCII(object)
-    void __builtin_prefetch(const void *)
-
-
-# Bytes of int64, uint32, UTF-8 and float64 arrays, as sjl_features describes them
+# As sjl_features describes them. `columns` has the names that column_of points to.
 PackedFeatures = namedtuple(
     "PackedFeatures",
-    ["first_sample", "indptr", "offsets", "names", "values"],
+    ["first_sample", "indptr", "names", "name_of", "values", "column_of", "columns"],
+    defaults=[None] * 4,
     module=__name__,
 )
+
+MAX_CROSSES = _c.SJL_MAX_CROSSES
+
+cdef frozenset NUMPY_NUMBERS = frozenset(np.dtype(code).type for code in "?bhilqBHILQefdg")
 
 cdef enum:
     ITEMS_AHEAD = 128
@@ -55,8 +49,8 @@ cdef enum:
 
 cdef inline void prefetch_string(PyObject *string) noexcept:
     """Names lie scattered over the heap, and waiting for each is the main cost."""
-    __builtin_prefetch(string)
-    __builtin_prefetch(<char *>string + 56)
+    prefetch(string)
+    prefetch(<char *>string + 56)
 
 
 cdef inline double int_as_double(value) except? -1:
@@ -70,62 +64,28 @@ cdef double huge_int_as_double(value) except? -1:
 
 
 @cython.final
-cdef class _Bytes:
-    """A bytearray to append to."""
-
-    cdef bytearray array
-    cdef char *start
-    cdef Py_ssize_t size, capacity
-
-    def __cinit__(self, Py_ssize_t n_bytes):
-        self.array = bytearray()
-        self.grow(n_bytes)
-
-    cdef int grow(self, Py_ssize_t n_bytes) except -1:
-        PyByteArray_Resize(self.array, 2 * self.size + n_bytes + 4 * _c.SJL_PADDING)
-        self.start = PyByteArray_AS_STRING(self.array)
-        self.capacity = len(self.array) - _c.SJL_PADDING
-        return 0
-
-    cdef inline int append(self, const void *source, Py_ssize_t n_bytes) except -1:
-        if self.size + n_bytes >= self.capacity:
-            self.grow(n_bytes)
-        memcpy(self.start + self.size, source, n_bytes)
-        self.size += n_bytes
-        return 0
-
-    cdef bytearray finish(self, bint padded):
-        cdef uint8_t[_c.SJL_PADDING] zeros
-        for i in range(_c.SJL_PADDING):
-            zeros[i] = 0
-        if padded:
-            self.append(zeros, _c.SJL_PADDING)
-        PyByteArray_Resize(self.array, self.size)
-        return self.array
-
-
-@cython.final
 cdef class _Packer:
-    cdef _Bytes indptr, offsets, names, values
-    cdef int64_t position, n_features
-    cdef bint weighted
+    cdef StringBuilder names
+    cdef Bytes indptr, values, column_of
+    cdef int64_t position
+    cdef bint weighted, has_columns
+    cdef object reader
+    # Records only: each key's (number, name, whether numbers are values, and text is not)
+    cdef dict columns
+    cdef int32_t column
 
-    def __cinit__(self, int64_t position, bint weighted, Py_ssize_t n_bytes):
-        self.indptr, self.offsets = _Bytes(0), _Bytes(n_bytes // 2)
-        self.names, self.values = _Bytes(n_bytes), _Bytes(n_bytes * weighted)
-        self.position, self.weighted = position, weighted
-        self.indptr.append(&self.n_features, sizeof(int64_t))
-        self.offsets.append(&self.n_features, sizeof(uint32_t))
+    def __cinit__(self, int64_t position, bint weighted, reader):
+        self.names, self.indptr = StringBuilder(), Bytes()
+        self.values, self.column_of = Bytes(), Bytes()
+        self.position, self.weighted, self.reader = position, weighted, reader
+        self.has_columns = weighted and reader.has_columns
+        self.columns = {}
+        self.indptr.append(&self.names.n_strings, sizeof(int64_t))
 
     cdef inline int append_name(self, name) except -1:
-        if not (isinstance(name, str) and PyUnicode_IS_COMPACT_ASCII(name)):
-            return self.append_encoded(name)
-        cdef Py_ssize_t length = PyUnicode_GET_LENGTH(name), size = self.names.size
-        if not 0 < length <= 16 or size >= self.names.capacity:
-            return self.names.append(PyUnicode_DATA(name), length)
-        copy_short_string(self.names.start + size, PyUnicode_DATA(name), length)
-        self.names.size += length
-        return 0
+        if isinstance(name, str) and PyUnicode_IS_COMPACT_ASCII(name):
+            return self.names.text.append_ascii(name)
+        return self.append_encoded(name)
 
     cdef int append_encoded(self, name) except -1:
         if isinstance(name, str):
@@ -142,51 +102,48 @@ cdef class _Packer:
                 f"Feature names must be strings, but sample {self.position} has "
                 f"{name!r:.80}, of type {type(name).__name__}. Convert it with str()."
             )
-        return self.names.append(PyBytes_AS_STRING(name), PyBytes_GET_SIZE(name))
-
-    cdef inline int end_feature(self) except -1:
-        if self.names.size > _c.SJL_MAX_TEXT_BYTES:
-            raise self.too_long()
-        cdef uint32_t end = self.names.size
-        self.n_features += 1
-        return self.offsets.append(&end, sizeof(end))
-
-    cdef too_long(self):
-        return ValueError(
-            f"Sample {self.position} has over 2 GB of feature names. Split it into "
-            "several samples and add their rows."
-        )
+        return self.names.text.append(PyBytes_AS_STRING(name), PyBytes_GET_SIZE(name))
 
     cdef inline int add_number(self, name, double number) except -1:
         if number == 0:
             return 0
         if not isfinite(number):
-            raise self.not_finite(name, number)
+            raise not_finite(name, self.position, number)
         self.append_name(name)
         self.values.append(&number, sizeof(number))
-        return self.end_feature()
+        if self.has_columns:
+            self.column_of.append(&self.column, sizeof(int32_t))
+        return self.names.end_string()
 
-    cdef not_finite(self, name, double number):
-        return ValueError(
-            f"Feature {name!r:.80} of sample {self.position} is {number}: NaN and "
-            "infinity cannot be hashed. Leave it out, or impute a value."
-        )
+    cdef inline int add_label(self, name, label) except -1:
+        self.append_name(name if type(name) is str else str(name))
+        self.names.text.append(b"=", 1)
+        return self.add_number(label if type(label) is str else str(label), 1)
 
     cdef int add_pair(self, name, value) except -1:
+        cdef bint takes_numbers = True, takes_text = True
         cdef double number
+        if self.has_columns:
+            known = self.columns.get(name)
+            if known is None:
+                known = len(self.columns), *self.reader.describe(name)
+                self.columns[name] = known
+            self.column, name, takes_numbers, takes_text = <tuple>known
         if isinstance(value, str):
-            self.append_name(name if type(name) is str else str(name))
-            self.names.append(b"=", 1)
-            return self.add_number(value if type(value) is str else str(value), 1)
-        try:
-            number = int_as_double(value) if type(value) is int else value
-        except (TypeError, ValueError):
-            raise TypeError(
-                f"Feature {name!r:.80} of sample {self.position} has the value "
-                f"{value!r:.80}, which is neither a number nor a string. Convert it, "
-                "or leave the feature out if it is missing."
-            ) from None
-        return self.add_number(name, number)
+            if takes_text:
+                return self.add_label(name, value)
+        elif takes_numbers and (
+            isinstance(value, (int, float)) or type(value) in NUMPY_NUMBERS
+        ):
+            number = int_as_double(value) if isinstance(value, int) else value
+            if number == number or not self.has_columns:
+                return self.add_number(name, number)
+        read = self.reader.read(name, value, self.position)
+        if type(read) is float:
+            return self.add_number(name, read)
+        for label in read:
+            self.add_label(name, label)
+        return 0
 
     cdef int add_names(self, sample) except -1:
         cdef Py_ssize_t i = 0
@@ -196,7 +153,7 @@ cdef class _Packer:
                 prefetch_string(PySequence_Fast_ITEMS(sample)[i + NAMES_AHEAD])
             i += 1
             self.append_name(name)
-            self.end_feature()
+            self.names.end_string()
         return 0
 
     cdef int add_dict(self, sample) except -1:
@@ -205,24 +162,26 @@ cdef class _Packer:
         cdef PyObject *values[ITEMS_AHEAD]
         cdef Py_ssize_t[ITEMS_AHEAD] cursors
         cdef Py_ssize_t cursor = 0, n_wanted = ITEMS_AHEAD, n_items = 1, i
+        cdef bint is_plain
         while n_items:
             n_items = 0
             while n_items < n_wanted and PyDict_Next(
                 sample, &cursor, names + n_items, values + n_items
             ):
                 prefetch_string(names[n_items])
-                __builtin_prefetch(values[n_items])
+                prefetch(values[n_items])
                 cursors[n_items] = cursor
                 n_items += 1
             for i in range(n_items):
                 name, value = <object>names[i], <object>values[i]
-                if type(name) is str and type(value) is float:
+                is_plain = type(name) is str and not self.has_columns
+                if is_plain and type(value) is float:
                     self.add_number(name, PyFloat_AS_DOUBLE(value))
-                elif type(name) is str and type(value) is int:
+                elif is_plain and type(value) is int:
                     self.add_number(name, int_as_double(value))
                 else:
                     self.add_pair(name, value)
-                    if type(name) is not str or type(value) is not str:
+                    if not is_plain or type(value) is not str:
                         cursor, n_wanted = cursors[i], 1
                         break
         return 0
@@ -247,7 +206,7 @@ cdef class _Packer:
                 "or use SparseJLVectorizer for raw text."
             )
         if not hasattr(sample, "items" if input_type == "dict" else "__iter__"):
-            raise TypeError(
+            raise UnreadableError(
                 f"Sample {self.position} is {sample!r:.80}, which input_type="
                 f"{input_type!r} cannot read. Set input_type to 'dict' for mappings, "
                 "'pair' for lists of (feature, value) or 'string' for lists of strings,"
@@ -262,62 +221,141 @@ cdef class _Packer:
         else:
             self.add_pairs(sample.items())
         self.position += 1
-        return self.indptr.append(&self.n_features, sizeof(int64_t))
+        return self.indptr.append(&self.names.n_strings, sizeof(int64_t))
 
 
-def pack_features(samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes):
-    """Take samples from an iterator until about max_bytes are packed or it ends."""
-    cdef _Packer packer = _Packer(
-        first_sample, input_type != "string", min(max_bytes, 1 << 17)
+def not_finite(name, int64_t position, double number):
+    """The error for a value that cannot be hashed."""
+    return ValueError(
+        f"Feature {name!r:.80} of sample {position} is {number}: NaN and infinity "
+        "cannot be hashed. Leave it out, or impute a value."
     )
+
+
+def pack_features(
+    samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes, reader=None
+):
+    """Take samples from an iterator until about max_bytes are packed; None at its end.
+
+    Dicts and pairs need a `reader`, for values that are not plain numbers or strings.
+    """
+    cdef _Packer packer = None
     for sample in samples:
+        if packer is None:
+            packer = _Packer(first_sample, input_type != "string", reader)
         packer.add_sample(sample, input_type)
-        if packer.names.size + packer.offsets.size + packer.indptr.size >= max_bytes:
+        if (
+            packer.names.text.size + packer.names.offsets.size + packer.indptr.size
+            >= max_bytes
+        ):
             break
+    if packer is None:
+        return None
     return PackedFeatures(
         first_sample,
-        packer.indptr.finish(False),
-        packer.offsets.finish(True),
-        packer.names.finish(True),
-        packer.values.finish(False) if packer.weighted else None,
+        np.frombuffer(packer.indptr.finish(False), np.int64),
+        packer.names.finish(),
+        None,
+        np.frombuffer(packer.values.finish(False)) if packer.values.size else None,
+        np.frombuffer(packer.column_of.finish(False), np.int32)
+        if packer.has_columns
+        else None,
+        [known[1] for known in packer.columns.values()],
     )
+
+
+cdef const int32_t *start_of(const int32_t[::1] array) noexcept:
+    if array is None:
+        return NULL
+    return &array[0]
 
 
 cdef _c.sjl_features as_features(packed) except *:
-    cdef bytearray indptr = packed.indptr, offsets = packed.offsets
-    cdef bytearray names = packed.names, values = packed.values
-    cdef double *numbers = NULL
-    if values:
-        numbers = <double *>PyByteArray_AS_STRING(values)
+    cdef const int64_t[::1] indptr = packed.indptr
+    cdef const double[::1] values = packed.values
+    cdef const double *first_value = NULL
+    if values is not None and values.shape[0]:
+        first_value = &values[0]
     return _c.sjl_features(
-        n_rows=len(indptr) // sizeof(int64_t) - 1,
-        indptr=<int64_t *>PyByteArray_AS_STRING(indptr),
-        offsets=<uint32_t *>PyByteArray_AS_STRING(offsets),
-        bytes=<uint8_t *>PyByteArray_AS_STRING(names),
-        values=numbers,
+        n_rows=indptr.shape[0] - 1,
+        indptr=&indptr[0],
+        names=(<Strings?>packed.names).view,
+        name_of=start_of(packed.name_of),
+        values=first_value,
+        column_of=start_of(packed.column_of),
     )
 
 
-def hash_features(hashing, packed, CsrBuffer out not None):
-    """Append a row to out for each packed sample."""
+cdef _c.sjl_crosses as_crosses(crosses) except *:
+    ranks, starts, members = crosses
+    n_tuples = 0 if starts is None else len(starts) - 1
+    return _c.sjl_crosses(start_of(ranks), n_tuples, start_of(starts), start_of(members))
+
+
+cdef bint check_crosses(int status, int64_t position) except -1:
+    if status & (_c.SJL_TOO_MANY | _c.SJL_TOO_LONG):
+        raise ValueError(
+            f"The interactions of sample {position} are past the limit for one row: "
+            f"{MAX_CROSSES:,} features, and 2 GB of their names. List fewer tuples of "
+            "columns in interactions, or shorten the lists in its cells."
+        )
+    return is_finite(status)
+
+
+def hash_features(hashing, packed, crosses, CsrBuffer out not None):
+    """Append a row to out for each packed sample.
+
+    `crosses` is None, or the (ranks, starts, members) of sjl_crosses.
+    """
     cdef _c.sjl_hashing how = as_hashing(hashing)
     cdef _c.sjl_features features = as_features(packed)
-    cdef int64_t first_row = out.rows.n_rows
+    cdef _c.sjl_crosses plan
+    cdef const _c.sjl_crosses *given = NULL
+    cdef int64_t position = packed.first_sample - out.rows.n_rows
     cdef int status
+    if crosses is not None:
+        plan, given = as_crosses(crosses), &plan
     with nogil:
         status = kernels_for(out.rows.item_size).hash_features(
-            &how, &features, &out.rows
+            &how, &features, given, &out.rows
         )
-    if not is_finite(status):
+    position += out.rows.n_rows
+    if not check_crosses(status, position):
         raise ValueError(
-            f"The values of sample "
-            f"{packed.first_sample + out.rows.n_rows - first_row - 1} are too large "
-            f"for {out.dtype}: they add up to infinity. Scale them down."
+            f"The values of sample {position - 1} are too large for {out.dtype}: they "
+            "add up to infinity. Scale them down."
         )
 
 
-def feature_keys(uint64_t seed, packed, uint64_t[::1] keys):
-    """Write the key of each packed feature."""
+cdef int count_block(void *context, const _c.sjl_features *block) except -1 with gil:
+    counts, n_rows = <list>context
+    cdef const uint32_t *offsets = block.names.offsets
+    cdef const char *text = <const char *>block.names.bytes
+    cdef int64_t i
+    counts.update(
+        [text[offsets[i]:offsets[i + 1]] for i in range(block.names.n_strings)]
+    )
+    (<list>context)[1] = n_rows + block.n_rows
+    return 0
+
+
+def count_crosses(packed, crosses, counts):
+    """Add the names of the samples' crosses, as bytes, to a Counter."""
     cdef _c.sjl_features features = as_features(packed)
+    cdef _c.sjl_crosses plan = as_crosses(crosses)
+    cdef list context = [counts, packed.first_sample]
+    cdef int status = active().cross_features(
+        &features, &plan, count_block, <void *>context
+    )
+    if status & _c.SJL_CALLER_FAILED:
+        is_finite(status)
+    check_crosses(status, context[1])
+
+
+def string_keys(uint64_t seed, Strings strings not None):
+    """The 64-bit key of each string."""
+    keys = np.empty(strings.view.n_strings, np.uint64)
+    cdef uint64_t[::1] out = keys
     with nogil:
-        active().feature_keys(seed, &features, &keys[0])
+        active().string_keys(seed, &strings.view, &out[0])
+    return keys

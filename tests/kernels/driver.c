@@ -68,18 +68,19 @@ int main(void)
             print_bytes(entries, width * op.s * sizeof *entries);
         } else if (request == FEATURE) {
             uint32_t offsets[SJL_PADDING] = {0, length};
-            sjl_features features = {1, (int64_t[]){0, 1}, offsets, data, NULL};
-            status = kernels->hash_features(&hashing, &features, &rows);
+            sjl_features features = {1, (int64_t[]){0, 1}, {1, offsets, data}};
+            status = kernels->hash_features(&hashing, &features, NULL, &rows);
         } else if (request == SPARSE) {
             sjl_csr row = {1, INT64_MAX, (int64_t[]){0, width}, more, true, data};
             status = kernels->project_csr_to_csr(&op, &row, 0, &rows);
         } else if (request == DOCUMENT) {
             const uint8_t *options = more;
             for (int c = 0; c < 128; c++)
-                glyphs[c] = tolower(c) | (isspace(c) ? SJL_GLYPH_SPACE : 0) | 1ULL << SJL_GLYPH_LENGTH_SHIFT;
-            sjl_alphabet alphabet = {true, false, glyphs, NULL};
-            sjl_analyzer analyzer = {options[0], options[1], options[2], 0, NULL, NULL};
-            sjl_document document = {data, length, 1, true, &alphabet};
+                glyphs[c] = tolower(c) | SJL_GLYPH_PLAIN | (isspace(c) ? SJL_GLYPH_SPACE : 0) |
+                            1ULL << SJL_GLYPH_LENGTH_SHIFT;
+            sjl_alphabet alphabet = {true, {4, "0A_a", {10, 26, 1, 26}}, .glyphs = glyphs};
+            sjl_analyzer analyzer = {options[0], options[1], options[2], &alphabet, .min_length = 2};
+            sjl_document document = {data, length, 1, true};
             status = kernels->hash_documents(&hashing, &analyzer, &document, 1, &rows);
         } else {
             void *out = malloc(out_bytes);

@@ -16,6 +16,8 @@ enum {
     SJL_BAD_INDEX = 4,
     SJL_SURROGATE = 8,
     SJL_TOO_LONG = 16,
+    SJL_TOO_MANY = 32,    /* terms in a table, or crosses in a row */
+    SJL_CALLER_FAILED = 64, /* one of its callbacks did */
 };
 
 enum { SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT };
@@ -27,6 +29,7 @@ enum { SJL_NO_NORM, SJL_L1, SJL_L2 };
 #define SJL_PADDING 128
 /* Tokens are addressed by signed 32-bit offsets. */
 #define SJL_MAX_TEXT_BYTES (INT32_MAX - 4 * SJL_PADDING)
+#define SJL_MAX_CROSSES (1 << 20)
 
 typedef struct {
     uint64_t seed;
@@ -72,44 +75,104 @@ typedef struct {
     int norm;        /* only for features without values */
 } sjl_hashing;
 
-/* Feature i is bytes[offsets[i]:offsets[i + 1]]; a row is a range of features. */
+/* String i is bytes[offsets[i]:offsets[i + 1]]. Both arrays are padded. */
+typedef struct {
+    int64_t n_strings;
+    const uint32_t *offsets;
+    const uint8_t *bytes;
+} sjl_strings;
+
+/* A row is a range of features, each with a name and a value. */
 typedef struct {
     int64_t n_rows;
     const int64_t *indptr;
-    const uint32_t *offsets;
-    const uint8_t *bytes;
-    const double *values; /* NULL when all are 1 */
+    sjl_strings names;
+    const int32_t *name_of;   /* per feature; NULL when feature i has name i */
+    const double *values;     /* NULL when all are 1 */
+    const int32_t *column_of; /* per name: the column it came from, for crosses */
 } sjl_features;
 
-/* A glyph is what a code point becomes: its UTF-8 bytes in the low half, then these. */
-#define SJL_GLYPH_LENGTH_SHIFT 56
-#define SJL_GLYPH_SPACE (1ULL << 32)
-#define SJL_GLYPH_SURROGATE (1ULL << 33)
-#define SJL_TABULATED_GLYPHS 0x10000
-
-/* The caller's Unicode tables. For the word analyzer, all but word characters
- * become a space. */
+/* Which columns to cross: those of each tuple, members[starts[t]:starts[t + 1]]; or with
+ * no starts every two, the lower rank first. Tuples name columns by their ranks. */
 typedef struct {
-    bool lowercase, words_only;
-    const uint64_t *table;
-    uint64_t (*glyph)(uint32_t code_point, int lowercase, int words_only);
+    const int32_t *ranks; /* per column; -1 for one that is never crossed */
+    int32_t n_tuples;
+    const int32_t *starts, *members;
+} sjl_crosses;
+
+/* A glyph is what a code point becomes: its UTF-8 bytes in the low half, then flags, and
+ * their number on top. Where a word analyzer's tokens may not have it, it becomes a
+ * byte that UTF-8 never uses. A glyph of 0 has not been learned yet. */
+#define SJL_SEPARATOR 0xFF
+#define SJL_GLYPH_LENGTH_SHIFT 56
+#define SJL_GLYPH_PLAIN (1ULL << 32)
+#define SJL_GLYPH_SPACE (1ULL << 33)
+#define SJL_GLYPH_WORD (1ULL << 34) /* as \b sees it */
+#define SJL_GLYPH_SURROGATE (1ULL << 35)
+/* Not plain: the low half is where a list of glyphs, ended by 0, starts in `lists`. */
+#define SJL_GLYPH_LISTED (1ULL << 36)
+/* Capital sigma, whose second list is for the end of a word, and what decides that */
+#define SJL_GLYPH_SIGMA (1ULL << 37)
+#define SJL_GLYPH_CASED (1ULL << 38)
+#define SJL_GLYPH_CASE_IGNORABLE (1ULL << 39)
+
+/* A set of ASCII characters, as ranges */
+typedef struct {
+    int n_ranges;
+    uint8_t first[64], size[64];
+} sjl_ascii_set;
+
+/* The caller's rules for single characters: case, accents, and what tokens are made of. */
+typedef struct {
+    bool lowercase;
+    sjl_ascii_set in_tokens, in_words;
+    const uint64_t *glyphs; /* one for every code point */
+    const uint64_t *lists;
+    int (*learn)(void *owner, uint32_t code_point); /* fills its glyph in, and returns 0 */
+    void *owner;
 } sjl_alphabet;
+
+enum { SJL_UTF8 = 0 };
 
 typedef struct {
     const void *characters;
-    int64_t length;
-    int width; /* bytes per character: 1, 2 or 4 */
-    bool ascii;
-    const sjl_alphabet *alphabet;
+    int64_t length; /* in bytes for UTF-8, which must be valid */
+    int width;      /* bytes per character: 1, 2 or 4; or SJL_UTF8 */
+    bool ascii;     /* if known */
 } sjl_document;
 
 typedef struct {
     int kind;
     int min_n, max_n;
-    int64_t n_stop_words;
-    const uint32_t *stop_offsets;
-    const uint8_t *stop_bytes;
+    const sjl_alphabet *alphabet;
+    /* A word is a greedy match of (\b)?[in_tokens]{min_length,max_length}(\b)?. */
+    uint32_t min_length, max_length; /* 0 for no limit */
+    bool starts_at_boundary, ends_at_boundary;
+    bool allow_surrogates;
+    sjl_strings stop_words;
 } sjl_analyzer;
+
+/* Numbers terms in the order it first sees them: see term_table.h. It starts as zeros
+ * and a secret salt, and its owner frees the two arrays. */
+typedef struct {
+    uint64_t salt[2];
+    int64_t max_terms, n_terms, n_bytes;
+    int slot_bits;
+    uint64_t *slots, *records;
+    size_t n_words, capacity;
+} sjl_term_table;
+
+/* From the counts of a document's terms to their weights */
+typedef struct {
+    uint32_t n_terms;
+    bool binary, sublinear;
+    const void *idf; /* NULL for none */
+    size_t idf_item_size;
+    int norm;
+} sjl_weighting;
+
+/* Receives rows of features, which last until it returns. It returns a status, or -1. */
+typedef int (*sjl_feature_sink)(void *context, const sjl_features *);
 
 /* Random signs, a Hadamard transform of `size` points, and a sample of its outputs. */
 typedef struct {
@@ -137,13 +200,17 @@ typedef struct {
     int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
                         sjl_csr_buffer *out);
     int (*sample_hadamard)(const sjl_hadamard *, const sjl_dense *X, void *out);
-    /* Stops after the first row that is not finite. */
-    int (*hash_features)(const sjl_hashing *, const sjl_features *,
+    /* These stop at the first row that fails: the last in `out` if it is not finite, and
+     * otherwise the first without a row there. The crosses may be NULL. */
+    int (*hash_features)(const sjl_hashing *, const sjl_features *, const sjl_crosses *,
                          sjl_csr_buffer *out);
-    /* On failure, the document at fault is the first without a row in `out`. */
     int (*hash_documents)(const sjl_hashing *, const sjl_analyzer *,
                           const sjl_document *, int64_t n_documents,
                           sjl_csr_buffer *out);
+    /* The indices of `terms` are term numbers, with repeats. `columns`, unless NULL,
+     * gives each number its column, or -1 to drop it. */
+    int (*weigh_terms)(const sjl_weighting *, const sjl_csr *terms, const int32_t *columns,
+                       sjl_csr_buffer *out);
 } sjl_real_kernels;
 
 /* Every kernel, compiled for one instruction set. All paths give the same bits. */
@@ -152,8 +219,18 @@ typedef struct {
     /* entries[i * s + t] = entry t of column keys[i]: its row, with the sign on top */
     int (*list_columns)(const sjl_operator *, const uint64_t *keys, int64_t n_keys,
                         uint32_t *entries);
-    /* The 64-bit key of every feature */
-    void (*feature_keys)(uint64_t seed, const sjl_features *, uint64_t *keys);
+    /* The 64-bit key of every string */
+    void (*string_keys)(uint64_t seed, const sjl_strings *, uint64_t *keys);
+    /* The crosses of each row, as rows of features, a few rows at a time */
+    int (*cross_features)(const sjl_features *, const sjl_crosses *, sjl_feature_sink, void *context);
+    /* These append a row of term numbers, in no order and with no values, for each sample.
+     * With `grow` they add new terms to the table; without, they skip them, and threads
+     * may share it. */
+    int (*number_features)(sjl_term_table *, bool grow, const sjl_features *, sjl_csr_buffer *out);
+    int (*number_documents)(sjl_term_table *, bool grow, const sjl_analyzer *, const sjl_document *,
+                            int64_t n_documents, sjl_csr_buffer *out);
+    /* The terms by their numbers, into n_terms + 1 offsets and n_bytes padded bytes */
+    void (*list_terms)(const sjl_term_table *, uint32_t *offsets, uint8_t *bytes);
     const sjl_real_kernels *float32, *float64;
 } sjl_path;
 

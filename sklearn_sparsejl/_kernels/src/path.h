@@ -1,6 +1,8 @@
 /* Instantiates every kernel for the VECTOR_BYTES and PATH of the including file. */
 #include "kernels.h"
 #include "shared/columns.h"
+#include "text/crosses.h"
+#include "text/term_table.h"
 #include "text/token_hash.h"
 
 #define real float
@@ -16,7 +18,11 @@
 const sjl_path JOIN(sjl_path_, PATH) = {
     .name = QUOTE(PATH),
     .list_columns = list_columns,
-    .feature_keys = feature_keys,
+    .string_keys = string_keys,
+    .cross_features = cross_features,
+    .number_features = number_features,
+    .number_documents = number_documents,
+    .list_terms = list_terms,
     .float32 = &kernels_32,
     .float64 = &kernels_64,
 };

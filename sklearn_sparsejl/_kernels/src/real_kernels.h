@@ -17,6 +17,7 @@
 #include "linear/sketch_rows.h"
 #include "linear/hadamard.h"
 #include "text/hash_rows.h"
+#include "text/weigh_terms.h"
 
 static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_dense = TYPED(project_csr_to_dense),
@@ -28,4 +29,5 @@ static const sjl_real_kernels TYPED(kernels) = {
     .sample_hadamard = TYPED(sample_hadamard),
     .hash_features = TYPED(hash_features),
     .hash_documents = TYPED(hash_documents),
+    .weigh_terms = TYPED(weigh_terms),
 };

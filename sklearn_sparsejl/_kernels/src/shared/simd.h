@@ -80,7 +80,7 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
  *   multiply_halves   the 64-bit products of the low halves of the lanes
  *   minimum, maximum  unsigned, per lane
  *   nonzero_32, _64   a bit per lane that is not zero
- *   nonspace_bytes    a bit per byte that is not a space
+ *   token_bytes       a bit per byte that is not SJL_SEPARATOR
  *   compress_32, _64  packs the chosen lanes at `out`; may write a whole vector
  *   gather_32, _64    a word from each byte offset
  *   load_first        the first n_words 32-bit words at an address, then zeros
@@ -96,9 +96,9 @@ INLINE uint32_t nonzero_64(u32v v) { return _mm512_test_epi64_mask((__m512i)v, (
 INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm512_fmadd_ps(value, sign, sum); }
 INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm512_fmadd_pd(value, sign, sum); }
 
-INLINE uint64_t nonspace_bytes(u8v v)
+INLINE uint64_t token_bytes(u8v v)
 {
-    return _mm512_cmpneq_epi8_mask((__m512i)v, _mm512_set1_epi8(' '));
+    return _mm512_cmpneq_epi8_mask((__m512i)v, _mm512_set1_epi8((char)SJL_SEPARATOR));
 }
 
 /* Compressing in a register avoids the store form, which is microcoded on some CPUs. */
@@ -134,7 +134,7 @@ INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm256_min_epu32((__m256i)a, 
 INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm256_max_epu32((__m256i)a, (__m256i)b); }
 INLINE uint32_t nonzero_32(u32v v) { return _mm256_movemask_ps((__m256)(v == 0)) ^ 0xFF; }
 INLINE uint32_t nonzero_64(u32v v) { return _mm256_movemask_pd((__m256d)((u64v)v == 0)) ^ 0xF; }
-INLINE uint64_t nonspace_bytes(u8v v) { return ~(uint32_t)_mm256_movemask_epi8((__m256i)(v == ' ')); }
+INLINE uint64_t token_bytes(u8v v) { return ~(uint32_t)_mm256_movemask_epi8((__m256i)(v == SJL_SEPARATOR)); }
 INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm256_fmadd_ps(value, sign, sum); }
 INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm256_fmadd_pd(value, sign, sum); }
 
@@ -198,10 +198,10 @@ INLINE uint32_t nonzero_32(u32v v)
     return (uint32_t)(both | both >> 32);
 }
 
-INLINE uint64_t nonspace_bytes(u8v v)
+INLINE uint64_t token_bytes(u8v v)
 {
     /* The product moves the low bit of each byte into the top byte. */
-    u64v flags = (u64v)(v != ' ') & 0x0101010101010101;
+    u64v flags = (u64v)(v != SJL_SEPARATOR) & 0x0101010101010101;
     return flags[0] * 0x0102040810204080 >> 56 | flags[1] * 0x0102040810204080 >> 56 << 8;
 }
 
@@ -245,3 +245,15 @@ INLINE u64v gather_64(const void *base, u32half offsets)
 }
 
 #endif
+
+/* The first n_bytes at an address, which are fewer than a vector, then zeros */
+INLINE u8v load_first_bytes(const uint8_t *address, int n_bytes)
+{
+#if VECTOR_BYTES == 64
+    return (u8v)_mm512_maskz_loadu_epi8(_bzhi_u64(UINT64_MAX, n_bytes), address);
+#else
+    u8v bytes = {0};
+    memcpy(&bytes, address, n_bytes);
+    return bytes;
+#endif
+}

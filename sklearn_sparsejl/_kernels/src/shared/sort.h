@@ -82,6 +82,18 @@ INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool from_scratch)
 static void network_sort(uint32_t *keys, int64_t n_keys)
 {
     u32v *vectors = (u32v *)keys;
+    if (n_keys <= 2 * LANES) {
+        const u32v past_end = (u32v)((i32v)((uint32_t)n_keys - 1 - LANE_INDEX) >> 31);
+        u32v low = sort_lanes(vectors[0] | past_end);
+        if (n_keys > LANES) {
+            u32v high = sort_lanes(vectors[1] | (u32v)((i32v)((uint32_t)n_keys - 1 - LANES - LANE_INDEX) >> 31));
+            exchange_vectors(&low, &high, true);
+            low = finish_lanes(low, LANES / 2);
+            vectors[1] = finish_lanes(high, LANES / 2);
+        }
+        vectors[0] = low;
+        return;
+    }
     int64_t n_vectors = ROUND_UP(n_keys, GROUP * LANES) / LANES;
     UNROLL for (int i = 0; i < GROUP; i++)
         AT(u32v, keys + n_keys + i * LANES) = broadcast(UINT32_MAX);

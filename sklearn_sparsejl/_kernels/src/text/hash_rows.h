@@ -1,5 +1,6 @@
 /* Turns the string features of each sample into a row of the output. */
 /* Included once per `real`, after sparse_row.h. */
+#include "crosses.h"
 #include "key_set.h"
 #include "tokenizer.h"
 
@@ -9,7 +10,6 @@ typedef struct {
     column_batch batch;
     key_set seen;
     TYPED(sparse_row) row;
-    const double *values; /* of the next features, or NULL */
 } TYPED(hasher);
 
 static int TYPED(open_hasher)(TYPED(hasher) *self, const sjl_hashing *hashing, bool weighted)
@@ -36,10 +36,6 @@ static int TYPED(add_tokens)(void *context, token_spans tokens)
     for (int64_t start = 0; start < tokens.n_tokens; start += batch->capacity) {
         int64_t n_keys = MIN(batch->capacity, tokens.n_tokens - start);
         token_spans piece = {tokens.bytes, tokens.starts + start, tokens.ends + start, n_keys};
-        real values[BATCH_KEYS];
-        if (self->values)
-            for (int64_t i = 0; i < n_keys; i++)
-                values[i] = (real)self->values[start + i];
         if (self->hashing.murmur) {
             murmur_entries(&batch->op, piece, batch->entries);
         } else {
@@ -48,7 +44,7 @@ static int TYPED(add_tokens)(void *context, token_spans tokens)
                 return SJL_NO_MEMORY;
             draw_columns(batch, n_keys);
         }
-        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, batch->op.s, values, 1, n_keys))
+        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, batch->op.s, NULL, 1, n_keys))
             return SJL_NO_MEMORY;
     }
     return SJL_OK;
@@ -93,19 +89,128 @@ static int TYPED(finish_sample)(TYPED(hasher) *self, sjl_csr_buffer *out)
     return status;
 }
 
-static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *features,
-                                sjl_csr_buffer *out)
+/* The columns of a run of features. Runs ignore where rows end, so that short rows fill
+ * vectors as well as long ones. */
+typedef struct {
+    const sjl_features *features;
+    column_batch *batch;
+    void *hashed; /* unless NULL, each name's key, or its murmur entry */
+    int64_t start, end;
+    real values[BATCH_KEYS];
+} TYPED(feature_run);
+
+/* Where features share names, as categories do, each name is hashed once. */
+static int TYPED(hash_names)(const TYPED(hasher) *self, TYPED(feature_run) *run)
 {
-    TYPED(hasher) hasher;
-    int status = TYPED(open_hasher)(&hasher, hashing, features->values);
-    for (int64_t i = 0; i < features->n_rows && !status; i++) {
-        const int64_t first = features->indptr[i];
-        hasher.values = features->values ? features->values + first : NULL;
-        status |= TYPED(add_tokens)(&hasher, feature_spans(features, first, features->indptr[i + 1] - first));
-        if (!FATAL(status))
-            status |= TYPED(finish_sample)(&hasher, out);
+    const sjl_features *features = run->features;
+    const token_spans names = string_spans(&features->names, 0, features->names.n_strings);
+    if (!features->name_of || names.n_tokens > 2 * features->indptr[features->n_rows])
+        return SJL_OK;
+    if (!(run->hashed = allocate(names.n_tokens * (self->hashing.murmur ? 4 : 8))))
+        return SJL_NO_MEMORY;
+    if (self->hashing.murmur)
+        murmur_entries(&self->hashing.op, names, run->hashed);
+    else
+        token_keys(self->salt, names, run->hashed);
+    return SJL_OK;
+}
+
+static void TYPED(draw_next_run)(const TYPED(hasher) *self, TYPED(feature_run) *run)
+{
+    const sjl_features *features = run->features;
+    column_batch *batch = run->batch;
+    const int64_t first = run->start = run->end;
+    const int64_t n_keys = MIN(batch->capacity, features->indptr[features->n_rows] - first);
+    const int32_t *name_of = features->name_of;
+    const bool murmur = self->hashing.murmur;
+    run->end += n_keys;
+    if (self->row.weighted)
+        for (int64_t i = 0; i < n_keys; i++)
+            run->values[i] = (real)features->values[first + i];
+    if (run->hashed && murmur) {
+        for (int64_t i = 0; i < n_keys; i++)
+            batch->entries[i] = ((const uint32_t *)run->hashed)[name_of[first + i]];
+    } else if (run->hashed) {
+        for (int64_t i = 0; i < n_keys; i++)
+            batch->keys[i] = ((const uint64_t *)run->hashed)[name_of[first + i]];
+    } else {
+        uint32_t starts[BATCH_KEYS], ends[BATCH_KEYS];
+        token_spans names = {features->names.bytes, starts, ends, n_keys};
+        if (!name_of)
+            names = string_spans(&features->names, first, n_keys);
+        else
+            for (int64_t i = 0; i < n_keys; i++) {
+                const uint32_t *offset = features->names.offsets + name_of[first + i];
+                __builtin_prefetch(names.bytes + offset[0]);
+                starts[i] = offset[0], ends[i] = offset[1];
+            }
+        if (murmur)
+            murmur_entries(&batch->op, names, batch->entries);
+        else
+            token_keys(self->salt, names, batch->keys);
     }
-    TYPED(close_hasher)(&hasher);
+    if (!murmur)
+        draw_columns(batch, n_keys);
+}
+
+INLINE int TYPED(add_features)(TYPED(hasher) *self, TYPED(feature_run) *run, int64_t row)
+{
+    const column_batch *batch = run->batch;
+    const int64_t end = run->features->indptr[row + 1];
+    for (int64_t next = run->features->indptr[row], n_keys; next < end; next += n_keys) {
+        if (next == run->end)
+            TYPED(draw_next_run)(self, run);
+        n_keys = MIN(end, run->end) - next;
+        if (TYPED(add_to_row)(&self->row, batch->entries + (next - run->start), batch->stride, batch->op.s,
+                              run->values + (next - run->start), 1, n_keys))
+            return SJL_NO_MEMORY;
+    }
+    return SJL_OK;
+}
+
+typedef struct {
+    TYPED(hasher) hasher;
+    TYPED(feature_run) own;
+    column_batch cross_batch;
+    int64_t n_done;
+    sjl_csr_buffer *out;
+} TYPED(feature_job);
+
+/* Hashes the next rows, as many as `crosses` has; or all of them, if that is NULL. */
+static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
+{
+    TYPED(feature_job) *job = context;
+    TYPED(feature_run) crossed = {crosses, &job->cross_batch};
+    const sjl_features *features = job->own.features;
+    int status = SJL_OK;
+    for (int64_t i = 0; i < (crosses ? crosses : features)->n_rows && !status; i++) {
+        const int64_t row = job->n_done++, first = features->indptr[row];
+        if (job->hasher.hashing.distinct) /* only for documents, which share no names */
+            status = TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first, features->indptr[row + 1] - first));
+        else
+            status = TYPED(add_features)(&job->hasher, &job->own, row);
+        if (!status && crosses)
+            status = TYPED(add_features)(&job->hasher, &crossed, i);
+        if (!status)
+            status = TYPED(finish_sample)(&job->hasher, job->out);
+    }
+    return status;
+}
+
+static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *features,
+                                const sjl_crosses *crosses, sjl_csr_buffer *out)
+{
+    TYPED(feature_job) job = {.own = {features, &job.hasher.batch}, .out = out};
+    int status = TYPED(open_hasher)(&job.hasher, hashing, features->values);
+    if (crosses)
+        status |= open_batch(&job.cross_batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
+    status |= TYPED(hash_names)(&job.hasher, &job.own);
+    if (!status)
+        status = crosses ? cross_features(features, crosses, TYPED(hash_next_rows), &job)
+                         : TYPED(hash_next_rows)(&job, NULL);
+    release(job.own.hashed);
+    close_batch(&job.cross_batch);
+    TYPED(close_hasher)(&job.hasher);
     return status;
 }
 
@@ -118,7 +223,7 @@ static int TYPED(hash_documents)(const sjl_hashing *hashing, const sjl_analyzer 
     int status = TYPED(open_hasher)(&hasher, hashing, false);
     status |= open_tokenizer(&tokens, analyzer, TYPED(add_tokens), &hasher);
     for (int64_t i = 0; i < n_documents && !status; i++) {
-        status = emit_features(&tokens, documents + i);
+        status = emit_features(&tokens, documents[i]);
         if (!status)
             status = TYPED(finish_sample)(&hasher, out);
     }

@@ -1,5 +1,5 @@
-/* An exact set of stop words. Words hold no zero byte, so the first eight bytes of a
- * shorter word identify it, and most tokens are settled without a branch. */
+/* An exact set of stop words. No byte of UTF-8 is zero once inverted, so eight such bytes
+ * identify a shorter word, and most tokens are settled without a branch. */
 #pragma once
 #include "../shared/columns.h"
 
@@ -7,14 +7,14 @@ typedef struct {
     uint64_t *prefixes; /* 0 marks a free slot */
     uint32_t *words;    /* each slot's word number */
     int bits;
-    const sjl_analyzer *analyzer;
+    sjl_strings list;
 } stop_set;
 
 INLINE uint64_t word_prefix(const uint8_t *word, uint32_t length)
 {
     uint64_t prefix;
     memcpy(&prefix, word, sizeof prefix);
-    return prefix & UINT64_MAX >> (64 - 8 * MIN(length, 8));
+    return ~prefix & UINT64_MAX >> (64 - 8 * MIN(length, 8));
 }
 
 static void close_stop_set(stop_set *set)
@@ -23,10 +23,10 @@ static void close_stop_set(stop_set *set)
     free(set->words);
 }
 
-static int open_stop_set(stop_set *set, const sjl_analyzer *analyzer)
+static int open_stop_set(stop_set *set, sjl_strings list)
 {
-    const int64_t n_words = analyzer->n_stop_words;
-    *set = (stop_set){.bits = bit_length(n_words) + (n_words < 4096 ? 4 : 2), .analyzer = analyzer};
+    const int64_t n_words = list.n_strings;
+    *set = (stop_set){.bits = bit_length(n_words) + (n_words < 4096 ? 4 : 2), .list = list};
     if (!n_words)
         return SJL_OK;
     const uint64_t n_slots = 1ULL << set->bits;
@@ -35,9 +35,9 @@ static int open_stop_set(stop_set *set, const sjl_analyzer *analyzer)
     if (!set->prefixes || !set->words)
         return SJL_NO_MEMORY;
     for (int64_t i = 0; i < n_words; i++) {
-        const uint8_t *word = analyzer->stop_bytes + analyzer->stop_offsets[i];
-        uint32_t length = analyzer->stop_offsets[i + 1] - analyzer->stop_offsets[i];
-        if (!length || memchr(word, 0, length))
+        const uint8_t *word = list.bytes + list.offsets[i];
+        uint32_t length = list.offsets[i + 1] - list.offsets[i];
+        if (!length)
             continue; /* can match no token */
         uint64_t prefix = word_prefix(word, length), place = prefix * GAMMA >> (64 - set->bits);
         while (set->prefixes[place])
@@ -51,8 +51,8 @@ static int open_stop_set(stop_set *set, const sjl_analyzer *analyzer)
 static bool search_stop_set(const stop_set *set, uint64_t place, const uint8_t *word, uint32_t length)
 {
     for (; set->prefixes[place]; place = (place + 1) & ((1ULL << set->bits) - 1)) {
-        const uint32_t *offset = set->analyzer->stop_offsets + set->words[place];
-        if (offset[1] - offset[0] == length && !memcmp(set->analyzer->stop_bytes + *offset, word, length))
+        const uint32_t *offset = set->list.offsets + set->words[place];
+        if (offset[1] - offset[0] == length && !memcmp(set->list.bytes + *offset, word, length))
             return true;
     }
     return false;

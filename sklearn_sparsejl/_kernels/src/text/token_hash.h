@@ -84,19 +84,18 @@ static void token_keys(uint64_t salt, token_spans tokens, uint64_t *keys)
     }
 }
 
-INLINE token_spans feature_spans(const sjl_features *features, int64_t first, int64_t n_tokens)
+INLINE token_spans string_spans(const sjl_strings *strings, int64_t first, int64_t n_tokens)
 {
-    const uint32_t *offsets = features->offsets + first;
-    return (token_spans){features->bytes, offsets, offsets + 1, n_tokens};
+    const uint32_t *offsets = strings->offsets + first;
+    return (token_spans){strings->bytes, offsets, offsets + 1, n_tokens};
 }
 
-static void feature_keys(uint64_t seed, const sjl_features *features, uint64_t *keys)
+static void string_keys(uint64_t seed, const sjl_strings *strings, uint64_t *keys)
 {
-    const int64_t n_features = features->indptr[features->n_rows];
-    for (int64_t start = 0; start < n_features; start += BATCH_KEYS) {
+    for (int64_t start = 0; start < strings->n_strings; start += BATCH_KEYS) {
         uint64_t batch[BATCH_KEYS];
-        int64_t n_keys = MIN(BATCH_KEYS, n_features - start);
-        token_keys(subkey(seed, SUBKEY_TOKEN), feature_spans(features, start, n_keys), batch);
+        int64_t n_keys = MIN(BATCH_KEYS, strings->n_strings - start);
+        token_keys(subkey(seed, SUBKEY_TOKEN), string_spans(strings, start, n_keys), batch);
         memcpy(keys + start, batch, n_keys * sizeof *keys);
     }
 }

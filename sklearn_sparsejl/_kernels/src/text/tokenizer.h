@@ -1,16 +1,19 @@
 /* scikit-learn's word, char and char_wb analyzers. A document is rewritten once as
  * UTF-8, laid out so that every feature, n-grams included, is a span of it. */
 #pragma once
-#include "stop_words.h"
-#include "token_hash.h"
+#include "words.h"
 
 /* Receives the features of a document in pieces, in no particular order. */
 typedef int (*token_sink)(void *context, token_spans tokens);
 
+/* Not a status that callers see: the document has glyphs that are not plain. */
+#define NOT_PLAIN (-1)
+
 typedef struct {
     const sjl_analyzer *analyzer;
     stop_set stop_words;
-    scratch text, starts, ends, joined;
+    scratch text, starts, ends, joined, spelled, marks, run_starts, run_ends;
+    bool has_surrogate;
     token_sink sink;
     void *context;
 } tokenizer;
@@ -18,154 +21,16 @@ typedef struct {
 static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_sink sink, void *context)
 {
     *self = (tokenizer){.analyzer = analyzer, .sink = sink, .context = context};
-    return open_stop_set(&self->stop_words, analyzer);
+    return open_stop_set(&self->stop_words, analyzer->stop_words);
 }
 
 static void close_tokenizer(tokenizer *self)
 {
     close_stop_set(&self->stop_words);
-    release(self->text.data);
-    release(self->starts.data);
-    release(self->ends.data);
-    release(self->joined.data);
-}
-
-INLINE uint64_t glyph_at(const sjl_document *document, int width, int64_t i)
-{
-    const sjl_alphabet *alphabet = document->alphabet;
-    uint32_t code_point = width == 1   ? ((const uint8_t *)document->characters)[i]
-                          : width == 2 ? ((const uint16_t *)document->characters)[i]
-                                       : ((const uint32_t *)document->characters)[i];
-    if (UNLIKELY(code_point >= SJL_TABULATED_GLYPHS))
-        return alphabet->glyph(code_point, alphabet->lowercase, alphabet->words_only);
-    return alphabet->table[code_point];
-}
-
-INLINE int64_t put_glyph(uint8_t *text, int64_t n_bytes, uint64_t glyph)
-{
-    memcpy(text + n_bytes, &(uint32_t){(uint32_t)glyph}, 4);
-    return n_bytes + (glyph >> SJL_GLYPH_LENGTH_SHIFT);
-}
-
-/* Words */
-
-INLINE u8v blank_ascii_vector(u8v bytes, uint8_t case_bit)
-{
-    u8v letter = (u8v)((u8v)((bytes | 0x20) - 'a') < 26);
-    u8v word = letter | (u8v)((u8v)(bytes - '0') < 10) | (u8v)(bytes == '_');
-    return ((bytes | (letter & case_bit)) & word) | (' ' & ~word);
-}
-
-INLINE int64_t blank_glyphs(uint8_t *restrict text, const sjl_document *document, int width)
-{
-    const sjl_alphabet alphabet = *document->alphabet;
-    const sjl_document local = {document->characters, .alphabet = &alphabet};
-    const int64_t length = document->length;
-    int64_t n_bytes = 0;
-    _Pragma("GCC unroll 4") for (int64_t i = 0; i < length; i++)
-        n_bytes = put_glyph(text, n_bytes, glyph_at(&local, width, i));
-    return n_bytes;
-}
-
-/* Writes the document with a space for each character that is not part of a word. */
-static int64_t blank_nonwords(uint8_t *text, const sjl_document *document)
-{
-    if (!document->ascii)
-        return document->width == 1   ? blank_glyphs(text, document, 1)
-               : document->width == 2 ? blank_glyphs(text, document, 2)
-                                      : blank_glyphs(text, document, 4);
-    const uint8_t *characters = document->characters, case_bit = document->alphabet->lowercase << 5;
-    const int64_t length = document->length;
-    int64_t i = 0;
-    for (; i + VECTOR_BYTES <= length; i += VECTOR_BYTES)
-        AT(u8v, text + i) = blank_ascii_vector(AT(u8v, characters + i), case_bit);
-    u8v tail = {0};
-    memcpy(&tail, characters + i, length - i);
-    AT(u8v, text + i) = blank_ascii_vector(tail, case_bit);
-    return length;
-}
-
-INLINE uint32_t *list_bits(uint32_t *positions, uint64_t bits, uint32_t first)
-{
-#if VECTOR_BYTES > 16
-    UNROLL for (int shift = 0; shift < 64; shift += LANES) {
-        uint32_t part = bits >> shift & ((1u << LANES) - 1);
-        compress_32(positions, LANE_INDEX + shift + first, part);
-        positions += __builtin_popcount(part);
-    }
-#else
-    for (; bits; bits &= bits - 1)
-        *positions++ = first + __builtin_ctzll(bits);
-#endif
-    return positions;
-}
-
-INLINE uint64_t nonspace_bits(const uint8_t *text)
-{
-    uint64_t bits = 0;
-    UNROLL for (int i = 0; i < 64; i += VECTOR_BYTES)
-        bits |= nonspace_bytes(AT(u8v, text + i)) << i;
-    return bits;
-}
-
-/* Lists the runs of two or more bytes between spaces. */
-static int64_t find_words(uint8_t *text, int64_t n_bytes, uint32_t *starts, uint32_t *ends)
-{
-    uint32_t *const first_start = starts;
-    memset(text + n_bytes, ' ', 128);
-    uint64_t before = 0, here = nonspace_bits(text);
-    for (int64_t i = 0; i <= n_bytes; i += 64) {
-        uint64_t after = nonspace_bits(text + i + 64);
-        uint64_t one_back = here << 1 | before >> 63, two_back = here << 2 | before >> 62;
-        starts = list_bits(starts, here & ~one_back & (here >> 1 | after << 63), (uint32_t)i);
-        ends = list_bits(ends, ~here & one_back & two_back, (uint32_t)i);
-        before = here, here = after;
-    }
-    return starts - first_start;
-}
-
-/* Drops the words that are one character of several bytes. */
-static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words)
-{
-    int64_t n_kept = 0;
-    for (int64_t i = 0; i < n_words; i += LANES) {
-        u32v start = load_offsets(starts, i, n_words), end = load_offsets(ends, i, n_words);
-        u32v lead = gather_32(text, start) & 0xFF;
-        u32v lead_length = 1 - (u32v)(lead >= 0xC0) - (u32v)(lead >= 0xE0) - (u32v)(lead >= 0xF0);
-        uint32_t kept = nonzero_32(maximum(end - start, lead_length) - lead_length);
-        compress_32(starts + n_kept, start, kept);
-        compress_32(ends + n_kept, end, kept);
-        n_kept += __builtin_popcount(kept);
-    }
-    return n_kept;
-}
-
-static int64_t drop_stop_words(const stop_set *stop_words, const uint8_t *text, uint32_t *starts,
-                               uint32_t *ends, int64_t n_words)
-{
-    const stop_set set = *stop_words;
-    int64_t n_kept = 0;
-    for (int64_t i = 0; i < n_words; i++) {
-        uint32_t start = starts[n_kept] = starts[i], end = ends[n_kept] = ends[i];
-        n_kept += !is_stop_word(&set, text + start, end - start);
-    }
-    return n_kept;
-}
-
-/* Copies the words with one space between them, and moves their spans along. */
-static void join_words(uint8_t *joined, const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words)
-{
-    uint32_t n_bytes = 0;
-    for (int64_t i = 0; i < n_words; i++) {
-        uint32_t start = starts[i], length = ends[i] - start;
-        if (UNLIKELY(length >= 32))
-            memcpy(joined + n_bytes, text + start, length + 1);
-        else
-            memcpy(joined + n_bytes, text + start, 32);
-        starts[i] = n_bytes;
-        ends[i] = n_bytes + length;
-        n_bytes += length + 1;
-    }
+    const scratch arrays[] = {self->text,    self->starts, self->ends,       self->joined,
+                              self->spelled, self->marks,  self->run_starts, self->run_ends};
+    for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+        release(arrays[i].data);
 }
 
 /* Every run of min_n to max_n of the given words or characters */
@@ -178,22 +43,64 @@ static int emit_ngrams(tokenizer *self, token_spans units)
     return status;
 }
 
+/* Words */
+
+/* Lists the words in the tokenizer's starts and ends, and returns their number, or -1. */
+static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text, int64_t n_bytes)
+{
+    const sjl_analyzer *rules = self->analyzer;
+    const bool bounded = rules->starts_at_boundary || rules->ends_at_boundary;
+    const bool whole_runs = !bounded && !rules->max_length && rules->min_length <= 2;
+    const size_t list_bytes = ((whole_runs ? n_bytes / 2 : n_bytes) + 2) * sizeof(uint32_t);
+    uint32_t *starts = make_room(&self->starts, list_bytes, 0), *ends = make_room(&self->ends, list_bytes, 0);
+    if (!starts || !ends)
+        return -1;
+    if (whole_runs) {
+        const int64_t n_runs = find_runs(text, n_bytes, rules->min_length == 1, starts, ends);
+        const bool exact = document->ascii || rules->min_length == 1;
+        return exact ? n_runs : drop_single_characters(text, starts, ends, n_runs);
+    }
+
+    uint32_t *run_starts = make_room(&self->run_starts, list_bytes, 0);
+    uint32_t *run_ends = make_room(&self->run_ends, list_bytes, 0);
+    uint8_t *marks = make_room(&self->marks, n_bytes + 2, 0);
+    if (!run_starts || !run_ends || !marks++)
+        return -1;
+    if (bounded && document->ascii)
+        write_ascii(marks, rules->alphabet, document, true);
+    else if (bounded)
+        FOR_WIDTH(document->width, write_glyphs, marks, rules->alphabet->glyphs, *document, true);
+    marks[-1] = marks[n_bytes] = 0;
+    const int64_t n_runs = find_runs(text, n_bytes, rules->min_length == 1, run_starts, run_ends);
+    return match_runs(rules, (token_spans){text, run_starts, run_ends, n_runs}, marks, document->ascii, starts, ends);
+}
+
 static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *text)
 {
-    const int64_t n_bytes = blank_nonwords(text, document);
+    const sjl_analyzer *rules = self->analyzer;
+    int64_t n_bytes = document->length;
+    if (document->ascii)
+        write_ascii(text, rules->alphabet, document, false);
+    else
+        n_bytes = FOR_WIDTH(document->width, write_glyphs, text, rules->alphabet->glyphs, *document, false);
+    if (n_bytes < 0)
+        return NOT_PLAIN;
     if (n_bytes > SJL_MAX_TEXT_BYTES)
         return SJL_TOO_LONG;
-    uint32_t *starts = make_room(&self->starts, (n_bytes / 3 + 1) * sizeof *starts, 0);
-    uint32_t *ends = make_room(&self->ends, (n_bytes / 3 + 1) * sizeof *ends, 0);
-    if (!starts || !ends)
+    int64_t n_words = find_words(self, document, text, n_bytes);
+    if (n_words < 0)
         return SJL_NO_MEMORY;
-    int64_t n_words = find_words(text, n_bytes, starts, ends);
-    if (!document->ascii)
-        n_words = drop_single_characters(text, starts, ends, n_words);
-    if (self->analyzer->n_stop_words)
+    uint32_t *starts = self->starts.data, *ends = self->ends.data;
+    if (rules->stop_words.n_strings)
         n_words = drop_stop_words(&self->stop_words, text, starts, ends, n_words);
-    if (self->analyzer->max_n > 1) {
-        if (!make_room(&self->joined, n_bytes, 0))
+    if (self->has_surrogate && n_words >= rules->min_n && has_surrogate((token_spans){text, starts, ends, n_words}))
+        return SJL_SURROGATE;
+    if (rules->max_n > 1) {
+        /* Only words cut from one run have no separator between them. */
+        const int64_t n_joined = n_bytes + (rules->max_length || rules->ends_at_boundary ? n_words : 0);
+        if (n_joined > SJL_MAX_TEXT_BYTES)
+            return SJL_TOO_LONG;
+        if (!make_room(&self->joined, n_joined, 0))
             return SJL_NO_MEMORY;
         join_words(self->joined.data, text, starts, ends, n_words);
         text = self->joined.data;
@@ -222,8 +129,9 @@ static int emit_word_bounded(tokenizer *self, const uint8_t *text, const uint32_
                 AT(u32v, ends + pending.n_tokens) = AT(u32v, word + span);
                 pending.n_tokens += MIN(n_left, LANES);
                 if (pending.n_tokens > BATCH_KEYS - LANES) {
-                    if (self->sink(self->context, pending))
-                        return SJL_NO_MEMORY;
+                    const int status = self->sink(self->context, pending);
+                    if (status)
+                        return status;
                     pending.n_tokens = 0;
                 }
                 word += LANES;
@@ -234,25 +142,24 @@ static int emit_word_bounded(tokenizer *self, const uint8_t *text, const uint32_
 
 /* A run of white space becomes one space. A lone white character stays as it is for
  * `char`; `char_wb` makes it a space, and adds one at each end. */
-static int emit_characters(tokenizer *self, const sjl_document *document, uint8_t *text)
+INLINE int emit_characters(tokenizer *self, sjl_document document, uint8_t *text, int width)
 {
     const bool bounded = self->analyzer->kind == SJL_CHAR_WB;
-    const uint64_t space = ' ' | SJL_GLYPH_SPACE | 1ULL << SJL_GLYPH_LENGTH_SHIFT;
-    const sjl_alphabet alphabet = *document->alphabet;
-    const sjl_document local = {document->characters, document->length, document->width, .alphabet = &alphabet};
-    uint32_t *offsets = make_room(&self->starts, (local.length + 3) * sizeof *offsets, 0);
-    uint32_t *spaces = make_room(&self->ends, (local.length / 2 + 3) * sizeof *spaces, 0);
+    const uint64_t space = ' ' | SJL_GLYPH_PLAIN | SJL_GLYPH_SPACE | 1ULL << SJL_GLYPH_LENGTH_SHIFT;
+    const uint64_t *glyphs = self->analyzer->alphabet->glyphs;
+    uint32_t *offsets = make_room(&self->starts, (document.length + 3) * sizeof *offsets, 0);
+    uint32_t *spaces = make_room(&self->ends, (document.length / 2 + 3) * sizeof *spaces, 0);
     if (!offsets || !spaces)
         return SJL_NO_MEMORY;
 
     int64_t n_bytes = bounded, n_characters = bounded, n_spaces = bounded;
-    uint64_t seen = 0;
+    uint64_t common = SJL_GLYPH_PLAIN;
     bool after_space = bounded;
     text[0] = ' ', offsets[0] = spaces[0] = 0;
-    for (int64_t i = 0; i < local.length + bounded; i++) {
-        uint64_t glyph = i < local.length ? glyph_at(&local, local.width, i) : space;
+    for (int64_t i = 0; i < document.length + bounded;) {
+        uint64_t glyph = i < document.length ? next_glyph(glyphs, document.characters, width, &i) : (i++, space);
         bool is_space = glyph & SJL_GLYPH_SPACE;
-        seen |= glyph;
+        common &= glyph;
         if (UNLIKELY(is_space & after_space)) {
             n_bytes = put_glyph(text, offsets[n_characters - 1], space);
             continue;
@@ -266,21 +173,36 @@ static int emit_characters(tokenizer *self, const sjl_document *document, uint8_
             return SJL_TOO_LONG;
     }
     offsets[n_characters] = (uint32_t)n_bytes;
-    if (seen & SJL_GLYPH_SURROGATE)
+    if (!common)
+        return NOT_PLAIN;
+    if (self->has_surrogate)
         return SJL_SURROGATE;
     if (bounded)
         return emit_word_bounded(self, text, offsets, spaces, n_spaces - 1);
     return emit_ngrams(self, (token_spans){text, offsets, offsets + 1, n_characters});
 }
 
-static int emit_features(tokenizer *self, const sjl_document *document)
+static int emit_if_plain(tokenizer *self, const sjl_document *document)
 {
     if (document->length > SJL_MAX_TEXT_BYTES)
         return SJL_TOO_LONG;
-    int max_glyph_bytes = document->ascii ? 1 : MIN(document->width + 1, 4);
-    uint8_t *text = make_room(&self->text, document->length * max_glyph_bytes + 2, 0);
+    uint8_t *text = make_room(&self->text, document->length * (document->ascii ? 1 : 4) + 2, 0);
     if (!text)
         return SJL_NO_MEMORY;
-    return self->analyzer->kind == SJL_WORD ? emit_words(self, document, text)
-                                            : emit_characters(self, document, text);
+    if (self->analyzer->kind == SJL_WORD)
+        return emit_words(self, document, text);
+    return FOR_WIDTH(document->width, emit_characters, self, *document, text);
+}
+
+static int emit_features(tokenizer *self, sjl_document document)
+{
+    if (document.width == SJL_UTF8 && (document.ascii || is_ascii(document.characters, document.length)))
+        document.width = 1, document.ascii = true;
+    self->has_surrogate = false;
+    int status = emit_if_plain(self, &document);
+    if (status != NOT_PLAIN)
+        return status;
+    status = spell_out(self->analyzer->alphabet, &document, &self->spelled, &self->has_surrogate);
+    self->has_surrogate &= !self->analyzer->allow_surrogates;
+    return status ? status : emit_if_plain(self, &document);
 }

@@ -1,0 +1,14 @@
+from libc.stdint cimport uint32_t, uint64_t
+
+from ._c cimport sjl_alphabet
+
+
+cdef class Alphabet:
+    cdef sjl_alphabet rules
+    cdef uint64_t *glyphs
+    cdef uint64_t *lists
+    cdef uint32_t n_listed
+    cdef object strip, in_tokens, in_words
+
+    cdef uint64_t plain_glyph(self, str character) except 0
+    cdef int learn(self, uint32_t code_point) except -1

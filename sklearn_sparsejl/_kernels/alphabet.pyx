@@ -1,0 +1,121 @@
+"""What each character becomes, as the running Python's str and re say.
+
+Lowercasing and accent stripping act on one character at a time, but for a capital
+sigma. So they fit in a table, which is filled in as documents show their characters.
+"""
+
+from libc.stdint cimport uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
+
+from . cimport _c
+
+
+cdef extern from *:
+    """
+    #define publish(address, value) __atomic_store_n(address, value, __ATOMIC_RELEASE)
+    """
+    void publish(uint64_t *, uint64_t)
+
+
+cdef enum:
+    N_CODE_POINTS = 0x110000
+    # About four times what all of Unicode's decompositions take
+    MAX_LISTED = 1 << 18
+    LEARNED_AT_ONCE = 32
+
+SIGMA = "\N{GREEK CAPITAL LETTER SIGMA}"
+FINAL_SIGMA = "\N{GREEK SMALL LETTER FINAL SIGMA}"
+
+
+cdef int learn_around(void *alphabet, uint32_t code_point) except -1 with gil:
+    cdef uint32_t neighbour, first = code_point - code_point % LEARNED_AT_ONCE
+    for neighbour in range(first, first + LEARNED_AT_ONCE):
+        (<Alphabet>alphabet).learn(neighbour)
+    return 0
+
+
+cdef int list_ranges(_c.sjl_ascii_set *ranges, has) except -1:
+    cdef int code
+    cdef bint inside = False, was_inside
+    for code in range(128):
+        was_inside, inside = inside, bool(has(chr(code)))
+        if inside and not was_inside:
+            ranges.first[ranges.n_ranges] = code
+            ranges.n_ranges += 1
+        if inside:
+            ranges.size[ranges.n_ranges - 1] += 1
+    return 0
+
+
+cdef class Alphabet:
+    """Takes a function that strips accents, or None, and two tests of a character."""
+
+    def __cinit__(self, bint lowercase, strip, in_tokens, in_words):
+        # Pages that are never touched cost no memory.
+        self.glyphs = <uint64_t *>calloc(N_CODE_POINTS + MAX_LISTED, sizeof(uint64_t))
+        if self.glyphs == NULL:
+            raise MemoryError("Unable to allocate a table of characters.")
+        self.lists = self.glyphs + N_CODE_POINTS
+        self.strip, self.in_tokens, self.in_words = strip, in_tokens, in_words
+        self.rules.lowercase = lowercase
+        self.rules.glyphs, self.rules.lists = self.glyphs, self.lists
+        self.rules.learn, self.rules.owner = learn_around, <void *>self
+        list_ranges(&self.rules.in_tokens, in_tokens)
+        list_ranges(&self.rules.in_words, in_words)
+        for code in range(128):
+            self.learn(code)
+
+    def __dealloc__(self):
+        free(self.glyphs)
+
+    cdef uint64_t plain_glyph(self, str character) except 0:
+        cdef uint64_t glyph = _c.SJL_GLYPH_PLAIN
+        encoded = bytes([_c.SJL_SEPARATOR])
+        if self.in_tokens(character):
+            encoded = character.encode("utf-8", "surrogatepass")
+            if 0xD800 <= ord(character) < 0xE000:
+                glyph |= _c.SJL_GLYPH_SURROGATE
+        if character.isspace():
+            glyph |= _c.SJL_GLYPH_SPACE
+        if self.in_words(character):
+            glyph |= _c.SJL_GLYPH_WORD
+        glyph |= <uint64_t>len(encoded) << _c.SJL_GLYPH_LENGTH_SHIFT
+        return glyph | <uint64_t>int.from_bytes(encoded, "little")
+
+    cdef int learn(self, uint32_t code_point) except -1:
+        character = chr(code_point)
+        forms = [character.lower() if self.rules.lowercase else character]
+        cdef uint64_t flags = 0, glyph
+        # Python shows these two properties only in how it lowers a sigma.
+        if (character + SIGMA).lower().endswith(FINAL_SIGMA):
+            flags = _c.SJL_GLYPH_CASED
+        elif ("a" + character + SIGMA).lower().endswith(FINAL_SIGMA):
+            flags = _c.SJL_GLYPH_CASE_IGNORABLE
+        if self.rules.lowercase and character == SIGMA:
+            flags |= _c.SJL_GLYPH_SIGMA
+            forms.append(FINAL_SIGMA)
+        cdef list listed = []
+        for form in forms:
+            for part in self.strip(form) if self.strip else form:
+                listed.append(self.plain_glyph(part))
+            listed.append(0)
+        cdef uint64_t first = listed[0]
+        cdef bint is_plain = len(listed) == 2 and len(forms) == 1
+
+        # No Python code runs from here on, so no other thread can come between.
+        if self.glyphs[code_point]:
+            return 0
+        if is_plain and not first & _c.SJL_GLYPH_SURROGATE:
+            publish(self.glyphs + code_point, first | flags)
+            return 0
+        if not first and len(forms) == 1:  # dropped; all such share the last entry
+            publish(self.glyphs + code_point, _c.SJL_GLYPH_LISTED | flags | MAX_LISTED - 1)
+            return 0
+        if self.n_listed + len(listed) >= MAX_LISTED:
+            raise MemoryError("The table of decomposed characters is full.")
+        flags |= _c.SJL_GLYPH_LISTED | self.n_listed
+        for glyph in listed:
+            self.lists[self.n_listed] = glyph
+            self.n_listed += 1
+        publish(self.glyphs + code_point, flags)
+        return 0

@@ -1,0 +1,4 @@
+from ._c cimport sjl_features
+
+
+cdef sjl_features as_features(packed) except *

@@ -1,0 +1,188 @@
+/* Interactions: the features of several columns of a row, joined by "&". They are spelled
+ * a few rows at a time, into arrays that stay in the L1 cache until they are hashed. */
+#pragma once
+#include "../shared/scratch.h"
+
+#define CROSSES_PER_BLOCK 256
+
+typedef struct {
+    const uint8_t *name;
+    uint32_t length;
+    int32_t order; /* its column's rank */
+    double value;
+} cross_member;
+
+/* The members of one column, and which of them a tuple has reached */
+typedef struct {
+    int64_t first, end, current;
+} member_range;
+
+typedef struct {
+    scratch members, ranges, bytes, offsets, values;
+    int64_t n_members, n_crosses, n_bytes;
+} crosser;
+
+/* Lists a row's features by column. Rows mostly come in one order, so the sort is short. */
+static cross_member *list_members(crosser *self, const sjl_features *features, const int32_t *ranks, int64_t row)
+{
+    const int64_t first = features->indptr[row], n_features = features->indptr[row + 1] - first;
+    cross_member *members = make_room(&self->members, n_features * sizeof *members, 0);
+    self->n_members = 0;
+    for (int64_t i = first; members && i < first + n_features; i++) {
+        const int64_t name = features->name_of ? features->name_of[i] : i;
+        const uint32_t *offset = features->names.offsets + name;
+        const int32_t order = ranks[features->column_of[name]];
+        if (order < 0)
+            continue;
+        int64_t place = self->n_members++;
+        for (; place && members[place - 1].order > order; place--)
+            members[place] = members[place - 1];
+        members[place] = (cross_member){features->names.bytes + offset[0], offset[1] - offset[0], order,
+                                        features->values ? features->values[i] : 1};
+    }
+    return members;
+}
+
+static int make_room_for_crosses(crosser *self, double n_crosses, double n_bytes)
+{
+    if (n_bytes + self->n_bytes > SJL_MAX_TEXT_BYTES)
+        return SJL_TOO_LONG;
+    const size_t n_before = self->n_crosses, n_after = n_before + (size_t)n_crosses;
+    const bool has_room = make_room(&self->bytes, self->n_bytes + (size_t)n_bytes, self->n_bytes) &&
+                          make_room(&self->offsets, (n_after + 1) * sizeof(uint32_t), (n_before + 1) * sizeof(uint32_t)) &&
+                          make_room(&self->values, n_after * sizeof(double), n_before * sizeof(double));
+    return has_room ? SJL_OK : SJL_NO_MEMORY;
+}
+
+INLINE uint8_t *put_member(uint8_t *out, const cross_member *member)
+{
+    const uint32_t length = member->length;
+    if (UNLIKELY(length > 32))
+        memcpy(out, member->name, length);
+    else
+        memcpy(out, member->name, 32);
+    out[length] = '&';
+    return out + length + 1;
+}
+
+static int cross_pairs(crosser *self, const cross_member *members)
+{
+    const int64_t n_members = self->n_members;
+    double n_crosses = 0, n_bytes = 0;
+    for (int64_t first = 0, end; first < n_members; first = end) {
+        int64_t lengths = 0;
+        for (end = first; end < n_members && members[end].order == members[first].order; end++)
+            lengths += members[end].length + 1;
+        n_crosses += (double)(end - first) * (n_members - end);
+        n_bytes += (double)lengths * (n_members - (end - first));
+    }
+    const int status = n_crosses > SJL_MAX_CROSSES ? SJL_TOO_MANY : make_room_for_crosses(self, n_crosses, n_bytes);
+    if (status)
+        return status;
+    uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
+    uint32_t *ends = (uint32_t *)self->offsets.data + 1;
+    double *values = self->values.data;
+    int64_t n_done = self->n_crosses;
+    for (int64_t i = 0, others = 0; i < n_members; i++) {
+        const cross_member left = members[i];
+        while (others < n_members && members[others].order <= left.order)
+            others++;
+        for (int64_t j = others; j < n_members; j++) {
+            if (UNLIKELY((values[n_done] = left.value * members[j].value) == 0))
+                continue;
+            out = put_member(put_member(out, &left), members + j) - 1;
+            ends[n_done++] = (uint32_t)(out - bytes);
+        }
+    }
+    self->n_crosses = n_done, self->n_bytes = out - bytes;
+    return SJL_OK;
+}
+
+/* The first member whose order is at least `order` */
+INLINE int64_t find_member(const cross_member *members, int64_t n_members, int32_t order)
+{
+    int64_t low = 0;
+    for (int64_t high = n_members; low < high;) {
+        const int64_t middle = (low + high) / 2;
+        if (members[middle].order < order)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+/* Every choice of one member from each of the columns, the last varying fastest */
+static int cross_tuple(crosser *self, const cross_member *members, const int32_t *columns, int n_columns, int64_t limit)
+{
+    member_range *ranges = make_room(&self->ranges, n_columns * sizeof *ranges, 0);
+    if (!ranges)
+        return SJL_NO_MEMORY;
+    double n_crosses = 1, longest = 0;
+    for (int c = 0; c < n_columns; c++) {
+        int64_t first = find_member(members, self->n_members, columns[c]), end = first;
+        uint32_t length = 0;
+        for (; end < self->n_members && members[end].order == columns[c]; end++)
+            length = MAX(length, members[end].length);
+        if (end == first)
+            return SJL_OK;
+        ranges[c] = (member_range){first, end, first};
+        n_crosses *= end - first, longest += length + 1.0;
+    }
+    const int status = n_crosses > limit ? SJL_TOO_MANY : make_room_for_crosses(self, n_crosses, n_crosses * longest);
+    for (int turning = 0; !status && turning >= 0;) {
+        uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
+        double value = 1;
+        for (int c = 0; c < n_columns; c++) {
+            out = put_member(out, members + ranges[c].current);
+            value *= members[ranges[c].current].value;
+        }
+        if (value != 0) {
+            ((double *)self->values.data)[self->n_crosses++] = value;
+            ((uint32_t *)self->offsets.data)[self->n_crosses] = (uint32_t)(self->n_bytes = out - 1 - bytes);
+        }
+        for (turning = n_columns - 1; turning >= 0 && ++ranges[turning].current == ranges[turning].end; turning--)
+            ranges[turning].current = ranges[turning].first;
+    }
+    return status;
+}
+
+static int cross_row(crosser *self, const sjl_features *features, const sjl_crosses *crosses, int64_t row)
+{
+    const cross_member *members = list_members(self, features, crosses->ranks, row);
+    if (!members)
+        return SJL_NO_MEMORY;
+    if (!crosses->starts)
+        return cross_pairs(self, members);
+    const int64_t last = self->n_crosses + SJL_MAX_CROSSES;
+    int status = SJL_OK;
+    for (const int32_t *start = crosses->starts; !status && start < crosses->starts + crosses->n_tuples; start++)
+        status = cross_tuple(self, members, crosses->members + start[0], start[1] - start[0], last - self->n_crosses);
+    return status;
+}
+
+/* The rows before one that fails still reach the sink, so the caller can tell which. */
+static int cross_features(const sjl_features *features, const sjl_crosses *crosses, sjl_feature_sink sink, void *context)
+{
+    crosser self = {0};
+    int64_t indptr[CROSSES_PER_BLOCK + 1] = {0};
+    int status = make_room(&self.offsets, 0, 0) ? make_room_for_crosses(&self, 0, 0) : SJL_NO_MEMORY;
+    for (int64_t row = 0; !status && row < features->n_rows;) {
+        int64_t n_rows = 0;
+        *(uint32_t *)self.offsets.data = 0;
+        self.n_crosses = self.n_bytes = 0;
+        while (row < features->n_rows && MAX(n_rows, self.n_crosses) < CROSSES_PER_BLOCK &&
+               !(status = cross_row(&self, features, crosses, row++)))
+            indptr[++n_rows] = self.n_crosses;
+        const sjl_features block = {n_rows, indptr, {indptr[n_rows], self.offsets.data, self.bytes.data},
+                                    .values = self.values.data};
+        const int sunk = sink(context, &block);
+        status = sunk < 0 ? SJL_CALLER_FAILED : sunk ? sunk : status;
+    }
+    release(self.members.data);
+    release(self.ranges.data);
+    release(self.bytes.data);
+    release(self.offsets.data);
+    release(self.values.data);
+    return status;
+}

@@ -1,0 +1,75 @@
+/* From the terms of each document to its row of tf-idf weights. */
+/* Included once per `real`, after sparse_row.h. */
+#include "../shared/columns.h"
+
+#ifndef TABULATED_COUNTS
+#define TABULATED_COUNTS 64
+#endif
+
+/* `tf` has the weights of small counts, and 0 for one that is not worked out yet. */
+static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t *columns, real *values, int64_t n_values)
+{
+    if (how->binary)
+        for (int64_t i = 0; i < n_values; i++)
+            values[i] = 1;
+    else if (how->sublinear)
+        for (int64_t i = 0; i < n_values; i++) {
+            const int count = values[i] < TABULATED_COUNTS ? (int)values[i] : 0;
+            if (UNLIKELY(!count || !tf[count]))
+                tf[count] = log(values[i]) + 1;
+            values[i] = (real)tf[count];
+        }
+    if (how->idf_item_size == sizeof(double))
+        for (int64_t i = 0; i < n_values; i++)
+            values[i] = (real)(values[i] * ((const double *)how->idf)[columns[i]]);
+    else if (how->idf)
+        for (int64_t i = 0; i < n_values; i++)
+            values[i] *= ((const float *)how->idf)[columns[i]];
+    if (how->norm) {
+        /* The same eight sums on every path, so that all round alike. */
+        double sums[8] = {0};
+        memset(values + n_values, 0, 8 * sizeof *values); /* emit_row left this room */
+        for (int64_t i = 0; i < n_values; i += 8)
+            UNROLL for (int lane = 0; lane < 8; lane++) {
+                const double value = values[i + lane];
+                sums[lane] += how->norm == SJL_L1 ? fabs(value) : value * value;
+            }
+        const double total = ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+        if (!isfinite(total))
+            return SJL_NOT_FINITE;
+        const double scale = total ? 1 / (how->norm == SJL_L1 ? total : sqrt(total)) : 1;
+        for (int64_t i = 0; i < n_values; i++)
+            values[i] = (real)(values[i] * scale);
+    }
+    return SJL_OK;
+}
+
+static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms, const int32_t *columns, sjl_csr_buffer *out)
+{
+    TYPED(sparse_row) row = TYPED(open_row)(how->n_terms, false, true);
+    const int32_t *numbers = terms->indices;
+    const int64_t last = terms->indptr[terms->n_rows] - 1;
+    double tf[TABULATED_COUNTS] = {0};
+    int status = SJL_OK;
+    for (int64_t i = 0; !status && i < terms->n_rows; i++) {
+        for (int64_t next = terms->indptr[i], end = terms->indptr[i + 1]; !status && next < end;) {
+            uint32_t entries[BATCH_KEYS + LANES];
+            int64_t n_entries = 0;
+            for (const int64_t stop = MIN(next + BATCH_KEYS, end); next < stop; next++) {
+                if (columns)
+                    __builtin_prefetch(columns + numbers[MIN(next + 32, last)]);
+                const int32_t column = columns ? columns[numbers[next]] : numbers[next];
+                if (how->idf)
+                    __builtin_prefetch((const char *)how->idf + MAX(column, 0) * how->idf_item_size);
+                entries[n_entries] = column;
+                n_entries += column >= 0;
+            }
+            status = TYPED(add_to_row)(&row, entries, 0, 1, NULL, 1, n_entries);
+        }
+        const int64_t start = out->nnz;
+        if (!status && !(status = TYPED(emit_row)(&row, out)))
+            status = TYPED(weigh_row)(how, tf, out->indices + start, (real *)out->data + start, out->nnz - start);
+    }
+    TYPED(close_row)(&row);
+    return status;
+}

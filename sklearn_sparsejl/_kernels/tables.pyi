@@ -1,0 +1,27 @@
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .features import PackedFeatures
+from .strings import Strings
+
+MISSING: int
+
+class Cells(NamedTuple):
+    labels: Strings | None
+    codes: np.ndarray | None = None
+    values: np.ndarray | None = None
+    indptr: np.ndarray | None = None
+
+def pack_cells(
+    cells: list[Any], read: Callable[[Any, int], float | list[str]], takes_numbers: bool
+) -> Cells: ...
+def cell_types(cells: Iterable[Any]) -> set[type]: ...
+def pack_table(
+    titles: Strings,
+    cells: list[Cells],
+    first_sample: int,
+    n_rows: int,
+    columns: list[str] | None,
+) -> PackedFeatures: ...

@@ -1,0 +1,280 @@
+"""Turns columns of cells into rows of features."""
+
+from libc.math cimport NAN, isinf
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
+
+from collections import namedtuple
+
+import numpy as np
+
+from . cimport _c
+from .strings cimport (
+    Bytes,
+    PyUnicode_IS_COMPACT_ASCII,
+    StringBuilder,
+    Strings,
+    copy_padded,
+    new_strings,
+)
+
+from .features import PackedFeatures, not_finite
+from .strings import pack_strings
+
+# Some rows of a column. Row r has the items indptr[r]:indptr[r + 1], or with no indptr
+# item r. An item's code is its label's position, MISSING, or NUMBER for its value, which
+# is missing if NaN. With no codes, item i is label i or, with no labels, a number.
+Cells = namedtuple(
+    "Cells", ["labels", "codes", "values", "indptr"], defaults=[None] * 3, module=__name__
+)
+
+cdef enum:
+    NUMBER = -2
+
+MISSING = -1
+
+cdef Strings NO_LABELS = pack_strings([])
+
+cdef struct Column:
+    _c.sjl_strings labels
+    const int32_t *codes
+    const double *values
+    const int64_t *indptr
+    bint numbers_only
+    int32_t first_name  # its own; those of its labels follow
+
+
+def pack_cells(list cells, read, bint takes_numbers):
+    """Cells for Python objects. ``read(cell, i)`` gives a float or a list of labels."""
+    cdef int64_t i, n_items = 0, n_cells = len(cells)
+    cdef StringBuilder labels = StringBuilder()
+    cdef Bytes codes = Bytes(), values = Bytes(), indptr = Bytes()
+    cdef int32_t code
+    cdef double number = 0
+    cdef bint all_text = True
+    for i in range(n_cells):
+        cell = cells[i]
+        if all_text and type(cell) is str and PyUnicode_IS_COMPACT_ASCII(cell):
+            labels.text.append_ascii(cell)
+            labels.end_string()
+            continue
+        if all_text:  # catch up
+            all_text = False
+            for code in range(i):
+                indptr.append(&n_items, sizeof(n_items))
+                codes.append(&code, sizeof(code))
+                values.append(&number, sizeof(number))
+                n_items += 1
+        indptr.append(&n_items, sizeof(n_items))
+        if type(cell) is float and (takes_numbers or cell != cell):
+            items = None
+            number = cell
+        elif cell is None:
+            items, number = None, NAN
+        else:
+            items = (cell,) if type(cell) is str else read(cell, i)
+            if type(items) is float:
+                items, number = None, items
+        for label in (None,) if items is None else items:
+            code = NUMBER if label is None else labels.n_strings
+            codes.append(&code, sizeof(code))
+            values.append(&number, sizeof(number))
+            n_items += 1
+            if label is None:
+                continue
+            if PyUnicode_IS_COMPACT_ASCII(label):
+                labels.text.append_ascii(label)
+            else:
+                encoded = (<str?>label).encode("utf-8")
+                labels.text.append(<char *>encoded, len(encoded))
+            labels.end_string()
+    if all_text:
+        return Cells(labels.finish())
+    indptr.append(&n_items, sizeof(n_items))
+    return Cells(
+        labels.finish(),
+        np.frombuffer(codes.finish(False), np.int32),
+        np.frombuffer(values.finish(False)),
+        np.frombuffer(indptr.finish(False), np.int64),
+    )
+
+
+def cell_types(cells):
+    """The types of the cells, but for floats that are NaN."""
+    cdef set types = set()
+    cdef object last = None
+    for cell in cells:
+        if type(cell) is not last and not (isinstance(cell, float) and cell != cell):
+            last = type(cell)
+            types.add(last)
+    return types
+
+
+cdef int64_t view_column(Column *column, cells, int64_t n_rows) except -1:
+    """Returns the number of its items."""
+    cdef const int32_t[::1] codes = cells.codes
+    cdef const double[::1] values = cells.values
+    cdef const int64_t[::1] indptr = cells.indptr
+    column.labels = (<Strings?>cells.labels if cells.labels is not None else NO_LABELS).view
+    column.numbers_only = cells.labels is None
+    if codes is not None:
+        column.codes = &codes[0]
+    if values is not None:
+        column.values = &values[0]
+    if indptr is None:
+        return n_rows
+    column.indptr = &indptr[0]
+    return indptr[n_rows] - indptr[0]
+
+
+cdef void spell_names(
+    const Column *columns, _c.sjl_strings titles, _c.sjl_strings names, int32_t *column_of
+) noexcept nogil:
+    """Write each column's title, and "title=label" for each of its labels."""
+    cdef uint32_t *ends = <uint32_t *>names.offsets + 1
+    cdef uint8_t *out = <uint8_t *>names.bytes
+    cdef const uint8_t *title
+    cdef _c.sjl_strings labels
+    cdef uint32_t title_length, length
+    cdef int64_t c, i
+    for c in range(titles.n_strings):
+        title, labels = titles.bytes + titles.offsets[c], columns[c].labels
+        title_length = titles.offsets[c + 1] - titles.offsets[c]
+        copy_padded(out, title, title_length)
+        out += title_length
+        ends[0] = out - names.bytes
+        for i in range(labels.n_strings):
+            copy_padded(out, title, title_length)
+            out[title_length] = ord("=")
+            out += title_length + 1
+            length = labels.offsets[i + 1] - labels.offsets[i]
+            copy_padded(out, labels.bytes + labels.offsets[i], length)
+            out += length
+            ends[i + 1] = out - names.bytes
+        if column_of != NULL:
+            for i in range(labels.n_strings + 1):
+                column_of[columns[c].first_name + i] = c
+        ends += labels.n_strings + 1
+    memset(out, 0, _c.SJL_PADDING)
+
+
+cdef bint list_labels(
+    const Column *columns, int64_t n_columns, int64_t n_rows, int32_t *name_of
+) noexcept nogil:
+    """List rows that have one label in every column; say whether all do."""
+    cdef int64_t block, c, row
+    cdef int32_t first, lowest = 0
+    cdef const int32_t *codes
+    for c in range(n_columns):
+        if columns[c].indptr != NULL or columns[c].numbers_only:
+            return False
+    for block in range(0, n_rows, 256):
+        for c in range(n_columns):
+            first, codes = columns[c].first_name + 1, columns[c].codes
+            if codes == NULL:
+                for row in range(block, min(block + 256, n_rows)):
+                    name_of[row * n_columns + c] = first + row
+            else:
+                for row in range(block, min(block + 256, n_rows)):
+                    name_of[row * n_columns + c] = first + codes[row]
+                    lowest |= codes[row]
+        if lowest < 0:
+            return False
+    return True
+
+
+cdef int64_t list_features(
+    const Column *columns,
+    int64_t n_columns,
+    int64_t n_rows,
+    int64_t *indptr,
+    int32_t *name_of,
+    double *values,
+) noexcept nogil:
+    """Returns row * n_columns + column for an infinite number, and otherwise -1."""
+    cdef int64_t row, c, item, end, n_features = 0
+    cdef const Column *column
+    cdef int32_t code
+    cdef double value
+    for row in range(n_rows):
+        indptr[row] = n_features
+        for c in range(n_columns):
+            column = columns + c
+            item, end = row, row + 1
+            if column.indptr != NULL:
+                item, end = column.indptr[row], column.indptr[row + 1]
+            while item < end:
+                code = NUMBER if column.numbers_only else item
+                if column.codes != NULL:
+                    code = column.codes[item]
+                if code == NUMBER:
+                    value = values[n_features] = column.values[item]
+                    name_of[n_features] = column.first_name
+                    n_features += (value < 0) | (value > 0)
+                    if isinf(value):
+                        values[0] = value
+                        return row * n_columns + c
+                else:
+                    name_of[n_features] = column.first_name + 1 + code
+                    if values != NULL:
+                        values[n_features] = 1
+                    n_features += code >= 0
+                item += 1
+    indptr[n_rows] = n_features
+    return -1
+
+
+def pack_table(
+    Strings titles not None, list cells, int64_t first_sample, int64_t n_rows, columns
+):
+    """PackedFeatures for the Cells of each column, whose codes must be in range.
+
+    `columns` is the titles as a list if the features will be crossed, or else None.
+    """
+    cdef int64_t c, n_columns = len(cells), n_items = 0, n_names = 0, n_bytes = 0, fault
+    cdef Column *views = <Column *>calloc(n_columns + 1, sizeof(Column))
+    cdef _c.sjl_strings labels
+    cdef Strings names
+    cdef int64_t[::1] row_starts
+    cdef int32_t[::1] numbers, owners = None
+    cdef double[::1] weights = None
+    cdef int32_t *first_owner = NULL
+    cdef double *first_weight = NULL
+    if views == NULL:
+        raise MemoryError
+    try:
+        values = column_of = None
+        for c in range(n_columns):
+            n_items += view_column(views + c, cells[c], n_rows)
+            labels, views[c].first_name = views[c].labels, n_names
+            n_names += labels.n_strings + 1
+            n_bytes += labels.offsets[labels.n_strings] - 1 + (labels.n_strings + 1) * (
+                titles.view.offsets[c + 1] - titles.view.offsets[c] + 1
+            )
+        names = new_strings(n_names, n_bytes)
+        row_starts = indptr = np.arange(n_rows + 1, dtype=np.int64) * n_columns
+        numbers = name_of = np.empty(n_items + 1, np.int32)
+        if any([column.values is not None for column in cells]):
+            weights = values = np.empty(n_items + 1)
+            first_weight = &weights[0]
+        if columns is not None:
+            owners = column_of = np.empty(n_names, np.int32)
+            first_owner = &owners[0]
+        with nogil:
+            spell_names(views, titles.view, names.view, first_owner)
+            fault = -1
+            if first_weight != NULL or not list_labels(views, n_columns, n_rows, &numbers[0]):
+                fault = list_features(
+                    views, n_columns, n_rows, &row_starts[0], &numbers[0], first_weight
+                )
+    finally:
+        free(views)
+    if fault >= 0:
+        title = titles.item(fault % n_columns).decode()
+        raise not_finite(title, first_sample + fault // n_columns, values[0])
+    n_features = indptr[n_rows]
+    values = None if values is None else values[:n_features]
+    return PackedFeatures(
+        first_sample, indptr, names, name_of[:n_features], values, column_of, columns
+    )

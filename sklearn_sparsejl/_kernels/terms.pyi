@@ -1,0 +1,37 @@
+from typing import Any
+
+import numpy as np
+
+from .buffer import CsrBuffer
+from .features import PackedFeatures
+from .strings import Strings
+from .text import Documents
+
+MAX_TERMS: int
+SALT: list[int]
+
+class TermTable:
+    def __len__(self) -> int: ...
+    def number(
+        self, samples: Documents | PackedFeatures, grow: bool
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+    def terms(self) -> Strings: ...
+
+class Tally:
+    n_documents: int
+    def add(self, indptr: np.ndarray, numbers: np.ndarray, n_terms: int) -> None: ...
+    def totals(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
+
+def sort_terms(terms: Strings) -> np.ndarray: ...
+def is_sorted(terms: Strings) -> bool: ...
+def unite_terms(
+    left: Strings, right: Strings
+) -> tuple[Strings, np.ndarray, np.ndarray]: ...
+def weigh_terms(
+    weighting: Any,
+    n_terms: int,
+    indptr: np.ndarray,
+    numbers: np.ndarray,
+    columns: np.ndarray | None,
+    out: CsrBuffer,
+) -> bool: ...
