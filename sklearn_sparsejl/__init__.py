@@ -26,6 +26,7 @@ from ._estimators import (
     SignConsistentProjection,
     SparseJLHasher,
     SparseJLProjection,
+    SparseJLTfidfVectorizer,
     SparseJLVectorizer,
 )
 from ._planning import ProjectionPlan, plan_projection
@@ -41,6 +42,7 @@ __all__ = [
     "SignConsistentProjection",
     "SparseJLHasher",
     "SparseJLProjection",
+    "SparseJLTfidfVectorizer",
     "SparseJLVectorizer",
     "StreamSketch",
     "calibrate",

@@ -1,15 +1,21 @@
 """Gives results the types that scikit-learn's configuration asks for."""
 
+from functools import lru_cache
+from inspect import currentframe
+from traceback import walk_stack
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
+from sklearn.utils import estimator_html_repr
 
 from ._operator import Csr
 
 MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
+MAX_DISPLAYED_OUTPUTS = 2**13
+FEW_ROWS = 64
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
@@ -22,17 +28,48 @@ def as_output(result: np.ndarray | Csr) -> Any:
     indices = result.indices.astype(index_type, copy=False)
     indptr = result.indptr.astype(index_type, copy=False)
     container = sparse.csr_array if as_array else sparse.csr_matrix
-    matrix = container((result.data, indices, indptr), shape=result.shape)
-    matrix.indices, matrix.indptr = indices, indptr  # SciPy's choice varies by release
+    if result.shape[0] <= FEW_ROWS:  # SciPy's checks would take longer than all else
+        matrix = object.__new__(container)
+        vars(matrix).update(vars(_empty_matrix(container, result.shape)))
+    else:
+        matrix = container((result.data, indices, indptr), shape=result.shape)
+    # SciPy's choice of index type varies by release.
+    matrix.data, matrix.indices, matrix.indptr = result.data, indices, indptr
     matrix.has_canonical_format = True
     return matrix
 
 
+@lru_cache(maxsize=64)
+def _empty_matrix(container: type, shape: tuple[int, int]) -> Any:
+    return container(shape)
+
+
+def name_outputs(estimator: Any, n_outputs: int) -> np.ndarray:
+    """The lowercased class name, then each column's number."""
+    prefix = type(estimator).__name__.lower()
+    return np.array(
+        [f"{prefix}{i}" for i in range(check_nameable(n_outputs))], dtype=object
+    )
+
+
 def check_nameable(n_outputs: int) -> int:
-    """Refuse to name outputs without end: notebooks ask for the names unprompted."""
+    """Refuse to name outputs without end."""
+    refuse_long_display(n_outputs)
     if n_outputs > MAX_NAMED_OUTPUTS:
         raise ValueError(
             f"There are {n_outputs:,} outputs, and the limit for naming them is "
             f"{MAX_NAMED_OUTPUTS:,}. Use column numbers, or fewer outputs."
         )
     return n_outputs
+
+
+def refuse_long_display(n_outputs: int) -> None:
+    """Keep a notebook's display from building many names, to show a hundred of them.
+
+    It asks every step of a pipeline, with no hook to say no, and shows none on an error.
+    """
+    if n_outputs > MAX_DISPLAYED_OUTPUTS and any(
+        frame.f_code is estimator_html_repr.__code__
+        for frame, _ in walk_stack(currentframe())
+    ):
+        raise ValueError(f"{n_outputs:,} names are too many to display.")

@@ -1,24 +1,25 @@
 """Checks of scalar parameters, worded alike in every layer."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ._errors import ParameterError
+
 MAX_COMPONENTS = 2**31 - 1
 MAX_S = 2**16
-
-
-class ParameterError(ValueError, TypeError):
-    """A bad parameter. Both a ValueError and a TypeError, as in scikit-learn."""
 
 
 def check_integer(
     value: Any, name: str, low: int, high: int | None = None, *, also: str = ""
 ) -> int:
     """Return `value` as an int in [low, high]; `also` words the other legal values."""
-    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    is_integer = type(value) is int or (
+        isinstance(value, Integral) and not isinstance(value, bool)
+    )
     if is_integer and low <= int(value) and (high is None or int(value) <= high):
         return int(value)
     bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
@@ -46,9 +47,19 @@ def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
 
 def check_flag(value: Any, name: str) -> bool:
     """Return `value` as a bool, refusing what is merely truthy."""
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, (bool, np.bool_)):
         return bool(value)
     raise ParameterError(f"{name} must be True or False; got {name}={value!r}.")
+
+
+def check_float_type(value: Any) -> np.dtype:
+    """Return a projection's `dtype` as NumPy's float32 or float64."""
+    with suppress(TypeError, ValueError):
+        if (dtype := np.dtype(value)) in (np.float32, np.float64):
+            return dtype
+    raise ParameterError(
+        f"dtype must be numpy.float32, numpy.float64 or None; got dtype={value!r}."
+    )
 
 
 def check_n_jobs(n_jobs: Any) -> None:

@@ -28,13 +28,14 @@ except ImportError as error:
     ) from error
 
 from ._estimators import FastJLProjection
-from ._estimators._hashing import HashingMixin
+from ._estimators._inheritance import shallow_copy
+from ._estimators._named_columns import NamedColumnsMixin
 from ._estimators._projection import HashedProjection
-from ._input import REAL_KINDS, check_matrix, check_sparse_structure
 from ._operator import Csr, Operator, real_dtype
 from ._operator_parameters import make_operator, resolve_seed
 from ._output import as_output
 from ._parameters import check_integer
+from ._reading import REAL_KINDS, check_matrix, frame_dtype, is_sparse, join_columns
 from ._sketches._rows import sketch_block
 
 __all__ = ["sketch_rows", "transform"]
@@ -76,7 +77,7 @@ def transform(estimator: Any, collection: Any) -> Any:
     >>> np.allclose(X_new.compute(), projection.transform(X.compute()))
     True
     """
-    if not isinstance(estimator, HashedProjection | HashingMixin):
+    if not isinstance(estimator, HashedProjection | NamedColumnsMixin):
         raise TypeError(
             "estimator must be a projection, hasher or vectorizer of sklearn_sparsejl; "
             f"got {type(estimator).__name__}. For a Pipeline of them, call transform "
@@ -141,8 +142,9 @@ def sketch_rows(
     _check_array(array, "array", ndims=(1, 2), offset_axis=0)
     split_every = check_integer(split_every, "split_every", 2)
     operator = make_operator(n_components, s, resolve_seed(random_state), construction)
-    is_sparse = array.ndim == 2 and _has_sparse_blocks(array)
-    output = _Output.current(real_dtype(array.dtype), is_sparse)
+    output = _Output.current(
+        real_dtype(array.dtype), array.ndim == 2 and is_sparse(array._meta)
+    )
     sketch = partial(_sketch_share, operator, output)
     return _sum_shares(sketch, array, 0, operator.n_components, output, split_every)
 
@@ -171,7 +173,7 @@ def _project(estimator: HashedProjection, X: Any) -> Any:
     check_is_fitted(estimator)
     if hasattr(X, "columns"):
         validate_data(estimator, X._meta, reset=False, skip_check_array=True)
-        X = X.astype(real_dtype(X._meta.to_numpy().dtype)).to_dask_array()
+        X = X.astype(frame_dtype(X._meta_nonempty)).to_dask_array()
         _check_array(X, "collection", ndims=(2,), offset_axis=1)
     else:
         _check_array(X, "collection", ndims=(2,), offset_axis=1)
@@ -179,21 +181,18 @@ def _project(estimator: HashedProjection, X: Any) -> Any:
 
     projection = _snapshot(estimator)
     projection.random_state = projection.seed_
-    is_sparse = _has_sparse_blocks(X) and not projection.dense_output
-    output = _Output.current(real_dtype(X.dtype), is_sparse)
+    stays_sparse = is_sparse(X._meta) and not projection.dense_output
+    output = _Output.current(projection._dtype_for(X.dtype), stays_sparse)
     m = projection.n_components_
     if isinstance(projection, FastJLProjection):
         # The share of a column chunk would cost as much as transforming whole rows.
-        X = _combine_blocks(_join_columns, X, 1, X.numblocks[1], X.shape[1])
+        X = _combine_blocks(join_columns, X, 1, X.numblocks[1], X.shape[1])
     project = partial(_project_share, projection, output)
     return _sum_shares(project, X, 1, m, output, SPLIT_EVERY)
 
 
-def _hash(estimator: HashingMixin, collection: Any) -> Any:
-    is_normalised = estimator._make_hashing().norm is not None
-    dtype = estimator._output_dtype()
-    if is_normalised and dtype.kind not in "fc":
-        dtype = real_dtype(dtype)
+def _hash(estimator: NamedColumnsMixin, collection: Any) -> Any:
+    width, dtype = estimator._describe_output()
     output = _Output.current(dtype, not estimator.dense_output)
 
     if isinstance(collection, da.Array):
@@ -206,7 +205,7 @@ def _hash(estimator: HashingMixin, collection: Any) -> Any:
     task, meta = delayed(work, name=f"hash-{tokenize(work)}"), output.zeros(0, 0)
     return da.concatenate(
         [
-            da.from_delayed(task(partition), (length, estimator.n_features), meta=meta)
+            da.from_delayed(task(partition), (length, width), meta=meta)
             for partition, length in zip(partitions, lengths, strict=True)
         ]
     )
@@ -214,11 +213,15 @@ def _hash(estimator: HashingMixin, collection: Any) -> Any:
 
 def _snapshot(estimator: Any) -> Any:
     """Copy an estimator, without what grows with its input or depends on the client."""
-    light = copy.copy(estimator)
-    for name in ("inverse_components_", "feature_names_in_"):
-        vars(light).pop(name, None)
+    light = shallow_copy(estimator)
+    if isinstance(estimator, HashedProjection):
+        for name in ("inverse_components_", "feature_names_in_"):
+            vars(light).pop(name, None)
+    for name, value in vars(light).items():
+        if isinstance(value, (list, set, dict)):
+            vars(light)[name] = copy.deepcopy(value)
     light.n_jobs = 1  # Dask has one task per core running already
-    return copy.deepcopy(light).set_output(transform="default")
+    return light.set_output(transform="default")
 
 
 def _check_array(array: Any, name: str, ndims: tuple, offset_axis: int) -> None:
@@ -239,10 +242,6 @@ def _check_array(array: Any, name: str, ndims: tuple, offset_axis: int) -> None:
             f"{name} has the unknown shape {array.shape}, but each block must know its "
             f"offset along axis {offset_axis}. Call {name}.compute_chunk_sizes() first."
         )
-
-
-def _has_sparse_blocks(array: Any) -> bool:
-    return sparse.issparse(array._meta) or hasattr(array._meta, "to_scipy_sparse")
 
 
 def _sum_shares(
@@ -297,25 +296,8 @@ def _as_array(
     return da.Array(graph, name, tuple(chunks), meta=meta)
 
 
-def _as_scipy_or_numpy(block: Any) -> Any:
-    """Convert a block of the `sparse` package, which Dask recommends over SciPy's."""
-    if not hasattr(block, "to_scipy_sparse"):
-        return block
-    return block.to_scipy_sparse() if block.ndim == 2 else block.todense()
-
-
 def _add_blocks(blocks: list) -> Any:
     return reduce(add, blocks)
-
-
-def _join_columns(blocks: list) -> Any:
-    blocks = [_as_scipy_or_numpy(block) for block in blocks]
-    sparse_blocks = [block for block in blocks if sparse.issparse(block)]
-    for block in sparse_blocks:
-        check_sparse_structure(block)
-    if sparse_blocks:
-        return sparse.hstack(blocks, format="csr")
-    return (np.ma if any(map(np.ma.is_masked, blocks)) else np).hstack(blocks)
 
 
 def _project_share(
@@ -324,7 +306,7 @@ def _project_share(
     if 0 in block.shape:
         return output.zeros(block.shape[0], projection.n_components_)
     with config_context(**output.config):
-        matrix = check_matrix(_as_scipy_or_numpy(block))
+        matrix = check_matrix(block)
         # FastJLProjection takes no offset: its column chunks have been joined.
         return projection._project(matrix, **({"first_key": offset} if offset else {}))
 
@@ -333,13 +315,13 @@ def _sketch_share(operator: Operator, output: _Output, block: Any, offset: int) 
     if 0 in block.shape:
         return output.zeros(operator.n_components, *block.shape[1:])
     with config_context(**output.config):
-        return sketch_block(operator, _as_scipy_or_numpy(block), offset, 1)
+        return sketch_block(operator, block, offset, 1)
 
 
 def _hash_partition(hasher: Any, output: _Output, samples: Any) -> Any:
     if not hasattr(samples, "__len__"):
         samples = list(samples)
     if not len(samples):
-        return output.zeros(0, hasher.n_features)
+        return output.zeros(0, hasher._describe_output()[0])
     with config_context(**output.config):
         return hasher.transform(samples)

@@ -10,6 +10,7 @@ import sklearn_sparsejl
 
 PACKAGE = Path(sklearn_sparsejl.__file__).parent
 LAYERS = [
+    "_errors",
     "_parameters",
     "_kernels",
     "_row_chunks",
@@ -17,7 +18,7 @@ LAYERS = [
     "_planning",
     "_operator_parameters",
     "_output",
-    "_input",
+    "_reading",
     "_sketches",
     "_estimators",
     "_diagnostics",

@@ -4,14 +4,15 @@ A set of them is named by `indices`, of shape (n_vectors, 1) for rows and
 (n_vectors, 2) for differences, and is only ever built one chunk at a time.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from sklearn.utils import check_array
 
-from .._input import check_sparse_structure
+from .._operator import RowBlocks
+from .._reading import check_matrix, check_sound, load_matrix
 
 CHUNK_ENTRIES = 2**18
 
@@ -19,22 +20,27 @@ CHUNK_ENTRIES = 2**18
 # has its rows sorted each time they are drawn, which needs no memory.
 SORT_ONCE_ENTRIES = 2**22
 
+# Up to this size, rows on disk are loaded once. Beyond it, each time they are drawn.
+LOADED_BYTES = 2**27
+
 # Between these lengths, no square that matters to the sum underflows or overflows.
 SAFE_LENGTHS = (1e-140, 1e140)
 
 
 def check_rows(X: Any, name: str) -> Any:
-    """Return `X` as a finite 2D array or CSR matrix, which is only to be read."""
-    if sp.issparse(X):
-        check_sparse_structure(X)
+    """Return `X` as finite rows, which are only to be read, and by this module."""
     try:
-        X = check_array(X, accept_sparse="csr", input_name=name)
+        matrix = check_sound(check_matrix(X, name), name)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a matrix of finite numbers with one row per sample; got "
             f"a {type(X).__name__} that is not. Vectorise text and fill in missing "
             f"values first. The check said: {str(error)[:300]}"
         ) from error
+    is_large = math.prod(matrix.shape) * matrix.dtype.itemsize > LOADED_BYTES
+    if isinstance(matrix, RowBlocks) and matrix.take and is_large:
+        return matrix
+    X = load_matrix(matrix)
     if sp.issparse(X) and X.nnz <= SORT_ONCE_ENTRIES:
         X = X.copy()
         X.sum_duplicates()
@@ -64,6 +70,9 @@ def build_vectors(X: Any, indices: NDArray[np.int64]) -> Any:
 
 
 def _copy_rows(X: Any, rows: NDArray[np.int64]) -> Any:
+    if isinstance(X, RowBlocks) and X.take:
+        distinct, rows = np.unique(rows, return_inverse=True)
+        X = X.take(distinct)
     copied = X[rows].astype(np.float64, copy=False)
     if sp.issparse(copied):
         # Unless indices are sorted and unique, SciPy subtracts in O(width) memory.

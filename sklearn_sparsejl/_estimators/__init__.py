@@ -7,6 +7,7 @@ from ._sparse_projections import (
     SignConsistentProjection,
     SparseJLProjection,
 )
+from ._tfidf_vectorizer import SparseJLTfidfVectorizer
 from ._vectorizer import SparseJLVectorizer
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "SignConsistentProjection",
     "SparseJLHasher",
     "SparseJLProjection",
+    "SparseJLTfidfVectorizer",
     "SparseJLVectorizer",
 ]

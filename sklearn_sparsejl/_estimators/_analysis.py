@@ -1,15 +1,29 @@
-"""Turns batches of documents into rows, in compiled code wherever it can."""
+"""Turns batches of documents into samples of features, in compiled code if it can."""
 
-import copy
+import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.feature_extraction.text import strip_accents_ascii, strip_accents_unicode
 
-from .._operator import Analyzer, FeatureHashing
-from ._documents import Batch, DocumentDecodeError
+from .._errors import ParameterError
+from .._kernels.text import Documents
+from .._operator import (
+    ANYTHING,
+    NON_SPACES,
+    Analyzer,
+    FeatureHashing,
+    pack_stop_words,
+    pack_terms,
+    parse_pattern,
+)
+from .._reading import Batch, DocumentDecodeError, read_content
+from .._row_chunks import stop_if_abandoned
+from ._inheritance import overrides, shallow_copy
 
 DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
+ACCENT_STRIPPERS = {"ascii": strip_accents_ascii, "unicode": strip_accents_unicode}
 
 # Subclasses of scikit-learn's vectorizers customise them by overriding these.
 TOKENISING_METHODS = (
@@ -30,64 +44,73 @@ class _Text(str):
 
 
 class Analysis:
-    """The steps of one call of `transform`. It can be sent to another process.
+    """The steps of one call. It can be sent to another process.
 
-    `stock_class` is the class whose methods the compiled tokeniser reproduces, and
-    `compiled=False` keeps to scikit-learn's analyzer, which can list features.
+    `stock_class` is the class whose methods the compiled tokeniser reproduces. The
+    features go to `hashing` or, if that is None, into a vocabulary, which takes more
+    than strings. `compiled=False` keeps to scikit-learn's analyzer.
     """
 
     def __init__(
         self,
         vectorizer: Any,
         stock_class: type,
-        hashing: FeatureHashing,
-        compiled: bool,
+        hashing: FeatureHashing | None,
+        compiled: bool = True,
     ) -> None:
-        def overridden(*names: str) -> bool:
-            return any(
-                getattr(getattr(vectorizer, name, None), "__func__", None)
-                is not getattr(stock_class, name, None)
-                for name in names
-            )
-
-        self.hashing = hashing
+        self._hashing, self._input = hashing, "content"
+        # A copy, because build_analyzer sets an attribute.
+        self._vectorizer = shallow_copy(vectorizer)
         # Files are read as they are listed, unless an override expects them unread.
-        self.takes_content = vectorizer.input != "content" and not overridden(
-            "decode", "build_analyzer"
-        )
-        self._vectorizer = copy.copy(vectorizer)  # build_analyzer sets an attribute
-        if self.takes_content:
-            self._vectorizer.input = "content"
+        if vectorizer.input != "content" and not overrides(
+            vectorizer, stock_class, "decode", "build_analyzer"
+        ):
+            self._input, self._vectorizer.input = vectorizer.input, "content"
 
+        strip = vectorizer.strip_accents or None
+        strip = ACCENT_STRIPPERS.get(strip) if isinstance(strip, str) else strip
         self._preprocess = None
         if (
             vectorizer.preprocessor is not None
-            or vectorizer.strip_accents
-            or overridden("build_preprocessor", "decode")
-        ):
+            or strip not in (None, strip_accents_ascii, strip_accents_unicode)
+            or overrides(vectorizer, stock_class, "build_preprocessor", "decode")
+        ) and not callable(vectorizer.analyzer):
             self._preprocess = vectorizer.build_preprocessor()
+
         self._compiled = None
-        if (
-            compiled
-            and _has_stock_tokens(vectorizer)
-            and not overridden(*TOKENISING_METHODS)
-        ):
-            self._compiled = Analyzer.build(
+        is_stock = not overrides(vectorizer, stock_class, *TOKENISING_METHODS)
+        if is_stock and (pattern := _compilable_pattern(vectorizer)) and compiled:
+            is_word = vectorizer.analyzer == "word"
+            self._compiled = Analyzer(
                 vectorizer.analyzer,
-                vectorizer.ngram_range,
-                vectorizer.lowercase and self._preprocess is None,
-                vectorizer.get_stop_words() if vectorizer.analyzer == "word" else None,
+                *vectorizer.ngram_range,
+                lowercase=bool(vectorizer.lowercase) and self._preprocess is None,
+                strip_accents=strip if self._preprocess is None else None,
+                pattern=pattern,
+                stop_words=pack_stop_words(
+                    vectorizer.get_stop_words() if is_word else None
+                ),
+                allow_surrogates=hashing is None,
             )
         else:
             self._analyze = self._vectorizer.build_analyzer()
 
-    def settle(self, document: Any) -> Any:
+    @property
+    def takes_utf8(self) -> bool:
+        """Whether documents need not become Python objects."""
+        return (
+            bool(self._compiled) and not self._preprocess and self._input == "content"
+        )
+
+    def read(self, document: Any) -> Any:
         """Process at once a document that is not text, as it may be lazy or mutable."""
-        if isinstance(document, str | bytes):
+        document = read_content(document, self._input)
+        if isinstance(document, (str, bytes)):
             return document
         if self._compiled is None:
             features = self._analyze(document)
-            if isinstance(features, str | bytes) or not np.iterable(features):
+            is_string = isinstance(features, (str, bytes))
+            if (is_string and self._hashing) or not np.iterable(features):
                 raise ValueError(
                     f"The analyzer gave {features!r:.80} for {document!r:.80}. It must "
                     "return a list of features, and can not return a single string."
@@ -100,18 +123,17 @@ class Analysis:
         """The features of each document, by scikit-learn's analyzer."""
         return _map_documents(self._analyze, batch, if_missing=())
 
-    def append(self, batch: Batch, out: Any) -> None:
-        """Append a row for each document to a CSR buffer."""
-        if self._compiled is None:
-            for packed in self.hashing.pack(
-                self.features(batch), "string", batch.first
-            ):
-                self.hashing.append_features(packed, out)
-            return
-        texts = batch.documents
-        if self._preprocess or set(map(type, texts)) != {str}:
-            texts = list(_map_documents(self._prepare, batch, if_missing=""))
-        self.hashing.append_documents(self._compiled, texts, batch.first, out)
+    def samples(self, batch: Batch) -> Iterator[Any]:
+        """The documents in the forms that kernels take, in one or more parts."""
+        if self._compiled:
+            texts = batch.documents
+            if self._preprocess or not batch.all_text:
+                texts = list(_map_documents(self._prepare, batch, if_missing=""))
+            yield Documents(self._compiled, texts, batch.first)
+        elif self._hashing:
+            yield from self._hashing.pack(self.features(batch), "string", batch.first)
+        else:
+            yield pack_terms(self.features(batch), batch.first)
 
     def _prepare(self, document: Any) -> Any:
         text = self._vectorizer.decode(document)
@@ -119,21 +141,38 @@ class Analysis:
         return self._preprocess(text) if self._preprocess and is_usable else text
 
 
-def _has_stock_tokens(vectorizer: Any) -> bool:
-    if callable(vectorizer.analyzer) or vectorizer.ngram_range[0] < 1:
-        return False
-    return vectorizer.analyzer != "word" or (
-        vectorizer.tokenizer is None
-        and vectorizer.token_pattern == DEFAULT_TOKEN_PATTERN
-    )
+def _compilable_pattern(vectorizer: Any) -> Any:
+    """What the compiled tokeniser takes words to be; None if it cannot do the job."""
+    if callable(vectorizer.analyzer):
+        return None
+    if vectorizer.analyzer != "word":
+        pattern = ANYTHING
+    elif vectorizer.tokenizer is not None:
+        pattern = NON_SPACES if vectorizer.tokenizer is str.split else None
+    else:
+        try:
+            re.compile(vectorizer.token_pattern)
+        except (TypeError, re.error) as error:
+            raise PatternError(
+                "token_pattern must be a regular expression, unless there is a tokenizer; "
+                f"got token_pattern={vectorizer.token_pattern!r}: {error}."
+            ) from None
+        is_text = isinstance(vectorizer.token_pattern, str)
+        pattern = parse_pattern(vectorizer.token_pattern) if is_text else None
+    return pattern if vectorizer.ngram_range[0] >= 1 else None
+
+
+class PatternError(ParameterError, re.error):
+    """A bad `token_pattern`, for which scikit-learn passes on the error of `re`."""
 
 
 def _map_documents(
     step: Callable[[Any], Any], batch: Batch, if_missing: Any
 ) -> Iterator[Any]:
     for position, document in enumerate(batch.documents, batch.first):
+        stop_if_abandoned()
         try:
-            if isinstance(document, _Features | _Text):
+            if isinstance(document, (_Features, _Text)):
                 yield document
             else:
                 yield if_missing if document is None else step(document)

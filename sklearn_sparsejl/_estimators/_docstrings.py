@@ -6,6 +6,34 @@ from typing import TypeVar
 Class = TypeVar("Class", bound=type)
 
 ENTRIES = {
+    "text_parameters": r"""
+input : {{"content", "filename", "file"}}, default="content"
+    What a document is: text or bytes, a path, or an object with a `read` method.
+encoding : str, default="utf-8"
+    How bytes and files are decoded.
+decode_error : {{"strict", "ignore", "replace"}}, default="strict"
+    What to do with bytes that are not of that encoding.
+strip_accents : {{"ascii", "unicode"}}, callable or None, default=None
+    Remove accents, by Unicode's NFKD normalisation. "ascii" then drops whatever
+    is not ASCII.
+lowercase : bool, default=True
+    Convert to lowercase first.
+preprocessor : callable or None, default=None
+    Replaces lowercasing and accent stripping.
+tokenizer : callable or None, default=None
+    Replaces `token_pattern`, for the word analyzer.
+stop_words : "english", list of str or None, default=None
+    Words to drop before n-grams are formed, for the word analyzer.
+token_pattern : str or None, default=r"(?u)\\b\\w\\w+\\b"
+    What a word is: by default, two or more letters, digits or underscores.
+ngram_range : tuple (min_n, max_n), default=(1, 1)
+    The shortest and longest n-grams, up to 1024.
+analyzer : {{"word", "char", "char_wb"}} or callable, default="word"
+    N-grams of words, of characters, or of characters within space-padded words. A
+    callable takes a decoded document and returns its features.""".lstrip(),
+    "missing": """\
+missing : {{"error", "empty"}}, default="error"
+    Whether a document that is None, NaN, null or masked is an error or a row of zeros.""",
     "eps": """\
 eps : float, default=0.1
     With "auto", the relative error allowed in **squared** distances.""",
@@ -33,7 +61,10 @@ compute_inverse_components : bool, default=False
 {n_jobs}
 random_state : int, RandomState, Generator or None, default=None
     An integer is the seed itself, and gives the same matrix on every platform and in
-    every release. Otherwise a seed is drawn during `fit`.""",
+    every release. Otherwise a seed is drawn during `fit`.
+dtype : {{numpy.float32, numpy.float64}} or None, default=None
+    The type to compute and return in. None is float32 for float32 input, and float64
+    for all else. The input is converted as it is read, and never copied whole.""",
     "s_": """\
 s_ : int
     Nonzeros per column.""",

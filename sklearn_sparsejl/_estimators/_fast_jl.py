@@ -2,11 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._input import check_indices, run_on
-from .._operator import Csr, HadamardOperator
+from .._operator import HadamardOperator, Matrix
 from .._parameters import MAX_S, check_integer
+from .._reading import check_indices, run_on
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection
 
@@ -74,6 +72,7 @@ class FastJLProjection(HashedProjection):
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
+        dtype: Any = None,
     ) -> None:
         super().__init__(
             n_components=n_components,
@@ -84,6 +83,7 @@ class FastJLProjection(HashedProjection):
         self.delta = delta
         self.n_intermediate = n_intermediate
         self.n_jobs = n_jobs
+        self.dtype = dtype
 
     def _make_operator(
         self, n_components: int, n_samples: int, n_features: int, seed: int
@@ -107,9 +107,14 @@ class FastJLProjection(HashedProjection):
         )
         return HadamardOperator(n_components, n_features, seed, n_intermediate)
 
-    def _project(self, matrix: np.ndarray | Csr) -> Any:
+    def _project(self, matrix: Matrix) -> Any:
         check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
-        return run_on(self._operator.apply, matrix, n_jobs=self.n_jobs)
+        return run_on(
+            self._operator.apply,
+            matrix,
+            dtype=self._dtype_for(matrix.dtype),
+            n_jobs=self.n_jobs,
+        )
 
     def _count_entries(self) -> int:
         return self.n_components_ * self.n_features_in_

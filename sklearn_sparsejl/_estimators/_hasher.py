@@ -1,24 +1,29 @@
 """The replacement for scikit-learn's FeatureHasher."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from sklearn.feature_extraction import FeatureHasher
 
-from .._kernels.features import PackedFeatures
-from .._operator import FeatureHashing
+from .._errors import ParameterError
+from .._operator import FeatureHashing, Interactions
 from .._parameters import check_choice
+from .._reading import RecordReader, Schema, learn_schema, read_samples
 from ._docstrings import with_shared_entries
-from ._hashing import HashingMixin
-from ._tables import (
-    frame_column,
-    frame_records,
-    holds_samples,
-    is_frame,
-    refuse_foreign_table,
+from ._inheritance import with_defaults
+from ._stateless_hashing import HashingMixin
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+LEARNED = (
+    "feature_names_in_",
+    "n_features_in_",
+    "label_columns_",
+    "_schema",
+    "_reads_tokens",
 )
 
 
@@ -27,7 +32,9 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
     """Feature hashing with s outputs per feature: a faster ``FeatureHasher``.
 
     With the defaults, the output is that of
-    :class:`sklearn.feature_extraction.FeatureHasher`. It needs no fitting.
+    :class:`sklearn.feature_extraction.FeatureHasher`. It needs no fitting. Fitted on a
+    table, it remembers which columns hold labels, so that a record means the same when
+    it later comes as a dict, an array, or a table with other types.
 
     Parameters
     ----------
@@ -43,6 +50,22 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
         Give features random signs, so that inner products are unbiased. With False,
         non-negative input gives non-negative output.
     $hashing_parameters
+    categorical : list of column names, "all" or None, default=None
+        Columns whose numbers are labels, such as postcodes. There 7, 7.0 and "7" are
+        all the feature ``"column=7"``. Text, dates and categories are labels anyway.
+    interactions : list of tuples of column names, "pairs" or None, default=None
+        Crosses of columns to hash as well: their features joined by ``&``, with the
+        product of their values. "pairs" is every two columns. A row may have up to
+        2**20 of them.
+
+    Attributes
+    ----------
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns, as strings, if `fit` saw a table.
+    n_features_in_ : int
+        Their number.
+    label_columns_ : list of str
+        Those that hold labels, by their types or by `categorical`.
 
     See Also
     --------
@@ -57,7 +80,15 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
     (2, 1024)
     >>> abs(X[[1]].data)
     array([0.5, 0.5, 0.5, 0.5])
+    >>> hasher = SparseJLHasher(categorical=["rooms"], interactions="pairs")
+    >>> weights = hasher.feature_columns(["city=Oslo&rooms=3"]).toarray()[0]
+    >>> hasher.explain(weights, samples, top=1)
+    [('city=Oslo&rooms=3', 1.0)]
     """
+
+    # For a subclass whose __init__ does not set them
+    categorical: Any = None
+    interactions: Any = None
 
     def __init__(
         self,
@@ -72,6 +103,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
         seed: int = 0,
         dense_output: bool = False,
         n_jobs: int | None = None,
+        categorical: Sequence[str | int] | Literal["all"] | None = None,
+        interactions: Sequence[Sequence[str | int]] | Literal["pairs"] | None = None,
     ) -> None:
         super().__init__(
             n_features,
@@ -85,14 +118,17 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
         self.seed = seed
         self.dense_output = dense_output
         self.n_jobs = n_jobs
+        self.categorical = categorical
+        self.interactions = interactions
 
-    def fit(self, X: Any = None, y: Any = None) -> "SparseJLHasher":
-        """Check the parameters. There is nothing to learn.
+    def fit(self, X: Any = None, y: Any = None) -> "Self":
+        """Check the parameters and, if X is a table, remember its schema.
 
         Parameters
         ----------
         X : object
-            Ignored.
+            A table's names and types are noted; for a column of Python objects, the
+            types of its cells. A generator or a stream stays unconsumed.
         y : object
             Ignored.
 
@@ -101,18 +137,32 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
         self : object
             This hasher.
         """
-        self._make_hashing()
+        self._validate_params()  # those that a subclass declares
+        reader = self._reader(self._make_hashing(), None)
+        schema, is_tokens = learn_schema(X, self.input_type, reader)
+        for name in LEARNED:
+            vars(self).pop(name, None)
+        if schema:
+            self._schema = schema._asdict()  # plain values, for pickles
+            self.feature_names_in_ = np.array(schema.names, dtype=object)
+            self.n_features_in_ = len(schema.names)
+            self.label_columns_ = self._reader(
+                self._make_hashing(), schema
+            ).label_columns()
+        if is_tokens:
+            self._reads_tokens = True
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, raw_X: Any) -> Any:
         """Hash samples into a matrix.
 
         Parameters
         ----------
-        X : iterable of samples, or DataFrame
+        raw_X : iterable of samples, or table
             Samples as `input_type` says, read once and in bounded batches. Each row of
-            a pandas or polars frame is a sample: numbers are values, other cells become
-            ``"column=value"``, and missing cells are left out.
+            a pandas, polars or Arrow table is a sample: numbers are values, other cells
+            become ``"column=label"``, one for each item of a list, and missing cells
+            are left out. It may also be passed as ``X=``.
 
         Returns
         -------
@@ -120,43 +170,77 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
             Canonical CSR, or an array with ``dense_output=True``.
         """
         hashing = self._make_hashing()
-        return self._hash(hashing, hashing.append_features, self._pack(hashing, X))
+        return self._hash(hashing, hashing.append_features, self._read(hashing, raw_X))
 
     def _make_hashing(self) -> FeatureHashing:
         check_choice(self.input_type, "input_type", ("dict", "pair", "string"))
-        return FeatureHashing(self._make_operator())
+        _check_categorical(self.categorical)
+        dtype = self._output_dtype()
+        return FeatureHashing(
+            self._hashing_operator(dtype),
+            interactions=_check_interactions(self.interactions),
+            truncate=dtype.kind in "iu",
+        )
 
-    def _pack(self, hashing: FeatureHashing, X: Any) -> Iterator[PackedFeatures]:
-        for packed in hashing.pack(*self._read_samples(X)):
-            if packed.values and self._output_dtype().kind in "iu":
-                values = np.frombuffer(packed.values)
-                np.trunc(values, out=values)  # as scikit-learn does, before adding
-            yield packed
+    def _reader(self, hashing: FeatureHashing, schema: Schema | None) -> RecordReader:
+        return RecordReader(
+            schema, _check_categorical(self.categorical), hashing.interactions
+        )
 
-    def _read_samples(self, X: Any) -> tuple[Iterable[Any], str]:
-        refuse_foreign_table(X)
-        if isinstance(X, str | bytes | Mapping) or not np.iterable(X):
-            raise ValueError(
-                "X must be an iterable of samples, and samples can not be a single "
-                f"string; got {X!r:.80}. Put a lone sample in a list."
-            )
-        is_column = getattr(X, "shape", ())[1:] == (1,)
-        if is_frame(X):
-            if is_column and holds_samples(frame_column(X, 0)):
-                return frame_column(X, 0), self.input_type
-            return frame_records(X), "pair"
-        if isinstance(X, np.ndarray) and is_column and holds_samples(X[:, 0]):
-            return X[:, 0], self.input_type
-        return X, self.input_type
+    def _read(self, hashing: FeatureHashing, X: Any) -> Iterator[Any]:
+        fields = vars(self).get("_schema")
+        reader = self._reader(hashing, Schema(**fields) if fields else None)
+        return read_samples(
+            X, self.input_type, reader, hashing, "_reads_tokens" in vars(self)
+        )
 
     def _count_features(self, X: Any) -> Counter[Any]:
-        counts: Counter[Any] = Counter()
-        for packed in self._pack(self._make_hashing(), X):
-            n_features = np.frombuffer(packed.indptr, np.int64)[-1]
-            offsets = np.frombuffer(packed.offsets, np.uint32, n_features + 1).tolist()
-            names = bytes(packed.names)
-            counts.update(names[start:stop] for start, stop in pairwise(offsets))
+        hashing = self._make_hashing()
+        counts = hashing.count_features(self._read(hashing, X))
         return Counter({_as_text(name): count for name, count in counts.items()})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_defaults(state, categorical=None, interactions=None))
+
+
+def _column_names(names: Any) -> tuple[str, ...] | None:
+    """Names as strings; None if this is no list of names."""
+    if isinstance(names, (str, bytes)) or not hasattr(names, "__len__"):
+        return None
+    are_names = all(
+        isinstance(n, (str, int, np.integer)) and type(n) is not bool for n in names
+    )
+    return tuple(map(str, names)) if are_names else None
+
+
+def _check_categorical(value: Any) -> tuple[str, ...] | bool | None:
+    if value is None or (isinstance(value, str) and value == "all"):
+        return value and True
+    if (names := _column_names(value)) is None:
+        raise ParameterError(
+            "categorical must be a list of column names, 'all' or None; got "
+            f"categorical={value!r:.200}. Put a lone name in a list."
+        )
+    return names
+
+
+def _check_interactions(value: Any) -> Interactions:
+    if value is None or (isinstance(value, str) and value == "pairs"):
+        return value
+    is_list = isinstance(value, (list, tuple, np.ndarray))
+    # A set has no order to join features in.
+    tuples = (
+        [None if isinstance(x, (set, frozenset)) else _column_names(x) for x in value]
+        if is_list
+        else [None]
+    )
+    checked = tuple(names for names in tuples if names and len(names) > 1)
+    if len(checked) < len(tuples):
+        raise ParameterError(
+            "interactions must be a list of tuples of two or more column names, such as "
+            f"[('city', 'hour')], 'pairs' or None; got interactions={value!r:.200}."
+        )
+    return checked
 
 
 def _as_text(name: bytes) -> str | bytes:

@@ -3,28 +3,42 @@
 import warnings
 from abc import abstractmethod
 from bisect import bisect_left
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.random_projection import BaseRandomProjection
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from .._input import check_finite, check_indices, check_matrix
-from .._operator import Csr, check_format_version, real_dtype
+from .._operator import Csr, Matrix, check_format_version, real_dtype
 from .._operator_parameters import resolve_seed
 from .._output import as_output, check_nameable
 from .._parameters import (
     MAX_COMPONENTS,
     check_flag,
+    check_float_type,
     check_fraction,
     check_integer,
     check_n_jobs,
 )
 from .._planning import jl_dimension
+from .._reading import (
+    check_features,
+    check_finite,
+    check_indices,
+    check_matrix,
+    check_sound,
+    is_dask,
+    known_shape,
+    load_matrix,
+)
+from ._inheritance import listed_attributes, overrides, with_defaults
 from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 def is_auto(value: Any) -> bool:
@@ -36,6 +50,8 @@ class HashedProjection(BaseRandomProjection):
     """A projection whose fitted state is an operator: a few numbers, not a matrix."""
 
     _operator_type: ClassVar[Any]
+    _parameter_constraints: ClassVar[dict[str, Any]] = {}  # _fit_to checks them
+    dtype: Any = None  # for a subclass whose __init__ does not set it
     dense_output: bool
     delta: float | None
     n_jobs: int | None
@@ -51,13 +67,13 @@ class HashedProjection(BaseRandomProjection):
         """The size of `components_`."""
 
     @abstractmethod
-    def _project(self, matrix: np.ndarray | Csr) -> Any:
+    def _project(self, matrix: Matrix) -> Any:
         """Apply the operator to checked input."""
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
         return jl_dimension(eps, self.delta, n_samples)
 
-    def fit(self, X: Any, y: Any = None) -> "HashedProjection":
+    def fit(self, X: Any, y: Any = None) -> "Self":
         """Choose the matrix. Nothing is drawn or stored but its size and seed.
 
         Parameters
@@ -73,15 +89,17 @@ class HashedProjection(BaseRandomProjection):
         self : object
             The fitted projection.
         """
-        if hasattr(X, "__dask_graph__"):
-            return self._fit_to(X, _known_shape(X, is_auto(self.n_components)), X.dtype)
+        if is_dask(X):
+            return self._fit_to(
+                X, None, known_shape(X, is_auto(self.n_components)), X.dtype
+            )
         matrix = check_matrix(X)
         check_indices(matrix)
         if not get_config()["assume_finite"]:
             check_finite(matrix)
-        return self._fit_to(X, matrix.shape, matrix.dtype)
+        return self._fit_to(X, matrix, matrix.shape, matrix.dtype)
 
-    def fit_transform(self, X: Any, y: Any = None) -> Any:
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, then project X, reading it once.
 
         Parameters
@@ -90,15 +108,22 @@ class HashedProjection(BaseRandomProjection):
             The data.
         y : None
             Ignored.
+        **fit_params : dict
+            For the `fit` of a subclass.
 
         Returns
         -------
         X_new : {ndarray, sparse matrix} of shape (n_samples, n_components)
             As from :meth:`transform`.
         """
+        if fit_params or overrides(self, HashedProjection, "fit", "transform"):
+            fitted = (
+                self.fit(X, **fit_params) if y is None else self.fit(X, y, **fit_params)
+            )
+            return fitted.transform(X)
         matrix, state = check_matrix(X), dict(self.__dict__)
         try:
-            return self._fit_to(X, matrix.shape, matrix.dtype)._project(matrix)
+            return self._fit_to(X, matrix, matrix.shape, matrix.dtype)._project(matrix)
         except BaseException:  # bad values show only now, and must not leave a new fit
             self.__dict__ = state
             raise
@@ -114,17 +139,13 @@ class HashedProjection(BaseRandomProjection):
         Returns
         -------
         X_new : {ndarray, sparse matrix} of shape (n_samples, n_components)
-            float32 for float32 input, otherwise float64. Sparse input gives canonical
-            CSR where the estimator has ``dense_output=False``.
+            Of type `dtype`; by default float32 for float32 input, otherwise float64.
+            Sparse input gives canonical CSR where ``dense_output=False``.
         """
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         matrix = check_matrix(X)
-        # validate_data takes longer than projecting a row, and passes all of these.
-        nameless = isinstance(X, np.ndarray) or sparse.issparse(X)
-        nameless = nameless and not hasattr(self, "feature_names_in_")
-        if not nameless or matrix.shape[1] != self.n_features_in_:
-            validate_data(self, X, reset=False, skip_check_array=True)
+        check_features(self, X, matrix, reset=False)
         check_n_jobs(self.n_jobs)
         return self._project(matrix)
 
@@ -145,16 +166,13 @@ class HashedProjection(BaseRandomProjection):
             Dense, even for sparse X.
         """
         check_is_fitted(self)
-        matrix = check_matrix(X)
-        check_indices(matrix)
-        check_finite(matrix)
+        matrix = check_sound(check_matrix(X))
         if matrix.shape[1] != self.n_components_:
             raise ValueError(
                 f"X has {matrix.shape[1]} columns, but inverse_transform takes the "
                 f"output of transform, which has {self.n_components_}."
             )
-        dtype = real_dtype(matrix.dtype)
-        rows = matrix.to_scipy() if isinstance(matrix, Csr) else matrix
+        dtype, rows = self._dtype_for(matrix.dtype), load_matrix(matrix)
         if hasattr(self, "inverse_components_"):
             return (rows @ self.inverse_components_.T).astype(dtype, copy=False)
         return least_norm_preimages(self._operator, self.n_features_in_, rows, dtype)
@@ -196,9 +214,14 @@ class HashedProjection(BaseRandomProjection):
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def _fit_to(self, X: Any, shape: Any, dtype: np.dtype) -> "HashedProjection":
+    def _dtype_for(self, given: np.dtype) -> np.dtype:
+        """The type in which input of the `given` type is projected."""
+        return real_dtype(given) if self.dtype is None else check_float_type(self.dtype)
+
+    def _fit_to(self, X: Any, matrix: Any, shape: Any, dtype: np.dtype) -> "Self":
         """Set no attribute until nothing can fail, so that an error changes nothing."""
-        n_samples, n_features = shape
+        (n_samples, n_features), dtype = shape, self._dtype_for(dtype)
+        self._validate_params()  # those that a subclass declares
         check_n_jobs(self.n_jobs)
         check_flag(self.dense_output, "dense_output")
         check_flag(self.compute_inverse_components, "compute_inverse_components")
@@ -210,13 +233,13 @@ class HashedProjection(BaseRandomProjection):
         operator = self._make_operator(n_components, n_samples, n_features, seed)
         inverse = None
         if self.compute_inverse_components:
-            inverse = pseudo_inverse(operator, n_features, real_dtype(dtype))
+            inverse = pseudo_inverse(operator, n_features, dtype)
 
-        validate_data(self, X, skip_check_array=True)
+        check_features(self, X, matrix, reset=True)
         self.n_features_in_ = n_features
         self.n_components_, self.seed_ = n_components, seed
         self.format_version_ = operator.format_version
-        self._operator, self._fit_dtype = operator, real_dtype(dtype).name
+        self._operator, self._fit_dtype = operator, dtype.name
         if hasattr(operator, "s"):
             self.s_ = operator.s
         self.__dict__.pop("inverse_components_", None)
@@ -242,8 +265,8 @@ class HashedProjection(BaseRandomProjection):
         if n_components <= min(n_features, MAX_COMPONENTS):
             return n_components
         raise ValueError(
-            f"n_components='auto' asks for {n_components} dimensions at "
-            f"eps={self.eps} and n_samples={n_samples}, which is larger than the "
+            f"With n_components='auto', eps={self.eps:f} and n_samples={n_samples} lead "
+            f"to a target dimension of {n_components} which is larger than the "
             f"original space with n_features={n_features}. "
             f"{self._suggest_eps(n_samples, min(n_features, MAX_COMPONENTS))} set "
             "n_components to an integer; calibrate() finds one for your data."
@@ -262,9 +285,13 @@ class HashedProjection(BaseRandomProjection):
         return "No eps below 1 would fit, so"
 
     def __dir__(self) -> list[str]:
-        """Leave out `components_`: notebooks read every listed attribute."""
-        names = (name for name in object.__dir__(self) if name != "components_")
-        return [name for name in names if hasattr(self, name)]
+        return listed_attributes(self, "components_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if self.dtype is not None:
+            tags.transformer_tags.preserves_dtype = [check_float_type(self.dtype).name]
+        return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_operator")
@@ -283,20 +310,4 @@ class HashedProjection(BaseRandomProjection):
                 fields["format_version"], f"This {type(self).__name__}"
             )
             state = {**state, "_operator": self._operator_type(**fields)}
-        super().__setstate__(state)
-
-
-def _known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
-    """The shape of a Dask array, with 0 rows where they are unknown and not needed."""
-    if not hasattr(X, "chunks") or X.ndim != 2 or X.dtype.kind not in "biuf":
-        raise ValueError(
-            f"A Dask input must be a 2D array of real numbers; got {X!r:.200}. Convert "
-            "a frame with X.to_dask_array()."
-        )
-    n_samples, n_features = X.shape
-    if np.isnan(n_features) or (needs_n_samples and np.isnan(n_samples)):
-        raise ValueError(
-            f"The Dask array has the unknown shape {X.shape}. Call "
-            "X.compute_chunk_sizes() first."
-        )
-    return 0 if np.isnan(n_samples) else int(n_samples), int(n_features)
+        super().__setstate__(with_defaults(state, dtype=None))

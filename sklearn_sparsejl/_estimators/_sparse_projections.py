@@ -2,10 +2,7 @@
 
 from typing import Any, ClassVar
 
-import numpy as np
-
-from .._input import run_on
-from .._operator import Csr, Operator
+from .._operator import Matrix, Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
     DISTINCT_ROW_CONSTRUCTIONS,
@@ -15,6 +12,7 @@ from .._operator_parameters import (
 from .._output import as_output
 from .._parameters import MAX_S, check_choice, check_flag, check_integer
 from .._planning import chebyshev_dimension, plan_projection, resolve_delta
+from .._reading import run_on
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto
 
@@ -41,6 +39,7 @@ class SparseProjection(HashedProjection):
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
+        dtype: Any = None,
     ) -> None:
         super().__init__(
             n_components=n_components,
@@ -54,6 +53,7 @@ class SparseProjection(HashedProjection):
         self.dense_output = dense_output
         self.independence = independence
         self.n_jobs = n_jobs
+        self.dtype = dtype
 
     def _given_s(self) -> int | None:
         check_choice(self.construction, "construction", self._constructions)
@@ -88,12 +88,13 @@ class SparseProjection(HashedProjection):
         check_key_range(operator, n_features - 1)
         return operator
 
-    def _project(self, matrix: np.ndarray | Csr, first_key: int = 0) -> Any:
+    def _project(self, matrix: Matrix, first_key: int = 0) -> Any:
         projected = run_on(
             self._operator.apply,
             matrix,
             first_key=first_key,
             dense_output=check_flag(self.dense_output, "dense_output"),
+            dtype=self._dtype_for(matrix.dtype),
             n_jobs=self.n_jobs,
         )
         return as_output(projected)
@@ -260,6 +261,7 @@ class CountSketchProjection(SparseProjection):
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
         random_state: Any = None,
+        dtype: Any = None,
     ) -> None:
         self.n_components = n_components
         self.eps = eps
@@ -268,6 +270,7 @@ class CountSketchProjection(SparseProjection):
         self.independence = independence
         self.compute_inverse_components = compute_inverse_components
         self.n_jobs = n_jobs
+        self.dtype = dtype
         self.random_state = random_state
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:

@@ -1,62 +1,39 @@
 """The replacement for scikit-learn's HashingVectorizer."""
 
-import codecs
-import copy
-import os
 from collections import Counter
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.feature_extraction.text import HashingVectorizer
 
 from .._operator import FeatureHashing
-from .._parameters import ParameterError, check_choice, check_flag, check_integer
+from .._parameters import check_choice, check_flag
+from .._reading import Batch, as_documents
 from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
-from ._documents import Batch, as_documents, decode_bytes, read_batches
-from ._hashing import HashingMixin
+from ._hasher import SparseJLHasher
+from ._stateless_hashing import HashingMixin
+from ._text import TextMixin
 
-MAX_NGRAM_LENGTH = 1024
-BATCH_CHARACTERS = 1 << 20
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 
 @with_shared_entries
-class SparseJLVectorizer(HashingMixin, HashingVectorizer):
+class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer):
     r"""Hash text with s outputs per token: a faster ``HashingVectorizer``.
 
     With ``s=1, seed=0``, the defaults, the output is that of
     :class:`sklearn.feature_extraction.text.HashingVectorizer`. It needs no fitting.
-    The built-in analyzers run in compiled code. A custom `analyzer`, `tokenizer` or
-    `token_pattern` runs in Python, and only its hashing is faster.
+    The built-in analyzers run in compiled code, as do accent stripping, ``str.split``
+    and any `token_pattern` that repeats one character class. Other custom steps run in
+    Python, and only their hashing is faster.
 
     Parameters
     ----------
-    input : {"content", "filename", "file"}, default="content"
-        What a document is: text or bytes, a path, or an object with a `read` method.
-    encoding : str, default="utf-8"
-        How bytes and files are decoded.
-    decode_error : {"strict", "ignore", "replace"}, default="strict"
-        What to do with bytes that are not of that encoding.
-    strip_accents : {"ascii", "unicode"}, callable or None, default=None
-        Remove accents, by Unicode's NFKD normalisation. "ascii" then drops whatever
-        is not ASCII.
-    lowercase : bool, default=True
-        Convert to lowercase first.
-    preprocessor : callable or None, default=None
-        Replaces lowercasing and accent stripping.
-    tokenizer : callable or None, default=None
-        Replaces `token_pattern`, for the word analyzer.
-    stop_words : "english", list of str or None, default=None
-        Words to drop before n-grams are formed, for the word analyzer.
-    token_pattern : str or None, default=r"(?u)\\b\\w\\w+\\b"
-        What a word is: by default, two or more letters, digits or underscores.
-    ngram_range : tuple (min_n, max_n), default=(1, 1)
-        The shortest and longest n-grams, up to 1024.
-    analyzer : {"word", "char", "char_wb"} or callable, default="word"
-        N-grams of words, of characters, or of characters within space-padded words. A
-        callable takes a decoded document and returns its features.
+    $text_parameters
     n_features : int, default=2**20
         Number of outputs, m.
     binary : bool, default=False
@@ -70,12 +47,12 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
     dtype : numpy dtype, default=np.float64
         Type of the output.
     $hashing_parameters
-    missing : {"error", "empty"}, default="error"
-        Whether a document that is None, NaN or ``pd.NA`` is an error or a row of zeros.
+    $missing
 
     See Also
     --------
-    SparseJLHasher : Hashes dicts, token lists and frames.
+    SparseJLTfidfVectorizer : Keeps a vocabulary, and weights terms by it.
+    SparseJLHasher : Hashes dicts, token lists and tables.
 
     Examples
     --------
@@ -142,7 +119,7 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
         self.n_jobs = n_jobs
         self.missing = missing
 
-    def fit(self, X: Any, y: Any = None) -> "SparseJLVectorizer":
+    def fit(self, X: Any, y: Any = None) -> "Self":
         """Check the parameters and the form of X. There is nothing to learn.
 
         Parameters
@@ -157,14 +134,14 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
         self : object
             This vectorizer.
         """
-        self._make_hashing()
+        self._validate_params()  # those that a subclass declares
+        self._analysis(self._make_hashing())
         if X is not None:
             as_documents(X)
-        super().fit(())  # warns of parameters that have no effect
-        copy.copy(self).build_analyzer()  # warns of stop words that can never match
+        self._warn_of_idle_parameters()
         return self
 
-    def partial_fit(self, X: Any, y: Any = None) -> "SparseJLVectorizer":
+    def partial_fit(self, X: Any, y: Any = None) -> "Self":
         """Check the parameters. There is nothing to learn.
 
         Parameters
@@ -179,7 +156,8 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
         self : object
             This vectorizer.
         """
-        self._make_hashing()
+        self._validate_params()
+        self._analysis(self._make_hashing())
         return self
 
     def transform(self, X: Any) -> Any:
@@ -188,101 +166,51 @@ class SparseJLVectorizer(HashingMixin, HashingVectorizer):
         Parameters
         ----------
         X : iterable of documents
-            A list, generator, array or Series, or a table of one column. It is read
-            once, in bounded batches.
+            A list, generator, array, Series or Arrow array, or a table of one column.
+            It is read once, in bounded batches.
 
         Returns
         -------
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        analysis = self._analysis(compiled=True)
-        return self._hash(analysis.hashing, analysis.append, self._read(analysis, X))
-
-    def decode(self, doc: Any) -> Any:
-        """Read a document as `input` says, and decode it if it is bytes.
-
-        Parameters
-        ----------
-        doc : str, bytes, path or file
-            The document.
-
-        Returns
-        -------
-        doc : str
-            Its text.
-        """
-        doc = self._read_content(doc)
-        if isinstance(doc, bytes):
-            doc = decode_bytes(doc, self.encoding, self.decode_error)
-            # Character n-grams keep the mark, to stay equal to scikit-learn's.
-            return doc.removeprefix("\ufeff") if self.analyzer == "word" else doc
-        if doc is np.nan:
-            raise ValueError("np.nan is an invalid document: pass text or bytes.")
-        return doc
+        hashing = self._make_hashing()
+        analysis = self._analysis(hashing)
+        batches = self._read(analysis, X, hashing.operator.s)
+        return self._hash(hashing, partial(_append, analysis, hashing), batches)
 
     def _make_hashing(self) -> FeatureHashing:
-        check_choice(self.input, "input", ("content", "filename", "file"))
-        check_choice(self.decode_error, "decode_error", ("strict", "ignore", "replace"))
+        self._check_text_parameters()
         check_choice(self.norm, "norm", ("l1", "l2", None))
-        check_choice(self.missing, "missing", ("error", "empty"))
-        check_flag(self.lowercase, "lowercase")
-        if not callable(self.analyzer):
-            check_choice(self.analyzer, "analyzer", ("word", "char", "char_wb"))
-        try:
-            codecs.lookup(self.encoding)
-        except (LookupError, TypeError):
-            raise ParameterError(
-                f"encoding must name a codec, such as 'utf-8'; got {self.encoding!r}."
-            ) from None
-        self._check_ngram_range()
-        binary = check_flag(self.binary, "binary") or self._output_dtype().kind == "b"
-        return FeatureHashing(self._make_operator(), binary, self.norm)
+        dtype = self._output_dtype()
+        binary = check_flag(self.binary, "binary") or dtype.kind == "b"
+        return FeatureHashing(self._hashing_operator(dtype), binary, self.norm)
 
-    def _check_ngram_range(self) -> None:
-        bounds = self.ngram_range
-        if not isinstance(bounds, tuple | list) or len(bounds) != 2:
-            raise ParameterError(
-                f"ngram_range must be a tuple (min_n, max_n); got {bounds!r}."
-            )
-        max_n = check_integer(bounds[1], "ngram_range[1]", 1, MAX_NGRAM_LENGTH)
-        check_integer(bounds[0], "ngram_range[0]", 0, max_n)
-
-    def _read_content(self, document: Any) -> Any:
-        if self.input == "content":
-            return document
-        if self.input == "file" and hasattr(document, "read"):
-            return document.read()
-        if self.input == "filename" and isinstance(document, str | bytes | os.PathLike):
-            return Path(os.fsdecode(document)).read_bytes()
-        raise TypeError(
-            f"input={self.input!r} cannot read {document!r:.80}. Set input to "
-            "'filename' for paths, 'file' for open files, or 'content' for text."
-        )
-
-    def _analysis(self, compiled: bool) -> Analysis:
-        return Analysis(self, SparseJLVectorizer, self._make_hashing(), compiled)
-
-    def _read(self, analysis: Analysis, X: Any) -> Iterator[Batch]:
-        def read(document: Any) -> Any:
-            if analysis.takes_content:
-                document = self._read_content(document)
-            return analysis.settle(document)
-
-        n_lengths = int(self.ngram_range[1]) - int(self.ngram_range[0]) + 1
-        features_per_word = n_lengths * (1 if self.analyzer == "word" else 4)
-        return read_batches(
-            as_documents(X),
-            read,
-            self.input != "content",
-            self.missing == "empty",
-            analysis.hashing.batch_size(BATCH_CHARACTERS) // features_per_word,
-        )
+    def _analysis(self, hashing: FeatureHashing, compiled: bool = True) -> Analysis:
+        return Analysis(self, SparseJLVectorizer, hashing, compiled)
 
     def _count_features(self, X: Any) -> Counter[Any]:
-        analysis = self._analysis(compiled=False)
+        analysis = self._analysis(self._make_hashing(), compiled=False)
         counts: Counter[Any] = Counter()
         for batch in self._read(analysis, X):
             for features in analysis.features(batch):
                 counts.update(features)
         return counts
+
+    def _get_hasher(self) -> SparseJLHasher:
+        """Tools such as eli5 ask this for the one column of each word."""
+        if self._make_hashing().operator.s > 1:
+            raise NotImplementedError(
+                f"With s={self.s} a word has no single column to be named by. Use "
+                "explain(weights, documents) to rank words, or feature_columns."
+            )
+        shared = ("dtype", "alternate_sign", "construction", "sign_consistent", "seed")
+        options = {name: getattr(self, name) for name in shared}
+        return SparseJLHasher(self.n_features, input_type="string", **options)
+
+
+def _append(
+    analysis: Analysis, hashing: FeatureHashing, batch: Batch, out: Any
+) -> None:
+    for samples in analysis.samples(batch):
+        hashing.append_features(samples, out)

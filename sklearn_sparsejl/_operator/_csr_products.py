@@ -21,10 +21,15 @@ PARALLEL_WORK = 1 << 22
 
 
 def project_csr(
-    operator: Any, X: Csr, first_key: int, dense_output: bool, n_jobs: int | None
+    operator: Any,
+    X: Csr,
+    first_key: int,
+    dense_output: bool,
+    dtype: np.dtype,
+    n_jobs: int | None,
 ) -> tuple[np.ndarray | Csr, bool]:
     """``X @ A.T``"""
-    n_rows, m, dtype = X.shape[0], operator.n_components, real_dtype(X.dtype)
+    n_rows, m = X.shape[0], operator.n_components
     work_per_value = operator.s * (operator.independence or 1) + 2
     rows = _RowWork(X.indptr, work_per_value, 16 + (m // 2 if dense_output else 0))
     workers = rows.find_workers(n_jobs)

@@ -8,6 +8,7 @@ import numpy as np
 from .._kernels import linear
 from .._row_chunks import Workers, find_workers, split_evenly, stop_if_abandoned
 from ._matrices import (
+    RowBlocks,
     as_kernel_ready,
     is_kernel_ready,
     real_dtype,
@@ -42,11 +43,21 @@ def add_rows(
             linear.add_rows(operator, block, keys[rows], 0, out)
 
 
+def sketch_blocks(
+    operator: Any, X: RowBlocks, first_key: int
+) -> tuple[np.ndarray, bool]:
+    """``A @ X``, and whether it is finite."""
+    out = np.zeros((operator.n_components, X.shape[1]), real_dtype(X.dtype))
+    for rows in X.slices:
+        add_rows(operator, X.read(rows), first_key + rows.start, out)
+    return out, bool(np.isfinite(out).all())
+
+
 def project_dense(
-    operator: Any, X: np.ndarray, first_key: int, n_jobs: int | None
+    operator: Any, X: np.ndarray, first_key: int, dtype: np.dtype, n_jobs: int | None
 ) -> tuple[np.ndarray, bool]:
     """``X @ A.T`` in the layout of X, and whether it is finite."""
-    (n_rows, n_columns), m, dtype = X.shape, operator.n_components, real_dtype(X.dtype)
+    (n_rows, n_columns), m = X.shape, operator.n_components
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK
     workers = find_workers(n_jobs) if parallel else Workers()
@@ -63,7 +74,7 @@ def project_dense(
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if column_major else 4)))
     step = max(TILE_ROWS, step - step % TILE_ROWS)
-    if not column_major and not is_kernel_ready(X):
+    if not column_major and not (X.dtype == dtype and is_kernel_ready(X)):
         step = min(step, rows_per_copy(n_columns))
     out = np.empty((n_rows, m), dtype, order="F" if column_major else "C")
     chunks = split_evenly(n_rows, step)

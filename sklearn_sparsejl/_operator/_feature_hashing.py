@@ -1,58 +1,33 @@
 """Sparse JL matrices whose columns are named by strings."""
 
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels import features
 from .._kernels.buffer import CsrBuffer
-from .._kernels.features import (
-    PackedFeatures,
-    feature_keys,
-    hash_features,
-    pack_features,
-)
-from .._kernels.text import hash_documents
-from .._row_chunks import find_workers
-from ._matrices import Csr
+from .._kernels.features import PackedFeatures
+from .._kernels.strings import Strings, pack_strings
+from .._kernels.tables import Cells, pack_table
+from .._kernels.text import Documents, hash_documents
+from .._row_chunks import split_evenly
 from ._sparse_jl import Operator
-from ._stacking import stack_sparse
 
 PACKED_BYTES = 128 << 10
 
-
-class Analyzer(NamedTuple):
-    """One of scikit-learn's built-in analyzers, as the compiled tokeniser takes it."""
-
-    kind: str
-    min_n: int
-    max_n: int
-    lowercase: bool
-    stop_words: PackedFeatures
-
-    @classmethod
-    def build(
-        cls,
-        kind: str,
-        ngram_range: tuple[int, int],
-        lowercase: bool,
-        stop_words: Iterable[Any] | None,
-    ) -> "Analyzer":
-        """Take the parameters as HashingVectorizer has them."""
-        packed = _pack_stop_words(frozenset(() if stop_words is None else stop_words))
-        return cls(kind, *ngram_range, lowercase, packed)
+Interactions = str | tuple[tuple[str, ...], ...] | None
 
 
-@lru_cache(maxsize=8)
-def _pack_stop_words(stop_words: frozenset[Any]) -> PackedFeatures:
-    words = [
-        word.encode("utf-8", "surrogatepass")
-        for word in stop_words
-        if isinstance(word, str)
-    ]
-    return pack_features(iter([words]), "string", 0, sys.maxsize)
+class TableRows(NamedTuple):
+    """Consecutive rows of a table. Workers spell their features."""
+
+    first_sample: int
+    n_rows: int
+    titles: Strings
+    cells: list[Cells]
+    columns: list[str]
 
 
 class FeatureHashing(NamedTuple):
@@ -61,6 +36,8 @@ class FeatureHashing(NamedTuple):
     operator: Operator
     binary: bool = False
     norm: str | None = None
+    interactions: Interactions = None  # "pairs", or tuples of column names
+    truncate: bool = False  # drops fractions before adding, as scikit-learn does
 
     @property
     def murmur(self) -> bool:
@@ -81,48 +58,96 @@ class FeatureHashing(NamedTuple):
         """Scale a batch of input down as s scales its output up."""
         return size // (1 + self.operator.s // 4)
 
+    def count_crosses(self, n_columns: int) -> int:
+        """How many interactions a row has, with one feature in each column."""
+        if self.interactions == "pairs":
+            return n_columns * (n_columns - 1) // 2
+        return len(self.interactions or ())
+
     def pack(
-        self, samples: Iterable[Any], input_type: str, first_sample: int = 0
+        self,
+        samples: Iterable[Any],
+        input_type: str,
+        first_sample: int = 0,
+        reader: Any = None,
     ) -> Iterator[PackedFeatures]:
         """Copy samples into bounded batches, each as soon as it is read."""
-        samples, size = iter(samples), self.batch_size(PACKED_BYTES)
-        while True:
-            packed = pack_features(samples, input_type, first_sample, size)
-            n_samples = len(packed.indptr) // 8 - 1
-            if not n_samples:
-                return
-            first_sample += n_samples
+        samples = iter(samples)
+        size = self.batch_size(PACKED_BYTES) // (4 if self.interactions else 1)
+        while packed := features.pack_features(
+            samples, input_type, first_sample, size, reader
+        ):
+            first_sample += len(packed.indptr) - 1
             yield packed
 
-    def append_features(self, packed: PackedFeatures, out: CsrBuffer) -> None:
-        """Append a row for each packed sample."""
-        hash_features(self, packed, out)
-
-    def append_documents(
-        self, analyzer: Analyzer, documents: list[str], first: int, out: CsrBuffer
+    def append_features(
+        self, samples: PackedFeatures | TableRows | Documents, out: CsrBuffer
     ) -> None:
-        """Append a row for each document; `first` numbers them in errors."""
-        hash_documents(self, analyzer, documents, first, out)
+        """Append a row for each sample."""
+        if isinstance(samples, Documents):
+            hash_documents(self, samples, out)
+        else:
+            packed = self._as_packed(samples)
+            features.hash_features(self, packed, self._crosses(packed), out)
 
-    def stack(
-        self,
-        append: Callable[[Any, CsrBuffer], None],
-        batches: Iterable[Any],
-        dtype: np.dtype,
-        n_jobs: int | None,
-    ) -> Csr:
-        """Stack the rows that ``append(batch, buffer)`` adds for each batch."""
-        stacked = CsrBuffer(dtype)
-        stack_sparse(append, batches, stacked, find_workers(n_jobs))
-        return Csr.of_buffer(stacked, self.operator.n_components)
+    def count_features(
+        self, batches: Iterable[PackedFeatures | TableRows]
+    ) -> Counter[bytes]:
+        """How often each feature occurs, interactions included."""
+        counts: Counter[bytes] = Counter()
+        for packed in map(self._as_packed, batches):
+            names = packed.names
+            counts.update(
+                (
+                    names if packed.name_of is None else names.take(packed.name_of)
+                ).to_bytes()
+            )
+            if crosses := self._crosses(packed):
+                features.count_crosses(packed, crosses, counts)
+        return counts
+
+    def _as_packed(self, samples: PackedFeatures | TableRows) -> PackedFeatures:
+        if isinstance(samples, TableRows):
+            first, n_rows, titles, cells, columns = samples
+            samples = pack_table(
+                titles, cells, first, n_rows, columns if self.interactions else None
+            )
+        if self.truncate and samples.values is not None:
+            return samples._replace(values=np.trunc(samples.values))
+        return samples
+
+    def _crosses(self, packed: PackedFeatures) -> tuple[Any, Any, Any] | None:
+        """The interactions, by the numbers that these samples give their columns."""
+        if not self.interactions or packed.column_of is None or packed.columns is None:
+            return None
+        if isinstance(self.interactions, str):
+            names = sorted(set(packed.columns), key=_as_bytes)
+            ranks, starts, members = (
+                {name: i for i, name in enumerate(names)},
+                None,
+                None,
+            )
+        else:
+            listed = [name for names in self.interactions for name in names]
+            ranks = {name: i for i, name in enumerate(listed)}
+            starts = np.cumsum([0, *map(len, self.interactions)], dtype=np.int32)
+            members = np.array([ranks[name] for name in listed], np.int32)
+        return (
+            np.array([ranks.get(c, -1) for c in packed.columns], np.int32),
+            starts,
+            members,
+        )
 
 
-def string_keys(strings: list[str | bytes], seed: int) -> np.ndarray:
+def _as_bytes(name: str | bytes) -> bytes:
+    return name.encode("utf-8", "surrogatepass") if isinstance(name, str) else name
+
+
+def string_keys(strings: list[str | bytes] | Strings, seed: int) -> np.ndarray:
     """The 64-bit key of each string, as uint64."""
+    if isinstance(strings, Strings):
+        return features.string_keys(seed, strings)
     keys = np.empty(len(strings), dtype=np.uint64)
-    step = 1 << 16
-    for start in range(0, len(strings), step):
-        part = strings[start : start + step]
-        packed = pack_features(iter([part]), "string", 0, sys.maxsize)
-        feature_keys(seed, packed, keys[start : start + step])
+    for part in split_evenly(len(strings), 1 << 16):
+        keys[part] = features.string_keys(seed, pack_strings(strings[part]))
     return keys

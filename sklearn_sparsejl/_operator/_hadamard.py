@@ -10,14 +10,16 @@ from .._row_chunks import Workers, find_workers, split_evenly
 from ._dense_products import PARALLEL_WORK
 from ._matrices import (
     Csr,
+    Matrix,
     NotFiniteError,
+    RowBlocks,
     as_kernel_ready,
     is_kernel_ready,
     real_dtype,
     rows_per_copy,
 )
 from ._sparse_jl import FORMAT_VERSION, Operator
-from ._stacking import stack_dense
+from ._stacking import stack_blocks, stack_dense
 
 # Every random choice is a column of a sparse JL matrix. Signs take the keys from 0,
 # and these keep the other choices apart from them.
@@ -78,25 +80,32 @@ class HadamardOperator(NamedTuple):
 
     def apply(
         self,
-        X: np.ndarray | Csr,
+        X: Matrix,
         *,
+        dtype: np.dtype | None = None,
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> np.ndarray:
         """``X @ A.T``, always dense. Sparse indices must be in range."""
+        dtype = real_dtype(X.dtype) if dtype is None else dtype
+        if isinstance(X, RowBlocks):
+            apply = partial(
+                self.apply, dtype=dtype, check_finite=check_finite, n_jobs=1
+            )
+            return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
         n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
         work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
         parallel = n_rows * work_per_row > PARALLEL_WORK
         workers = find_workers(n_jobs) if parallel else Workers()
         step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
-        if isinstance(X, Csr) or not is_kernel_ready(X):
+        if isinstance(X, Csr) or not (X.dtype == dtype and is_kernel_ready(X)):
             step = min(step, rows_per_copy(self.n_features))
 
         sign_bits = np.zeros(self.size // 8 + linear.PADDING, dtype=np.uint8)
         for part in split_evenly(self.n_features, 1 << 18):
             bits = np.packbits(self.negative(part.start, part.stop), bitorder="little")
             sign_bits[part.start // 8 :][: len(bits)] = bits
-        out = np.empty((n_rows, self.n_components), real_dtype(X.dtype))
+        out = np.empty((n_rows, self.n_components), dtype)
         fill = partial(_fill, self, sign_bits, self.samples())
         finite = stack_dense(fill, X, split_evenly(n_rows, max(step, 1)), out, workers)
         if check_finite and not finite:

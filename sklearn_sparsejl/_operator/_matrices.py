@@ -1,5 +1,6 @@
 """Dense and CSR matrices, in the forms that kernels read."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +79,25 @@ class Csr(NamedTuple):
             _as_plain(self.indptr, np.int64),
             self.shape[1],
         )
+
+
+class RowBlocks(NamedTuple):
+    """Dense rows that are read a block at a time, as from a file or from columns."""
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+    slices: list[slice]
+    read: Callable[[slice], np.ndarray]  # takes one of `slices`
+    take: Callable[[np.ndarray], np.ndarray] | None = None  # ascending rows, if on disk
+    names: list[str] | None = None
+    is_vector: bool = False
+
+    def load(self) -> np.ndarray:
+        """All the rows."""
+        return np.concatenate([self.read(rows) for rows in self.slices])
+
+
+Matrix = np.ndarray | Csr | RowBlocks
 
 
 def _as_plain(array: np.ndarray, dtype: Any) -> np.ndarray:

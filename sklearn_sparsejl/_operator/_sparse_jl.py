@@ -1,13 +1,15 @@
 """The sparse JL matrix: which one it is, and what it can do."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels import linear
 from ._csr_products import project_csr, sketch_csr
-from ._dense_products import add_rows, project_dense
-from ._matrices import Csr, NotFiniteError
+from ._dense_products import add_rows, project_dense, sketch_blocks
+from ._matrices import Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from ._stacking import stack_blocks
 
 FORMAT_VERSION = 1
 
@@ -48,36 +50,52 @@ class Operator(NamedTuple):
 
     def apply(
         self,
-        X: np.ndarray | Csr,
+        X: Matrix,
         *,
         first_key: int = 0,
         dense_output: bool = False,
+        dtype: np.dtype | None = None,
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Any:
         """``X @ A[:, first_key:].T``: a `Csr` for a `Csr`, unless `dense_output`."""
+        dtype = real_dtype(X.dtype) if dtype is None else dtype
+        if isinstance(X, RowBlocks):
+            apply = partial(
+                self.apply,
+                first_key=first_key,
+                dtype=dtype,
+                check_finite=check_finite,
+                n_jobs=1,
+            )
+            return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
         if isinstance(X, Csr):
-            projected, finite = project_csr(self, X, first_key, dense_output, n_jobs)
+            projected, finite = project_csr(
+                self, X, first_key, dense_output, dtype, n_jobs
+            )
         else:
-            projected, finite = project_dense(self, X, first_key, n_jobs)
+            projected, finite = project_dense(self, X, first_key, dtype, n_jobs)
         if check_finite and not finite:
             raise NotFiniteError
         return projected
 
     def sketch(
         self,
-        X: np.ndarray | Csr,
+        X: Matrix,
         *,
         first_key: int = 0,
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Any:
         """``A[:, first_key:] @ X``: a `Csr` for a `Csr`."""
-        if not isinstance(X, Csr):
+        if isinstance(X, np.ndarray):
             return self.apply(
                 X.T, first_key=first_key, check_finite=check_finite, n_jobs=n_jobs
             ).T
-        sketch, finite = sketch_csr(self, X, first_key, n_jobs)
+        if isinstance(X, Csr):
+            sketch, finite = sketch_csr(self, X, first_key, n_jobs)
+        else:
+            sketch, finite = sketch_blocks(self, X, first_key)
         if check_finite and not finite:
             raise NotFiniteError
         return sketch

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .._kernels.buffer import CsrBuffer
-from .._row_chunks import Workers, map_chunks
-from ._matrices import Csr
+from .._row_chunks import Workers, find_workers, map_chunks
+from ._matrices import Csr, RowBlocks
 
 Piece = tuple[CsrBuffer, bool | None]
 
@@ -49,6 +49,34 @@ def _fill_new_block(
 ) -> tuple[np.ndarray, bool]:
     block = np.empty((X.shape[0], n_columns), dtype, order)
     return block, fill(X, block)
+
+
+def stack_blocks(
+    apply: Callable[[np.ndarray], np.ndarray],
+    X: RowBlocks,
+    n_columns: int,
+    dtype: np.dtype,
+    n_jobs: int | None,
+) -> np.ndarray:
+    """Stack ``apply(block)`` for each block. Only the calling thread reads X."""
+    out = np.empty((X.shape[0], n_columns), dtype)
+    results = map_chunks(apply, map(X.read, X.slices), n_jobs)
+    for rows, result in zip(X.slices, results, strict=True):
+        out[rows] = result
+    return out
+
+
+def stack_batches(
+    append: Callable[[Any, CsrBuffer], None],
+    batches: Iterable[Any],
+    n_columns: int,
+    dtype: np.dtype,
+    n_jobs: int | None,
+) -> Csr:
+    """Stack the rows that ``append(batch, buffer)`` adds, for any number of batches."""
+    stacked = CsrBuffer(dtype)
+    stack_sparse(append, batches, stacked, find_workers(n_jobs))
+    return Csr.of_buffer(stacked, n_columns)
 
 
 def stack_sparse(

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
-from .._input import check_matrix, run_on
 from .._operator import Operator
 from .._operator_parameters import make_operator, resolve_seed
 from .._output import as_output
 from .._parameters import check_n_jobs
+from .._reading import check_matrix_or_vector, run_on
 
 
 def sketch_rows(
@@ -66,7 +63,6 @@ def sketch_rows(
 
 def sketch_block(operator: Operator, A: Any, first_row: int, n_jobs: int | None) -> Any:
     """What the rows from `first_row` on contribute to the sketch of a whole matrix."""
-    is_vector = not sparse.issparse(A) and np.ndim(A) == 1
-    matrix = check_matrix(np.asanyarray(A)[:, None] if is_vector else A, "A")
+    matrix, is_vector = check_matrix_or_vector(A, "A")
     sketch = run_on(operator.sketch, matrix, "A", first_key=first_row, n_jobs=n_jobs)
     return sketch[:, 0] if is_vector else as_output(sketch)

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._input import check_finite
 from .._operator import check_format_version
 from .._operator_parameters import make_operator
 from .._parameters import check_choice, check_integer
+from .._reading import check_finite, check_keys, check_values
 from .._row_chunks import split_evenly
 from ._storage import damaged, read_sketch, write_sketch
-from ._updates import check_keys, check_values
 
 PARAMETERS = ("n_components", "s", "construction", "independence", "seed")
 METHODS = ("mean", "median")
@@ -114,8 +113,9 @@ class StreamSketch:
         Parameters
         ----------
         keys : array-like of shape (n_updates,)
-            Integers of up to 64 bits, or strings. Keys may repeat. A negative integer
-            is the same key as itself plus ``2**64``.
+            Integers of up to 64 bits, strings, dates or durations. Keys may repeat. A
+            negative integer is the same key as itself plus ``2**64``, and a time as
+            its number of nanoseconds.
         values : float or array-like of shape (n_updates,) or (n_updates, width)
             The change to each key; 1 by default. The first update fixes the width.
 

@@ -128,7 +128,7 @@ MANY = [{"some feature": 1}] * 30_000
         ({}, [{"x": 10**400}], "'x' of sample 0 is inf"),
         ({}, [{"x": None}], "'x' of sample 0 has the value None"),
         ({}, pd.DataFrame({"x": [1, np.inf]}), "'x' of sample 1 is inf"),
-        ({}, pd.DataFrame({"x": [["a"]], "y": [1]}), "neither a number nor a string"),
+        ({}, pd.DataFrame({"x": [[["a"]]], "y": [1]}), "'x' of sample 0 .* nested"),
         ({"dtype": np.float32}, [*MANY, {"x": 1e39}, {}], "sample 30000 are too large"),
     ],
 )

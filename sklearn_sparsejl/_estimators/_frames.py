@@ -1,0 +1,78 @@
+"""``set_output`` for estimators whose output is usually sparse.
+
+scikit-learn's own wrapping fails on sparse output once an estimator names its columns.
+Its hashers name none, so their output stays sparse under any setting. Ours does too,
+and only dense output becomes a frame.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.base import TransformerMixin
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class FramesMixin:
+    """It must come before ``TransformerMixin`` among the bases."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        if not issubclass(cls, TransformerMixin):
+            return super().__init_subclass__(**options)
+        is_wrapped = options.pop("auto_wrap_output_keys", True) is not None
+        super().__init_subclass__(auto_wrap_output_keys=None, **options)  # type: ignore[call-arg]
+        for name in ("transform", "fit_transform"):
+            if is_wrapped and name in vars(cls):
+                setattr(cls, name, _frame_dense_output(getattr(cls, name)))
+
+    def set_output(self, *, transform: str | None = None) -> "Self":
+        """Choose the container of dense output. Sparse output stays sparse.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"} or None, default=None
+            None leaves the choice as it is.
+
+        Returns
+        -------
+        self : object
+            This estimator.
+        """
+        if transform is not None:  # under the name that clone copies
+            self._sklearn_output_config = {"transform": transform}
+        return self
+
+
+class _Framer(TransformerMixin):
+    """Has scikit-learn put a result into a frame, with the index of the input."""
+
+    def __init__(self, estimator: Any, result: np.ndarray) -> None:
+        self.get_feature_names_out, self.result = (
+            estimator.get_feature_names_out,
+            result,
+        )
+
+    def transform(self, X: Any) -> Any:
+        return self.result
+
+
+def _frame_dense_output(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if not args and "X" in kwargs:  # whatever the method calls its input
+            args = (kwargs.pop("X"),)
+        result = method(self, *args, **kwargs)
+        if not isinstance(result, np.ndarray):
+            return result
+        container = getattr(self, "_sklearn_output_config", {}).get("transform")
+        container = container or get_config()["transform_output"]
+        if container == "default":
+            return result
+        X = args[0] if args else kwargs.get("raw_documents", kwargs.get("raw_X"))
+        return _Framer(self, result).set_output(transform=container).transform(X)
+
+    return wrapper

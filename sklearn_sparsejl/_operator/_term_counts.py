@@ -1,0 +1,146 @@
+"""Counts the terms of a corpus. Counts add up, so parts of it can be counted apart."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.strings import Strings, pack_strings
+from .._kernels.terms import Tally, TermTable, sort_terms, unite_terms
+from .._row_chunks import find_workers, map_chunks
+from ._vocabulary import Vocabulary
+
+# Other processes return a list of terms per batch. This many are merged at a time.
+LISTS_PER_MERGE = 32
+
+
+class TermCounts(NamedTuple):
+    """Terms, sorted unless they were given, and how often each was seen."""
+
+    terms: Strings
+    documents: np.ndarray
+    occurrences: np.ndarray
+    n_documents: int
+
+
+class NumberedRows(NamedTuple):
+    """The terms of some documents, with repeats. Number i is term `positions[i]`."""
+
+    indptr: np.ndarray
+    numbers: np.ndarray
+    positions: np.ndarray | None = None  # None if they are the same
+
+
+def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarray]]:
+    """The sum of counts, and where the terms of each part stand in it."""
+    if len(parts) == 1:
+        return parts[0], [np.arange(len(parts[0].terms), dtype=np.int32)]
+    (left, in_left), (right, in_right) = (
+        merge_counts(half)
+        for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :])
+    )
+    if left.terms == right.terms:  # as with a given vocabulary, which has no order
+        terms = left.terms
+        of_left = of_right = np.arange(len(terms), dtype=np.int32)
+    else:
+        terms, of_left, of_right = unite_terms(left.terms, right.terms)
+    totals = np.zeros((2, len(terms)), np.int64)
+    for total, ours, theirs in zip(totals, left[1:3], right[1:3], strict=True):
+        total[of_left] = ours
+        total[of_right] += theirs
+    merged = TermCounts(
+        terms, totals[0], totals[1], left.n_documents + right.n_documents
+    )
+    return merged, [of_left[p] for p in in_left] + [of_right[p] for p in in_right]
+
+
+class _Counter:
+    """Counts batches, for one thread at a time."""
+
+    def __init__(self, given: Vocabulary | None) -> None:
+        self.given, self.tally = given, Tally()
+        self.table = TermTable() if given is None else given.table
+        self.result: tuple[TermCounts, np.ndarray] | None = None
+
+    def count(self, samples: Any) -> NumberedRows:
+        indptr, numbers = self.table.number(samples, self.given is None)
+        self.tally.add(indptr, numbers, len(self.table))
+        return NumberedRows(indptr, numbers)
+
+    def finish(self) -> tuple[TermCounts, np.ndarray]:
+        """The counts, and each number's position in them. This frees the table."""
+        if self.result is None:
+            terms = self.table.terms() if self.given is None else self.given.terms
+            del self.table
+            order = positions = np.arange(len(terms), dtype=np.int32)
+            if self.given is None:
+                order = sort_terms(terms)
+                terms = terms.take(order)
+                positions[order] = positions.copy()
+            counts = TermCounts(
+                terms, *self.tally.totals(order), self.tally.n_documents
+            )
+            del self.tally, self.given
+            self.result = counts, positions
+        return self.result
+
+
+def count_terms(
+    analyse: Callable[[Any], Iterable[Any]],
+    batches: Iterable[Any],
+    given: Vocabulary | None,
+    keep_rows: bool,
+    n_jobs: int | None,
+) -> tuple[TermCounts, deque[NumberedRows]]:
+    """Count the samples that ``analyse(batch)`` gives, and with `keep_rows` list them.
+
+    Each thread numbers terms as it meets them, and sorts them once at the end. So the
+    result depends on neither the threads nor the salt of their tables.
+    """
+    workers = find_workers(n_jobs)
+    idle: list[_Counter] | None = [] if workers.share_memory else None
+    work = partial(_count_batch, analyse, given, keep_rows, idle)
+    counters: dict[_Counter, int] = {}
+    earlier: list[TermCounts] = []
+    listed = []
+    for counter, parts in map_chunks(work, batches, workers.n_jobs):
+        number = counters.setdefault(counter, len(counters))
+        listed += [(number, rows) for rows in parts]
+        if idle is None and not keep_rows and len(counters) == LISTS_PER_MERGE:
+            earlier = [merge_counts(earlier + [c.finish()[0] for c in counters])[0]]
+            counters.clear()
+
+    n_sorting = workers.n_jobs if workers.share_memory else 1
+    finished = list(map_chunks(_Counter.finish, counters, n_sorting))
+    counts, places = merge_counts(
+        [c for c, _ in finished] + earlier or [_nothing(given)]
+    )
+    positions = [places[i][own] for i, (_, own) in enumerate(finished)]
+    return counts, deque(rows._replace(positions=positions[i]) for i, rows in listed)
+
+
+def _count_batch(
+    analyse: Callable[[Any], Iterable[Any]],
+    given: Vocabulary | None,
+    keep_rows: bool,
+    idle: list[_Counter] | None,
+    batch: Any,
+) -> tuple[_Counter, list[NumberedRows]]:
+    try:
+        counter = (idle or []).pop()
+    except IndexError:
+        counter = _Counter(given)
+    parts = [counter.count(samples) for samples in analyse(batch)]
+    if idle is None:
+        counter.finish()
+    else:
+        idle.append(counter)
+    return counter, parts if keep_rows else []
+
+
+def _nothing(given: Vocabulary | None) -> TermCounts:
+    terms = pack_strings([]) if given is None else given.terms
+    zeros = np.zeros(len(terms), np.int64)
+    return TermCounts(terms, zeros, zeros, 0)

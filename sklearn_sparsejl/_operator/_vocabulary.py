@@ -1,0 +1,104 @@
+"""Terms, stored packed. Python objects for them are built only when asked for."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import chain
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._kernels.features import PackedFeatures
+from .._kernels.strings import Strings, pack_strings
+from .._kernels.terms import TermTable
+
+# A custom analyzer may give terms that are not text. Each kind starts with a byte that
+# UTF-8 never has, and goes on so that bytes order as Python orders the terms.
+BYTES, INTEGER, TUPLE = b"\xf8", b"\xf9", b"\xfa"
+INTEGER_BYTES = 9
+INTEGER_BIAS = 1 << 8 * INTEGER_BYTES - 1
+
+
+def pack_terms(
+    samples: Iterable[Iterable[Any]], first_sample: int = 0
+) -> PackedFeatures:
+    """Pack the terms of each sample."""
+    lists = [list(sample) for sample in samples]
+    terms = list(chain.from_iterable(lists))
+    if set(map(type, terms)) - {str}:
+        terms = list(map(_encode, terms))
+    indptr = np.cumsum([0, *map(len, lists)], dtype=np.int64)
+    return PackedFeatures(first_sample, indptr, pack_strings(terms, "surrogatepass"))
+
+
+def _encode(term: Any) -> bytes:
+    if isinstance(term, str):
+        return str.encode(term, "utf-8", "surrogatepass")
+    if isinstance(term, bytes):
+        return BYTES + term
+    if isinstance(term, Integral) and abs(int(term)) < INTEGER_BIAS:
+        return INTEGER + (int(term) + INTEGER_BIAS).to_bytes(INTEGER_BYTES, "big")
+    if isinstance(term, tuple):
+        items = (_encode(item).replace(b"\0", b"\0\1") + b"\0\0" for item in term)
+        return TUPLE + b"".join(items)
+    raise TypeError(
+        "A term must be a str, bytes, an integer or a tuple of those; got "
+        f"{term!r:.80}, of type {type(term).__name__}. Convert it with str()."
+    )
+
+
+def _decode(encoded: bytes) -> Any:
+    kind, rest = encoded[:1], encoded[1:]
+    if kind == BYTES:
+        return rest
+    if kind == INTEGER:
+        return int.from_bytes(rest, "big") - INTEGER_BIAS
+    if kind == TUPLE:
+        return tuple(
+            _decode(x.replace(b"\0\1", b"\0")) for x in rest.split(b"\0\0")[:-1]
+        )
+    return encoded.decode("utf-8", "surrogatepass")
+
+
+class Vocabulary:
+    """Distinct terms, each at its column. It never changes, so threads may share it."""
+
+    def __init__(self, terms: Strings) -> None:
+        self.terms = terms
+
+    @classmethod
+    def of(cls, terms: Iterable[Any]) -> "Vocabulary":
+        """From distinct Python objects."""
+        return cls(pack_terms([terms]).names)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Vocabulary, (self.terms,)
+
+    @cached_property
+    def table(self) -> TermTable:
+        """Gives each term's column."""
+        table = TermTable()
+        table.number(
+            PackedFeatures(0, np.array([0, len(self)], np.int64), self.terms), True
+        )
+        if len(table) != len(self):
+            raise ValueError("a term stands twice in the vocabulary")
+        return table
+
+    @cached_property
+    def is_text(self) -> bool:
+        """Whether every term is a str."""
+        return self.terms.is_text(b"surrogatepass")
+
+    def to_list(self, columns: np.ndarray | None = None) -> list[Any]:
+        """The terms, or those of some columns."""
+        terms = self.terms if columns is None else self.terms.take(columns.astype("i4"))
+        return terms.to_list() if self.is_text else list(map(_decode, terms.to_bytes()))
+
+    @cached_property
+    def mapping(self) -> dict[Any, int]:
+        """From each term to its column."""
+        return dict(zip(self.to_list(), range(len(self)), strict=True))

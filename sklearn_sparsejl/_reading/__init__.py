@@ -1,0 +1,64 @@
+"""From any container to bounded batches of numeric rows, documents, cells or keys.
+
+Only this layer knows what a user's object is, and what in it is missing, masked, lazy
+or on disk. It tells containers apart by their protocols, and imports none of their
+libraries.
+"""
+
+from ._containers import is_dask, is_dask_array, is_frame
+from ._documents import (
+    Batch,
+    DocumentDecodeError,
+    as_documents,
+    decode_bytes,
+    read_batches,
+    read_content,
+)
+from ._numbers import (
+    REAL_KINDS,
+    check_features,
+    check_finite,
+    check_matrix,
+    check_matrix_or_vector,
+    check_sound,
+    frame_dtype,
+    join_columns,
+    known_shape,
+    load_matrix,
+    run_on,
+)
+from ._records import RecordReader, Schema
+from ._samples import learn_schema, read_samples
+from ._sparse import check_indices, is_sparse
+from ._updates import check_keys, check_values
+
+__all__ = [
+    "REAL_KINDS",
+    "Batch",
+    "DocumentDecodeError",
+    "RecordReader",
+    "Schema",
+    "as_documents",
+    "check_features",
+    "check_finite",
+    "check_indices",
+    "check_keys",
+    "check_matrix",
+    "check_matrix_or_vector",
+    "check_sound",
+    "check_values",
+    "decode_bytes",
+    "frame_dtype",
+    "is_dask",
+    "is_dask_array",
+    "is_frame",
+    "is_sparse",
+    "join_columns",
+    "known_shape",
+    "learn_schema",
+    "load_matrix",
+    "read_batches",
+    "read_content",
+    "read_samples",
+    "run_on",
+]

@@ -1,0 +1,342 @@
+"""Columns in Arrow's layouts, read from their buffers. The producer is not trusted."""
+
+import re
+from collections.abc import Callable
+from datetime import date, timedelta, timezone, tzinfo
+from decimal import Decimal
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+from uuid import UUID
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from .._kernels.arrow import ArrowData, ArrowType, copy_strings, copy_views, corrupt
+from .._kernels.strings import Strings
+from .._kernels.tables import MISSING, Cells
+from ._columns import (
+    Column,
+    coded_cells,
+    distinct_cells,
+    number_cells,
+    object_cells,
+    text_cells,
+)
+from ._labels import EPOCH, CellError, Role, duration_text, moment_text
+
+# By Arrow's format strings
+NUMBERS = {
+    code: np.dtype(name)
+    for code, name in zip(
+        "bcCsSiIlLefg",
+        ["?", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f2", "f4", "f8"],
+        strict=True,
+    )
+}
+TEXT = ("u", "U", "vu")
+BINARY = ("z", "Z", "vz")
+LISTS = ("+l", "+L", "+w", "+m")
+NANOSECONDS = {"D": 86_400 * 10**9, "s": 10**9, "m": 10**6, "u": 10**3, "n": 1}
+TIMES = re.compile("t[dtsD][Dsmun]")
+READABLE = {*NUMBERS, *TEXT, *BINARY, *LISTS, "+s", "n", "d", "w"}
+READABLE_EXTENSIONS = ("", "arrow.uuid", "arrow.json")
+
+
+def is_readable(kind: ArrowType) -> bool:
+    """Whether ArrowColumn knows what the cells of a type mean."""
+    layout = kind.format.partition(":")[0]
+    parts = [*kind.children, *filter(None, [kind.dictionary])]
+    return (
+        (layout in READABLE or bool(TIMES.fullmatch(layout)))
+        and kind.extension in READABLE_EXTENSIONS
+        and all(map(is_readable, parts))
+    )
+
+
+class ArrowColumn(Column):
+    """One chunk, or with no data an empty column. A struct's field has a `parent`."""
+
+    def __init__(
+        self,
+        kind: ArrowType,
+        data: ArrowData | None = None,
+        parent: "ArrowColumn | None" = None,
+    ) -> None:
+        self.kind, self.parent = kind, parent
+        self.layout, _, self.options = kind.format.partition(":")
+        self.data: Any = data
+        self.offset, self.length = (data.offset, data.length) if data else (0, 0)
+        if parent is not None and data:
+            if parent.offset + parent.length > self.length:
+                raise corrupt("a field is shorter than its struct")
+            self.offset, self.length = self.offset + parent.offset, parent.length
+        if not kind.dictionary and not kind.extension:
+            self.number_type = NUMBERS.get(self.layout)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def fields(self) -> list["ArrowColumn"]:
+        """The columns of a struct."""
+        return [
+            ArrowColumn(kind, self.data and self.data.child(i), self)
+            for i, kind in enumerate(self.kind.children)
+        ]
+
+    @cached_property
+    def items(self) -> "ArrowColumn":
+        """The items of all its lists, or the categories of its dictionary."""
+        if self.kind.dictionary:
+            return ArrowColumn(
+                self.kind.dictionary, self.data and self.data.dictionary()
+            )
+        return ArrowColumn(self.kind.children[0], self.data and self.data.child(0))
+
+    @property
+    def is_text(self) -> bool:
+        """Whether `strings` can read it."""
+        return self.layout in TEXT
+
+    def role(self) -> Role:
+        if self.layout == "n" or self.layout.startswith("+"):
+            return Role.UNKNOWN
+        return Role.VALUE if self.layout == "d" else super().role()
+
+    def _buffer(
+        self, number: int, dtype: Any, rows: slice, width: int = 1
+    ) -> np.ndarray:
+        start, stop = self.offset + rows.start, self.offset + rows.stop
+        array = self.data.buffer(number, dtype, stop * width)[start * width :]
+        return array if array.flags.aligned else array.copy()
+
+    def _bits(self, number: int, rows: slice) -> np.ndarray:
+        start, stop = self.offset + rows.start, self.offset + rows.stop
+        packed = self.data.buffer(number, np.uint8, (stop + 7) // 8)[start // 8 :]
+        bits = np.unpackbits(packed, bitorder="little").view(bool)
+        return bits[start % 8 :][: stop - start]
+
+    def valid(self, rows: slice) -> np.ndarray | None:
+        """Which cells are not null; None if all are."""
+        if self.layout == "n":
+            return np.zeros(rows.stop - rows.start, bool)
+        valid = self.parent.valid(rows) if self.parent is not None else None
+        if self.data.may_have_nulls:
+            valid = (
+                self._bits(0, rows) if valid is None else valid & self._bits(0, rows)
+            )
+        return None if valid is None or valid.all() else valid
+
+    def _values(self, rows: slice) -> np.ndarray:
+        """What a column of numbers, codes or times stores, null or not."""
+        if self.layout == "b":
+            return self._bits(1, rows)
+        is_narrow = self.layout in ("tdD", "tts", "ttm")
+        return self._buffer(
+            1, NUMBERS.get(self.layout, "i4" if is_narrow else "i8"), rows
+        )
+
+    def numbers(self, rows: slice) -> np.ndarray:
+        """See `Column`. Lists of a fixed length give a row each."""
+        if self.layout == "+w":
+            bounds = self._bounds(rows)
+            values = self.items.numbers(slice(int(bounds[0]), int(bounds[-1])))
+            values = values.reshape(len(bounds) - 1, -1).T
+        else:
+            values = self._values(rows)
+        valid = self.valid(rows)
+        return (values if valid is None else np.where(valid, values, np.nan)).T
+
+    def times(self, rows: slice) -> np.ndarray:
+        """Dates, timestamps or durations as NumPy's, with NaT for a null."""
+        unit = self.layout[2] + "s" * (self.layout[2] in "mun")
+        kind = "m" if self.layout[1] == "D" else "M"
+        times = self._values(rows).astype(np.int64).view(f"{kind}8[{unit}]")
+        if (valid := self.valid(rows)) is not None:
+            times[~valid] = "NaT"
+        return times
+
+    def _offsets(self, rows: slice) -> np.ndarray:
+        dtype = np.int64 if self.layout[-1] in "UZL" else np.int32
+        return self._buffer(1, dtype, slice(rows.start, rows.stop + 1)).astype(np.int64)
+
+    def _bounds(self, rows: slice) -> np.ndarray:
+        """Where each list starts among the items, and where the last ends."""
+        if self.layout == "+w":
+            bounds = (np.arange(rows.start, rows.stop + 1) + self.offset) * int(
+                self.options
+            )
+        else:
+            bounds = self._offsets(rows)
+        if bounds[0] < 0 or bounds[-1] > len(self.items) or (np.diff(bounds) < 0).any():
+            raise corrupt("its offsets decrease, or point outside its items")
+        return bounds
+
+    def sizes(self, rows: slice) -> np.ndarray:
+        """About how many bytes each string has."""
+        if self.layout[0] == "v":
+            return np.maximum(self._buffer(1, np.int32, rows, 4)[::4], 0)
+        return np.maximum(np.diff(self._offsets(rows)), 0)
+
+    @cached_property
+    def _text(self) -> Any:
+        """The buffer that offsets point into, or the list of them that views do."""
+        data = self.data
+        if self.layout[0] != "v":
+            end = self._offsets(slice(self.length, self.length))[0]
+            return data.buffer(2, np.uint8, max(end, 0))
+        sizes = data.buffer(data.n_buffers - 1, np.int64, data.n_buffers - 3)
+        return [data.buffer(2 + i, np.uint8, size) for i, size in enumerate(sizes)]
+
+    def strings(self, rows: slice, valid: np.ndarray | None) -> Strings:
+        """A copy of text or binary cells; empty where not valid, as those hold anything."""
+        if self.layout[0] == "v":
+            views = self._buffer(1, np.int32, rows, 4).reshape(-1, 4)
+            strings = copy_views(
+                views if valid is None else views * valid[:, None], self._text
+            )
+        else:
+            offsets = self._offsets(rows)
+            starts, ends = offsets[:-1], offsets[1:]
+            ends = ends if valid is None else np.where(valid, ends, starts)
+            strings = copy_strings(starts, ends, self._text)
+        if self.is_text and not strings.is_text():
+            raise corrupt("its text is not valid UTF-8")
+        return strings
+
+    def _codes(self, rows: slice) -> np.ndarray:
+        """Positions in the dictionary, and MISSING for a null."""
+        codes, valid = self._values(rows), self.valid(rows)
+        used = codes if valid is None else codes[valid]
+        if len(used) and not 0 <= used.min() <= used.max() < len(self.items):
+            raise corrupt("an index is outside its dictionary")
+        codes = codes.astype(np.int32, copy=False)
+        return codes if valid is None else np.where(valid, codes, np.int32(MISSING))
+
+    def _spell_time(self) -> Callable[[Any], str]:
+        unit, zone = NANOSECONDS[self.layout[2]], _time_zone(self.options)
+        spell: Callable[[int], str] = {
+            "s": lambda count: moment_text(count, zone),
+            "D": duration_text,
+            "d": lambda count: moment_text(count)[: len(str(date.min))],
+            "t": lambda count: str(
+                (EPOCH + timedelta(microseconds=count // 1000)).time()
+            ),
+        }[self.layout[1]]
+        return lambda count: spell(int(count) * unit)
+
+    def to_list(self, rows: slice) -> list[Any]:
+        """See `Column`. Times come as their labels."""
+        if not is_readable(self.kind):
+            raise TypeError(
+                f"The Arrow column {self.kind.name!r} is of the type "
+                f"{self.kind.extension or self.kind.format!r}, which cannot be read. "
+                "Cast it to text, numbers, dates or lists of those, or drop it."
+            )
+        if rows.start == rows.stop:
+            return []
+        valid = self.valid(rows)
+        objects = self._objects(rows, valid)
+        for row in () if valid is None else np.flatnonzero(~valid):
+            objects[row] = None
+        return objects
+
+    def _objects(self, rows: slice, valid: np.ndarray | None) -> list[Any]:
+        layout, n_rows = self.layout, rows.stop - rows.start
+        if self.kind.dictionary:
+            return list(map(self._categories.__getitem__, self._codes(rows).tolist()))
+        if layout in NUMBERS:
+            return self._values(rows).tolist()
+        if layout in TEXT + BINARY:
+            strings = self.strings(rows, valid)
+            return strings.to_list() if self.is_text else strings.to_bytes()
+        if layout in LISTS:
+            bounds = self._bounds(rows).tolist()
+            items = self.items.to_list(slice(bounds[0], bounds[-1]))
+            lists = [items[a - bounds[0] : b - bounds[0]] for a, b in pairwise(bounds)]
+            if layout == "+m":
+                return [dict(pair.values() for pair in pairs) for pairs in lists]
+            return lists
+        if layout == "+s":
+            fields = {field.kind.name: field.to_list(rows) for field in self.fields()}
+            return [
+                {name: cells[i] for name, cells in fields.items()}
+                for i in range(n_rows)
+            ]
+        if layout == "n":
+            return [None] * n_rows
+        if layout[0] == "t":
+            counts = self._values(rows)
+            return list(
+                map(self._spell_time(), counts if valid is None else counts * valid)
+            )
+        first, scale, bits, *_ = *map(int, self.options.split(",")), 128, 128
+        width = first if layout == "w" else bits // 8
+        cells = [
+            bytes(x) for x in self._buffer(1, "u1", rows, width).reshape(n_rows, -1)
+        ]
+        if layout == "w":
+            return [UUID(bytes=x) for x in cells] if self.kind.extension else cells
+        return [
+            Decimal(f"{int.from_bytes(x, 'little', signed=True)}e{-scale}")
+            for x in cells
+        ]
+
+    @cached_property
+    def _categories(self) -> list[Any]:
+        """The dictionary, and then what MISSING points to."""
+        return [*self.items.to_list(slice(0, len(self.items))), None]
+
+    @cached_property
+    def _labels(self) -> dict[Role, Cells]:
+        return {}
+
+    def _dictionary_cells(self, rows: slice, role: Role) -> Cells:
+        codes, items = self._codes(rows), self.items
+        role = Role.LABEL if role.takes_numbers else role
+        if not len(items) or len(items) > 64 * len(self):  # a slice of a long column
+            used = [
+                slice(code, code + 1) if code >= 0 else None for code in codes.tolist()
+            ]
+            return object_cells([at and items.to_list(at)[0] for at in used], role)
+        if role not in self._labels:
+            self._labels[role] = items.cells(slice(0, len(items)), role)
+        labels, renumbering, _, indptr = self._labels[role]
+        if indptr is not None:  # Python objects, which may be lists
+            return super().cells(rows, role)
+        if renumbering is not None:
+            codes = np.append(renumbering, MISSING)[codes]
+        return coded_cells(labels, codes)
+
+    def cells(self, rows: slice, role: Role) -> Cells:
+        if self.is_text:
+            valid = self.valid(rows)
+            return text_cells(self.strings(rows, valid), valid)
+        if self.number_type is not None:
+            return number_cells(self._values(rows), self.valid(rows), role)
+        if self.kind.dictionary:
+            return self._dictionary_cells(rows, role)
+        if TIMES.fullmatch(self.layout) and not self.kind.extension:
+            return distinct_cells(
+                self._values(rows), self.valid(rows), self._spell_time()
+            )
+        if self.layout in LISTS and self.items.is_text:
+            bounds, valid = self._bounds(rows), self.valid(rows)
+            if bounds[0] < bounds[-1] and (
+                valid is None or not np.diff(bounds)[~valid].any()
+            ):
+                items = self.items.cells(slice(int(bounds[0]), int(bounds[-1])), role)
+                return items._replace(indptr=bounds - bounds[0])
+        return super().cells(rows, role)
+
+
+def _time_zone(name: str) -> tzinfo | None:
+    if offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)", name):
+        sign, hours, minutes = offset.groups()
+        return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
+    try:
+        return timezone.utc if name == "UTC" else ZoneInfo(name) if name else None
+    except (LookupError, ValueError):
+        raise CellError(
+            f"is in the unknown time zone {name!r}. Install tzdata, or convert it to UTC."
+        ) from None

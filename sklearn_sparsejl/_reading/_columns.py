@@ -1,0 +1,256 @@
+"""Columns, read a range of rows at a time. Arrow's are in _arrow.py."""
+
+from abc import ABC, abstractmethod
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from .._kernels.strings import Strings, format_integers, pack_strings
+from .._kernels.tables import MISSING, Cells, cell_types, pack_cells
+from .._row_chunks import split_evenly
+from ._labels import (
+    CellError,
+    Role,
+    is_collection_type,
+    is_number_type,
+    label_of,
+    read_cell,
+)
+from ._missing import is_missing_type
+
+REAL_KINDS = "biuf"
+OBJECTS_PER_BATCH = 1 << 12
+
+
+class Column(ABC):
+    """Cells of one type, or Python objects."""
+
+    #: The type of its numbers, if that is all it can hold
+    number_type: np.dtype | None = None
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def to_list(self, rows: slice) -> list[Any]:
+        """Python objects."""
+
+    def role(self) -> Role:
+        """Whether it holds values or labels, by its type."""
+        return Role.LABEL if self.number_type is None else Role.VALUE
+
+    def numbers(self, rows: slice) -> np.ndarray:
+        """For a column with a `number_type`: of that type, or floats with NaN."""
+        raise NotImplementedError
+
+    def cells(self, rows: slice, role: Role) -> Cells:
+        """Values and labels, as kernels read them."""
+        return object_cells(self.to_list(rows), role)
+
+    def parts(self) -> Sequence["Column"]:
+        """The chunks that it is stored in. No range of rows may span two."""
+        return [self]
+
+    def __iter__(self) -> Iterator[Any]:
+        for part in self.parts():
+            for rows in split_evenly(len(part), OBJECTS_PER_BATCH):
+                yield from part.to_list(rows)
+
+
+def object_cells(objects: list[Any], role: Role) -> Cells:
+    """Cells for Python objects. An error has the position of its cell as `row`."""
+
+    def read(cell: Any, row: int) -> float | list[str]:
+        try:
+            return read_cell(cell, role)
+        except CellError as error:
+            error.row = row
+            raise
+
+    return pack_cells(objects, read, role.takes_numbers)
+
+
+def coded_cells(labels: Strings, codes: np.ndarray) -> Cells:
+    """Cells for categories, with no more labels than cells. A code of -1 is missing."""
+    codes = np.ascontiguousarray(codes, np.int32)
+    if len(codes) and not MISSING <= codes.min() <= codes.max() < len(labels):
+        raise CellError("has a code that names no category. Build the column again.")
+    if len(labels) <= len(codes):
+        return Cells(labels, codes)
+    return text_cells(labels.take(np.maximum(codes, 0)), codes >= 0)
+
+
+def text_cells(labels: Strings, valid: np.ndarray | None) -> Cells:
+    """Cells with a label each, but for those that are not valid."""
+    if valid is None or valid.all():
+        return Cells(labels)
+    return Cells(labels, np.where(valid, np.arange(len(labels), dtype="i4"), MISSING))
+
+
+def distinct_cells(
+    array: np.ndarray, valid: np.ndarray | None, spell: Callable[[Any], str]
+) -> Cells:
+    """Cells for labels that are slow to spell, so that each is spelled once."""
+    present = slice(None) if valid is None else valid
+    codes = np.full(len(array), MISSING, np.int32)
+    distinct, codes[present] = np.unique(array[present], return_inverse=True)
+    return Cells(pack_strings(map(spell, distinct)), codes)
+
+
+def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cells:
+    """Cells for a NumPy array of real numbers."""
+    if role.takes_numbers:
+        values = np.require(array, np.float64, ["C", "A"])
+        return Cells(
+            None, None, values if valid is None else np.where(valid, values, np.nan)
+        )
+    if array.dtype.kind == "f":
+        valid = ~np.isnan(array) if valid is None else valid & ~np.isnan(array)
+    if array.dtype.kind != "b":
+        with np.errstate(invalid="ignore"):
+            integers = array.astype(np.int64)
+        is_exact = (integers == array) & (integers != -(2**63))
+        if (is_exact if valid is None else is_exact | ~valid).all():
+            return text_cells(format_integers(integers), valid)
+    return distinct_cells(array, valid, label_of)
+
+
+class ArrayColumn(Column):
+    """A NumPy vector, masked or not, or whatever gives one when it is sliced."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+        if array.dtype.kind in REAL_KINDS:
+            self.number_type = array.dtype
+
+    def __len__(self) -> int:
+        return self.array.shape[0]
+
+    def _load(self, rows: slice) -> tuple[np.ndarray, np.ndarray | None]:
+        array = np.asanyarray(self.array[rows])
+        valid = ~np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
+        return np.asarray(array), valid
+
+    def to_list(self, rows: slice) -> list[Any]:
+        array, valid = self._load(rows)
+        # tolist would make a date an integer or a datetime, by its unit.
+        objects = list(array) if array.dtype.kind in "mM" else array.tolist()
+        for row in () if valid is None else np.flatnonzero(~valid):
+            objects[row] = None
+        return objects
+
+    def numbers(self, rows: slice) -> np.ndarray:
+        array, valid = self._load(rows)
+        return array if valid is None else np.where(valid, array, np.nan)
+
+    def role(self) -> Role:
+        if self.array.dtype != object:
+            return super().role()
+        types = set().union(
+            *(
+                cell_types(self.to_list(rows))
+                for rows in split_evenly(len(self), 1 << 16)
+            )
+        )
+        types = {cls for cls in types if not is_missing_type(cls)}
+        if not types or any(map(is_collection_type, types)):
+            return Role.UNKNOWN
+        are_numbers = set(map(is_number_type, types))
+        if len(are_numbers) == 2:
+            return Role.UNKNOWN
+        return Role.VALUE if True in are_numbers else Role.LABEL
+
+    def cells(self, rows: slice, role: Role) -> Cells:
+        if self.number_type is not None:
+            return number_cells(*self._load(rows), role)
+        if self.array.dtype.kind not in "mM":
+            return super().cells(rows, role)
+        times, valid = self._load(rows)
+        valid = ~np.isnat(times) if valid is None else valid & ~np.isnat(times)
+        return distinct_cells(times, valid, label_of)
+
+
+class ExtensionColumn(Column):
+    """One of pandas' own arrays, other than those that Arrow stores."""
+
+    def __init__(self, array: Any) -> None:
+        self.array = array
+        self.is_coded = hasattr(array, "categories")
+        if array.dtype.kind in REAL_KINDS and not self.is_coded:
+            self.number_type = getattr(array.dtype, "numpy_dtype", np.dtype(float))
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def to_list(self, rows: slice) -> list[Any]:
+        return self.array[rows].tolist()
+
+    def numbers(self, rows: slice) -> np.ndarray:
+        part = self.array[rows]
+        if part.isna().any():
+            return part.to_numpy(np.float64, na_value=np.nan)
+        return part.to_numpy(self.number_type)
+
+    @cached_property
+    def _categories(self) -> dict[Role, Strings]:
+        return {}
+
+    def cells(self, rows: slice, role: Role) -> Cells:
+        if self.number_type is not None and role.takes_numbers:
+            return number_cells(self.numbers(rows), None, role)
+        if self.is_coded and len(self.array.categories) <= len(self):
+            if role not in self._categories:
+                self._categories[role] = spell_labels(
+                    self.array.categories.tolist(), role
+                )
+            return coded_cells(self._categories[role], self.array.codes[rows])
+        if self.array.dtype.type is str:
+            return object_cells(
+                self.array[rows].to_numpy(object, na_value=None).tolist(), role
+            )
+        codes, distinct = self.array[rows].factorize()
+        return coded_cells(spell_labels(distinct.tolist(), role), codes)
+
+
+def spell_labels(objects: list[Any], role: Role) -> Strings:
+    """The label of each object."""
+    return pack_strings([x if type(x) is str else label_of(x, role) for x in objects])
+
+
+class ChunkedColumn(Column):
+    """Columns of one type, end to end. `empty` stands for that type."""
+
+    def __init__(self, empty: Column, chunks: Sequence[Column]) -> None:
+        self.empty, self.number_type = empty, empty.number_type
+        self.chunks = [chunk for chunk in chunks if len(chunk)]
+        self.bounds = [0, *accumulate(map(len, self.chunks))]
+
+    def __len__(self) -> int:
+        return self.bounds[-1]
+
+    def _locate(self, rows: slice) -> tuple[Column, slice]:
+        number = bisect_right(self.bounds, rows.start) - 1
+        first = self.bounds[number]
+        return self.chunks[number], slice(rows.start - first, rows.stop - first)
+
+    def parts(self) -> Sequence[Column]:
+        return self.chunks
+
+    def role(self) -> Role:
+        return self.empty.role()
+
+    def to_list(self, rows: slice) -> list[Any]:
+        chunk, within = self._locate(rows)
+        return chunk.to_list(within)
+
+    def numbers(self, rows: slice) -> np.ndarray:
+        chunk, within = self._locate(rows)
+        return chunk.numbers(within)
+
+    def cells(self, rows: slice, role: Role) -> Cells:
+        chunk, within = self._locate(rows)
+        return chunk.cells(within, role)

@@ -1,0 +1,153 @@
+"""Tells containers apart, and presents tables and columns in one form."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.arrow import read_arrow
+from .._row_chunks import split_evenly
+from ._arrow import ArrowColumn, is_readable
+from ._columns import ArrayColumn, ChunkedColumn, Column, ExtensionColumn
+
+
+class Table(NamedTuple):
+    """Named columns. A stream has many parts, and they can be read only once."""
+
+    names: list[Any]
+    schema: Sequence[Column]  # perhaps with no rows
+    parts: Iterable[tuple[int, Sequence[Column]]]  # each with its number of rows
+
+    @classmethod
+    def of(
+        cls, names: Iterable[Any], columns: Sequence[Column], n_rows: int
+    ) -> "Table":
+        return cls(list(names), columns, [(n_rows, columns)])
+
+
+def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[slice]:
+    """Ranges of at most `step` rows that lie within one chunk of every column."""
+    bounds = {0, n_rows}.union(*(getattr(column, "bounds", ()) for column in columns))
+    for start, stop in pairwise(sorted(bounds)):
+        for rows in split_evenly(stop - start, step):
+            yield slice(start + rows.start, start + rows.stop)
+
+
+def is_dask(X: Any) -> bool:
+    """Whether X is computed by Dask. xarray has the method whether it is or not."""
+    return hasattr(type(X), "__dask_graph__") and X.__dask_graph__() is not None
+
+
+def is_dask_array(X: Any) -> bool:
+    """Whether X is a Dask collection of array blocks."""
+    return is_dask(X) and hasattr(type(X), "chunks")
+
+
+def is_frame(X: Any) -> bool:
+    """Whether X has the interface of a pandas DataFrame, and is in memory."""
+    return hasattr(type(X), "iloc") and hasattr(type(X), "columns") and not is_dask(X)
+
+
+def is_sliceable(X: Any) -> bool:
+    """Whether X is like an array that may be on disk, as in HDF5, zarr and xarray."""
+    return (
+        hasattr(type(X), "__getitem__")
+        and not hasattr(type(X), "__dlpack__")
+        and not hasattr(type(X), "columns")
+        and isinstance(getattr(X, "dtype", None), np.dtype)
+        and isinstance(getattr(X, "shape", None), tuple)
+    )
+
+
+def as_tensor(X: Any, name: str) -> Any:
+    """View a tensor as a NumPy array. Return anything else as it is."""
+    converters = [
+        convert
+        for method, convert in (
+            ("__array__", np.asanyarray),
+            ("__dlpack__", np.from_dlpack),
+        )
+        if hasattr(type(X), method)
+    ]
+    errors = []
+    for convert in converters:
+        try:
+            return convert(X)
+        except (BufferError, RuntimeError, TypeError) as error:
+            errors.append(error)
+    if errors:
+        raise TypeError(
+            f"{name} is a {type(X).__name__} that NumPy cannot read: {errors[0]} A "
+            "tensor must be dense, on the CPU, detached from gradients, and of a type "
+            "that NumPy has."
+        ) from errors[0]
+    return X
+
+
+def recognise(X: Any) -> Table | Column | None:
+    """X as a table or a column, or None if it is neither. No cell is read."""
+    cls = type(X)
+    if cls in (list, tuple):
+        return None
+    if isinstance(X, np.ndarray):
+        return ArrayColumn(X) if X.ndim == 1 and not X.dtype.names else None
+    if is_frame(X):
+        return Table.of(X.columns, [_pandas_column(c) for _, c in X.items()], len(X))
+    if not is_dask(X):
+        if (
+            hasattr(cls, "factorize")
+            and hasattr(cls, "isna")
+            and not hasattr(X, "levels")
+        ):
+            return _pandas_column(X)
+        if is_sliceable(X):
+            return ArrayColumn(X) if len(X.shape) == 1 else None
+        if hasattr(cls, "get_columns"):  # polars, whose columns need not all be Arrow's
+            return Table.of(X.columns, [*map(_arrow_column, X.get_columns())], len(X))
+        if hasattr(cls, "__arrow_c_stream__") or hasattr(cls, "__arrow_c_array__"):
+            return _arrow_table_or_column(X)
+    if hasattr(cls, "columns"):  # iterating it would give the names of its columns
+        raise TypeError(
+            f"X is a {cls.__name__}, which cannot be read by rows. Collect it into a "
+            "pandas, polars or Arrow table; for Dask, use sklearn_sparsejl.dask."
+        )
+    return None
+
+
+def _pandas_column(X: Any) -> Column:
+    array = getattr(X, "array", X)
+    if isinstance(X.dtype, np.dtype):
+        return ArrayColumn(np.asarray(array))
+    if str(getattr(X.dtype, "storage", "")).startswith("pyarrow"):
+        kind, chunks = _read_pyarrow(array.__arrow_array__())
+        if is_readable(kind):
+            return ChunkedColumn(
+                ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks]
+            )
+    return ExtensionColumn(array)
+
+
+def _read_pyarrow(chunked: Any) -> tuple[Any, Iterable[Any]]:
+    if hasattr(chunked, "__arrow_c_stream__"):
+        return read_arrow(chunked)
+    return read_arrow(chunked.combine_chunks())  # before pyarrow 16
+
+
+def _arrow_table_or_column(X: Any) -> Table | Column:
+    if hasattr(type(X), "to_list"):
+        return _arrow_column(X)
+    kind, chunks = read_arrow(X)
+    if kind.format != "+s":
+        return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])
+    parts = ((chunk.length, ArrowColumn(kind, chunk).fields()) for chunk in chunks)
+    return Table([f.name for f in kind.children], ArrowColumn(kind).fields(), parts)
+
+
+def _arrow_column(series: Any) -> Column:
+    """A column that can also list its cells, where Arrow has no type for them."""
+    kind, chunks = read_arrow(series)
+    # polars exports Python objects as binary that holds their addresses.
+    if is_readable(kind) and not kind.format.startswith("w:"):
+        return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])
+    return ArrayColumn(np.fromiter(series.to_list(), object, len(series)))

@@ -1,0 +1,183 @@
+"""Finds the documents in what users pass, and reads them in bounded batches."""
+
+import codecs
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import UnreadableError
+from .._kernels.text import DOCUMENT_OVERHEAD, take_documents
+from .._row_chunks import split_by_cost, split_evenly
+from ._arrow import ArrowColumn
+from ._columns import ArrayColumn, Column
+from ._containers import Table, recognise
+from ._missing import is_missing
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+WIDE_MARKS = (
+    ("utf-32", (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
+    ("utf-16", (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
+)
+
+
+class Batch(NamedTuple):
+    """Consecutive documents, and the position of the first.
+
+    They are a list, with None for a missing one, or `Strings`, with an empty one.
+    """
+
+    first: int
+    documents: Any
+    all_text: bool
+
+
+def as_documents(X: Any) -> Iterable[Iterable[Any]]:
+    """Return the documents of X, in one or more parts, reading none of them."""
+    if type(X) is list:
+        return [X]
+    container = recognise(X)
+    if isinstance(container, Column):
+        return container.parts()
+    if isinstance(container, Table):
+        if len(container.names) == 1:
+            return (part for _, [column] in container.parts for part in column.parts())
+        raise _not_one_column(
+            f"{len(container.names)} columns", map(str, container.names)
+        )
+    if isinstance(X, (str, bytes)) or not np.iterable(X):
+        kind = "string" if isinstance(X, str) else type(X).__name__
+        raise UnreadableError(
+            f"Iterable over raw text documents expected, {kind} object received. Put a "
+            "lone document in a list."
+        )
+    if isinstance(X, Mapping):
+        raise ValueError(
+            "X is a mapping, and its keys would be taken for documents. Pass "
+            "X.values(), or the entry that holds the documents."
+        )
+    shape = getattr(X, "shape", ())
+    if len(shape) < 2:
+        return [X]
+    if shape[1:] == (1,) and not sparse.issparse(X):
+        column = np.asanyarray(X)
+        return [ArrayColumn((np.asarray(X) if type(X) is np.matrix else column)[:, 0])]
+    raise _not_one_column(f"shape {shape}", [0, 1])
+
+
+def _not_one_column(found: str, names: Iterable[Any]) -> ValueError:
+    names = [*names, "text", "title"][:2]
+    steps = ", ".join(f"('{n}', SparseJLVectorizer(), {n!r})" for n in names)
+    return ValueError(
+        f"X has {found}, but a vectorizer reads one column of documents. Select one, "
+        f"or give each its own: ColumnTransformer([{steps}])."
+    )
+
+
+def read_batches(
+    X: Any,
+    read: Callable[[Any], Any],
+    *,
+    reads_text: bool,
+    takes_utf8: bool,
+    allow_missing: bool,
+    batch_size: int,
+) -> Iterator[Batch]:
+    """Group documents. Each is `read` at once: a generator may close or reuse it.
+
+    A str is left as it is, unless `reads_text`. With `takes_utf8`, so is Arrow's text.
+    """
+
+    def read_present(document: Any, position: int) -> Any:
+        if not is_missing(document):
+            return read(document)
+        if not allow_missing:
+            raise _missing_document(document, position)
+        return None
+
+    first, batch_size = 0, max(batch_size, 1)
+    for part in as_documents(X):
+        if takes_utf8 and isinstance(part, ArrowColumn) and part.is_text:
+            for rows in _split_text(part, batch_size):
+                valid = part.valid(rows)
+                if valid is not None and not allow_missing:
+                    raise _missing_document(None, first + int(valid.argmin()))
+                yield Batch(first, part.strings(rows, valid), True)
+                first += rows.stop - rows.start
+            continue
+        documents = iter(part)
+        while True:
+            batch, all_text = take_documents(
+                documents, read_present, reads_text, first, batch_size
+            )
+            if not batch:
+                break
+            yield Batch(first, batch, all_text)
+            first += len(batch)
+
+
+def _split_text(column: ArrowColumn, batch_size: int) -> Iterator[slice]:
+    for window in split_evenly(len(column), 1 << 16):
+        costs = np.cumsum(
+            np.append(0, column.sizes(window) + np.int64(DOCUMENT_OVERHEAD))
+        )
+        for rows in split_by_cost(costs, batch_size):
+            yield slice(window.start + rows.start, window.start + rows.stop)
+
+
+def _missing_document(document: Any, position: int) -> UnreadableError:
+    known_as = ""
+    if isinstance(document, float):  # the words that scikit-learn's callers look for
+        known_as = "np.nan is an invalid document, expected byte or unicode string. "
+    return UnreadableError(
+        f"{known_as}Document {position} is missing ({document!r}). Drop it, or set "
+        "missing='empty' to make it a row of zeros."
+    )
+
+
+def read_content(document: Any, kind: str) -> Any:
+    """Read a path or an open file, as a vectorizer's `input` says."""
+    if kind == "content":
+        return document
+    if kind == "file" and hasattr(document, "read"):
+        return document.read()
+    if kind == "filename" and isinstance(document, (str, bytes, os.PathLike)):
+        return Path(os.fsdecode(document)).read_bytes()
+    lacks = f"{type(document).__name__!r} object has no attribute 'read'"
+    raise UnreadableError(
+        f"input={kind!r} cannot read {document!r:.80}: "
+        f"{lacks if kind == 'file' else 'it is no path'}. Set input to 'filename' for "
+        "paths, 'file' for open files, or 'content' for text."
+    )
+
+
+def decode_bytes(content: bytes, encoding: str, errors: str) -> str:
+    """Decode, unless a byte-order mark shows that `encoding` would misread it."""
+    for marked, marks in WIDE_MARKS:
+        if content.startswith(marks):
+            if not codecs.lookup(encoding).name.startswith(("utf-16", "utf-32")):
+                reason = f"a byte-order mark says to pass encoding={marked!r}"
+                raise UnicodeDecodeError(encoding, content, 0, 2, reason)
+            break
+    return content.decode(encoding, errors)
+
+
+class DocumentDecodeError(UnicodeDecodeError):
+    """A decoding error that says which document it is about, and what to do."""
+
+    @classmethod
+    def of(cls, error: UnicodeDecodeError, position: int) -> "DocumentDecodeError":
+        reason = f"{error.reason}, in document {position}"
+        if "byte-order mark" not in reason:
+            reason += (
+                ". Pass the encoding it was written in, such as encoding='cp1252', or "
+                "decode_error='replace'"
+            )
+        return cls(error.encoding, error.object, error.start, error.end, reason)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Keep the message under Dask, whose pickling of errors skips __init__."""
+        return type(self), self.args

@@ -1,0 +1,169 @@
+"""What one cell of a record means. docs/hash_format.md specifies the text of labels."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import datetime, timedelta, timezone, tzinfo
+from decimal import Decimal
+from enum import Enum, auto
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._missing import is_missing
+
+EPOCH = datetime(1970, 1, 1)
+ATTOSECONDS = {
+    unit: 1000**power
+    for power, unit in enumerate(["as", "fs", "ps", "ns", "us", "ms", "s"])
+}
+ATTOSECONDS |= {"m": 60 * 10**18, "h": 3600 * 10**18, "D": 86_400 * 10**18}
+ATTOSECONDS["W"] = 7 * ATTOSECONDS["D"]
+ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+NUMBERS = (float, int, np.bool_, Decimal, Real)
+
+
+class Role(Enum):
+    """What is known of a column, beyond the types of its cells."""
+
+    UNKNOWN = auto()
+    VALUE = auto()  # it held numbers at fit
+    LABEL = auto()  # it held labels at fit, or is of a categorical type
+    NAMED = auto()  # `categorical` names it
+
+    @property
+    def takes_numbers(self) -> bool:
+        return self in (Role.UNKNOWN, Role.VALUE)
+
+
+class CellError(ValueError, TypeError):
+    """A cell that cannot be hashed."""
+
+    row: int | None = None  # within a batch, if known
+
+    def at(self, name: Any, position: int) -> "CellError":
+        """The same error, saying where."""
+        return CellError(f"Feature {name!r:.80} of sample {position} {self}")
+
+
+def is_number_type(cls: type) -> bool:
+    """Whether cells of a type are numbers. NumPy counts its durations as integers."""
+    return issubclass(cls, NUMBERS) and not issubclass(cls, np.timedelta64)
+
+
+def is_collection_type(cls: type) -> bool:
+    """Whether cells of a type hold several things."""
+    return hasattr(cls, "__iter__") and not issubclass(cls, (str, bytes, Enum))
+
+
+def read_cell(cell: Any, role: Role) -> float | list[str]:
+    """A cell's value, or its labels: none if it is missing."""
+    if isinstance(cell, np.ndarray) and not cell.ndim:
+        cell = cell[()]
+    if is_missing(cell):
+        return []
+    if is_collection_type(type(cell)):
+        return _item_labels(cell, role)
+    if role.takes_numbers and is_number_type(type(cell)):
+        try:
+            return float(cell)
+        except OverflowError:
+            return math.inf
+    return [label_of(cell, role)]
+
+
+def _item_labels(cell: Any, role: Role) -> list[str]:
+    if isinstance(cell, Mapping):
+        raise CellError(
+            f"is the mapping {cell!r:.80}. Give each of its keys a column of its own."
+        )
+    labels = []
+    for item in cell:
+        if is_missing(item):
+            continue
+        if is_collection_type(type(item)):
+            raise CellError(f"has the nested list {item!r:.80}. Flatten it.")
+        if role is not Role.NAMED and is_number_type(type(item)) and item % 1:
+            raise fraction_in_list(item)
+        labels.append(label_of(item, role))
+    return labels
+
+
+def fraction_in_list(item: Any) -> CellError:
+    """The error for a list that looks like a vector of values."""
+    return CellError(
+        f"is a list with the number {item}, but the items of a list are labels. Give "
+        "each value a column of its own, or name this column in categorical."
+    )
+
+
+def label_of(cell: Any, role: Role = Role.LABEL) -> str:
+    """Text that depends neither on the library nor on the rest of the column."""
+    if isinstance(cell, (str, int)):
+        return str(cell)
+    if isinstance(cell, (float, np.floating)):
+        number = float(cell)  # one missing cell turns a column's integers into floats
+        return str(int(number) if number.is_integer() else number)
+    if isinstance(cell, Decimal) and role is Role.NAMED:
+        digits = f"{cell:f}"
+        return digits.rstrip("0").rstrip(".") if "." in digits else digits
+    if isinstance(cell, bytes):
+        return cell.decode("utf-8", "backslashreplace")
+    if isinstance(cell, np.datetime64):
+        return moment_text(count_nanoseconds(cell))
+    if isinstance(cell, np.timedelta64):
+        return duration_text(count_nanoseconds(cell))
+    if isinstance(cell, timedelta):
+        if hasattr(cell, "to_timedelta64"):  # pandas 2 leaves the base of some empty
+            return label_of(cell.to_timedelta64())
+        return timedelta.__str__(cell)
+    text = str(cell)
+    if ADDRESS.search(text):
+        raise CellError(
+            f"is {text:.80}, an object with no stable text: it would hash differently "
+            "in every process. Convert it to a string, or drop the column."
+        )
+    return text
+
+
+def count_nanoseconds(time: Any) -> int:
+    """A NumPy date or duration in whole nanoseconds, which may exceed 64 bits."""
+    unit, step = np.datetime_data(time.dtype)
+    if unit not in ATTOSECONDS:
+        if time.dtype.kind == "m":
+            raise CellError(
+                f"is {time!r}, which has no fixed length. Convert it to days."
+            )
+        return count_nanoseconds(time.astype("M8[D]"))
+    return int(time.astype(np.int64)) * step * ATTOSECONDS[unit] // 10**9
+
+
+def moment_text(nanoseconds: int, zone: tzinfo | None = None) -> str:
+    """As Python writes a datetime, with three more digits if they are not zeros."""
+    microseconds, rest = divmod(nanoseconds, 1000)
+    try:
+        moment = EPOCH + timedelta(microseconds=microseconds)
+        if zone:
+            moment = moment.replace(tzinfo=timezone.utc).astimezone(zone)
+    except OverflowError:
+        raise _out_of_range() from None
+    if not rest:
+        return str(moment)
+    text = moment.isoformat(" ", "microseconds")
+    return f"{text[:26]}{rest:03}{text[26:]}"
+
+
+def duration_text(nanoseconds: int) -> str:
+    """As Python writes a timedelta."""
+    try:
+        return str(timedelta(microseconds=nanoseconds // 1000))
+    except OverflowError:
+        raise _out_of_range() from None
+
+
+def _out_of_range() -> CellError:
+    return CellError(
+        "is a date or duration that Python's datetime cannot hold. Check its unit, or "
+        "convert the column to text."
+    )

@@ -1,0 +1,199 @@
+"""Numeric rows, read where they lie or else a few megabytes at a time."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.utils import check_array
+from sklearn.utils.validation import validate_data
+
+from .._operator import Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from .._row_chunks import split_evenly
+from ._columns import REAL_KINDS, Column
+from ._containers import (
+    as_tensor,
+    is_dask,
+    is_dask_array,
+    is_frame,
+    is_sliceable,
+    recognise,
+)
+from ._missing import missing_as_nan, refuse_masked
+from ._row_blocks import read_frame, read_sliceable, read_table
+from ._sparse import as_scipy, check_indices, check_sparse, check_sparse_structure
+
+
+def check_matrix(X: Any, name: str = "X") -> Matrix:
+    """Return X as a non-empty real matrix.
+
+    Two checks would each cost as much as a projection, so kernels make them: that
+    values are finite and that CSR indices are in range. `run_on` words their findings.
+    """
+    return _read(X, name, allow_vector=False)[0]
+
+
+def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:
+    """The same, with a vector as a matrix of one column; and whether X is a vector."""
+    return _read(X, name, allow_vector=True)
+
+
+def check_sound(matrix: Matrix, name: str = "X") -> Matrix:
+    """Make the checks that `check_matrix` leaves to kernels."""
+    check_indices(matrix, name)
+    check_finite(matrix, name)
+    return matrix
+
+
+def load_matrix(matrix: Matrix) -> Any:
+    """A NumPy or SciPy array, for code other than the kernels."""
+    if isinstance(matrix, RowBlocks):
+        return matrix.load()
+    return matrix.to_scipy() if isinstance(matrix, Csr) else matrix
+
+
+def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
+    if not isinstance(X, np.ndarray):
+        X = as_scipy(X)
+        if sparse.issparse(X):
+            return check_sparse(X, name), False
+        if is_dask(X):
+            raise TypeError(
+                f"{name} is a Dask collection, and this call would load all of it. Use "
+                f"fit and the functions of sklearn_sparsejl.dask, or pass {name}.compute()."
+            )
+        X = _open(X, name, allow_vector)
+        if isinstance(X, RowBlocks):
+            return X, X.is_vector
+    if type(X) is not np.ndarray:
+        refuse_masked(X, name)
+        if isinstance(X, (np.memmap, np.ma.MaskedArray, list, tuple)):
+            X = np.asarray(X)
+    is_vector = allow_vector and np.ndim(X) == 1
+    if is_vector:
+        X = np.asarray(X)[:, None]
+    if type(X) is np.ndarray:
+        if X.dtype.kind in REAL_KINDS and X.ndim == 2 and X.size:
+            return X, is_vector
+        X = missing_as_nan(X)
+    dtypes = [np.float64, np.float32]
+    X = check_array(X, "csr", dtype=dtypes, ensure_all_finite=False, input_name=name)
+    return Csr.of(X) if sparse.issparse(X) else X, is_vector  # a frame may be sparse
+
+
+def _open(X: Any, name: str, allow_vector: bool) -> Any:
+    """Row blocks, an array, or X itself for `check_array` to convert or refuse."""
+    if is_frame(X):
+        return read_frame(X)
+    if is_sliceable(X) and len(X.shape) == 2:
+        return read_sliceable(X, name)
+    container = recognise(X)
+    if container is None:
+        return as_tensor(X, name)
+    if isinstance(container, Column) and not allow_vector and container.number_type:
+        return np.empty(len(container))  # for the error that says to reshape it
+    return read_table(container, name)
+
+
+def frame_dtype(frame: Any) -> np.dtype:
+    """The type in which a frame's numbers are projected."""
+    return real_dtype(check_matrix(frame).dtype)
+
+
+def join_columns(blocks: list[Any]) -> Any:
+    """Put dense or sparse blocks side by side, keeping their masks."""
+    blocks = [as_scipy(block) for block in blocks]
+    sparse_blocks = [block for block in blocks if sparse.issparse(block)]
+    for block in sparse_blocks:
+        check_sparse_structure(block)
+    if sparse_blocks:
+        return sparse.hstack(blocks, format="csr")
+    return (np.ma if any(map(np.ma.is_masked, blocks)) else np).hstack(blocks)
+
+
+def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
+    """The shape of a Dask array, with 0 rows where they are unknown and not needed."""
+    if not is_dask_array(X) or X.ndim != 2 or X.dtype.kind not in REAL_KINDS:
+        raise ValueError(
+            f"A Dask input must be a 2D array of real numbers; got {X!r:.200}. Convert "
+            "a frame with X.to_dask_array()."
+        )
+    n_samples, n_features = X.shape
+    if np.isnan(n_features) or (needs_n_samples and np.isnan(n_samples)):
+        raise ValueError(
+            f"The Dask array has the unknown shape {X.shape}. Call "
+            "X.compute_chunk_sizes() first."
+        )
+    return 0 if np.isnan(n_samples) else int(n_samples), int(n_features)
+
+
+def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
+    """Note or check the number and names of the columns of X, read as `matrix`."""
+    known = getattr(estimator, "feature_names_in_", None)
+    names = getattr(matrix, "names", None)
+    if is_frame(X) or is_dask(X):  # validate_data words these best, but takes long
+        if (
+            reset
+            or known is None
+            or not is_frame(X)
+            or X.columns.tolist() != known.tolist()
+        ):
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
+        return
+    if names is not None and not reset:
+        if known is None:
+            warnings.warn(
+                f"X has feature names, but {type(estimator).__name__} was fitted "
+                "without feature names",
+                stacklevel=4,
+            )
+        elif names == known.tolist():
+            return
+        else:
+            raise ValueError(
+                "The feature names should match those that were passed during fit: "
+                f"{known.tolist()!r:.200}; got {names!r:.200}. Select those, in order."
+            )
+    if reset or known is not None or matrix.shape[1] != estimator.n_features_in_:
+        stand_in = np.empty((0, matrix.shape[1]), bool)
+        validate_data(estimator, stand_in, reset=reset, skip_check_array=True)
+    if reset and names is not None:
+        estimator.feature_names_in_ = np.array(names, dtype=object)
+
+
+def check_finite(X: Matrix, name: str = "X") -> None:
+    """Refuse NaN and infinity, saying where the first is."""
+    values = X.data[: X.nnz, None] if isinstance(X, Csr) else X
+    if isinstance(values, RowBlocks):
+        blocks = ((rows, values.read(rows)) for rows in values.slices)
+    else:
+        slices = split_evenly(len(values), max(1, (1 << 20) // values.shape[1]))
+        blocks = ((rows, values[rows]) for rows in slices)
+    for rows, block in blocks:
+        if block.dtype.kind != "f" or np.isfinite(block).all():
+            continue
+        row, column = np.argwhere(~np.isfinite(block))[0]
+        found = "NaN" if np.isnan(block[row, column]) else "infinity"
+        row += rows.start
+        if isinstance(X, Csr):
+            row, column = np.searchsorted(X.indptr, row, "right") - 1, X.indices[row]
+        raise ValueError(
+            f"Input {name} contains {found} at row {row}, column {column}. Remove or "
+            "replace missing and infinite values, for example with sklearn.impute.SimpleImputer."
+        ) from None
+
+
+def run_on(product: Any, X: Matrix, name: str = "X", **options: Any) -> Any:
+    """Call an operator's `product`, and trace what its kernels report back to X."""
+    try:
+        return product(X, check_finite=not get_config()["assume_finite"], **options)
+    except IndexError:
+        check_indices(X, name)
+        raise
+    except NotFiniteError:
+        check_finite(X, name)
+        raise ValueError(
+            f"The values of {name} are too large for their dtype: their sums overflow "
+            f"to infinity. Scale {name} down, or compute in float64."
+        ) from None

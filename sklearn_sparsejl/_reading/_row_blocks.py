@@ -1,0 +1,129 @@
+"""Dense numbers that are not one array in memory, as blocks of rows."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._operator import RowBlocks, real_dtype
+from .._row_chunks import split_evenly
+from ._columns import REAL_KINDS, Column
+from ._containers import Table, recognise, split_rows
+from ._missing import missing_as_nan, refuse_masked
+
+BLOCK_BYTES = 4 << 20
+# A stored chunk is decompressed whole, so blocks keep to chunks up to this size.
+MAX_CHUNK_BYTES = 64 << 20
+# Reading from a column costs as much as copying this many values.
+MIN_COLUMN_ROWS = 512
+
+
+def read_sliceable(X: Any, name: str) -> Any:
+    """An HDF5 dataset, a zarr or xarray array, or the like."""
+    if X.dtype.kind not in REAL_KINDS or 0 in X.shape:
+        return np.asarray(X)
+    row_bytes = X.shape[1] * X.dtype.itemsize
+    step = max(1, BLOCK_BYTES // row_bytes)
+    chunks = getattr(X, "chunks", None)
+    if (
+        chunks
+        and isinstance(chunks[0], int)
+        and chunks[0] * row_bytes <= MAX_CHUNK_BYTES
+    ):
+        step = max(chunks[0], step - step % chunks[0])
+
+    def read(rows: Any) -> np.ndarray:
+        block = X[rows]
+        refuse_masked(block, name)
+        return np.asarray(block)
+
+    return RowBlocks(X.shape, X.dtype, split_evenly(X.shape[0], step), read, take=read)
+
+
+def read_frame(X: Any) -> Any:
+    """A pandas frame: a view of it, row blocks, or as an array of objects."""
+    dtypes = set(X.dtypes.tolist())
+    if 0 in X.shape or any(hasattr(dtype, "fill_value") for dtype in dtypes):
+        return X  # empty or sparse, which check_array reads best
+    if all(
+        isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes
+    ):
+        common = np.result_type(*dtypes)
+        if X.size * common.itemsize <= BLOCK_BYTES:
+            return X.to_numpy(common)
+        if len(dtypes) == 1 and np.may_share_memory(
+            X.iloc[:1].to_numpy(), X.iloc[:1].to_numpy()
+        ):
+            return X.to_numpy()  # its columns are one array
+    table: Any = recognise(X)
+    if all(column.number_type is not None for column in table.schema):
+        return read_table(table, "X")
+    return missing_as_nan(X.to_numpy())
+
+
+def _numbers_of(column: Column) -> tuple[np.dtype | None, int]:
+    """The type of a column's numbers, and how many a cell has, as in an embedding."""
+    kind: Any = getattr(column, "empty", column)
+    if getattr(kind, "layout", "") == "+w":
+        return kind.items.number_type, int(kind.options)
+    return column.number_type, 1
+
+
+def read_table(table: Table | Column, name: str) -> Any:
+    """Row blocks if every column holds numbers, or else an array of objects."""
+    is_column = isinstance(table, Column)
+    if isinstance(table, Column):
+        table = Table.of([name], [table], len(table))
+    parts = list(table.parts)
+    dtypes, widths = (
+        zip(*map(_numbers_of, table.schema), strict=True) if table.schema else ((), ())
+    )
+    n_rows, n_columns = sum(n for n, _ in parts), sum(widths)
+    if not n_rows or not n_columns:
+        return np.empty((n_rows, n_columns))
+    if any(dtype is None for dtype in dtypes):
+        cells = [[x for _, part in parts for x in part[j]] for j in range(len(dtypes))]
+        return cells[0] if is_column else np.array(cells, dtype=object).T
+    dtype = np.result_type(*set(dtypes))
+
+    step = max(
+        BLOCK_BYTES // (n_columns * dtype.itemsize),
+        MIN_COLUMN_ROWS * len(widths) // n_columns,
+        1,
+    )
+    slices: list[slice] = []
+    sources = []
+    for size, columns in parts:
+        for rows in split_rows(size, columns, step):
+            start = slices[-1].stop if slices else 0
+            slices.append(slice(start, start + rows.stop - rows.start))
+            sources.append((columns, rows))
+    starts = [rows.start for rows in slices]
+
+    def read(rows: slice) -> np.ndarray:
+        return _read_columns(dtype, *sources[bisect_right(starts, rows.start) - 1])
+
+    is_flat = all(column.number_type is not None for column in table.schema)
+    names = table.names if is_flat and not is_column else None
+    return RowBlocks(
+        (n_rows, n_columns),
+        dtype,
+        slices,
+        read,
+        names=names,
+        is_vector=is_column and is_flat,
+    )
+
+
+def _read_columns(
+    dtype: np.dtype, columns: Sequence[Column], rows: slice
+) -> np.ndarray:
+    pieces = [column.numbers(rows) for column in columns]
+    if any(piece.dtype.kind == "f" for piece in pieces) and dtype.kind != "f":
+        dtype = real_dtype(dtype)  # a null has become NaN
+    if len(pieces) == 1 and pieces[0].ndim == 2:
+        return pieces[0].astype(dtype, copy=False)
+    if all(piece.ndim == 1 for piece in pieces):
+        return np.array(pieces, dtype).T
+    return np.column_stack(pieces).astype(dtype, copy=False)

@@ -1,0 +1,210 @@
+"""Finds the samples in what a hasher is given, and reads them in bounded batches."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .._errors import UnreadableError
+from .._kernels.strings import pack_strings
+from .._kernels.tables import Cells
+from .._operator import FeatureHashing, TableRows
+from ._columns import ArrayColumn, Column
+from ._containers import Table, is_sliceable, recognise, split_rows
+from ._labels import CellError, Role, is_collection_type
+from ._missing import is_missing
+from ._records import RecordReader, Schema
+
+FEATURES_PER_BATCH = 1 << 18
+# Reading from a column costs as much as hashing this many cells.
+MIN_BATCH_ROWS = 512
+
+
+def learn_schema(
+    X: Any, input_type: str, reader: RecordReader
+) -> tuple[Schema | None, bool]:
+    """The schema of X, if it is a table; and whether it is an array of tokens."""
+    table = recognise(X)
+    if table is None and input_type == "dict":
+        table = _structured_table(X)
+    if not isinstance(table, Table):
+        shape = X.shape if isinstance(X, np.ndarray) or is_sliceable(X) else ()
+        is_tokens = input_type == "string" and len(shape) == 2
+        return None, is_tokens and not _holds_samples(_array_table(X, ()), input_type)
+    if _holds_samples(table, input_type):
+        return None, False
+    names = [str(name) for name in table.names]
+    reader.check_columns(names)
+    roles = [column.role() for column in table.schema]
+    labels, values = (
+        [name for name, role in zip(names, roles, strict=True) if role is wanted]
+        for wanted in (Role.LABEL, Role.VALUE)
+    )
+    mixed = set(labels) & set(values)  # pandas lets two columns share a name
+    labels, values = (
+        [n for n in found if n not in mixed] for found in (labels, values)
+    )
+    return Schema(names, labels, values), False
+
+
+def read_samples(
+    X: Any,
+    input_type: str,
+    reader: RecordReader,
+    hashing: FeatureHashing,
+    as_tokens: bool,
+) -> Iterator[Any]:
+    """Batches of packed features or of table rows. `as_tokens` reads a table as an array."""
+    found = (
+        None if type(X) is list and not reader.schema else _find(X, input_type, reader)
+    )
+    if found is None:
+        samples = X
+    elif isinstance(found, Column):
+        samples = _column_samples(found)
+    elif _holds_samples(found, input_type):
+        samples = chain.from_iterable(_column_samples(c) for _, [c] in found.parts)
+    elif as_tokens:
+        samples = chain.from_iterable(zip(*c, strict=True) for _, c in found.parts)
+    else:
+        return _read_table(found, reader, hashing)
+    if input_type == "string" and reader.has_columns and not reader.schema:
+        raise ValueError(
+            "categorical and interactions name columns, but with input_type='string' X "
+            "holds lists of tokens, which have none. Pass a table or dicts."
+        )
+    return hashing.pack(samples, input_type, reader=reader)
+
+
+def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | None:
+    found = recognise(X)
+    if found is not None:
+        return found
+    if isinstance(X, (str, bytes, Mapping)) or not np.iterable(X):
+        raise UnreadableError(
+            "X must be an iterable of samples, and samples can not be a single "
+            f"string; got {X!r:.80}. Put a lone sample in a list."
+        )
+    if input_type == "dict" and (table := _structured_table(X)):
+        return table
+    is_rows = isinstance(X, list) and X and isinstance(X[0], (list, tuple))
+    if is_rows and input_type == "dict" and reader.schema:
+        X = _as_object_rows(X, len(reader.schema.names))
+    if not (isinstance(X, np.ndarray) or is_sliceable(X)) or len(X.shape) != 2:
+        return None
+    if _holds_samples(table := _array_table(X, ()), input_type):
+        return table
+    if not reader.schema:
+        return None
+    if X.shape[1] != len(reader.schema.names):
+        raise _wrong_width(X.shape[1], len(reader.schema.names))
+    return _array_table(X, reader.schema.names)
+
+
+def _wrong_width(found: int, fitted: int) -> ValueError:
+    return ValueError(
+        f"X has {found} columns and no names, but the hasher was fitted on a table of "
+        f"{fitted}. Pass those, in their order, or a table with names."
+    )
+
+
+def _as_object_rows(rows: list[Any], width: int) -> np.ndarray:
+    if widths := set(map(len, rows)) - {width}:
+        raise _wrong_width(widths.pop(), width)
+    return np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), width)
+
+
+def _array_table(X: Any, names: Sequence[str]) -> Table:
+    """A 2D array as a table. With no names, only one of a single column has columns."""
+    if not names and X.shape[1] != 1:
+        return Table.of([], [], X.shape[0])
+    X = np.asarray(X) if type(X) is np.matrix else np.asanyarray(X)
+    columns = [ArrayColumn(X[:, j]) for j in range(X.shape[1])]
+    return Table.of(names or [""], columns, len(X))
+
+
+def _structured_table(X: Any) -> Table | None:
+    if not isinstance(X, np.ndarray) or not X.dtype.names or X.ndim != 1:
+        return None
+    return Table.of(X.dtype.names, [ArrayColumn(X[n]) for n in X.dtype.names], len(X))
+
+
+def _holds_samples(table: Table, input_type: str) -> bool:
+    """Whether a table is one column of whole samples, such as dicts or token lists."""
+    if len(table.names) != 1 or table.schema[0].role() is not Role.UNKNOWN:
+        return False
+    column = table.schema[0]
+    layout = getattr(getattr(column, "empty", column), "layout", None)
+    if layout is not None:
+        return layout in ("+s", "+m") or (layout != "n" and input_type != "dict")
+    cell = next((cell for cell in column if not is_missing(cell)), None)
+    return (
+        hasattr(cell, "items")
+        if input_type == "dict"
+        else is_collection_type(type(cell))
+    )
+
+
+def _column_samples(column: Column) -> Iterable[Any]:
+    """The cells of a column as samples, with an empty one for a missing cell."""
+    if column.role() is not Role.UNKNOWN and len(column):
+        cell = next((cell for cell in column if not is_missing(cell)), None)
+        if cell is not None:
+            raise UnreadableError(
+                f"X is a single column, with cells such as {cell!r:.80}. Samples can not "
+                "be a single string or number. Pass a table of that column: in a "
+                'ColumnTransformer, write ["column"] where you have "column". For raw '
+                "text, use SparseJLVectorizer."
+            )
+    is_struct = getattr(getattr(column, "empty", column), "layout", None) == "+s"
+    for cell in column:
+        if is_missing(cell):
+            yield {}
+        else:  # Arrow gives every struct all the fields, with nulls for those it lacks
+            yield (
+                {k: v for k, v in cell.items() if v is not None} if is_struct else cell
+            )
+
+
+def _read_table(
+    table: Table, reader: RecordReader, hashing: FeatureHashing
+) -> Iterator[TableRows]:
+    names = [str(name) for name in table.names]
+    reader.check_columns(names)
+    titles, width = pack_strings(names), max(len(names), 1)
+    per_batch = max(hashing.batch_size(FEATURES_PER_BATCH), MIN_BATCH_ROWS * width)
+    step = max(1, per_batch // (width + hashing.count_crosses(width)))
+    first = 0
+    for n_rows, columns in table.parts:
+        for rows in split_rows(n_rows, columns, step):
+            cells = [
+                _read_cells(column, rows, name, reader, first)
+                for name, column in zip(names, columns, strict=True)
+            ]
+            yield TableRows(first, rows.stop - rows.start, titles, cells, names)
+            first += rows.stop - rows.start
+
+
+def _read_cells(
+    column: Column, rows: slice, name: str, reader: RecordReader, first: int
+) -> Cells:
+    role = reader.role(name)
+    try:
+        cells = column.cells(rows, role)
+    except CellError as error:
+        if error.row is None:
+            raise CellError(f"A cell of column {name!r:.80} {error}") from None
+        raise error.at(name, first + error.row) from None
+    except UnicodeEncodeError as error:
+        raise ValueError(
+            f"Column {name!r:.80} has the label {error.object!r:.80}, with a lone surrogate "
+            "that UTF-8 cannot encode. Repair it with text.encode('utf-8', 'replace')."
+        ) from None
+    if (
+        role is Role.VALUE
+        and cells.labels
+        and (cells.codes is None or cells.codes.max() >= 0)
+    ):
+        reader.warn_of_text(name)
+    return cells

@@ -1,0 +1,226 @@
+"""The keys and values of a batch of stream updates."""
+
+import warnings
+from collections.abc import Mapping, ValuesView
+from datetime import date, datetime, timedelta, timezone
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .._errors import UnreadableError
+from .._operator import Operator, string_keys
+from .._operator_parameters import check_key_range
+from .._row_chunks import split_evenly
+from ._arrow import TIMES, ArrowColumn
+from ._columns import REAL_KINDS, ArrayColumn, Column
+from ._containers import Table, as_tensor, recognise
+from ._missing import is_missing, is_missing_type, refuse_masked
+from ._numbers import check_matrix_or_vector, load_matrix
+
+KEYS_PER_BATCH = 1 << 16
+NO_KEYS = np.empty(0, np.uint64)
+DATES, DURATIONS = (date, np.datetime64), (timedelta, np.timedelta64)
+
+
+def check_keys(keys: Any, operator: Operator) -> np.ndarray:
+    """Return integers, strings or times as the uint64 keys of the operator's columns."""
+    _warn_of_counts(keys)
+    refuse_masked(keys if isinstance(keys, np.ndarray) else None, "keys")
+    container = keys if isinstance(keys, list) else recognise(keys)
+    if container is None:
+        container = _as_list_or_column(keys)
+    if isinstance(container, Table):
+        raise ValueError("keys must be a vector; got a table. Select one column.")
+    if isinstance(container, list):
+        found = _listed_keys(container, operator)
+    else:
+        parts = [_column_keys(part, operator) for part in container.parts()]
+        if any(part is None for part in parts):
+            parts = [_listed_keys(list(container), operator)]
+        found = parts[0] if len(parts) == 1 else np.concatenate([NO_KEYS, *parts])
+    if operator.independence and len(found):
+        check_key_range(operator, int(found.max()))
+    return found
+
+
+def _warn_of_counts(keys: Any) -> None:
+    """``value_counts`` and ``groupby(...).size()`` put the keys in the index."""
+    index = getattr(keys, "index", None)
+    if (
+        not hasattr(index, "names")
+        or not hasattr(keys, "name")
+        or keys.dtype.kind not in "iu"
+    ):
+        return
+    is_labelled = index.dtype.kind == "O" or any(n is not None for n in index.names)
+    if keys.name == "count" or (keys.name is None and is_labelled):
+        warnings.warn(
+            "keys looks like a Series of counts, and the counts are being taken for "
+            "keys. Pass its index, as in update(counts.index, counts); or, if these "
+            "are the keys, keys.to_numpy().",
+            stacklevel=4,
+        )
+
+
+def _as_list_or_column(keys: Any) -> list[Any] | Column:
+    keys = as_tensor(keys, "keys")
+    if isinstance(keys, str | bytes) or not np.iterable(keys):
+        raise ValueError(
+            f"keys must be a batch of integers or strings; got {keys!r:.80}. Put a "
+            "lone key in a list."
+        )
+    if isinstance(keys, Mapping):
+        raise TypeError(
+            "keys is a mapping, and its values would be ignored. Pass its keys() and, "
+            "to update, its values()."
+        )
+    if not isinstance(keys, np.ndarray):
+        return list(keys)
+    if keys.ndim != 1:
+        raise ValueError(f"keys must be a vector; got shape {keys.shape}. Flatten it.")
+    return ArrayColumn(keys)
+
+
+def _column_keys(column: Column, operator: Operator) -> np.ndarray | None:
+    """Keys from buffers; None for Python objects, and for what is to be refused."""
+    everything = slice(0, len(column))
+    if column.number_type is not None:
+        numbers = column.numbers(everything)
+        if numbers.dtype.kind not in "iu":
+            return _listed_keys(numbers.tolist(), operator)
+        signed = np.int64 if numbers.dtype.kind == "i" else np.uint64
+        return np.require(numbers, signed, ["C", "A"]).view(np.uint64)
+    if isinstance(column, ArrayColumn) and column.array.dtype.kind in "mM":
+        return _time_keys(np.asarray(column.array[everything]))
+    if not isinstance(column, ArrowColumn):
+        return None
+    if TIMES.fullmatch(column.layout) and column.layout[1] != "t":
+        return _time_keys(column.times(everything))
+    if not column.is_text or column.valid(everything) is not None:
+        return None
+    _check_strings_allowed(operator)
+    batches = split_evenly(len(column), KEYS_PER_BATCH)
+    return np.concatenate(
+        [string_keys(column.strings(rows, None), operator.seed) for rows in batches]
+    )
+
+
+def _listed_keys(keys: list[Any], operator: Operator) -> np.ndarray:
+    if not keys:
+        return NO_KEYS
+    kind = _common_kind(keys)
+    if kind is Integral:
+        return _wrap_integers(keys).view(np.uint64)
+    if kind in (DATES, DURATIONS):
+        return np.concatenate(
+            [_time_keys(np.array([_as_numpy_time(key)])) for key in keys]
+        )
+    _check_strings_allowed(operator)
+    try:
+        return string_keys(keys, operator.seed)
+    except UnicodeEncodeError as error:
+        raise ValueError(
+            f"A key is {error.object!r:.80}, with a lone surrogate that UTF-8 cannot "
+            "encode. Repair it with text.encode('utf-8', 'replace')."
+        ) from None
+
+
+def _check_strings_allowed(operator: Operator) -> None:
+    if operator.independence:
+        raise ValueError(
+            f"independence={operator.independence} cannot hold for string keys, which "
+            "a 64-bit hash may confuse. Number them, or set independence=None."
+        )
+
+
+def _as_numpy_time(key: Any) -> Any:
+    if hasattr(key, "to_numpy"):  # pandas' have nanoseconds
+        return key.to_numpy()
+    if isinstance(key, datetime) and key.tzinfo:
+        key = key.astimezone(timezone.utc).replace(tzinfo=None)
+    return np.datetime64(key) if isinstance(key, DATES) else np.timedelta64(key)
+
+
+def _time_keys(times: np.ndarray) -> np.ndarray:
+    """A time is the same key as its number of nanoseconds, whatever its unit."""
+    if np.isnat(times).any():
+        raise _bad_key(int(np.isnat(times).argmax()), times[np.isnat(times)][0])
+    try:
+        counts = times.astype(f"{times.dtype.kind}8[ns]")
+        is_exact = np.array_equal(counts.astype(times.dtype), times)
+    except OverflowError:
+        is_exact = False
+    if not is_exact:
+        raise ValueError(
+            "Dates and durations are keys by their whole nanoseconds, which must fit in "
+            "64 bits: the years 1678 to 2261. Pass others as strings."
+        )
+    return counts.view(np.uint64)
+
+
+def _common_kind(keys: list[Any]) -> Any:
+    """Strings, dates, durations or integers, if all keys are of that kind."""
+    kinds = (str, bytes), DATES, DURATIONS, Integral
+
+    def kind_of(cls: type) -> Any:
+        if cls is bool or is_missing_type(cls):
+            return None
+        return next((kind for kind in kinds if issubclass(cls, kind)), None)
+
+    kind = kind_of(type(keys[0])) or Integral
+    wrong = {cls for cls in set(map(type, keys)) if kind_of(cls) != kind}
+    if wrong:
+        # A NaN turns its whole column into floats, so it is the one to blame.
+        blamed = (i for i, key in enumerate(keys) if type(key) in wrong)
+        position = min(blamed, key=lambda i: not is_missing(keys[i]))
+        raise _bad_key(position, keys[position])
+    return kind
+
+
+def _bad_key(position: int, key: Any) -> UnreadableError:
+    return UnreadableError(
+        "The keys of a batch must be all integers or all strings, or all dates or "
+        f"durations, but key {position} is {key!r:.80}. Convert it, or drop it if missing."
+    )
+
+
+def _wrap_integers(keys: list[Any]) -> np.ndarray:
+    """NumPy would make floats of a list that needs both int64 and uint64."""
+    low, high = int(min(keys)), int(max(keys))
+    if low < -(2**63) or high >= 2**64:
+        raise ValueError(
+            f"Integer keys must fit in 64 bits; got keys from {low} to {high}. Pass "
+            "them as strings."
+        )
+    if high < 2**63:
+        return np.array(keys, np.int64)
+    return np.array([int(key) % 2**64 for key in keys], np.uint64)
+
+
+def check_values(values: Any, n_keys: int) -> np.ndarray:
+    """Return a real number, or a row of them, for each key. They may not be finite."""
+    refuse_masked(values, "values")
+    if isinstance(values, (Real, list, tuple, np.ndarray, ValuesView)) or not n_keys:
+        array = np.asarray(list(values) if isinstance(values, ValuesView) else values)
+    elif recognise(values) is None:
+        array = np.asarray(as_tensor(values, "values"))
+    else:
+        matrix, is_vector = check_matrix_or_vector(values, "values")
+        array = np.asarray(load_matrix(matrix))
+        array = array[:, 0] if is_vector else array
+    if array.dtype == object and all(isinstance(x, Real) for x in array.flat):
+        array = array.astype(np.float64)
+    if array.dtype.kind not in REAL_KINDS:
+        raise TypeError(
+            f"values must be a dense array of real numbers; got {values!r:.80}. "
+            "Convert them to float, without missing values."
+        )
+    if array.ndim == 0:
+        return np.broadcast_to(array, n_keys)
+    if array.ndim > 2 or len(array) != n_keys or 0 in array.shape[1:]:
+        raise ValueError(
+            f"values has shape {array.shape}, but there are {n_keys} keys. Pass one "
+            "number for all, a number for each, or a row of numbers for each."
+        )
+    return array
