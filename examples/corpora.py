@@ -1,13 +1,8 @@
 """Text for the examples: SciPy's docstrings, 20 Newsgroups, or a folder."""
 
 import argparse
-import codecs
-import importlib
-import inspect
 import io
-import re
 import sys
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,56 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
+from corpus_decoding import CorpusError, check_encoding, read_text
+from corpus_docstrings import WORD, labelled_docstrings
 from scipy import sparse
 from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
 
-SUBPACKAGES = (
-    "integrate",
-    "interpolate",
-    "linalg",
-    "ndimage",
-    "optimize",
-    "signal",
-    "sparse",
-    "spatial",
-    "special",
-    "stats",
-)
-NESTED_MODULES = {
-    "signal": ("windows",),
-    "sparse": ("csgraph",),
-    "spatial": ("distance", "transform"),
-    "stats": ("contingency", "qmc"),
-}
-# Not \b, which would spare a name that is joined to another word by an underscore
-GIVEAWAY = re.compile(
-    "(?<![a-z])({})(?![a-z])".format(
-        "|".join(["scipy", "mstats", *SUBPACKAGES, *sum(NESTED_MODULES.values(), ())])
-    ),
-    re.IGNORECASE,
-)
-EXAMPLES_HEADING = re.compile(r"\bExamples\s+-{4}")
-WORD = re.compile(r"\w\w+")
-MIN_DOCSTRING_WORDS = 15
-
 # Three for the folds of a cross-validation, once a quarter is held out
 MIN_CLASS_SIZE = 5
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 # Hidden by Windows and macOS, though they do not start with a dot
 SYSTEM_NAMES = ("desktop.ini", "thumbs.db", "__macosx")
-
-
-class CorpusError(Exception):
-    """The data cannot be used; the message says why, on one line."""
 
 
 class Corpus(NamedTuple):
@@ -120,40 +76,9 @@ def corpus_from_options(options: argparse.Namespace) -> Corpus:
 
 def load_scipy_docstrings() -> Corpus:
     """The docstrings of the installed SciPy, labelled by subpackage."""
-    seen: set[str] = set()
-    labelled = []
-    for label in SUBPACKAGES:
-        for docstring in _public_docstrings(label):
-            # Many docstrings are filled in from one template. A paragraph counts only
-            # once, or held-out documents would be near copies of training ones.
-            fresh = []
-            prose = EXAMPLES_HEADING.split(docstring)[0]
-            for paragraph in re.split(r"\n\s*\n", prose):
-                paragraph = " ".join(GIVEAWAY.sub(" ", paragraph).split())
-                if paragraph not in seen:
-                    seen.add(paragraph)
-                    fresh.append(paragraph)
-            text = "\n".join(fresh)
-            if len(WORD.findall(text)) >= MIN_DOCSTRING_WORDS:
-                labelled.append((text, label))
+    labelled = labelled_docstrings()
     note = "Subpackage names, code examples and repeated paragraphs are cut out."
     return _make_corpus(f"SciPy {scipy.__version__} docstrings", labelled, [note])
-
-
-def _public_docstrings(subpackage: str) -> Iterator[str]:
-    for suffix in ("", *(f".{name}" for name in NESTED_MODULES.get(subpackage, ()))):
-        module = importlib.import_module(f"scipy.{subpackage}{suffix}")
-        names = getattr(module, "__all__", [n for n in vars(module) if n[0] != "_"])
-        for name in sorted(names):
-            # vars, because getattr warns of deprecated names
-            item = vars(module).get(name)
-            if not callable(item):
-                continue
-            yield item.__doc__ or ""
-            if inspect.isclass(item):
-                for attribute, method in sorted(vars(item).items()):
-                    if inspect.isroutine(method) and not attribute.startswith("_"):
-                        yield getattr(item, attribute).__doc__ or ""
 
 
 def load_20newsgroups() -> Corpus:
@@ -172,14 +97,7 @@ def load_20newsgroups() -> Corpus:
 
 def load_folder(folder: str | Path, encoding: str | None = None) -> Corpus:
     """Every visible file below each subfolder, labelled with that subfolder's name."""
-    if encoding is not None:
-        try:
-            "".encode(encoding)
-        except (LookupError, UnicodeError):
-            raise CorpusError(
-                f"--encoding {encoding!r} is not a text encoding. Name one such as "
-                "cp1252, cp1251, shift_jis or utf-16-le."
-            ) from None
+    check_encoding(encoding)
     root = Path(folder).expanduser()
     labelled = []
     readings: Counter[str] = Counter()
@@ -221,49 +139,6 @@ def _visible_files(folder: Path) -> Iterator[Path]:
             yield path
         elif not path.is_symlink():  # a link may lead back up the tree
             yield from _visible_files(path)
-
-
-def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
-    """Return a file's text, and which encoding it was read in and why."""
-    content = path.read_bytes()
-    codec, reason = _choose_encoding(content, encoding)
-    try:
-        text = content.decode(codec)
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise CorpusError(
-            f"{path}, line {line}, is not valid {codec} ({reason}). Name its encoding, "
-            "such as --encoding cp1252 for Western Windows text, or move it out of the "
-            "folder if it is damaged or not text."
-        ) from None
-    if "\0" in text:
-        raise CorpusError(
-            f"{path} holds NUL characters when read as {codec}. If it is UTF-16 "
-            "without a byte-order mark, pass --encoding utf-16-le or utf-16-be; if it "
-            "is not text, move it out of the folder."
-        )
-    # A combining accent would end a word, where the composed letter does not.
-    text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text))
-    return text, f"{codec.removesuffix('-sig')} ({reason})"
-
-
-def _choose_encoding(content: bytes, encoding: str | None) -> tuple[str, str]:
-    for mark, codec in MARKS:
-        if content.startswith(mark):
-            return codec, "by byte-order mark"
-    if encoding is None or _is_plainly_utf8(content, encoding):
-        return "utf-8", "assumed"
-    return encoding, "by --encoding"
-
-
-def _is_plainly_utf8(content: bytes, rival: str) -> bool:
-    """Folders mix encodings, and text in another is almost never valid UTF-8 too."""
-    if content.isascii() and not codecs.lookup(rival).name.startswith("utf"):
-        return False  # it may be in a 7-bit encoding, such as ISO-2022-JP
-    try:
-        return "\0" not in content.decode("utf-8")
-    except UnicodeDecodeError:
-        return False
 
 
 def _make_corpus(
