@@ -1,15 +1,18 @@
-"""Text for the examples: SciPy's docstrings, 20 Newsgroups, or a folder."""
+"""Text for the examples: SciPy's docstrings, 20 Newsgroups, a folder or a table."""
 
 import argparse
 import io
+import os
+import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import scipy
+from corpus_columns import read_columns
 from corpus_decoding import CorpusError, check_encoding, read_text
 from corpus_docstrings import WORD, labelled_docstrings
 from scipy import sparse
@@ -21,6 +24,19 @@ from sklearn.model_selection import train_test_split
 MIN_CLASS_SIZE = 5
 # Hidden by Windows and macOS, though they do not start with a dot
 SYSTEM_NAMES = ("desktop.ini", "thumbs.db", "__macosx")
+OTHER_FORMATS = re.compile(r"\.(xlsx?|ods|parquet|jsonl?|zip|gz|bz2|xz)", re.IGNORECASE)
+DATA_ADVICE = (
+    "--data takes 'scipy', '20newsgroups', a folder with one subfolder per class, or a "
+    "CSV or TSV file."
+)
+FOLDER_ADVICE = (
+    "A folder must hold one subfolder of text files per class: add files, or remove "
+    "subfolders that have too few."
+)
+TABLE_ADVICE = (
+    "Add rows, correct or remove those with a rare label, or choose other columns with "
+    "--text-column and --label-column."
+)
 
 
 class Corpus(NamedTuple):
@@ -39,18 +55,25 @@ class Corpus(NamedTuple):
 
 
 def add_corpus_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--data`` and ``--encoding``, which `corpus_from_options` reads."""
+    """Add ``--data`` and the options on reading it, for `corpus_from_options`."""
     parser.add_argument(
         "--data",
         default="scipy",
         help="'scipy' (its docstrings; the default), '20newsgroups' (downloaded once), "
-        "or a folder of text files with one subfolder per class",
+        "a folder of text files with one subfolder per class, or a CSV or TSV file "
+        "with one row per document",
     )
     parser.add_argument(
         "--encoding",
-        help="of the folder's files that are not UTF-8 and have no byte-order mark, "
-        "such as cp1252",
+        help="of files that are not UTF-8 and have no byte-order mark, such as cp1252",
     )
+    for noun in ("text", "label"):
+        parser.add_argument(
+            f"--{noun}-column",
+            metavar="COLUMN",
+            help=f"the name, or number from 1, of the file's column of {noun}s; "
+            "guessed if only one fits",
+        )
 
 
 def corpus_from_options(options: argparse.Namespace) -> Corpus:
@@ -59,12 +82,7 @@ def corpus_from_options(options: argparse.Namespace) -> Corpus:
         # The user's names and words get printed, in scripts the terminal may lack.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        if options.data == "scipy":
-            corpus = load_scipy_docstrings()
-        elif options.data == "20newsgroups":
-            corpus = load_20newsgroups()
-        else:
-            corpus = load_folder(options.data, options.encoding)
+        corpus = _load(options)
     except CorpusError as error:
         sys.exit(f"error: {error}")
     n_documents, n_classes = len(corpus.documents), len(set(corpus.labels))
@@ -72,6 +90,22 @@ def corpus_from_options(options: argparse.Namespace) -> Corpus:
     for note in corpus.notes:
         print(f"  {note}")
     return corpus
+
+
+def _load(options: argparse.Namespace) -> Corpus:
+    named = {"scipy": load_scipy_docstrings, "20newsgroups": load_20newsgroups}
+    data, path = options.data, os.path.expanduser(options.data)
+    columns = [vars(options).get(key) for key in ("text_column", "label_column")]
+    if data not in named and not os.path.isdir(path):
+        if os.path.exists(path):
+            return load_table(path, options.encoding, *columns)
+        raise CorpusError(f"{data!r} is not a folder or a file. {DATA_ADVICE}")
+    if columns != [None, None]:
+        raise CorpusError(
+            "--text-column and --label-column are for a CSV or TSV file, which "
+            f"{data!r} is not. Leave them out, or pass such a file as --data."
+        )
+    return named[data]() if data in named else load_folder(data, options.encoding)
 
 
 def load_scipy_docstrings() -> Corpus:
@@ -103,10 +137,7 @@ def load_folder(folder: str | Path, encoding: str | None = None) -> Corpus:
     readings: Counter[str] = Counter()
     try:
         if not str(folder) or not root.is_dir():
-            raise CorpusError(
-                f"{str(folder)!r} is not a folder. --data takes 'scipy', "
-                "'20newsgroups', or a folder with one subfolder per class."
-            )
+            raise CorpusError(f"{str(folder)!r} is not a folder. {DATA_ADVICE}")
         entries = _visible_entries(root)
         classes = [entry for entry in entries if entry.is_dir()]
         for subfolder in classes:
@@ -122,7 +153,7 @@ def load_folder(folder: str | Path, encoding: str | None = None) -> Corpus:
     notes = [f"Files read as {reading}: {n:,}." for reading, n in readings.items()]
     if n_loose := len(entries) - len(classes):
         notes.append(f"Files left out for being in no subfolder: {n_loose:,}.")
-    return _make_corpus(str(root), labelled, notes, [path.name for path in classes])
+    return _make_corpus(str(root), labelled, notes, {path.name: "" for path in classes})
 
 
 def _visible_entries(folder: Path) -> list[Path]:
@@ -141,13 +172,47 @@ def _visible_files(folder: Path) -> Iterator[Path]:
             yield from _visible_files(path)
 
 
+def load_table(
+    file: str | Path,
+    encoding: str | None = None,
+    text_column: str | None = None,
+    label_column: str | None = None,
+) -> Corpus:
+    """The rows of a CSV or TSV file. Columns go by name, or by number from 1."""
+    check_encoding(encoding)
+    path = Path(file).expanduser()
+    if OTHER_FORMATS.fullmatch(path.suffix):
+        raise CorpusError(
+            f"{path} is a {path.suffix} file. Unpack or export it as CSV or TSV."
+        )
+    try:
+        content, reading = read_text(path, encoding)
+    except OSError as error:
+        raise CorpusError(
+            f"cannot read {path}: {error.strerror}. Make it readable, and close any "
+            "program that locks it."
+        ) from None
+    records, notes = read_columns(content, str(path), text_column, label_column)
+    places: dict[str, str] = {}
+    for _, label, line in records:
+        places.setdefault(label, f" (first on line {line})")
+    labelled = [(text, label) for text, label, _ in records]
+    notes = [f"Read as {reading}.", *notes]
+    return _make_corpus(str(path), labelled, notes, places, TABLE_ADVICE)
+
+
 def _make_corpus(
     name: str,
     labelled: Iterable[tuple[str, str]],
     notes: list[str],
-    classes: Iterable[str] = (),
+    places: Mapping[str, str] | None = None,
+    advice: str = FOLDER_ADVICE,
 ) -> Corpus:
-    """Drop wordless and repeated documents, and check that enough are left."""
+    """Drop wordless and repeated documents, and check that enough are left.
+
+    `places` has the classes to expect, each with where an error should say it is.
+    """
+    places = places or {}
     distinct: dict[str, tuple[str, str]] = {}
     n_dropped = 0
     for text, label in labelled:
@@ -159,20 +224,20 @@ def _make_corpus(
     if n_dropped:
         notes = [*notes, f"Documents left out as empty or repeated: {n_dropped:,}."]
 
-    sizes = Counter(dict.fromkeys(classes, 0))
+    sizes = Counter(dict.fromkeys(places, 0))
     sizes.update(label for _, label in distinct.values())
     if len(sizes) < 2:
         raise CorpusError(
-            f"{name} needs at least 2 classes, but has {len(sizes)}. A folder must "
-            "hold one subfolder of text files per class."
+            f"{name} needs at least 2 classes, but has {len(sizes)}. {advice}"
         )
     if tiny := [
-        f"{label!r} has {n}" for label, n in sizes.items() if n < MIN_CLASS_SIZE
+        f"{label[:40]!r} has {n}{places.get(label, '')}"
+        for label, n in sizes.items()
+        if n < MIN_CLASS_SIZE
     ]:
         raise CorpusError(
             f"every class of {name} needs at least {MIN_CLASS_SIZE} distinct, "
-            f"non-empty documents, but {', '.join(tiny[:5])}. Add files, or remove "
-            "such subfolders."
+            f"non-empty documents, but {', '.join(tiny[:5])}. {advice}"
         )
     documents, labels = zip(*distinct.values(), strict=True)
     return Corpus(name, list(documents), np.array(labels), notes)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from pathlib import Path
 
+LINE_BREAK = re.compile(r"\r\n?|\n")
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -38,20 +39,23 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
     try:
         text = content.decode(codec)
     except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        before = content[: getattr(error, "start", 0)].decode(codec, "replace")
+        line = len(LINE_BREAK.findall(before)) + 1
         raise CorpusError(
             f"{path}, line {line}, is not valid {codec} ({reason}). Name its encoding, "
-            "such as --encoding cp1252 for Western Windows text, or move it out of the "
-            "folder if it is damaged or not text."
+            "such as --encoding cp1252 for Western Windows text, or leave the file "
+            "out if it is damaged or not text."
         ) from None
+    text = LINE_BREAK.sub("\n", text)
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise CorpusError(
-            f"{path} holds NUL characters when read as {codec}. If it is UTF-16 "
-            "without a byte-order mark, pass --encoding utf-16-le or utf-16-be; if it "
-            "is not text, move it out of the folder."
+            f"{path}, line {line}, holds NUL characters when read as {codec}. If it is "
+            "UTF-16 without a byte-order mark, pass --encoding utf-16-le or utf-16-be; "
+            "otherwise remove them, or leave the file out if it is not text."
         )
     # A combining accent would end a word, where the composed letter does not.
-    text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text))
+    text = unicodedata.normalize("NFC", text)
     return text, f"{codec.removesuffix('-sig')} ({reason})"
 
 

@@ -105,7 +105,7 @@ def test_nested_files_take_the_label_of_the_top_subfolder(corpora, folder):
 
 def test_an_unusable_folder_gets_one_line(corpora, folder):
     assert "is not a folder" in exit_message(corpora, str(folder / "absent"))
-    assert "is not a folder" in exit_message(corpora, str(folder / "birds" / "0.txt"))
+    assert "has no row with" in exit_message(corpora, str(folder / "birds" / "0.txt"))
     assert "'klingon' is not a text" in exit_message(corpora, str(folder), "klingon")
     assert "2 classes, but has 0" in exit_message(corpora, str(folder / "birds"))
     (folder / "birds" / "0.txt").unlink()
