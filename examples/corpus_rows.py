@@ -147,9 +147,7 @@ def _find_runaway_quote(
     lines between give it away: they have a row's width, and labels in their place.
     """
     width = usual_width(rows)
-    counts = Counter(
-        place for row in rows for place in _places(row.cells, width) if place[1]
-    )
+    counts = Counter(place for row in rows for place in _places(row.cells, width))
     for row in rows:
         if row.line == row.last_line:
             continue
@@ -158,14 +156,14 @@ def _find_runaway_quote(
             for line in lines[row.line - 1 : row.last_line]
             if line.strip()
         ]
-        matches = Counter(
-            column
-            for cells in spanned
-            for column, value in _places(cells, width)
-            if counts[column, value] > 1
-        )
-        n_labelled = max(matches.values(), default=0)
+        places = Counter(place for cells in spanned for place in _places(cells, width))
         is_even = all(len(cells) == width for cells in spanned)
+        matches: Counter[int] = Counter()
+        for (column, value), n in places.items():
+            # In a sorted file, every row of a class may lie between the quotes.
+            if value and (counts[column, value] > 1 or (is_even and n > 2)):
+                matches[column] += n
+        n_labelled = max(matches.values(), default=0)
         if n_labelled > 1 and (is_even or 2 * n_labelled > len(spanned)):
             return row
     return None

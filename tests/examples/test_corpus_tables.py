@@ -156,6 +156,11 @@ def test_bare_quotes_in_tsv_are_text(load, texts, order):
     assert "Bare quotes, as on line 2," in corpus.notes[1]
 
 
+def test_bare_quotes_around_a_whole_class_are_text(load):
+    rows = replaced(sorted(PLAIN), row0='"Opened here', row5='a tart of 9"')
+    assert pairs(load(unquoted([row[::-1] for row in rows], "\t"))) == rows
+
+
 def test_the_output_says_what_was_used_and_left_out(load, capsys):
     rows = [("Notes",), ("Topic", "Text"), ("", "no label"), ("birds", ""), *PLAIN]
     corpus = load(table([*rows, ("NA", "unknown"), ("", "nor this")], ";"))
