@@ -52,6 +52,9 @@ def find_table(rows: list[Row], expected: Collection[str], name: str) -> Table:
     if header and not _score(header, expected):
         _check_not_data(header, rows, name)
     width = _check_widths(rows, header, name)
+    # Two stray quotes can make valid CSV, which only the user can tell from a text.
+    if spanning := [row for row in rows if row.last_line > row.line]:
+        notes.append(f"Rows with line breaks inside quotes: {cite_lines(spanning)}.")
     return Table(header.cells[:width] if header else [""] * width, rows, notes)
 
 

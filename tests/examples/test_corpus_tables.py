@@ -177,6 +177,10 @@ def test_the_output_says_what_was_used_and_left_out(load, capsys):
     ]
 
 
+def test_rows_that_span_lines_are_pointed_out(load):
+    assert "Rows with line breaks inside quotes: 2 (lines 6, 10)." in load(SAVED).notes
+
+
 def test_a_label_called_text_is_not_a_header(load):
     rows = [("text" if label == "birds" else "class", text) for label, text in PLAIN]
     assert pairs(load(table(rows))) == rows
