@@ -3,14 +3,17 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtr, chdtrc
 
-from .._estimators import SignConsistentProjection, SparseJLProjection
+from .._operator_parameters import (
+    CONSTRUCTIONS,
+    DISTINCT_ROW_CONSTRUCTIONS,
+    make_operator,
+)
 from .._parameters import (
     ParameterError,
     check_choice,
@@ -19,7 +22,6 @@ from .._parameters import (
     check_integer,
     check_n_jobs,
 )
-from .._row_chunks import map_chunks
 from ._calibration_result import CalibrationResult
 from ._sampling import (
     KINDS,
@@ -28,8 +30,9 @@ from ._sampling import (
     indices_of,
     make_generator,
 )
-from ._trials import bound_failure_rate, find_failures
-from ._vectors import check_rows, count_entries, split_into_chunks, vector_lengths
+from ._tiled_trials import TiledTrials
+from ._trials import IndependentTrials, bound_failure_rate, measure_lengths
+from ._vectors import check_rows, count_entries
 
 STEPS_PER_DOUBLING = 8
 MAX_COMPONENTS = 2**30
@@ -107,10 +110,9 @@ def calibrate(
         Calibrate :class:`SignConsistentProjection` instead.
 
     n_draws : int or "auto", default="auto"
-        How many pairs or rows to draw, each with a random matrix of its own. Time is
-        proportional to their nonzeros, and more draws leave a smaller allowance for
-        error. "auto" is ``500 / delta``, down to ``100 / delta`` for long rows, and
-        at most 100,000.
+        How many pairs or rows to draw. Time is proportional to their nonzeros, and
+        more draws leave a smaller allowance for error. "auto" is ``500 / delta``,
+        down to ``100 / delta`` for long rows, and at most 100,000.
 
     confidence : float, default=0.95
         A candidate passes when an upper confidence bound on its failure rate is at
@@ -147,6 +149,10 @@ def calibrate(
     of draws and, by an estimate, for `X` being a sample of the rows to come. Zero rows
     (for lengths) and pairs of duplicate rows (for distances) are left out.
 
+    Each sparse draw gets a random matrix of its own. Up to 32 dense draws share one,
+    each with its columns permuted and its signs flipped at random, and the bound allows
+    for that too. Up to 256 MiB of dense draws are kept from one m to the next.
+
     Examples
     --------
     >>> import scipy.sparse as sp
@@ -161,6 +167,8 @@ def calibrate(
     check_choice(kind, "kind", KINDS)
     check_flag(squared, "squared")
     check_flag(sign_consistent, "sign_consistent")
+    allowed = DISTINCT_ROW_CONSTRUCTIONS if sign_consistent else CONSTRUCTIONS
+    check_choice(construction, "construction", allowed)
     check_n_jobs(n_jobs)
     if not isinstance(verbose, bool):
         check_integer(verbose, "verbose", 0)
@@ -170,37 +178,39 @@ def calibrate(
     X = check_rows(X, "X")
     sizes = _list_sizes(n_components, sparsities[0], X.shape[1])
 
-    indices, n_skipped = _draw(X, kind, n_draws, delta, generator)
+    indices, lengths, n_skipped = _draw(X, kind, n_draws, delta, generator)
     _check_resolution(indices, delta, risk, kind)
-    runs = split_into_chunks(X, indices)
-    seeds = generator.integers(2**32, size=len(runs)).tolist()
-    chunks = list(zip(runs, seeds, strict=True))
-    family = SignConsistentProjection if sign_consistent else SparseJLProjection
-    work = partial(
-        find_failures,
-        X=X,
-        make_projection=partial(family, construction=construction),
-        eps=eps,
-        squared=squared,
-    )
+    independent = IndependentTrials(X, indices, generator)
+    tiled = None
+    if TiledTrials.suit(X, indices):
+        tiled = TiledTrials(X, indices, lengths, generator)
+    signs = "column" if sign_consistent else "entry"
     table: list[Candidate] = []
 
     def try_size(m: int) -> bool:
-        usable = [sparsity for sparsity in sparsities if sparsity <= m]
-        at_size = partial(work, n_components=m, sparsities=usable)
-        failures = np.hstack(list(map_chunks(at_size, chunks, n_jobs)))
+        operators = [
+            make_operator(m, sparsity, 0, construction, signs=signs)
+            for sparsity in sparsities
+            if sparsity <= m
+        ]
+        trials = tiled if tiled and m <= tiled.max_components else independent
+        failures = trials.find_failures(operators, eps, squared, n_jobs)
+        # The luckiest s is the one chosen, so they share the risk.
+        own_risk = risk / len(operators)
         tried = []
-        for sparsity, failed in zip(usable, failures, strict=True):
-            # The luckiest s is the one chosen, so they share the risk.
-            bound = bound_failure_rate(failed, indices, risk / len(usable))
-            tried.append(Candidate(m, sparsity, failed.mean(), bound, bound <= delta))
+        for operator, failed in zip(operators, failures, strict=True):
+            bound = bound_failure_rate(failed, indices, trials.matrix_numbers, own_risk)
+            tried.append(Candidate(m, operator.s, failed.mean(), bound, bound <= delta))
         table.extend(tried)
         if verbose:
             print(_describe(tried), flush=True)
         return any(candidate.passed for candidate in tried)
 
     if n_components is None:
-        _search(sizes, _gaussian_position(sizes, eps, delta, squared), try_size)
+        start = _gaussian_position(sizes, eps, delta, squared)
+        # Dense vectors mostly need what a Gaussian matrix does, so look nearby first.
+        nearby = tiled is not None and sizes[start] <= tiled.max_components
+        _search(sizes, start, 1 if nearby else STEPS_PER_DOUBLING, try_size)
     else:
         for m in sizes:
             try_size(m)
@@ -256,8 +266,8 @@ def _list_sizes(n_components: Any, smallest_s: int, n_features: int) -> list[int
 
 def _draw(
     X: Any, kind: str, n_draws: Any, delta: float, generator: np.random.Generator
-) -> tuple[NDArray[np.int64], int]:
-    """Draw vectors with replacement; return the nonzero ones and how many were not."""
+) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
+    """Draw with replacement; return nonzero vectors, their lengths, the zero count."""
     n_rows = X.shape[0]
 
     def draw(size: int) -> NDArray[np.int64]:
@@ -269,9 +279,10 @@ def _draw(
         wanted = np.clip(affordable, AUTO_FAILURES[0] / delta, AUTO_FAILURES[1] / delta)
         n_draws = math.ceil(min(wanted, AUTO_MAX_DRAWS))
     drawn = draw(check_integer(n_draws, "n_draws", 1, also="'auto'"))
-    nonzero = drawn[vector_lengths(X, drawn) > 0]
+    lengths = measure_lengths(X, drawn)
+    nonzero = drawn[lengths > 0]
     check_some_are_nonzero(len(nonzero), len(drawn), kind)
-    return nonzero, len(drawn) - len(nonzero)
+    return nonzero, lengths[lengths > 0], len(drawn) - len(nonzero)
 
 
 def _check_resolution(
@@ -305,16 +316,19 @@ def _gaussian_position(
     return min(int(np.sum(rates > delta)), len(sizes) - 1)
 
 
-def _search(sizes: list[int], start: int, passes: Callable[[int], bool]) -> None:
+def _search(
+    sizes: list[int], start: int, step: int, passes: Callable[[int], bool]
+) -> None:
     """Try sizes until one that passes is next to one that fails, or to an end."""
     failing, passing = -1, len(sizes)
     position = start
     while failing < position < passing:
         if passes(sizes[position]):
-            passing, position = position, max(position - STEPS_PER_DOUBLING, 0)
+            passing, position = position, max(position - step, 0)
         else:
             failing = position
-            position = min(position + STEPS_PER_DOUBLING, len(sizes) - 1)
+            position = min(position + step, len(sizes) - 1)
+        step = min(2 * step, STEPS_PER_DOUBLING)
     bisect_left(sizes, True, failing + 1, passing, key=passes)
 
 
