@@ -27,8 +27,8 @@ def make_rows(case, width=WIDTH):
     if case == "two dominant columns":
         return factor * ((np.arange(width) < 2) + 1e-6 * noise)
     if case == "correlated columns":
-        return factor * (np.arange(width) % 25 == 0) + 0.02 * noise
-    if case == "equal columns":  # No permutation changes these rows.
+        return factor * (np.arange(width) % 64 == 0) + 0.02 * noise
+    if case == "equal columns":
         return factor * np.ones(width)
     if case == "rank two":
         return noise[:, :2] @ noise[:2]
@@ -75,7 +75,8 @@ def test_rates_are_those_of_a_matrix_for_each_draw(case, options):
 @pytest.mark.usefixtures("tiles_only")
 @pytest.mark.parametrize("case", HARD_CASES)
 def test_failures_vary_between_seeds_as_independent_draws_do(case):
-    X, n_seeds, n_draws = make_rows(case), 40, 320
+    # With no zeros for padding, only signs can tell rows of equal columns apart.
+    X, n_seeds, n_draws = make_rows(case, width=_tiled_trials.MIN_WIDTH), 40, 320
     options = {"s": (1, 4), "n_components": 12, "n_draws": n_draws, "confidence": 0.8}
     results = [
         calibrate(X, 0.4, 0.9, random_state=seed, **options) for seed in range(n_seeds)
