@@ -1,0 +1,165 @@
+"""Writes ONNX nodes as nested calls, and describes the tensors that come in."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from onnx import TensorProto, helper, numpy_helper
+
+MIN_OPSET = 13
+OPSETS = {"ScatterElements": 16, "StringConcat": 20, "StringSplit": 20}
+DOMAINS = {
+    "LabelEncoder": ("ai.onnx.ml", 2),
+    "MurmurHash3": ("com.microsoft", 1),
+    "Tokenizer": ("com.microsoft", 1),
+}
+END = np.iinfo(np.int64).max
+
+
+def refusal(estimator: Any, reason: str) -> ValueError:
+    """The error for what cannot be exported. The reason ends with the fix."""
+    return ValueError(
+        f"This {type(estimator).__name__} cannot be exported to ONNX: {reason}"
+    )
+
+
+class Input(NamedTuple):
+    """A tensor that an estimator reads. Strings have the dtype object."""
+
+    name: str
+    declared_name: str
+    dtype: np.dtype
+    shape: tuple[int | None, ...]
+
+    @classmethod
+    def of(cls, variable: Any, estimator: Any) -> "Input":
+        """Describe one of skl2onnx's variables."""
+        onnx_type = variable.type.to_onnx_type()
+        if not onnx_type.HasField("tensor_type"):
+            raise refusal(
+                estimator,
+                f"its input {variable.raw_name!r} is a {type(variable.type).__name__}. "
+                "Declare it as a tensor.",
+            )
+        dtype = helper.tensor_dtype_to_np_dtype(onnx_type.tensor_type.elem_type)
+        sizes = variable.type.shape or ()
+        shape = tuple(
+            int(n) if isinstance(n, int | np.integer) else None for n in sizes
+        )
+        return cls(variable.full_name, variable.raw_name, np.dtype(dtype), shape)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it holds strings."""
+        return self.dtype.kind == "O"
+
+    @property
+    def width(self) -> int | None:
+        """Its number of columns, if that is declared."""
+        if len(self.shape) == 1:
+            return 1
+        return self.shape[1] if len(self.shape) == 2 else None
+
+
+def in_fitted_order(estimator: Any, inputs: list[Input]) -> list[Input]:
+    """Order inputs that are named after the columns which the estimator saw."""
+    names = list(getattr(estimator, "feature_names_in_", ()))
+    by_name = {tensor.declared_name: tensor for tensor in inputs}
+    if len(inputs) == len(names) and by_name.keys() == set(names):
+        return [by_name[name] for name in names]
+    return inputs
+
+
+class Graph:
+    """The part of a model that one estimator adds. Tensors go by their names."""
+
+    def __init__(self, scope: Any, container: Any, estimator: Any) -> None:
+        self._scope, self._container, self._estimator = scope, container, estimator
+
+    def refusal(self, reason: str) -> ValueError:
+        """The error for what this estimator cannot export."""
+        return refusal(self._estimator, reason)
+
+    def constant(self, values: Any, dtype: Any = np.int64) -> str:
+        """Store numbers in the model."""
+        name = self._scope.get_unique_variable_name("constant")
+        tensor = numpy_helper.from_array(np.asarray(values, dtype))
+        self._container.add_initializer(name, tensor.data_type, tensor.dims, tensor)
+        return name
+
+    def text(self, value: str) -> str:
+        """Store a string in the model, as a tensor of shape (1, 1)."""
+        name = self._scope.get_unique_variable_name("text")
+        content = [value.encode()]
+        self._container.add_initializer(name, TensorProto.STRING, [1, 1], content)
+        return name
+
+    def add(self, op_type: str, *inputs: str, **attributes: Any) -> str:
+        """Add a node with one output."""
+        return self.add_with_outputs(1, op_type, *inputs, **attributes)[0]
+
+    def add_with_outputs(
+        self, n_outputs: int, op_type: str, *inputs: str, **attributes: Any
+    ) -> list[str]:
+        """Add a node with several outputs."""
+        opset, needed = self._container.target_opset, OPSETS.get(op_type, MIN_OPSET)
+        if opset < needed:
+            raise self.refusal(
+                f"it needs opset {needed} for {op_type}, but target_opset={opset}. "
+                "Raise target_opset, or leave it out."
+            )
+        domain, version = DOMAINS.get(op_type, ("", None))
+        outputs = [
+            self._scope.get_unique_variable_name(op_type.lower())
+            for _ in range(n_outputs)
+        ]
+        self._container.add_node(
+            op_type,
+            list(inputs),
+            outputs,
+            op_domain=domain,
+            op_version=version,
+            name=self._scope.get_unique_operator_name(op_type),
+            **attributes,
+        )
+        return outputs
+
+    def cast(self, tensor: str, dtype: Any) -> str:
+        """``tensor.astype(dtype)``"""
+        to = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
+        return self.add("Cast", tensor, to=to)
+
+    def reshape(self, tensor: str, *shape: int) -> str:
+        """``tensor.reshape(shape)``, where a size of 0 keeps that of the axis."""
+        return self.add("Reshape", tensor, self.constant(shape))
+
+    def columns(self, tensor: str, start: int, stop: int = END) -> str:
+        """``tensor[:, start:stop]``"""
+        bounds = (self.constant([n]) for n in (start, stop, 1))
+        return self.add("Slice", tensor, *bounds)
+
+    def hstack(self, tensors: list[str]) -> str:
+        """``np.hstack(tensors)``"""
+        return tensors[0] if len(tensors) == 1 else self.add("Concat", *tensors, axis=1)
+
+    def join(self, first: str, *others: str) -> str:
+        """Concatenate strings cell by cell, with broadcasting."""
+        for other in others:
+            first = self.add("StringConcat", first, other)
+        return first
+
+    def full(self, shape: str, value: float, dtype: Any) -> str:
+        """``np.full(shape, value, dtype)``, for a shape that is a tensor."""
+        fill = numpy_helper.from_array(np.array([value], dtype))
+        return self.add("ConstantOfShape", shape, value=fill)
+
+    def shape_of_rows(self, tensor: str, width: int) -> str:
+        """``(len(tensor), width)``"""
+        n_rows = self.add("Gather", self.add("Shape", tensor), self.constant([0]))
+        return self.add("Concat", n_rows, self.constant([width]), axis=0)
+
+    def bincount(self, indices: str, weights: str, width: int, dtype: Any) -> str:
+        """``np.bincount(indices[i], weights[i], width)`` for each row i."""
+        zeros = self.full(self.shape_of_rows(indices, width), 0, dtype)
+        return self.add(
+            "ScatterElements", zeros, indices, weights, axis=1, reduction="add"
+        )

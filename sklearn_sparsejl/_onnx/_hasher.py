@@ -1,0 +1,243 @@
+"""SparseJLHasher, on tokens and on tables."""
+
+from collections import defaultdict
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._graph import Graph, Input, in_fitted_order, refusal
+
+
+class Features(NamedTuple):
+    """Two tensors of one shape, with a row for each sample: strings and float64."""
+
+    names: str
+    values: str
+
+
+def hasher_output(hasher: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
+    """The type and width of the output."""
+    hasher.feature_columns([""])  # checks the parameters, as no fit may have done
+    if hasher.s != 1 or hasher.seed != 0:
+        raise refusal(
+            hasher,
+            f"s={hasher.s} with seed={hasher.seed} needs a string hash that ONNX does "
+            "not have. Use s=1 and seed=0; for more nonzeros, hash to a wide matrix "
+            "and follow it with SparseJLProjection.",
+        )
+    dtype = np.dtype(hasher.dtype)
+    if dtype in (np.float32, np.float64):
+        return dtype, int(hasher.n_features)
+    if dtype.kind == "i" or (dtype.kind == "u" and not hasher.alternate_sign):
+        return np.dtype(np.int64), int(hasher.n_features)
+    raise refusal(
+        hasher,
+        f"dtype={dtype} is not supported. Use float32, float64 or an integer type, "
+        "which must be signed unless alternate_sign=False.",
+    )
+
+
+def add_hasher(
+    graph: Graph,
+    hasher: Any,
+    inputs: list[Input],
+    separator: str | None,
+    missing_label: str | None,
+) -> str:
+    """Add ``hasher.transform``."""
+    dtype, n_features = hasher_output(hasher, inputs)
+    is_table = hasattr(hasher, "feature_names_in_")
+    if is_table and separator is not None:
+        raise graph.refusal(
+            "the separator option is for tokens, but it was fitted on a table. Leave "
+            "the option out, or fit on lists of tokens."
+        )
+    if missing_label is not None and not isinstance(missing_label, str):
+        raise graph.refusal(
+            f"got the option missing_label={missing_label!r}. Pass the string that "
+            "stands for a missing cell."
+        )
+    if is_table:
+        parts = _table_features(graph, hasher, inputs, dtype, missing_label)
+    else:
+        _check_tokens(graph, hasher, inputs, separator)
+        parts = [
+            _labels(graph, tensor.name, missing_label)
+            if separator is None
+            else _split(graph, tensor.name, separator, missing_label)
+            for tensor in inputs
+        ]
+    names, values = _side_by_side(graph, parts)
+
+    # In 64 bits the hash -2**31 has an absolute value too.
+    hashes = graph.cast(graph.add("MurmurHash3", names, seed=0, positive=0), np.int64)
+    outputs = graph.add("Mod", graph.add("Abs", hashes), graph.constant(n_features))
+    if hasher.alternate_sign:
+        negative = graph.add("Less", hashes, graph.constant(0))
+        values = graph.add("Where", negative, graph.add("Neg", values), values)
+    return graph.bincount(outputs, graph.cast(values, dtype), n_features, dtype)
+
+
+def _side_by_side(graph: Graph, parts: list[Features]) -> Features:
+    return Features(
+        graph.hstack([part.names for part in parts]),
+        graph.hstack([part.values for part in parts]),
+    )
+
+
+def _check_tokens(
+    graph: Graph, hasher: Any, inputs: list[Input], separator: str | None
+) -> None:
+    for name in ("categorical", "interactions"):
+        if getattr(hasher, name, None) is not None:
+            raise graph.refusal(
+                f"{name} is set, but it does not know its columns. Fit it on a table."
+            )
+    if hasher.input_type != "string":
+        raise graph.refusal(
+            f"a tensor cannot hold samples of input_type={hasher.input_type!r}. Fit it "
+            "on a table, or use input_type='string'."
+        )
+    if separator is not None and not (isinstance(separator, str) and separator):
+        raise graph.refusal(
+            f"got the option separator={separator!r}. Pass a string that is not empty."
+        )
+    if separator is None and len(inputs) > 1:
+        raise graph.refusal(
+            f"it has {len(inputs)} inputs, but knows no column names. Fit it on "
+            "a table, or declare one tensor of tokens."
+        )
+    for tensor in inputs:
+        if not tensor.is_text or (separator is None and len(tensor.shape) != 2):
+            raise graph.refusal(
+                f"its input {tensor.declared_name!r} is not a matrix of tokens. "
+                "Declare it as StringTensorType([None, None]), or fit on a table."
+            )
+
+
+def _labels(graph: Graph, cells: str, missing_label: str | None) -> Features:
+    """Strings as features: each has the value 1, or 0 if it is missing."""
+    if missing_label is None:
+        return Features(cells, graph.full(graph.add("Shape", cells), 1, np.float64))
+    is_present = graph.add(
+        "LabelEncoder",
+        cells,
+        keys_strings=[missing_label],
+        values_int64s=[0],
+        default_int64=1,
+    )
+    return Features(cells, graph.cast(is_present, np.float64))
+
+
+def _split(
+    graph: Graph, cells: str, separator: str, missing_label: str | None
+) -> Features:
+    """The tokens of ``cell.split(separator)``, for every cell of each row."""
+    # StringSplit finds no token in "", and Python finds one. A leading token, which is
+    # then dropped, leaves no cell empty.
+    lead = next(chr(code) for code in range(33, 0xD800) if chr(code) not in separator)
+    cells = graph.join(graph.text(lead + separator), graph.reshape(cells, 0, -1))
+    tokens, counts = graph.add_with_outputs(
+        2, "StringSplit", cells, delimiter=separator
+    )
+
+    # Shorter cells are padded with "", which must not count as a token.
+    length = graph.add("Gather", graph.add("Shape", tokens), graph.constant(2))
+    places = graph.add("Range", graph.constant(0), length, graph.constant(1))
+    is_token = graph.add(
+        "And",
+        graph.add("Greater", places, graph.constant(0)),
+        graph.add("Less", places, graph.reshape(counts, 0, 0, 1)),
+    )
+    names, values = _labels(graph, graph.reshape(tokens, 0, -1), missing_label)
+    is_token = graph.cast(graph.reshape(is_token, 0, -1), np.float64)
+    return Features(names, graph.add("Mul", values, is_token))
+
+
+def _table_features(
+    graph: Graph,
+    hasher: Any,
+    inputs: list[Input],
+    dtype: np.dtype,
+    missing_label: str | None,
+) -> list[Features]:
+    names = [str(name) for name in hasher.feature_names_in_]
+    labelled = {str(name) for name in hasher.label_columns_}
+    columns = _table_columns(graph, in_fitted_order(hasher, inputs), len(names))
+    parts = [
+        _label_column(graph, name, column, missing_label)
+        if name in labelled
+        else _number_column(graph, name, column, dtype)
+        for name, column in zip(names, columns, strict=True)
+    ]
+    cells = _side_by_side(graph, parts)
+
+    interactions = hasher.interactions
+    if isinstance(interactions, str):
+        interactions = combinations(sorted(names), 2)
+    groups = defaultdict(list)  # those of one length share their nodes
+    for group in interactions or ():
+        groups[len(group)].append([names.index(str(name)) for name in group])
+    return [cells, *(_interactions(graph, cells, same) for same in groups.values())]
+
+
+def _table_columns(graph: Graph, inputs: list[Input], n_columns: int) -> list[Input]:
+    """Cut the inputs into tensors of shape (n_samples, 1)."""
+    widths = [tensor.width or 0 for tensor in inputs]
+    if not all(widths) or sum(widths) != n_columns:
+        raise graph.refusal(
+            f"it was fitted on {n_columns} columns, but its input has the shape "
+            f"{' + '.join(str(list(tensor.shape)) for tensor in inputs)}. Declare one "
+            "tensor of shape [None, 1] for each column."
+        )
+    columns = []
+    for tensor, width in zip(inputs, widths, strict=True):
+        matrix = graph.reshape(tensor.name, 0, width)
+        columns += [
+            tensor._replace(name=graph.columns(matrix, i, i + 1)) for i in range(width)
+        ]
+    return columns
+
+
+def _label_column(
+    graph: Graph, name: str, column: Input, missing_label: str | None
+) -> Features:
+    if column.dtype.kind not in "Oiu":
+        raise graph.refusal(
+            f"column {name!r} holds labels, and ONNX does not write {column.dtype} as "
+            "Python does. Declare it as a StringTensorType or an Int64TensorType."
+        )
+    cells = column.name if column.is_text else graph.cast(column.name, object)
+    values = _labels(graph, cells, missing_label).values
+    return Features(graph.join(graph.text(f"{name}="), cells), values)
+
+
+def _number_column(graph: Graph, name: str, column: Input, dtype: np.dtype) -> Features:
+    if column.dtype.kind not in "biuf":
+        raise graph.refusal(
+            f"column {name!r} held numbers when it was fitted, but its input does not. "
+            "Declare it as a DoubleTensorType."
+        )
+    if dtype.kind == "i" and column.dtype.kind == "f":
+        raise graph.refusal(
+            f"an integer dtype would truncate column {name!r}. Use a floating dtype."
+        )
+    values = graph.cast(column.name, np.float64)
+    # NaN is a missing cell, and a feature with the value 0 adds nothing.
+    is_present = graph.add("Equal", values, values)
+    values = graph.add("Where", is_present, values, graph.constant(0, np.float64))
+    names = graph.add("Expand", graph.text(name), graph.add("Shape", values))
+    return Features(names, values)
+
+
+def _interactions(graph: Graph, cells: Features, groups: list[list[int]]) -> Features:
+    """A feature for each group of columns. The groups have the same length."""
+    (names, values), *others = (
+        Features(*(graph.add("Gather", part, positions, axis=1) for part in cells))
+        for positions in map(graph.constant, np.transpose(groups))
+    )
+    for other in others:
+        names = graph.join(names, graph.text("&"), other.names)
+        values = graph.add("Mul", values, other.values)
+    return Features(names, values)

@@ -1,0 +1,82 @@
+"""Products with a sparse JL matrix, which the model stores as small integers."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ._graph import Graph
+
+# At 5 bytes each, far enough below the 2 GB that one ONNX file can hold.
+MAX_ENTRIES = 2**26
+
+# ONNX Runtime has no sparse product for dense input, so there are two ways. A dense
+# product does m multiplications for each input, and gathering moves s values, each
+# far more slowly. The dense one is for matrices that are small or not very sparse.
+SMALL_MATRIX = 2**20
+MULTIPLICATIONS_PER_MOVE = 32
+
+
+def check_size(graph: Graph, n_entries: int, fix: str) -> None:
+    """Refuse a matrix that is too large to store."""
+    if n_entries > MAX_ENTRIES:
+        raise graph.refusal(
+            f"the model would store {n_entries:,} matrix entries, and the limit is "
+            f"{MAX_ENTRIES:,}. {fix}"
+        )
+
+
+def multiply(graph: Graph, X: str, matrix: Any, s: int, dtype: np.dtype) -> str:
+    """``X @ matrix.T``, for a matrix whose entries are multiples of 1/sqrt(s)."""
+    matrix = sparse.csr_array(matrix)
+    multiples = np.rint(matrix.data * np.sqrt(s))
+    narrow = np.int8 if np.abs(multiples).max(initial=0) < 128 else np.int32
+    matrix.data = multiples.astype(narrow)
+
+    def weights(integers: str) -> str:
+        scale = graph.constant(1 / np.sqrt(s), dtype)
+        return graph.add("Mul", graph.cast(integers, dtype), scale)
+
+    n_cells = matrix.shape[0] * matrix.shape[1]
+    dense_limit = min(MULTIPLICATIONS_PER_MOVE * matrix.nnz, MAX_ENTRIES)
+    if n_cells <= max(SMALL_MATRIX, dense_limit):
+        return graph.add("MatMul", X, weights(_dense_transpose(graph, matrix)))
+
+    sources, values = _padded_rows(graph, matrix)
+    # With samples along the last axis, each move copies a whole feature of the batch.
+    terms = graph.add("Gather", graph.add("Transpose", X, perm=[1, 0]), sources)
+    sums = graph.add("MatMul", weights(values), terms)
+    sums = graph.add("Squeeze", sums, graph.constant([1]))
+    return graph.add("Transpose", sums, perm=[1, 0])
+
+
+def _dense_transpose(graph: Graph, matrix: Any) -> str:
+    """Store the smaller of two forms. A runtime expands it once, on loading."""
+    n_outputs, n_inputs = matrix.shape
+    if n_outputs * n_inputs <= 5 * matrix.nnz or not matrix.nnz:
+        return graph.constant(matrix.toarray().T, matrix.dtype)
+    entries = matrix.tocoo()
+    positions = graph.constant(
+        (entries.col * n_outputs + entries.row)[:, None], np.int32
+    )
+    cells = graph.add(
+        "ScatterND",
+        graph.full(graph.constant([n_inputs * n_outputs]), 0, matrix.dtype),
+        graph.cast(positions, np.int64),
+        graph.constant(entries.data, matrix.dtype),
+    )
+    return graph.reshape(cells, n_inputs, n_outputs)
+
+
+def _padded_rows(graph: Graph, matrix: Any) -> tuple[str, str]:
+    """Each output's inputs, (m, length), and their weights, (m, 1, length)."""
+    lengths = np.diff(matrix.indptr)
+    length = max(int(lengths.max()), 1)
+    check_size(graph, len(lengths) * length, "Lower n_components or s.")
+    used = np.arange(length) < lengths[:, None]
+    sources, values = np.zeros(used.shape, np.int32), np.zeros(used.shape, matrix.dtype)
+    sources[used], values[used] = matrix.indices, matrix.data
+    return (
+        graph.constant(sources, np.int32),
+        graph.constant(values[:, None, :], values.dtype),
+    )

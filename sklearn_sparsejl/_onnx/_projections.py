@@ -1,0 +1,102 @@
+"""The four projections."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import hadamard
+from sklearn.utils.validation import check_is_fitted
+
+from .._estimators import FastJLProjection
+from .._operator import HadamardOperator, Operator
+from .._operator._hadamard import FIRST_MIXING_KEY
+from ._graph import Graph, Input, in_fitted_order
+from ._products import check_size, multiply
+
+HADAMARD_BLOCK = 32
+
+
+def projection_output(projection: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
+    """The type and width of the output."""
+    check_is_fitted(projection)
+    dtype = getattr(projection, "dtype", None)
+    if dtype is None:
+        numbers = [tensor.dtype for tensor in inputs if not tensor.is_text]
+        single = numbers and np.result_type(*numbers) == np.float32
+        dtype = np.float32 if single else np.float64
+    return np.dtype(dtype), int(projection.n_components_)
+
+
+def add_projection(graph: Graph, projection: Any, inputs: list[Input]) -> str:
+    """Add ``projection.transform``."""
+    dtype, n_components = projection_output(projection, inputs)
+    X = _read_rows(graph, projection, inputs, dtype)
+    if isinstance(projection, FastJLProjection):
+        # components_ is dense, but the operator has its factors, which are small.
+        return _add_fast_jl(graph, X, projection._operator, dtype)
+    check_size(
+        graph,
+        max(projection.s_ * projection.n_features_in_, n_components),
+        "Lower s or the number of input features, or ship it with skops, which "
+        "stores no matrix.",
+    )
+    return multiply(graph, X, projection.components_, projection.s_, dtype)
+
+
+def _read_rows(
+    graph: Graph, projection: Any, inputs: list[Input], dtype: np.dtype
+) -> str:
+    n_features = projection.n_features_in_
+    widths = [tensor.width for tensor in inputs]
+    if None not in widths and sum(filter(None, widths)) != n_features:
+        raise graph.refusal(
+            f"it was fitted on {n_features} features, but its input has the shape "
+            f"{' + '.join(str(list(tensor.shape)) for tensor in inputs)}. Declare it "
+            f"as [None, {n_features}]."
+        )
+    parts = []
+    for tensor in in_fitted_order(projection, inputs):
+        if tensor.dtype.kind not in "biuf":
+            raise graph.refusal(
+                f"its input {tensor.declared_name!r} does not hold real numbers. "
+                "Declare it as a FloatTensorType or a DoubleTensorType."
+            )
+        part = tensor.name if tensor.dtype == dtype else graph.cast(tensor.name, dtype)
+        parts.append(graph.reshape(part, -1, 1) if len(tensor.shape) == 1 else part)
+    # Where no width is declared, a wrong one must fail when the model runs.
+    return graph.reshape(graph.hstack(parts), 0, n_features)
+
+
+def _add_fast_jl(
+    graph: Graph, X: str, operator: HadamardOperator, dtype: np.dtype
+) -> str:
+    n_features, samples = operator.n_features, operator.samples()
+    signs = graph.constant(np.where(operator.negative(0, n_features), -1, 1), np.int8)
+    scale = graph.constant(1 / np.sqrt(len(samples)), dtype)
+    X = graph.add("Mul", X, graph.add("Mul", graph.cast(signs, dtype), scale))
+    if operator.size > n_features:
+        X = graph.add("Pad", X, graph.constant([0, 0, 0, operator.size - n_features]))
+    X = _add_hadamard(graph, X, operator.size, dtype)
+    X = graph.add("Gather", X, graph.constant(samples, np.int32), axis=1)
+    if not operator.n_intermediate:
+        return X
+    m, n = operator.n_components, operator.n_intermediate
+    check_size(graph, m * n, "Lower n_intermediate, or set it to None.")
+    mixer = Operator(m, m, operator.seed)
+    columns = mixer.columns(
+        FIRST_MIXING_KEY, FIRST_MIXING_KEY + n, np.dtype(np.float32)
+    )
+    return multiply(graph, X, columns.T, m, dtype)
+
+
+def _add_hadamard(graph: Graph, X: str, size: int, dtype: np.dtype) -> str:
+    """A Hadamard matrix is a Kronecker product of small ones: apply each in turn."""
+    stride = 1
+    while stride < size:
+        block = min(HADAMARD_BLOCK, size // stride)
+        factor = graph.cast(graph.constant(hadamard(block), np.int8), dtype)
+        if stride == 1:
+            X = graph.add("MatMul", graph.reshape(X, -1, block), factor)
+        else:
+            X = graph.add("MatMul", factor, graph.reshape(X, -1, block, stride))
+        stride *= block
+    return graph.reshape(X, -1, size)
