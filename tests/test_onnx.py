@@ -73,6 +73,8 @@ def export(estimator, X, **arguments):
 
 def run(model, X):
     onnx.checker.check_model(model)
+    read = {name for node in model.graph.node for name in node.input}
+    assert read >= {stored.name for stored in model.graph.initializer}  # or it warns
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1
     session = onnxruntime.InferenceSession(
@@ -189,9 +191,8 @@ def test_a_float32_fit_exports_in_full_double_precision(projection):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_dtype_decides_the_type_of_the_output(projection, given, dtype):
     X = numbers(50, given)
-    model = export(projection(9, dtype=dtype, random_state=0).fit(X), X)
+    model = assert_exports(projection(9, dtype=dtype, random_state=0).fit(X), X)
     assert run(model, X)[0].dtype == dtype
-    assert_exports(projection(9, dtype=dtype, random_state=0).fit(X), X)
 
 
 @pytest.mark.parametrize(
@@ -411,7 +412,6 @@ def table():
     ],
 )
 def test_tables_export(table, settings):
-    table = table.rename(columns={"größe": "size"})
     hasher = SparseJLHasher(1009, categorical=["zip"], **settings).fit(table)
     assert_exports(hasher, table)
 
@@ -536,7 +536,7 @@ def test_pipelines_of_text_classify_alike(n_components):
     vectorizer = tfidf(n_components=n_components)
     assert_classifies_alike(make_pipeline(vectorizer, LogisticRegression()), DOCUMENTS)
     table = pd.DataFrame({"text": DOCUMENTS, "length": np.arange(6.0)})
-    columns = make_column_transformer((vectorizer, "text"), remainder="passthrough")
+    columns = make_column_transformer((vectorizer, "text"), ("passthrough", ["length"]))
     assert_classifies_alike(make_pipeline(columns, LogisticRegression()), table)
 
 
@@ -560,6 +560,12 @@ def test_input_that_tfidf_cannot_take_is_refused():
     with pytest.raises(NotFittedError):
         export(tfidf(), DOCUMENTS)
     assert_refused(tfidf().fit(DOCUMENTS), TOKENS, "not one column of documents")
+
+
+def test_a_locale_that_lowers_words_in_another_way_is_refused():
+    vectorizer = tfidf().fit(DOCUMENTS)
+    options = {id(vectorizer): {"locale": "C"}}
+    assert_refused(vectorizer, DOCUMENTS, "Use one of C.UTF-8", options=options)
 
 
 def test_the_hashing_vectorizer_is_refused():

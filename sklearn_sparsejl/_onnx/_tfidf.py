@@ -24,6 +24,8 @@ REQUIRED_SETTINGS = {
     "strip_accents": None,
     "token_pattern": r"(?u)\b\w\w+\b",
 }
+# Others lower only ASCII, or by a language's own rules. The last is for Windows.
+LOCALES = ("C.UTF-8", "en_US.UTF-8", "en-US")
 PADDING = "#"  # no word, so no n-gram that holds it is a term
 DOTTED_I = "\N{LATIN CAPITAL LETTER I WITH DOT ABOVE}"
 SIGMAS = {"\N{GREEK SMALL LETTER SIGMA}", "\N{GREEK SMALL LETTER FINAL SIGMA}"}
@@ -45,6 +47,11 @@ def add_tfidf(graph: Graph, vectorizer: Any, inputs: list[Input], locale: str) -
         raise graph.refusal(
             "its input is not one column of documents. Declare it as "
             "StringTensorType([None, 1])."
+        )
+    if locale not in LOCALES:
+        raise graph.refusal(
+            f"got the option locale={locale!r}, which may not lower words as Python "
+            f"does. Use one of {', '.join(LOCALES)}."
         )
     words = _add_words(graph, inputs[0].name, vectorizer, locale)
     counts = _add_counts(graph, words, vectorizer, dtype)
@@ -157,10 +164,10 @@ def _add_counts(graph: Graph, words: str, vectorizer: Any, dtype: np.dtype) -> s
 
 
 def _add_weights(graph: Graph, rows: str, vectorizer: Any, dtype: np.dtype) -> str:
-    one = graph.constant(1, dtype)
     if vectorizer.binary:
-        rows = graph.add("Min", rows, one)
+        rows = graph.add("Min", rows, graph.constant(1, dtype))
     elif vectorizer.sublinear_tf:  # 1 + log(tf), but 0 for 0
+        one = graph.constant(1, dtype)
         logarithms = graph.add("Log", graph.add("Max", rows, one))
         rows = graph.add("Add", graph.add("Min", rows, one), logarithms)
     if vectorizer.use_idf:
