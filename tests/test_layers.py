@@ -23,6 +23,8 @@ LAYERS = [
     "_estimators",
     "_diagnostics",
     "dask",
+    "_onnx",
+    "onnx",
     "__init__",
 ]
 

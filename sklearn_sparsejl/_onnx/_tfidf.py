@@ -58,7 +58,7 @@ def add_tfidf(graph: Graph, vectorizer: Any, inputs: list[Input], locale: str) -
     rows = _add_weights(graph, counts, vectorizer, dtype)
     if vectorizer.n_components is None:
         return rows
-    terms = vectorizer.get_terms()
+    terms = sorted(vectorizer.vocabulary_, key=vectorizer.vocabulary_.get)
     s = vectorizer.feature_columns(terms[:1]).nnz
     check_size(
         graph,
