@@ -3,21 +3,51 @@
 
 extern const sjl_path sjl_path_portable, sjl_path_avx2, sjl_path_avx512;
 
+#ifdef __x86_64__
+/* We ask the CPU ourselves: __builtin_cpu_supports relies on a start-up routine, and in
+ * a Windows DLL built by zig it links but always says no. */
+#include <cpuid.h>
+
+/* Bits of XCR0: the registers that the operating system saves when it switches threads */
+enum { SAVES_YMM = 0x06, SAVES_ZMM = 0xe0 };
+
+static bool has_all(uint32_t bits, uint32_t wanted) { return (bits & wanted) == wanted; }
+
+/* Faults unless the CPU reports OSXSAVE. */
+static uint32_t saved_registers(void)
+{
+    uint32_t low, high;
+    __asm__ volatile("xgetbv" : "=a"(low), "=d"(high) : "c"(0));
+#ifdef __APPLE__
+    low |= SAVES_ZMM; /* macOS sets these only once a thread has used the registers */
+#endif
+    return low;
+}
+
+/* Checks every feature that path_avx2.c and path_avx512.c are compiled for. */
+static int count_paths(void)
+{
+    uint32_t basic, extended, eax, ebx, ecx, edx;
+    if (!__get_cpuid(1, &eax, &ebx, &basic, &edx) ||
+        !__get_cpuid_count(7, 0, &eax, &extended, &ecx, &edx) ||
+        !has_all(basic, bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT) ||
+        !has_all(extended, bit_AVX2 | bit_BMI | bit_BMI2) ||
+        !has_all(saved_registers(), SAVES_YMM))
+        return 1;
+    if (!has_all(extended, bit_AVX512F | bit_AVX512DQ | bit_AVX512BW | bit_AVX512VL) ||
+        !has_all(saved_registers(), SAVES_ZMM))
+        return 2;
+    return 3;
+}
+
+static const sjl_path *const paths[] = {&sjl_path_portable, &sjl_path_avx2, &sjl_path_avx512};
+#else
+static int count_paths(void) { return 1; }
+
+static const sjl_path *const paths[] = {&sjl_path_portable};
+#endif
+
 const sjl_path *sjl_supported_path(int index)
 {
-    if (index == 0)
-        return &sjl_path_portable;
-#ifdef __x86_64__
-    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-                __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
-    bool avx512 = avx2 && __builtin_cpu_supports("avx512f") &&
-                  __builtin_cpu_supports("avx512dq") &&
-                  __builtin_cpu_supports("avx512bw") &&
-                  __builtin_cpu_supports("avx512vl");
-    if (index == 1 && avx2)
-        return &sjl_path_avx2;
-    if (index == 2 && avx512)
-        return &sjl_path_avx512;
-#endif
-    return NULL;
+    return 0 <= index && index < count_paths() ? paths[index] : NULL;
 }
