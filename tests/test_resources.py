@@ -2,7 +2,6 @@
 
 import gc
 import re
-import resource
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -22,6 +21,7 @@ from sklearn_sparsejl import (
     sketch_rows,
 )
 
+resource = pytest.importorskip("resource", reason="Windows has no resource limits")
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 

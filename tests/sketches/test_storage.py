@@ -78,6 +78,7 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     assert os.listdir(tmp_path) == ["kept"]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions and symlinks")
 def test_saving_again_keeps_permissions_and_links(tmp_path):
     path, link = tmp_path / "private", tmp_path / "latest"
     path.touch(mode=0o600)
