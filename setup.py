@@ -1,10 +1,13 @@
 """Builds the compiled kernels. Everything else is in pyproject.toml."""
 
 import os
+import sys
+import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("sklearn_sparsejl/_kernels")
 C_SOURCES = KERNELS / "src"
@@ -28,7 +31,42 @@ def kernel_module(source: Path) -> Extension:
     )
 
 
+class BuildKernels(build_ext):
+    """Uses zig's Clang for Windows, as MSVC has no vector types or 128-bit integers."""
+
+    def build_extension(self, ext: Extension) -> None:
+        if self.plat_name != "win-amd64":
+            super().build_extension(ext)
+            return
+        # A build on another system names the Windows Python that it is for.
+        python = Path(os.environ.get("SPARSEJL_WINDOWS_PYTHON", sys.base_prefix))
+        library = f"python{sys.version_info.major}{sys.version_info.minor}"
+        # Python's headers define MS_WIN64 only for MSVC, and size pointers by it.
+        macros = ["-DMS_WIN64=", "-DNDEBUG"]
+        if sysconfig.get_config_var("Py_GIL_DISABLED"):
+            library += "t"
+            macros.append("-DPy_GIL_DISABLED=1")
+        module = Path(self.get_ext_fullpath(ext.name))
+        by_product = Path(self.build_temp, f"{ext.name}.lib")
+        for path in (module, by_product):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        self.spawn(
+            [
+                *(sys.executable, "-m", "ziglang", "cc"),
+                *("-target", "x86_64-windows-gnu", "-shared", "-s"),
+                *macros,
+                *ext.extra_compile_args,
+                *(f"-I{folder}" for folder in (*ext.include_dirs, python / "include")),
+                *ext.sources,
+                str(python / f"{library}.dll"),
+                f"-Wl,--out-implib={by_product}",
+                *("-o", str(module)),
+            ]
+        )
+
+
 setup(
+    cmdclass={"build_ext": BuildKernels},
     ext_modules=cythonize(
         [kernel_module(source) for source in sorted(KERNELS.glob("*.pyx"))],
         build_dir="build/cython",
