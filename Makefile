@@ -5,6 +5,7 @@ BIN := $(abspath $(VENV))/bin
 KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*.* src/*/*))
 
 .PHONY: demo test build lint docs bench sanitize fuzz clean
+.PHONY: wheels test-windows test-aarch64 cross-compile
 .PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.with-plot
@@ -48,6 +49,18 @@ build/sanitize/site: $(VENV)/.with-test $(shell find sklearn_sparsejl -name '*.p
 		| tar x -C build/sanitize/source
 	CC=gcc CFLAGS="-O1 -g1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
 		$(BIN)/pip install --quiet --no-deps --target $@ build/sanitize/source
+
+# These need Debian on x86-64: see docs/platforms.md.
+wheels:
+	platforms/x86_64.sh wheel
+	platforms/aarch64.sh wheel
+	platforms/windows.sh wheel
+
+test-windows test-aarch64: test-%:
+	platforms/$*.sh test $(ARGS)
+
+cross-compile:
+	platforms/cross_compile.sh
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
