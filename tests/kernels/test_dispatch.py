@@ -40,10 +40,13 @@ def test_we_detect_the_paths_that_numpy_does():
     assert dispatch.supported_paths() == paths_by_numpy()
 
 
-def test_a_new_process_runs_the_fastest_path(tmp_path, monkeypatch):
+def test_a_new_process_runs_the_fastest_path(monkeypatch):
     monkeypatch.delenv("SKLEARN_SPARSEJL_SIMD", raising=False)
-    script = f"from {dispatch.__name__} import active_path; print(active_path())"
-    answer = subprocess.check_output(
-        [sys.executable, "-c", script], stdin=subprocess.DEVNULL, cwd=tmp_path
+    # The module alone, as scikit-learn takes half a minute to import under an emulator
+    script = (
+        "import sys; sys.path.append(sys.argv[1]); "
+        "import dispatch; print(dispatch.active_path())"
     )
-    assert answer.decode().strip() == paths_by_numpy()[-1]
+    command = [sys.executable, "-I", "-c", script, os.path.dirname(dispatch.__file__)]
+    answer = subprocess.check_output(command, stdin=subprocess.DEVNULL, text=True)
+    assert answer.strip() == paths_by_numpy()[-1]
