@@ -9,6 +9,8 @@ cdef extern from "kernels.h" nogil:
         SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT
         SJL_SIGN_PER_ENTRY, SJL_SIGN_PER_COLUMN, SJL_SIGN_POSITIVE
         SJL_WORD, SJL_CHAR, SJL_CHAR_WB
+        SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8
+        SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64
         SJL_NO_NORM, SJL_L1, SJL_L2
         SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_MAX_CROSSES
         SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_UTF8
@@ -33,6 +35,8 @@ cdef extern from "kernels.h" nogil:
     ctypedef struct sjl_dense:
         int64_t n_rows, n_columns, row_stride
         const void *data
+        int64_t column_stride
+        int type
 
     ctypedef struct sjl_csr_buffer:
         size_t item_size
@@ -118,7 +122,7 @@ cdef extern from "kernels.h" nogil:
             const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
         ) noexcept nogil
         int (*project_dense)(
-            const sjl_operator *, const sjl_dense *, uint64_t, void *
+            const sjl_operator *, const sjl_dense *, uint64_t, const sjl_dense *
         ) noexcept nogil
         int (*transpose_csr)(
             const sjl_csr *, int64_t *, int32_t *, void *

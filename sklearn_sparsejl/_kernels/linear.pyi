@@ -5,6 +5,7 @@ import numpy as np
 from .buffer import CsrBuffer
 
 PADDING: int
+TILE_TYPES: dict[np.dtype, int]
 
 class CsrRows:
     def __init__(

@@ -1,15 +1,32 @@
 """Products of a hashed matrix with numeric arrays.
 
-Those that return a bool say whether all that they wrote is finite. Rows of dense
-input must be contiguous, and sparse input must have a sound indptr.
+Those that return a bool say whether all that they wrote is finite. Unless they say
+otherwise, rows of dense input must be contiguous, and sparse input must have a
+sound indptr.
 """
 
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cython cimport floating
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+import numpy as np
 
 from . cimport _c
 from .buffer cimport CsrBuffer
 from .dispatch cimport active, as_operator, is_finite, kernels_for
+
+# What project_dense converts as it loads
+TILE_TYPES = {
+    np.dtype(np.float16): _c.SJL_FLOAT16,
+    np.dtype(np.float32): _c.SJL_FLOAT32,
+    np.dtype(np.float64): _c.SJL_FLOAT64,
+    np.dtype(np.int8): _c.SJL_INT8,
+    np.dtype(np.uint8): _c.SJL_UINT8,
+    np.dtype(np.int16): _c.SJL_INT16,
+    np.dtype(np.uint16): _c.SJL_UINT16,
+    np.dtype(np.int32): _c.SJL_INT32,
+    np.dtype(np.int64): _c.SJL_INT64,
+}
 
 
 cdef class CsrRows:
@@ -34,7 +51,24 @@ cdef class CsrRows:
 
 cdef inline _c.sjl_dense as_dense(const floating[:, :] X) noexcept nogil:
     cdef int64_t row_stride = X.strides[0] // <Py_ssize_t>sizeof(floating)
-    return _c.sjl_dense(X.shape[0], X.shape[1], row_stride, &X[0, 0])
+    return _c.sjl_dense(X.shape[0], X.shape[1], row_stride, &X[0, 0], 1, 0)
+
+
+cdef _c.sjl_dense as_strided(X) except *:
+    """It stays valid while X lives."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(X, &view, PyBUF_STRIDES)
+    cdef _c.sjl_dense dense = _c.sjl_dense(
+        n_rows=view.shape[0],
+        n_columns=view.shape[1],
+        row_stride=view.strides[0] // view.itemsize,
+        data=view.buf,
+        column_stride=view.strides[1] // view.itemsize if view.shape[1] > 1 else 1,
+        type=0,
+    )
+    PyBuffer_Release(&view)
+    dense.type = TILE_TYPES[X.dtype]
+    return dense
 
 
 def list_columns(
@@ -99,18 +133,17 @@ def transpose_csr(
 
 def project_dense(
     operator,
-    const floating[:, :] X,  # IN
+    X,  # IN: aligned, of a type in TILE_TYPES, with contiguous rows or columns
     uint64_t first_key,
-    floating[:, ::1] out,  # OUT
+    out,  # OUT: the same, of float32 or float64
 ):
     """out = X @ A.T"""
     cdef _c.sjl_operator op = as_operator(operator)
-    cdef _c.sjl_dense rows = as_dense(X)
+    cdef _c.sjl_dense rows = as_strided(X), sums = as_strided(out)
+    cdef size_t item_size = out.itemsize
     cdef int status
     with nogil:
-        status = kernels_for(sizeof(floating)).project_dense(
-            &op, &rows, first_key, &out[0, 0]
-        )
+        status = kernels_for(item_size).project_dense(&op, &rows, first_key, &sums)
     return is_finite(status)
 
 

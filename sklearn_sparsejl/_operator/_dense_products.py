@@ -23,7 +23,10 @@ PARALLEL_WORK = 1 << 25
 STRIP_BYTES = 512 << 10
 # With few additions per value, reading long runs matters more than that.
 STRIP_WIDTH_BYTES = 4096
+MAX_STRIP_S = 2
+MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS = 32
+MIN_CHUNK_ROWS = 256
 
 
 def add_rows(
@@ -63,28 +66,53 @@ def project_dense(
     workers = find_workers(n_jobs) if parallel else Workers()
     down, across = (abs(stride) or np.inf for stride in X.strides)  # 0 if broadcast
     column_major = n_rows > 1 and down < across
-    if column_major:
-        fill, step = (
-            _fill_from_columns,
+    # With few additions per value, sums of long runs beat tiles.
+    by_strips = (
+        column_major
+        and X.dtype == dtype
+        and (operator.s <= MAX_STRIP_S or m > MAX_TILED_COMPONENTS)
+        and n_rows >= TILE_ROWS
+    )
+    if by_strips:
+        fill = _fill_from_columns
+        step = (
             max(STRIP_BYTES // m, STRIP_WIDTH_BYTES // operator.s, 512)
-            // dtype.itemsize,
+            // dtype.itemsize
         )
     else:
-        fill, step = _fill_from_rows, CHUNK_WORK // work_per_row
+        # Each chunk draws the columns again, which only many rows repay.
+        fill, step = (
+            _fill_from_tiles,
+            max(
+                CHUNK_WORK // work_per_row,
+                min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row),
+            ),
+        )
     if workers.n_jobs > 1:
-        step = min(step, n_rows // (workers.n_jobs * (1 if column_major else 4)))
+        step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
     step = max(TILE_ROWS, step - step % TILE_ROWS)
-    if not column_major and not (X.dtype == dtype and is_kernel_ready(X)):
+    if not by_strips and not _is_tileable(X):
         step = min(step, rows_per_copy(n_columns))
-    out = np.empty((n_rows, m), dtype, order="F" if column_major else "C")
+    order: Any = (
+        "F" if column_major and (by_strips or m <= MAX_TILED_COMPONENTS) else "C"
+    )
+    out = np.empty((n_rows, m), dtype, order=order)
     chunks = split_evenly(n_rows, step)
     return out, stack_dense(partial(fill, operator, first_key), X, chunks, out, workers)
 
 
-def _fill_from_rows(
+def _is_tileable(X: np.ndarray) -> bool:
+    """Whether tiles can be loaded from X as it lies."""
+    is_contiguous = X.itemsize in X.strides or X.shape[1] == 1
+    return X.dtype in linear.TILE_TYPES and X.flags.aligned and is_contiguous
+
+
+def _fill_from_tiles(
     operator: Any, first_key: int, X: np.ndarray, out: np.ndarray
 ) -> bool:
-    return linear.project_dense(operator, as_kernel_ready(X, out.dtype), first_key, out)
+    if not _is_tileable(X):
+        X = X.astype(out.dtype, order="K")
+    return linear.project_dense(operator, X, first_key, out)
 
 
 def _fill_from_columns(

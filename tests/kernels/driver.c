@@ -58,7 +58,7 @@ int main(void)
         const void *data = read_bytes(&length), *more = read_bytes(&n_bytes);
         const int64_t width = length / item_size / n_rows, out_bytes = n_rows * op.n_components * item_size;
         const sjl_hashing hashing = {op, .murmur = op.s == 1 && op.seed == 0};
-        const sjl_dense X = {n_rows, width, width, data};
+        const sjl_dense X = {n_rows, width, width, data, 1, item_size == 4 ? SJL_FLOAT32 : SJL_FLOAT64};
         sjl_csr_buffer rows = {.item_size = item_size};
         int status = 0;
 
@@ -86,7 +86,7 @@ int main(void)
             void *out = malloc(out_bytes);
             const uint32_t *samples = more; /* then the sign bits */
             if (request == DENSE)
-                status = kernels->project_dense(&op, &X, 0, out);
+                status = kernels->project_dense(&op, &X, 0, &(sjl_dense){n_rows, op.n_components, op.n_components, out, 1, X.type});
             else
                 status = kernels->sample_hadamard(
                     &(sjl_hadamard){op.s, op.n_components, samples, (const uint8_t *)(samples + op.n_components)},

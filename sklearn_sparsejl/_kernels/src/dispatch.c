@@ -30,7 +30,7 @@ static int count_paths(void)
     uint32_t basic, extended, eax, ebx, ecx, edx;
     if (!__get_cpuid(1, &eax, &ebx, &basic, &edx) ||
         !__get_cpuid_count(7, 0, &eax, &extended, &ecx, &edx) ||
-        !has_all(basic, bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT) ||
+        !has_all(basic, bit_OSXSAVE | bit_AVX | bit_FMA | bit_F16C | bit_POPCNT) ||
         !has_all(extended, bit_AVX2 | bit_BMI | bit_BMI2) ||
         !has_all(saved_registers(), SAVES_YMM))
         return 1;

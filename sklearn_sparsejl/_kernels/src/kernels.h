@@ -50,10 +50,15 @@ typedef struct {
     const void *data;
 } sjl_csr;
 
-/* Rows that are each contiguous. The stride counts elements and may be negative. */
+enum { SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8, SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64 };
+
+/* Strides count elements, and may be negative. Only project_dense reads the last two
+ * fields, and needs one stride to be 1; other kernels take contiguous rows of their type. */
 typedef struct {
     int64_t n_rows, n_columns, row_stride;
     const void *data;
+    int64_t column_stride;
+    int type;
 } sjl_dense;
 
 /* A canonical CSR matrix that grows as kernels append rows to it: see csr_buffer.h. */
@@ -182,7 +187,7 @@ typedef struct {
 } sjl_hadamard;
 
 /* Kernels for one floating type. Column j of the input has the key first_key + j.
- * Dense outputs are C-contiguous. */
+ * Dense outputs without strides are C-contiguous. */
 typedef struct {
     /* out = X @ A.T */
     int (*project_csr_to_dense)(const sjl_operator *, const sjl_csr *X,
@@ -190,7 +195,7 @@ typedef struct {
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X,
                               uint64_t first_key, sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
-                         void *out);
+                         const sjl_dense *out);
     /* The CSR arrays of X.T: see transpose_csr.h */
     int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
     /* out += A[:, keys] @ rows; NULL keys count up from first_key */

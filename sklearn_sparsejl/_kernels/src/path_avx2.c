@@ -4,10 +4,10 @@
 
 #ifdef __clang__
 #pragma clang attribute push( \
-    __attribute__((target("avx2,fma,bmi,bmi2,popcnt"))), \
+    __attribute__((target("avx2,fma,f16c,bmi,bmi2,popcnt"))), \
     apply_to = function)
 #else
-#pragma GCC target("avx2,fma,bmi,bmi2,popcnt")
+#pragma GCC target("avx2,fma,f16c,bmi,bmi2,popcnt")
 #endif
 
 #define VECTOR_BYTES 32

@@ -13,6 +13,7 @@
 #include "shared/sparse_row.h"
 #include "linear/project_csr.h"
 #include "linear/transpose_csr.h"
+#include "linear/tiles.h"
 #include "linear/project_dense.h"
 #include "linear/sketch_rows.h"
 #include "linear/hadamard.h"

@@ -3,12 +3,9 @@
 #pragma once
 #include <stdlib.h>
 #include <string.h>
-#ifdef __linux__
-#include <sys/mman.h>
-#include <unistd.h>
-#endif
 
 #include "../kernels.h"
+#include "pages.h"
 
 static inline bool resize(void *array_address, size_t n_bytes)
 {
@@ -18,14 +15,7 @@ static inline bool resize(void *array_address, size_t n_bytes)
     if (!array)
         return false;
     memcpy(array_address, &array, sizeof array);
-#ifdef MADV_HUGEPAGE
-    /* Page faults would otherwise cost more than the arithmetic. The range covers
-     * every page of the block, as a split mapping could not be remapped. */
-    if (n_bytes >= 4 << 20) {
-        uintptr_t start = (uintptr_t)array & ~((uintptr_t)sysconf(_SC_PAGESIZE) - 1);
-        madvise((void *)start, (uintptr_t)array + n_bytes - start, MADV_HUGEPAGE);
-    }
-#endif
+    ask_for_huge_pages(array, n_bytes);
     return true;
 }
 

@@ -6,6 +6,7 @@
 #include <malloc.h>
 #endif
 
+#include "pages.h"
 #include "simd.h"
 
 #define SLACK_BYTES (4 * CACHE_LINE)
@@ -16,7 +17,10 @@ static void *allocate(size_t n_bytes)
     return _aligned_malloc(n_bytes + SLACK_BYTES, CACHE_LINE);
 #else
     void *memory;
-    return posix_memalign(&memory, CACHE_LINE, n_bytes + SLACK_BYTES) ? NULL : memory;
+    if (posix_memalign(&memory, CACHE_LINE, n_bytes + SLACK_BYTES))
+        return NULL;
+    ask_for_huge_pages(memory, n_bytes);
+    return memory;
 #endif
 }
 

@@ -257,3 +257,19 @@ INLINE u8v load_first_bytes(const uint8_t *address, int n_bytes)
     return bytes;
 #endif
 }
+
+/* A vector of floats from as many IEEE half-precision numbers */
+INLINE f32v widen_halves(const uint16_t *halves)
+{
+#if VECTOR_BYTES == 64
+    return _mm512_cvtph_ps(_mm256_loadu_si256((const __m256i *)halves));
+#elif VECTOR_BYTES == 32
+    return _mm256_cvtph_ps(_mm_loadu_si128((const __m128i *)halves));
+#else
+    /* Rebias the exponent. A subnormal gets a leading 1, which is then subtracted. */
+    const u32v bits = {halves[0], halves[1], halves[2], halves[3]}, exponent = bits & 0x7C00;
+    const u32v special = (u32v)(exponent == 0x7C00), subnormal = (u32v)(exponent == 0);
+    const u32v rebiased = ((bits & 0x7FFF) << 13) + (112 << 23) + (special & 112 << 23) + (subnormal & 1 << 23);
+    return (f32v)((u32v)((f32v)rebiased - (f32v)(subnormal & 113 << 23)) | bits >> 15 << 31);
+#endif
+}

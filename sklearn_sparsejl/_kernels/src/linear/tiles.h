@@ -1,0 +1,217 @@
+/* A tile holds a few rows of a matrix column by column, so that adding one column to
+ * another is a few whole-vector additions. These load and store tiles of any height. */
+/* Included once per `real`. */
+#include "../shared/scratch.h"
+
+#ifndef MAX_TILE_BYTES
+/* The size of one column of a tile */
+#define MAX_TILE_BYTES 128
+#define MIN_TILE_BYTES 16
+#define STAGED_COLUMNS 64
+#define PREFETCH_BYTES 256
+#define COLUMNS_AHEAD 24
+
+static const uint8_t ITEM_SIZES[] = {
+    [SJL_FLOAT16] = 2, [SJL_FLOAT32] = 4, [SJL_FLOAT64] = 8, [SJL_INT8] = 1,  [SJL_UINT8] = 1,
+    [SJL_INT16] = 2,   [SJL_UINT16] = 2,  [SJL_INT32] = 4,   [SJL_INT64] = 8,
+};
+
+INLINE const char *element_at(const sjl_dense *X, int64_t row, int64_t column)
+{
+    return (const char *)X->data + (row * X->row_stride + column * X->column_stride) * ITEM_SIZES[X->type];
+}
+#endif
+
+#undef OWN_TYPE
+#define OWN_TYPE JOIN(SJL_FLOAT, REAL_BITS)
+
+INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_t n_values)
+{
+    int64_t i = 0;
+    for (; i + LANES <= n_values; i += LANES) {
+        const f32v widened = widen_halves(in + i);
+        if (REAL_BITS == 32)
+            AT(f32v, out + i) = widened;
+        else
+            UNROLL for (int lane = 0; lane < LANES; lane++)
+                out[i + lane] = widened[lane];
+    }
+    if (i < n_values) {
+        uint16_t rest[LANES] = {0};
+        memcpy(rest, in + i, (n_values - i) * sizeof *in);
+        const f32v widened = widen_halves(rest);
+        for (int lane = 0; i + lane < n_values; lane++)
+            out[i + lane] = widened[lane];
+    }
+}
+
+/* Converts n_runs runs of n_values each. The strides count elements. */
+INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
+                                int64_t n_runs, int64_t n_values, int64_t ahead)
+{
+#define CONVERT_RUNS(source_type, conversion) \
+    for (int64_t run = 0; run < n_runs; run++, out += out_stride) { \
+        const source_type *values = (const source_type *)in + run * stride; \
+        prefetch(values + ahead, n_values * sizeof *values); \
+        conversion; \
+    } \
+    break
+#define CAST_RUNS(source_type) CONVERT_RUNS(source_type, for (int64_t i = 0; i < n_values; i++) out[i] = (real)values[i])
+    switch (type) {
+    case SJL_FLOAT16: CONVERT_RUNS(uint16_t, TYPED(convert_halves)(out, values, n_values));
+    case SJL_FLOAT32: CAST_RUNS(float);
+    case SJL_FLOAT64: CAST_RUNS(double);
+    case SJL_INT8: CAST_RUNS(int8_t);
+    case SJL_UINT8: CAST_RUNS(uint8_t);
+    case SJL_INT16: CAST_RUNS(int16_t);
+    case SJL_UINT16: CAST_RUNS(uint16_t);
+    case SJL_INT32: CAST_RUNS(int32_t);
+    default: CAST_RUNS(int64_t);
+    }
+#undef CAST_RUNS
+#undef CONVERT_RUNS
+}
+
+static void TYPED(convert)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
+                           int64_t n_runs, int64_t n_values, int64_t ahead)
+{
+    if (n_values == STAGED_COLUMNS)
+        TYPED(convert_runs)(out, out_stride, in, stride, type, n_runs, STAGED_COLUMNS, ahead);
+    else
+        TYPED(convert_runs)(out, out_stride, in, stride, type, n_runs, n_values, ahead);
+}
+
+/* Swaps the off-diagonal quarters of ever smaller squares. */
+INLINE void TYPED(transpose)(u32v *square)
+{
+    UNROLL for (int step = REAL_LANES / 2; step; step /= 2) {
+        const uint32_t words = step * REAL_WORDS;
+        const u32v pick = LANE_INDEX + (LANE_INDEX & words) * (LANES / words - 1);
+        UNROLL for (int i = 0; i < REAL_LANES; i++)
+            if (!(i & step)) {
+                u32v upper = square[i], lower = square[i + step];
+                square[i] = shuffle(upper, lower, pick);
+                square[i + step] = shuffle(upper, lower, pick + words);
+            }
+    }
+}
+
+/* Rows that are absent load as zeros. In a tile lower than a vector each column spills
+ * into the next, which then overwrites it, and the last into the tile's slack. */
+INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int64_t stride, int64_t n_rows,
+                               int64_t n_columns, real scale)
+{
+    u32v square[REAL_LANES];
+    UNROLL for (int i = 0; i < REAL_LANES; i++) {
+        square[i] = (u32v){0};
+        if (i < n_rows) {
+            prefetch((const char *)rows + PREFETCH_BYTES, 1);
+            square[i] = (u32v)((n_columns == REAL_LANES ? AT(realv, rows) : (realv)load_first(rows, n_columns * REAL_WORDS)) * scale);
+            rows += stride;
+        }
+    }
+    TYPED(transpose)(square);
+    UNROLL for (int i = 0; i < REAL_LANES; i++)
+        if (i < n_columns)
+            AT(u32v, tile + i * height) = square[i];
+}
+
+/* Loads tile[j][i] = scale * X[i][j] in steps, so that other work can go between them. */
+typedef struct {
+    real *tile;
+    int64_t height;
+    sjl_dense X; /* at most `height` rows */
+    real scale;
+    int64_t row, column; /* of the next step */
+} TYPED(tile_load);
+
+/* Squares go along the rows first: a whole tile's rows can be too many for one cache set. */
+static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
+{
+    const sjl_dense X = load->X;
+    const int64_t height = load->height;
+    _Alignas(CACHE_LINE) real staged[REAL_LANES * STAGED_COLUMNS];
+    while (n_squares > 0 && load->row < height) {
+        const int64_t n_rows = MAX(MIN(X.n_rows - load->row, REAL_LANES), 0);
+        const int64_t n_columns = MIN(X.n_columns - load->column, STAGED_COLUMNS);
+        const real *rows = (const real *)element_at(&X, n_rows ? load->row : 0, load->column);
+        int64_t stride = X.row_stride;
+        if (X.type != OWN_TYPE) {
+            TYPED(convert)(staged, STAGED_COLUMNS, rows, stride, X.type, n_rows, n_columns, 3 * STAGED_COLUMNS);
+            rows = staged, stride = STAGED_COLUMNS;
+        }
+        for (int64_t j = 0; j < n_columns; j += REAL_LANES, n_squares--) {
+            real *tile = load->tile + (load->column + j) * height + load->row;
+            if (n_rows == REAL_LANES && j + REAL_LANES <= n_columns)
+                TYPED(load_square)(tile, height, rows + j, stride, REAL_LANES, REAL_LANES, load->scale);
+            else
+                TYPED(load_square)(tile, height, rows + j, stride, n_rows, MIN(n_columns - j, REAL_LANES), load->scale);
+        }
+        if ((load->column += n_columns) >= X.n_columns)
+            load->column = 0, load->row += REAL_LANES;
+    }
+}
+
+/* Columns that lie contiguous need no transposing, but each is a new stream from memory. */
+static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
+{
+    const sjl_dense X = load->X;
+    const int64_t height = load->height, per_column = (height + REAL_LANES - 1) / REAL_LANES;
+    const int64_t n_columns = MIN(X.n_columns - load->column, MIN(n_squares, INT32_MAX) * REAL_LANES / per_column);
+    const int64_t ahead = COLUMNS_AHEAD * X.column_stride, full = MAX_TILE_BYTES / sizeof(real);
+    const real *columns = (const real *)element_at(&X, 0, load->column), scale = load->scale;
+    real *tile = load->tile + load->column * height;
+    load->column += n_columns;
+    if (X.type == OWN_TYPE && X.n_rows == full) {
+        for (int64_t j = 0; j < n_columns; j++, columns += X.column_stride, tile += full) {
+            prefetch(columns + ahead, MAX_TILE_BYTES);
+            prefetch(columns + ahead + full - 1, 1);
+            UNROLL for (int i = 0; i < full; i += REAL_LANES)
+                AT(realv, tile + i) = AT(realv, columns + i) * scale;
+        }
+        return;
+    }
+    if (X.n_rows < height)
+        memset(tile, 0, n_columns * height * sizeof *tile);
+    TYPED(convert)(tile, height, columns, X.column_stride, X.type, n_columns, X.n_rows, ahead);
+    for (int64_t i = 0; i < n_columns * height; i++)
+        tile[i] *= scale;
+}
+
+INLINE void TYPED(load_tile)(TYPED(tile_load) *load, int64_t n_squares)
+{
+    if (!load->X.n_columns)
+        return;
+    if (load->X.column_stride == 1)
+        TYPED(load_from_rows)(load, n_squares);
+    else
+        TYPED(load_from_columns)(load, n_squares);
+}
+
+/* out[i][j] = tile[j][i], for `out` of the tile's own type */
+static void TYPED(store_tile)(const real *tile, int64_t height, const sjl_dense *out)
+{
+    real *rows = (real *)out->data;
+    const int64_t n_rows = out->n_rows, n_columns = out->n_columns, stride = out->row_stride;
+    int64_t j = 0;
+    if (out->column_stride != 1) {
+        for (; j < n_columns; j++) {
+            prefetch(rows + (j + COLUMNS_AHEAD) * out->column_stride, n_rows * sizeof *rows);
+            memcpy(rows + j * out->column_stride, tile + j * height, n_rows * sizeof *rows);
+        }
+        return;
+    }
+    for (; j + REAL_LANES <= n_columns; j += REAL_LANES)
+        for (int64_t first = 0; first < n_rows; first += REAL_LANES) {
+            u32v square[REAL_LANES];
+            UNROLL for (int i = 0; i < REAL_LANES; i++)
+                square[i] = AT(u32v, tile + (j + i) * height + first);
+            TYPED(transpose)(square);
+            UNROLL for (int i = 0; i < REAL_LANES; i++)
+                if (first + i < n_rows)
+                    AT(u32v, rows + (first + i) * stride + j) = square[i];
+        }
+    for (; j < n_columns; j++)
+        for (int64_t i = 0; i < n_rows; i++)
+            rows[i * stride + j] = tile[j * height + i];
+}
