@@ -37,8 +37,8 @@ SANITIZED := PYTHONPATH=$(abspath build/sanitize/site) PYTHONMALLOC=malloc \
 
 sanitize: build/sanitize/site
 	$(SANITIZED) $(BIN)/pytest --capture=sys -k "not aarch64" tests/kernels tests/stored \
-		tests/sketches tests/test_input.py tests/estimators/test_hasher.py \
-		tests/estimators/test_vectorizer.py $(ARGS)
+		tests/sketches tests/reading tests/estimators --deselect tests/estimators/test_conventions.py \
+		--ignore tests/estimators/test_scikit_learns_suite.py $(ARGS)
 
 fuzz: build/sanitize/site
 	$(SANITIZED) $(BIN)/python -W ignore tests/fuzz.py $(ARGS)

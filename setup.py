@@ -15,19 +15,20 @@ C_SOURCES = KERNELS / "src"
 # No -march and no -ffast-math: SIMD is chosen at run time, and every path must give
 # the same bits, which fused multiply-adds would also break.
 FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unused-function"]
-if "-fsanitize" not in os.environ.get("CFLAGS", ""):  # they take minutes at -O3
-    FLAGS += ["-O3", "-g0"]
+IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")  # minutes longer at -O3
 
 
 def kernel_module(source: Path) -> Extension:
     """A Cython module. The C kernels are linked into `dispatch`, for all to call."""
     linked = sorted(C_SOURCES.rglob("*.c")) if source.stem == "dispatch" else []
+    # What Cython generates is long, and gains nothing from -O3.
+    optimise = [] if IS_SANITIZED else ["-O3" if linked else "-O2", "-g0"]
     return Extension(
         f"sklearn_sparsejl._kernels.{source.stem}",
         [str(path) for path in (source, *linked)],
         depends=[str(path) for path in sorted(C_SOURCES.rglob("*.h"))],
         include_dirs=[str(C_SOURCES)],
-        extra_compile_args=FLAGS,
+        extra_compile_args=FLAGS + optimise,
     )
 
 

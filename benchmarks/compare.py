@@ -5,12 +5,39 @@ import platform
 import warnings
 from importlib.metadata import version
 
+import projection_workloads as projections
+import table_workloads as tables
+import text_workloads as text
 from sklearn.exceptions import DataDimensionalityWarning
 from threadpoolctl import threadpool_limits
 from timing import Contest, floor_task, median_times, show_ratio, show_seconds
-from workloads import GROUPS
 
 from sklearn_sparsejl._kernels.dispatch import active_path
+
+GROUPS = {
+    group.__name__: group
+    for group in (
+        text.whole_job,
+        text.tfidf,
+        text.settings,
+        text.hashing,
+        text.features,
+        text.serving,
+        tables.tables,
+        projections.sparse_input,
+        projections.dense_input,
+        projections.wide_model,
+        projections.sparse_variants,
+        projections.dense_variants,
+        projections.dense_shapes,
+        projections.fast_jl,
+        projections.sketches,
+        projections.calibration,
+        projections.projection_threads,
+        text.text_threads,
+        tables.table_threads,
+    )
+}
 
 
 def measure(contest: Contest) -> str:
@@ -50,7 +77,8 @@ def main() -> None:
     for group in groups:
         for contest in GROUPS[group]():
             print(measure(contest), flush=True)
-            notes += [contest.note] if contest.note else []
+            if contest.note:
+                notes.append(contest.note() if callable(contest.note) else contest.note)
     print("", *notes, sep="\n")
 
 

@@ -12,12 +12,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from inputs import dense_rows, flights, news_text, news_tfidf
 from scipy import sparse
 from sklearn.exceptions import DataDimensionalityWarning
+from sklearn.feature_extraction.text import TfidfVectorizer
 from timing import Task, arrays_of, median_times, show_seconds
-from workloads import dense_rows, news_text, news_tfidf
 
-from sklearn_sparsejl import SparseJLProjection, SparseJLVectorizer
+from sklearn_sparsejl import (
+    SparseJLHasher,
+    SparseJLProjection,
+    SparseJLTfidfVectorizer,
+    SparseJLVectorizer,
+)
 
 
 def project(X: Any, m: int = 1024, s: int = 8, **options: Any) -> Task:
@@ -28,6 +35,18 @@ def project(X: Any, m: int = 1024, s: int = 8, **options: Any) -> Task:
 
 def vectorize(texts: Any, **options: Any) -> Task:
     return partial(SparseJLVectorizer(**options).transform, texts)
+
+
+def hash_table(n_rows: int, n_columns: int, n_labels: int) -> Task:
+    codes = np.random.default_rng(0).permutation(n_rows * n_columns) % n_labels
+    frame = pd.DataFrame(codes.reshape(n_rows, n_columns).astype(str), dtype="str")
+    return partial(SparseJLHasher().transform, frame)
+
+
+def weigh_distinct_terms(n_terms: int) -> Task:
+    words = [f"{x:x}" for x in np.random.default_rng(0).integers(2**40, size=n_terms)]
+    texts = [" ".join(words[start : start + 100]) for start in range(0, n_terms, 100)]
+    return partial(SparseJLTfidfVectorizer().fit_transform, texts)
 
 
 def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
@@ -61,6 +80,26 @@ def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
         {n: vectorize([corpus[: n * 10**6]]) for n in (1, 10, 100)},
     )
     yield "One token", "MB", {n: vectorize(["x" * n * 10**6]) for n in (1, 10)}
+    yield (
+        "Tf-idf",
+        "distinct terms",
+        {n: weigh_distinct_terms(n) for n in (10**5, 10**6, 10**7)},
+    )
+    yield (
+        "A table of 10,000 columns",
+        "rows",
+        {n: hash_table(n, 10_000, 50) for n in (100, 1000)},
+    )
+    yield (
+        "A table of 10^7 cells",
+        "columns",
+        {n: hash_table(10**7 // n, n, 50) for n in (10, 1000)},
+    )
+    yield (
+        "A column of distinct labels",
+        "rows",
+        {n: hash_table(n, 1, n) for n in (10**5, 10**6, 10**7)},
+    )
 
 
 def resident_megabytes(field: str) -> float:
@@ -80,6 +119,16 @@ def print_peak_memory() -> None:
         "Dense float32 to 512": project(dense_rows(), 512),
         "Dense Fortran order to 512": project(np.asfortranarray(dense_rows()), 512),
         "News text x 10 from a generator": vectorize(t.upper() for t in texts * 10),
+        "Flights": partial(SparseJLHasher().transform, flights()),
+        "Flights with all pairs": partial(
+            SparseJLHasher(interactions="pairs").transform, flights()
+        ),
+        "Tf-idf of 1-2-grams": lambda: SparseJLTfidfVectorizer(
+            ngram_range=(1, 2)
+        ).fit_transform(texts),
+        "The same by scikit-learn": lambda: TfidfVectorizer(
+            ngram_range=(1, 2)
+        ).fit_transform(texts),
     }
     print("\n| Work | Output, MB | Peak extra memory, MB |\n| --- | --- | --- |")
     for name, task in tasks.items():

@@ -121,6 +121,9 @@ cdef extern from "kernels.h" nogil:
         int (*project_csr_to_csr)(
             const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
         ) noexcept nogil
+        int (*project_csc)(
+            const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
+        ) noexcept nogil
         int (*project_dense)(
             const sjl_operator *, const sjl_dense *, uint64_t, const sjl_dense *
         ) noexcept nogil

@@ -19,6 +19,9 @@ def project_csr_to_dense(
 def project_csr_to_csr(
     operator: Any, X: CsrRows, first_key: int, out: CsrBuffer
 ) -> bool: ...
+def project_csc(
+    operator: Any, columns: CsrRows, first_key: int, out: CsrBuffer
+) -> bool: ...
 def transpose_csr(
     X: CsrRows, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray
 ) -> None: ...

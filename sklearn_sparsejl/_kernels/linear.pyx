@@ -116,6 +116,22 @@ def project_csr_to_csr(
     return is_finite(status)
 
 
+def project_csc(
+    operator,
+    CsrRows columns not None,  # IN: X.T, with indices in range
+    uint64_t first_key,
+    CsrBuffer out not None,  # IN/OUT
+):
+    """Append X @ A.T to out."""
+    cdef _c.sjl_operator op = as_operator(operator)
+    cdef int status
+    with nogil:
+        status = kernels_for(out.rows.item_size).project_csc(
+            &op, &columns.rows, first_key, &out.rows
+        )
+    return is_finite(status)
+
+
 def transpose_csr(
     CsrRows X not None,  # IN, with indices in range and fewer than 2**31 rows
     floating[::1] data,  # OUT

@@ -6,7 +6,7 @@ This layer takes sound arguments on trust, and knows nothing of scikit-learn.
 from ._analyzer import ANYTHING, NON_SPACES, Analyzer, pack_stop_words, parse_pattern
 from ._feature_hashing import FeatureHashing, Interactions, TableRows, string_keys
 from ._hadamard import HadamardOperator
-from ._matrices import Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from ._matrices import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version
 from ._stacking import stack_batches
 from ._term_counts import NumberedRows, TermCounts, count_terms, merge_counts
@@ -18,6 +18,7 @@ __all__ = [
     "FORMAT_VERSION",
     "NON_SPACES",
     "Analyzer",
+    "Csc",
     "Csr",
     "FeatureHashing",
     "HadamardOperator",

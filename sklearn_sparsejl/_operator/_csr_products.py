@@ -11,13 +11,17 @@ import numpy as np
 from .._kernels import linear
 from .._kernels.buffer import CsrBuffer
 from .._row_chunks import Workers, find_workers, split_by_cost
-from ._matrices import Csr, real_dtype
+from ._matrices import Csc, Csr, real_dtype
 from ._stacking import stack_dense, stack_sparse
 
 # Work is counted in additions. Python sees Ctrl-C only between chunks, so none is
 # long; and threads take longer to start than a small job takes to finish.
 CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
+# Projecting CSC as it lies scans every output, and stores every entry of the product.
+MAX_CSC_S = 2
+MAX_CSC_SUMS_PER_ENTRY = 32
+MAX_CSC_SUMS = 1 << 27
 
 
 def project_csr(
@@ -47,6 +51,28 @@ def project_csr(
     append = partial(_append, operator, first_key)
     finite = stack_sparse(append, parts, stacked, workers, has_room)
     return Csr.of_buffer(stacked, m), finite
+
+
+def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
+    """Whether `project_csc` beats a conversion to CSR. It is one call on one thread."""
+    n_entries, m = X.matrix.nnz * operator.s, operator.n_components
+    return (
+        operator.s <= MAX_CSC_S
+        and X.shape[0] * m <= min(MAX_CSC_SUMS_PER_ENTRY * n_entries, MAX_CSC_SUMS)
+        and n_entries
+        <= (PARALLEL_WORK if find_workers(n_jobs).n_jobs > 1 else 8 * PARALLEL_WORK)
+    )
+
+
+def project_csc(
+    operator: Any, X: Csc, first_key: int, dtype: np.dtype
+) -> tuple[Csr, bool]:
+    """``X @ A.T``"""
+    columns = Csr.of(X.matrix)._replace(shape=X.shape[::-1])
+    out, m = CsrBuffer(dtype), operator.n_components
+    out.reserve(X.shape[0], min(X.shape[0] * m, columns.nnz * operator.s) + 64)
+    finite = linear.project_csc(operator, columns.for_kernel(dtype), first_key, out)
+    return Csr.of_buffer(out, m), finite
 
 
 def sketch_csr(

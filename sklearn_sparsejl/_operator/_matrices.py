@@ -81,6 +81,20 @@ class Csr(NamedTuple):
         )
 
 
+class Csc(NamedTuple):
+    """A sound SciPy CSC matrix, for an operator that may not need to convert it."""
+
+    matrix: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.matrix.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.matrix.dtype
+
+
 class RowBlocks(NamedTuple):
     """Dense rows that are read a block at a time, as from a file or from columns."""
 

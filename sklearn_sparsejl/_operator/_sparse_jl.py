@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels import linear
-from ._csr_products import project_csr, sketch_csr
+from ._csr_products import project_csc, project_csr, sketch_csr, suits_columns
 from ._dense_products import add_rows, project_dense, sketch_blocks
-from ._matrices import Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from ._matrices import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from ._stacking import stack_blocks
 
 FORMAT_VERSION = 1
@@ -50,7 +50,7 @@ class Operator(NamedTuple):
 
     def apply(
         self,
-        X: Matrix,
+        X: Matrix | Csc,
         *,
         first_key: int = 0,
         dense_output: bool = False,
@@ -69,7 +69,12 @@ class Operator(NamedTuple):
                 n_jobs=1,
             )
             return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
-        if isinstance(X, Csr):
+        if isinstance(X, Csc) and (dense_output or not suits_columns(self, X, n_jobs)):
+            X = Csr.of_csc(X.matrix)
+        projected: Any
+        if isinstance(X, Csc):
+            projected, finite = project_csc(self, X, first_key, dtype)
+        elif isinstance(X, Csr):
             projected, finite = project_csr(
                 self, X, first_key, dense_output, dtype, n_jobs
             )

@@ -36,7 +36,14 @@ def assert_like_sparse(operator, X, dtype):
 @pytest.mark.parametrize("n_rows", [1, 2, 3, 5, 8, 9, 17, 33, 70])
 @pytest.mark.parametrize(
     ("n_columns", "m", "s"),
-    [(1, 3, 3), (77, 19, 4), (2600, 300, 8), (2600, 5000, 5), (5000, 40_000, 8), (9, 999, 3)],
+    [
+        (1, 3, 3),
+        (77, 19, 4),
+        (2600, 300, 8),
+        (2600, 5000, 5),
+        (5000, 40_000, 8),
+        (9, 999, 3),
+    ],
 )
 def test_every_height_of_tile(n_rows, n_columns, m, s, dtype):
     X = np.random.default_rng(n_rows).normal(size=(n_rows, n_columns)).astype(dtype)
@@ -50,7 +57,7 @@ def test_more_columns_than_one_table_holds(n_rows, m):
 
 
 @pytest.mark.parametrize("dtype", FLOATS)
-@pytest.mark.parametrize("source", "? i1 u1 i2 u2 i4 u4 i8 u8 f2 f4 f8 >f4".split())
+@pytest.mark.parametrize("source", [*"?bBhHiIqQefd", ">f4"])
 @pytest.mark.parametrize("n_rows", [1, 6, 37])
 def test_every_type_is_converted_as_numpy_does(source, dtype, n_rows):
     rng = np.random.default_rng(0)
@@ -58,7 +65,9 @@ def test_every_type_is_converted_as_numpy_does(source, dtype, n_rows):
         limits = np.iinfo(source)
         X = rng.integers(limits.min, limits.max, (n_rows, 700), source, endpoint=True)
     else:
-        X = (rng.normal(size=(n_rows, 700)).round(3) * rng.integers(0, 2, 700)).astype(source)
+        X = (rng.normal(size=(n_rows, 700)).round(3) * rng.integers(0, 2, 700)).astype(
+            source
+        )
     assert_like_sparse(Operator(40, 4, 3), X, dtype)
 
 
@@ -67,19 +76,29 @@ def test_every_half_precision_number_is_widened_exactly():
     X = np.zeros((2**16, 16), np.float16)
     X[np.arange(2**16), np.arange(2**16) % 16] = halves
     operator = Operator(1, 1, 0, signs="positive")
-    found = on_every_path(lambda: operator.apply(X, dtype=FLOATS[0], check_finite=False))
+    found = on_every_path(
+        lambda: operator.apply(X, dtype=FLOATS[0], check_finite=False)
+    )
     np.testing.assert_array_equal(found[:, 0], halves.astype(np.float32))
 
 
 @pytest.mark.parametrize("cls", PROJECTIONS)
 @pytest.mark.parametrize("dtype", FLOATS)
-@pytest.mark.parametrize("form", [np.uint8, np.float32, np.float64, sparse.csr_matrix, sparse.csc_matrix])
+@pytest.mark.parametrize(
+    "form", [np.uint8, np.float32, np.float64, sparse.csr_matrix, sparse.csc_matrix]
+)
 def test_dtype_is_the_type_computed_and_returned(cls, dtype, form):
     X = np.random.default_rng(0).integers(0, 256, (40, 300))
     projection = cls(16, random_state=0, dtype=dtype)
     found = projection.fit_transform(form(X))
-    assert_identical(dense(found), cls(16, random_state=0).fit_transform(X.astype(dtype)))
-    assert projection.components_.dtype == projection.inverse_transform(found).dtype == dtype
+    assert_identical(
+        dense(found), cls(16, random_state=0).fit_transform(X.astype(dtype))
+    )
+    assert (
+        projection.components_.dtype
+        == projection.inverse_transform(found).dtype
+        == dtype
+    )
 
 
 @pytest.mark.parametrize("cls", PROJECTIONS)

@@ -194,6 +194,8 @@ typedef struct {
                                 uint64_t first_key, void *out);
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X,
                               uint64_t first_key, sjl_csr_buffer *out);
+    /* The same for the CSR arrays of X.T: see project_csc.h */
+    int (*project_csc)(const sjl_operator *, const sjl_csr *, uint64_t first_key, sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
                          const sjl_dense *out);
     /* The CSR arrays of X.T: see transpose_csr.h */

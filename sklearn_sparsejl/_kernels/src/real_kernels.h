@@ -12,6 +12,7 @@
 #include "shared/accumulate.h"
 #include "shared/sparse_row.h"
 #include "linear/project_csr.h"
+#include "linear/project_csc.h"
 #include "linear/transpose_csr.h"
 #include "linear/tiles.h"
 #include "linear/project_dense.h"
@@ -23,6 +24,7 @@
 static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_dense = TYPED(project_csr_to_dense),
     .project_csr_to_csr = TYPED(project_csr_to_csr),
+    .project_csc = TYPED(project_csc),
     .transpose_csr = TYPED(transpose_csr),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),

@@ -1,65 +1,25 @@
-"""The workloads and their peers. Every contender goes through its public API."""
+"""Projections and sketches, and their peers, all through their public APIs."""
 
-import os
 import pickle
-import string
-import sys
-from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from copy import copy
+from collections.abc import Iterator
 from functools import cache, partial
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import polars as pl
+from inputs import dense_rows, news_tfidf, optional
 from scipy import linalg, sparse
-from sklearn.datasets import fetch_20newsgroups
-from sklearn.feature_extraction import FeatureHasher
-from sklearn.feature_extraction.text import HashingVectorizer, TfidfVectorizer
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
-from timing import Contest, Task
+from timing import Contest, Task, on_two_threads
 
 from sklearn_sparsejl import (
     FastJLProjection,
-    SparseJLHasher,
     SparseJLProjection,
-    SparseJLVectorizer,
     StreamSketch,
+    calibrate,
     sketch_rows,
 )
-
-# pip puts MKL where the loader does not look.
-for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):
-    os.environ.setdefault("MKL_RT", str(library))
-os.environ.setdefault("MKL_NUM_THREADS", "1")
-
-
-@cache
-def optional(name: str) -> Any:
-    """An optional peer's module, or None."""
-    try:
-        return import_module(name)
-    except ImportError:
-        print(f"({name} is not installed, so that peer is left out)", file=sys.stderr)
-        return None
-
-
-@cache
-def news_text() -> list[str]:
-    return fetch_20newsgroups().data
-
-
-@cache
-def news_tfidf() -> Any:
-    documents = fetch_20newsgroups(remove=("headers", "footers", "quotes")).data
-    return TfidfVectorizer().fit_transform(documents)
-
-
-@cache
-def dense_rows() -> np.ndarray:
-    return np.random.default_rng(0).standard_normal((4096, 16384), dtype=np.float32)
 
 
 @cache
@@ -144,56 +104,42 @@ def dense_variants() -> Iterator[Contest]:
     yield projection("Dense, s=64", X, 512, 64)
 
 
-def vectorizing(name: str, texts: list[str], s: int = 1, **options: Any) -> Contest:
-    ours, theirs = SparseJLVectorizer(s=s, **options), HashingVectorizer(**options)
-    encoded = np.frombuffer("".join(texts).encode(), np.uint8)
-    peers = {"scikit-learn": partial(theirs.transform, texts)}
-    return Contest(name, partial(ours.transform, texts), peers, [encoded])
-
-
-def text() -> Iterator[Contest]:
-    texts = news_text()
-    yield vectorizing("Words", texts)
-    yield vectorizing(
-        "Word 1-2-grams, stop words", texts, ngram_range=(1, 2), stop_words="english"
+def project(X: Any, m: int, **options: Any) -> Task:
+    return partial(
+        SparseJLProjection(m, s=8, random_state=0, **options).fit(X).transform, X
     )
-    yield vectorizing(
-        "char_wb 3-5-grams", texts, analyzer="char_wb", ngram_range=(3, 5)
-    )
-    yield vectorizing("Words, s=4 (peer at s=1)", texts, s=4)
-    letters = [*range(0x430, 0x430 + 26), *range(0x410, 0x410 + 26)]
-    cyrillic = dict(zip(map(ord, string.ascii_letters), letters, strict=True))
-    yield vectorizing("Words in Cyrillic", [t.translate(cyrillic) for t in texts])
 
 
-def features() -> Iterator[Contest]:
-    tokens = list(map(HashingVectorizer().build_analyzer(), news_text()))
-    counts = [dict(Counter(sample)) for sample in tokens]
-    for name, kind, X in [("token lists", "string", tokens), ("dicts", "dict", counts)]:
-        ours, theirs = SparseJLHasher(input_type=kind), FeatureHasher(input_type=kind)
-        peers = {"scikit-learn": partial(theirs.transform, X)}
-        yield Contest(f"SparseJLHasher on {name}", partial(ours.transform, X), peers)
+def dense_shapes() -> Iterator[Contest]:
+    """Beside our own time on plain float32 rows, or one read of the input."""
+    rng = np.random.default_rng(0)
+    pixels = rng.integers(0, 128, (20_000, 3072), dtype=np.uint8)
+    X = pixels.astype(np.float32)
+    plain = {"row-major float32": project(X, 256)}
+    for library, frame in ("pandas", pd.DataFrame), ("polars", pl.DataFrame):
+        columns = frame(np.asfortranarray(X))
+        yield Contest(
+            f"20,000 x 3072 to 256, {library} frame", project(columns, 256), plain
+        )
+    for dtype in ("float16", "int8", "uint8"):
+        ours = project(pixels.astype(dtype), 256, dtype=np.float32)
+        yield Contest(f"20,000 x 3072 to 256, {dtype} as float32", ours, plain)
+    for shape, m in ((8, 8_000_000), 8192), ((64, 1_000_000), 65_536):
+        wide = rng.standard_normal(shape, dtype=np.float32)
+        name = f"{shape[0]} x {shape[1]:,} to {m:,}"
+        yield Contest(name, project(wide, m), {"one read": wide.max})
 
 
-def on_two_threads(name: str, estimator: Any, X: Any) -> Contest:
-    """The control shows what two cores give here when nothing is shared or joined."""
-    one, two = (copy(estimator).set_params(n_jobs=n) for n in (1, 2))
-    middle = (X.shape[0] if sparse.issparse(X) else len(X)) // 2
-    halves = X[:middle], X[middle:]
-
-    def separately() -> list[Any]:
-        with ThreadPoolExecutor(2) as pool:
-            return list(pool.map(one.transform, halves))
-
-    peers = {"n_jobs=1": partial(one.transform, X), "two halves at once": separately}
-    return Contest(f"n_jobs=2, {name}", partial(two.transform, X), peers, seconds=10)
+def calibration() -> Iterator[Contest]:
+    X = np.random.default_rng(0).standard_normal((5000, 3072), dtype=np.float32)
+    ours = partial(calibrate, X, 0.2, 0.01, random_state=0)
+    yield Contest("calibrate on dense 5000 x 3072", ours, {"one read": X.max})
 
 
-def threads() -> Iterator[Contest]:
+def projection_threads() -> Iterator[Contest]:
     X = sparse.vstack([news_tfidf()] * 10, format="csr")
     fitted = SparseJLProjection(1024, s=8, random_state=0).fit(X)
     yield on_two_threads("News tf-idf x 10, s=8", fitted, X)
-    yield on_two_threads("News text x 5", SparseJLVectorizer(), news_text() * 5)
 
 
 def fast_jl() -> Iterator[Contest]:
@@ -278,20 +224,3 @@ def sketches() -> Iterator[Contest]:
         },
         [keys, values],
     )
-
-
-GROUPS: dict[str, Callable[[], Iterator[Contest]]] = {
-    group.__name__: group
-    for group in (
-        sparse_input,
-        dense_input,
-        wide_model,
-        sparse_variants,
-        dense_variants,
-        text,
-        features,
-        threads,
-        fast_jl,
-        sketches,
-    )
-}

@@ -1,0 +1,61 @@
+"""Tables of categories, all through public APIs."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+from inputs import flights, optional
+from sklearn.preprocessing import OneHotEncoder
+from timing import Contest, Task, on_two_threads
+
+from sklearn_sparsejl import SparseJLHasher
+
+
+def hash_table(X: Any, **options: Any) -> Task:
+    return partial(SparseJLHasher(**options).fit(X).transform, X)
+
+
+def parse_with_vowpal_wabbit(vw: Any, frame: pd.DataFrame, pairs: bool) -> Task:
+    """It hashes as it predicts. Its lines of text are written beforehand, for free."""
+    model = vw.Workspace("--quiet --testonly -b 20" + " -q aa" * pairs)
+    cells = [name + "=" + frame[name].str.replace(":", "-") for name in frame]
+    lines = ("|a " + cells[0].str.cat(cells[1:], sep=" ")).tolist()
+    return lambda: [model.predict(line) for line in lines]
+
+
+def tables() -> Iterator[Contest]:
+    frame, vw = flights(), optional("vowpalwabbit")
+    others: dict[str, Task] = {}
+    if encoders := optional("category_encoders"):
+        # Its output is dense, so it gets far fewer columns than our 2**20.
+        encoder = encoders.HashingEncoder(n_components=64, max_process=1).fit(
+            frame[:99]
+        )
+        others["category-encoders"] = partial(encoder.transform, frame)
+    if vw:
+        others["vowpalwabbit"] = parse_with_vowpal_wabbit(vw, frame, pairs=False)
+    for name, X in [
+        ("pandas strings", frame),
+        ("polars strings", pl.from_pandas(frame)),
+        ("Arrow strings", pa.table(frame)),
+        ("pandas categoricals", frame.astype("category")),
+        ("pandas objects", frame.astype(object)),
+    ]:
+        peers = {"OneHotEncoder": partial(OneHotEncoder().fit(X).transform, X)}
+        yield Contest(
+            f"Flights, {name}", hash_table(X), peers | (others if X is frame else {})
+        )
+
+    peers = {"without pairs, 8 features a row": hash_table(frame)}
+    if vw:
+        peers["vowpalwabbit -q"] = parse_with_vowpal_wabbit(vw, frame, pairs=True)
+    ours = hash_table(frame, interactions="pairs")
+    yield Contest("Flights with all pairs, 36 features a row", ours, peers)
+
+
+def table_threads() -> Iterator[Contest]:
+    frame = pd.concat([flights()] * 10, ignore_index=True)
+    yield on_two_threads("Flights x 10", SparseJLHasher().fit(frame), frame)

@@ -1,0 +1,217 @@
+"""Text, from hashing to a trained classifier, all through public APIs."""
+
+import pickle
+import re
+import string
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from inputs import news_lines, news_text, optional
+from sklearn.datasets import fetch_20newsgroups
+from sklearn.feature_extraction import FeatureHasher
+from sklearn.feature_extraction.text import HashingVectorizer, TfidfVectorizer
+from sklearn.pipeline import make_pipeline
+from sklearn.random_projection import SparseRandomProjection
+from sklearn.svm import LinearSVC
+from timing import Contest, on_two_threads
+
+from sklearn_sparsejl import SparseJLHasher, SparseJLTfidfVectorizer, SparseJLVectorizer
+
+ANALYZERS = {
+    "words": {},
+    "word 1-2-grams": {"ngram_range": (1, 2)},
+    "char_wb 3-5-grams": {"analyzer": "char_wb", "ngram_range": (3, 5)},
+}
+SETTINGS = {
+    **{
+        f"`{pattern}`": {"token_pattern": pattern}
+        for pattern in (r"\w+", r"\S+", "[a-zA-Z]{3,}", r"\b[\w']+\b")
+    },
+    "`str.split`": {"tokenizer": str.split, "token_pattern": None},
+    **{f"{mode} accents": {"strip_accents": mode} for mode in ("unicode", "ascii")},
+}
+
+
+def vectorizing(name: str, texts: list[str], s: int = 1, **options: Any) -> Contest:
+    ours, theirs = SparseJLVectorizer(s=s, **options), HashingVectorizer(**options)
+    encoded = np.frombuffer("".join(texts).encode(), np.uint8)
+    peers = {"scikit-learn": partial(theirs.transform, texts)}
+    return Contest(name, partial(ours.transform, texts), peers, [encoded])
+
+
+def hashing() -> Iterator[Contest]:
+    texts = news_text()
+    yield vectorizing("Words", texts)
+    yield vectorizing(
+        "Word 1-2-grams, stop words", texts, ngram_range=(1, 2), stop_words="english"
+    )
+    yield vectorizing(
+        "char_wb 3-5-grams", texts, analyzer="char_wb", ngram_range=(3, 5)
+    )
+    yield vectorizing("Words, s=4 (peer at s=1)", texts, s=4)
+    letters = [*range(0x430, 0x430 + 26), *range(0x410, 0x410 + 26)]
+    cyrillic = dict(zip(map(ord, string.ascii_letters), letters, strict=True))
+    yield vectorizing("Words in Cyrillic", [t.translate(cyrillic) for t in texts])
+    lines = news_lines()
+    peers = {"scikit-learn": partial(HashingVectorizer().transform, lines)}
+    yield Contest(
+        "News lines, a pandas Series",
+        partial(SparseJLVectorizer().transform, lines),
+        peers,
+    )
+
+
+def features() -> Iterator[Contest]:
+    tokens = list(map(HashingVectorizer().build_analyzer(), news_text()))
+    counts = [dict(Counter(sample)) for sample in tokens]
+    for name, kind, X in [("token lists", "string", tokens), ("dicts", "dict", counts)]:
+        ours, theirs = SparseJLHasher(input_type=kind), FeatureHasher(input_type=kind)
+        peers = {"scikit-learn": partial(theirs.transform, X)}
+        yield Contest(f"SparseJLHasher on {name}", partial(ours.transform, X), peers)
+
+
+def weighting(name: str, texts: list[str], method: str, **options: Any) -> Contest:
+    ours, theirs = SparseJLTfidfVectorizer(**options), TfidfVectorizer(**options)
+    if method == "transform":
+        theirs.vocabulary_, theirs.idf_ = ours.fit(texts).vocabulary_, ours.idf_
+    peers = {"scikit-learn": partial(getattr(theirs, method), texts)}
+    return Contest(
+        f"Tf-idf {method}, {name}", partial(getattr(ours, method), texts), peers
+    )
+
+
+def tfidf() -> Iterator[Contest]:
+    texts = news_text()
+    for method in ("fit_transform", "transform"):
+        for name, options in ANALYZERS.items():
+            yield weighting(name, texts, method, **options)
+    ours = SparseJLTfidfVectorizer(n_components=4096, s=4)
+    projection = SparseRandomProjection(4096, density=4 / 4096, random_state=0)
+    theirs = make_pipeline(TfidfVectorizer(), projection)
+    yield Contest(
+        "Tf-idf fit_transform to 4096, s=4",
+        partial(ours.fit_transform, texts),
+        {"scikit-learn": partial(theirs.fit_transform, texts)},
+    )
+
+
+def settings() -> Iterator[Contest]:
+    """On News text in which every "en" and "ou" has an accent."""
+    texts = [text.replace("en", "én").replace("ou", "où") for text in news_text()]
+    for name, options in SETTINGS.items():
+        yield weighting(name, texts, "fit_transform", **options)
+        yield vectorizing(f"Hashing, {name}", texts, **options)
+
+
+def serving() -> Iterator[Contest]:
+    text, record = (
+        ["Is the new rocket engine ready for launch?"],
+        [{"city": "Oslo", "rooms": 3, "lift": True}],
+    )
+    for name, ours, theirs, X in [
+        ("One text, hashed", SparseJLVectorizer(), HashingVectorizer(), text),
+        ("One text, tf-idf", SparseJLTfidfVectorizer(), TfidfVectorizer(), text),
+        ("One record", SparseJLHasher(), FeatureHasher(), record),
+    ]:
+        corpus = news_text()[:2000] if X is text else X
+        peers = {"scikit-learn": partial(theirs.fit(corpus).transform, X)}
+        yield Contest(name, partial(ours.fit(corpus).transform, X), peers, seconds=1)
+
+
+def text_threads() -> Iterator[Contest]:
+    texts = news_text() * 5
+    yield on_two_threads("News text x 5", SparseJLVectorizer(), texts)
+    yield on_two_threads(
+        "tf-idf of News text x 5", SparseJLTfidfVectorizer(), texts, "fit_transform"
+    )
+
+
+def whole_job() -> Iterator[Contest]:
+    """From the raw training split to predictions for the test split."""
+    train, test = (fetch_20newsgroups(subset=subset) for subset in ("train", "test"))
+    options = {"min_df": 2, "sublinear_tf": True}
+    outcomes: dict[str, tuple[Any, Callable[[], int]]] = {}
+
+    def with_svm(name: str, cls: type) -> None:
+        model = make_pipeline(cls(**options), LinearSVC(C=0.5, random_state=0))
+        predicted = model.fit(train.data, train.target).predict(test.data)
+        outcomes[name] = predicted, lambda: len(pickle.dumps(model))
+
+    def with_peer(name: str, job: Callable[..., Any], module: Any) -> None:
+        outcomes[name] = job(module, train, test)
+
+    def describe() -> str:
+        results = (
+            f"{name} {np.mean(predicted == test.target):.1%}, {size() / 1e6:.0f} MB"
+            for name, (predicted, size) in outcomes.items()
+        )
+        return f"Accuracy and model size of the whole job: {'; '.join(results)}."
+
+    vectorizer = SparseJLTfidfVectorizer(**options)
+    X, X_test = vectorizer.fit_transform(train.data), vectorizer.transform(test.data)
+    peers = {
+        "scikit-learn": partial(with_svm, "scikit-learn", TfidfVectorizer),
+        "LinearSVC alone": lambda: (
+            LinearSVC(C=0.5, random_state=0).fit(X, train.target).predict(X_test)
+        ),
+    }
+    for name, job in ("vowpalwabbit", with_vowpal_wabbit), ("fasttext", with_fasttext):
+        if module := optional(name):
+            peers[name] = partial(with_peer, name, job, module)
+    ours = partial(with_svm, "ours", SparseJLTfidfVectorizer)
+    yield Contest("Raw text to predictions", ours, peers, note=describe, seconds=8)
+
+
+def as_words(text: str) -> list[str]:
+    return re.findall(r"\w\w+", text.lower())
+
+
+def saved_size(save: Callable[[str], Any]) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        save(str(path := Path(folder, "model")))
+        return path.stat().st_size
+
+
+def with_vowpal_wabbit(vw: Any, train: Any, test: Any) -> tuple[Any, Callable[[], int]]:
+    """One against all on the distinct words, in three passes."""
+    model = vw.Workspace(
+        oaa=len(train.target_names),
+        bit_precision=22,
+        loss_function="logistic",
+        quiet=True,
+    )
+
+    def line(text: str) -> str:
+        return "| " + " ".join(dict.fromkeys(as_words(text)))
+
+    lines = [
+        f"{label + 1} {line(text)}"
+        for text, label in zip(train.data, train.target, strict=True)
+    ]
+    for example in lines * 3:
+        model.learn(example)
+    predicted = np.array([model.predict(line(text)) - 1 for text in test.data])
+    return predicted, partial(saved_size, model.save)
+
+
+def with_fasttext(
+    fasttext: Any, train: Any, test: Any
+) -> tuple[Any, Callable[[], int]]:
+    with tempfile.TemporaryDirectory() as folder:
+        lines = (
+            f"__label__{label} {' '.join(as_words(text))}\n"
+            for text, label in zip(train.data, train.target, strict=True)
+        )
+        path = Path(folder, "train.txt")
+        path.write_text("".join(lines), encoding="utf-8")
+        model = fasttext.train_supervised(
+            str(path), epoch=25, lr=1.0, minCount=2, thread=1, verbose=0
+        )
+    labels, _ = model.predict([" ".join(as_words(text)) for text in test.data])
+    predicted = np.array([int(label.removeprefix("__label__")) for (label,) in labels])
+    return predicted, partial(saved_size, model.save_model)
