@@ -7,12 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._kernels.strings import join_strings
+from .._kernels.strings import Strings, join_strings
 from .._kernels.terms import is_sorted
 from .._operator import TermCounts, Vocabulary, real_dtype
 
 WEIGHTING = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
+PLAIN_VALUES: dict[str, Any] = {
+    "norm": str | None,
+    **dict.fromkeys(WEIGHTING[1:], bool),
+    "n_documents": int,
+    "analysis": str,
+    "problem": str,
+}
 NO_TERMS = "empty vocabulary; perhaps the documents only contain stop words"
+ALL_PRUNED = "After pruning, no terms remain. Try a lower min_df or a higher max_df."
 
 
 class FittedTerms(NamedTuple):
@@ -75,12 +83,9 @@ def _prune(vectorizer: Any, counts: TermCounts) -> tuple[np.ndarray | None, str]
         )
     kept = np.flatnonzero((counts.documents >= low) & (counts.documents <= high))
     if not len(kept):
-        return (
-            None,
-            "After pruning, no terms remain. Try a lower min_df or a higher max_df.",
-        )
+        return None, ALL_PRUNED
     if vectorizer.max_features is not None and len(kept) > vectorizer.max_features:
-        # scikit-learn breaks ties by this unstable sort, whose order depends on the type.
+        # scikit-learn breaks ties by this unstable sort, which depends on the type.
         dtype = np.dtype(vectorizer.dtype)
         by_documents = vectorizer.binary or dtype.kind == "b"
         totals = (counts.documents if by_documents else counts.occurrences)[kept]
@@ -90,80 +95,85 @@ def _prune(vectorizer: Any, counts: TermCounts) -> tuple[np.ndarray | None, str]
 
 
 def to_plain(fitted: FittedTerms) -> dict[str, Any]:
-    """Arrays and built-in values only, so that no private class becomes a file format."""
+    """Only arrays and built-in values, so that no private class is a file format."""
     vocabulary, counts = fitted.vocabulary, fitted.counts
-    arrays = {}
+    state: dict[str, Any] = {"analysis": fitted.analysis, "problem": fitted.problem}
+    state |= fitted.weighting or {}
     if vocabulary is not None:
-        arrays["lengths"], arrays["text"] = (
-            _narrow(vocabulary.terms.lengths()),
-            vocabulary.terms.joined(),
-        )
+        state["lengths"] = _narrow(vocabulary.terms.lengths())
+        state["text"] = vocabulary.terms.joined()
     if fitted.idf is not None:
-        arrays["idf"] = fitted.idf
+        state["idf"] = fitted.idf
     if counts is not None:
-        arrays["documents"], arrays["occurrences"] = map(_narrow, counts[1:3])
+        state["n_documents"] = counts.n_documents
+        state["documents"] = _narrow(counts.documents)
+        state["occurrences"] = _narrow(counts.occurrences)
         if vocabulary is None or len(vocabulary) < len(counts.terms):
-            arrays["all_lengths"], arrays["all_text"] = (
-                _narrow(counts.terms.lengths()),
-                counts.terms.joined(),
-            )
-    return {
-        **arrays,
-        "checksum": _checksum(arrays),
-        "n_documents": counts and counts.n_documents,
-        **{
-            name: getattr(fitted, name) for name in ("weighting", "analysis", "problem")
-        },
-    }
+            state["all_lengths"] = _narrow(counts.terms.lengths())
+            state["all_text"] = counts.terms.joined()
+    return {**state, "checksum": _checksum(state)}
 
 
 def from_plain(state: Any, is_given: bool) -> FittedTerms:
     """Check everything: kernels take these arrays on trust."""
     try:
-        return _from_plain(state, is_given)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        return _from_plain(dict(state), is_given)
+    except (KeyError, RecursionError, TypeError, ValueError) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(
-            f"The stored terms of this vectorizer are damaged: {error}. Restore it from "
-            "a copy, or fit it again."
+            f"The stored terms of this vectorizer are damaged: {reason}. Restore it "
+            "from a copy, or fit it again."
         ) from None
 
 
 def _from_plain(state: dict[str, Any], is_given: bool) -> FittedTerms:
-    arrays = {name: x for name, x in state.items() if isinstance(x, np.ndarray)}
-    if _checksum(arrays) != state["checksum"]:
+    if state.pop("checksum") != _checksum(state):
         raise ValueError("their checksum does not match")
+    for name, kind in PLAIN_VALUES.items():
+        if name in state and not isinstance(state[name], kind):
+            raise ValueError(f"their {name} is {state[name]!r:.80}")
+    weighting = {name: state[name] for name in WEIGHTING} if "norm" in state else None
+    if state.get("norm") not in ("l1", "l2", None):
+        raise ValueError(f"their norm is {state['norm']!r:.80}")
     vocabulary = counts = idf = None
-    if "text" in arrays:
-        vocabulary = Vocabulary(join_strings(arrays["lengths"], arrays["text"]))
+    if "text" in state:
+        vocabulary = Vocabulary(_read_terms(state["lengths"], state["text"]))
         if not len(vocabulary.table):  # building it finds repeated terms
             raise ValueError("there are none")
-        if not vocabulary.is_text:
-            vocabulary.to_list()
-    if "idf" in arrays:
-        idf = check_idf(arrays["idf"], vocabulary)
-    if state["n_documents"] is not None:
-        if vocabulary is None or "all_text" in arrays:
-            terms = join_strings(arrays["all_lengths"], arrays["all_text"])
-        else:
-            terms = vocabulary.terms
-        totals = [
-            np.array(arrays[name], np.int64) for name in ("documents", "occurrences")
-        ]
-        counts = TermCounts(terms, totals[0], totals[1], int(state["n_documents"]))
-        if any(total.shape != (len(terms),) for total in totals):
-            raise ValueError("they differ in number from their counts")
-        if totals[0].max(initial=0) > counts.n_documents:
-            raise ValueError("one is in more documents than there were")
-        if not (is_given or is_sorted(terms)):
+    if "idf" in state:  # between two settings by hand, the sizes may differ
+        idf = check_idf(state["idf"], vocabulary if state["analysis"] else None)
+    if "n_documents" in state:
+        counts = _read_counts(state, vocabulary)
+        if not (is_given or is_sorted(counts.terms)):
             raise ValueError("they are out of order")
-    weighting = state["weighting"] and {
-        name: state["weighting"][name] for name in WEIGHTING
-    }
-    if weighting and weighting["norm"] not in ("l1", "l2", None):
-        raise ValueError(f"their norm is {weighting['norm']!r}")
     return FittedTerms(
         vocabulary, idf, weighting, counts, state["analysis"], state["problem"]
     )
+
+
+def _read_terms(lengths: Any, text: Any) -> Strings:
+    stored = Vocabulary(join_strings(lengths, text))
+    if not stored.is_text and Vocabulary.of(stored.to_list()).terms != stored.terms:
+        raise ValueError("one is not written as any term is")
+    return stored.terms
+
+
+def _read_counts(state: dict[str, Any], vocabulary: Vocabulary | None) -> TermCounts:
+    if vocabulary is None or "all_text" in state:
+        terms = _read_terms(state["all_lengths"], state["all_text"])
+    else:
+        terms = vocabulary.terms
+    documents, occurrences = (
+        np.asarray(state[name]).astype(np.int64, casting="same_kind")
+        for name in ("documents", "occurrences")
+    )
+    if not documents.shape == occurrences.shape == (len(terms),):
+        raise ValueError("they differ in number from their counts")
+    if np.any((documents < 0) | (occurrences < documents)) or not (
+        int(documents.max(initial=0)) <= state["n_documents"] < 2**63
+    ):
+        raise ValueError("their counts are impossible")
+    return TermCounts(terms, documents, occurrences, state["n_documents"])
 
 
 def check_idf(values: Any, vocabulary: Vocabulary | None) -> np.ndarray:
@@ -173,7 +183,8 @@ def check_idf(values: Any, vocabulary: Vocabulary | None) -> np.ndarray:
         raise ValueError(f"idf_ must be a vector of numbers; got {values!r:.80}")
     if vocabulary is not None and len(idf) != len(vocabulary):
         raise ValueError(
-            f"idf length = {len(idf)} must be equal to vocabulary size = {len(vocabulary)}"
+            f"idf length = {len(idf)} must be equal to vocabulary size = "
+            f"{len(vocabulary)}"
         )
     return np.array(idf, real_dtype(idf.dtype))
 
@@ -182,8 +193,12 @@ def _narrow(counts: np.ndarray) -> np.ndarray:
     return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 
-def _checksum(arrays: dict[str, np.ndarray]) -> int:
+def _checksum(state: dict[str, Any]) -> int:
     checksum = 0
-    for name in sorted(arrays):
-        checksum = zlib.crc32(np.ascontiguousarray(arrays[name]).data, checksum)
+    for name in sorted(state):
+        value, content = state[name], memoryview(b"")
+        if isinstance(value, np.ndarray):
+            value, content = value.dtype.str, np.ascontiguousarray(value).data
+        line = f"{name}={value}\n".encode("utf-8", "surrogatepass")
+        checksum = zlib.crc32(content, zlib.crc32(line, checksum))
     return checksum

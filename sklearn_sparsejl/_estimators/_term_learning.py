@@ -1,10 +1,11 @@
-"""The parameters and the state of a tf-idf vectorizer: all that does not make output."""
+"""The parameters and state of a tf-idf vectorizer: all that does not make output."""
 
 import pickle
 import warnings
 from collections import deque
 from contextlib import suppress
 from numbers import Integral, Real
+from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ INCIDENTAL = ("input", "encoding", "decode_error", "missing", "dense_output", "n
 
 
 class TermLearningMixin:
-    """Keeps terms packed, behind the attributes of scikit-learn's ``TfidfVectorizer``."""
+    """Keeps terms packed, behind the attributes that ``TfidfVectorizer`` has."""
 
     _terms = FittedTerms()
 
@@ -99,8 +100,8 @@ class TermLearningMixin:
     def _not_fitted(self) -> NotFittedError:
         if self._terms.problem:
             return NotFittedError(
-                f"The documents so far leave no vocabulary: {self._terms.problem.rstrip('.')}. "
-                "Or pass more of them to partial_fit."
+                "The documents so far leave no vocabulary: "
+                f"{self._terms.problem.rstrip('.')}. Or pass more to partial_fit."
             )
         return NotFittedError(
             "The TF-IDF vectorizer is not fitted. Vocabulary not fitted or provided: "
@@ -133,8 +134,8 @@ class TermLearningMixin:
             check_integer(self.max_features, "max_features", 1, also="None")
         if self.vocabulary is not None and not hasattr(self.vocabulary, "__iter__"):
             raise ParameterError(
-                "vocabulary must be a mapping from terms to columns, a list of terms or "
-                f"None; got vocabulary={self.vocabulary!r:.80}."
+                "vocabulary must be a mapping from terms to columns, a list of terms "
+                f"or None; got vocabulary={self.vocabulary!r:.80}."
             )
         check_choice(self.norm, "norm", ("l1", "l2", None))
         for name in ("binary", "use_idf", "smooth_idf", "sublinear_tf"):
@@ -151,9 +152,9 @@ class TermLearningMixin:
             text = "".join(term for term in given.to_list() if isinstance(term, str))
             if any(map(str.isupper, set(text))):
                 warnings.warn(
-                    "Upper case characters found in vocabulary while 'lowercase' is True. "
-                    "These entries will not be matched with any documents. Lowercase "
-                    "them, or set lowercase=False.",
+                    "Upper case characters found in vocabulary while 'lowercase' is "
+                    "True. These entries will not be matched with any documents. "
+                    "Lowercase them, or set lowercase=False.",
                     stacklevel=4,
                 )
 
@@ -176,7 +177,8 @@ class TermLearningMixin:
             raise ValueError(learned.problem)
         if not counts.n_documents:
             raise ValueError(
-                "raw_documents is empty. If it is a generator, it may have been consumed."
+                "raw_documents is empty. If it is a generator, it may have been "
+                "consumed."
             )
         if kept is None:
             return learned
@@ -195,21 +197,22 @@ class TermLearningMixin:
                 return []
             if terms.analysis:
                 raise ValueError(
-                    f"{method} cannot go on after a fit that dropped terms, by min_df, "
-                    "max_df or max_features: their counts are gone, and more documents "
-                    "could bring them back. Start again with partial_fit, which keeps them."
+                    f"{method} cannot go on after a fit that dropped terms, by "
+                    "min_df, max_df or max_features: their counts are gone, and more "
+                    "documents could bring them back. Start again with partial_fit, "
+                    "which keeps them."
                 )
             raise ValueError(
-                f"{method} cannot go on from a vocabulary_ or idf_ that was set by hand: "
-                "there are no counts to add to. Start again with partial_fit."
+                f"{method} cannot go on from a vocabulary_ or idf_ that was set by "
+                "hand: there are no counts to add to. Start again with partial_fit."
             )
         if terms.analysis != self._describe_analysis() or (
             given and given.terms != terms.counts.terms
         ):
             raise ValueError(
-                f"{method} cannot go on, as the vocabulary or a text parameter has changed "
-                f"since the terms were counted, with {terms.analysis:.400}. Set it back, or "
-                "start again on a clone."
+                f"{method} cannot go on, as the vocabulary or a text parameter has "
+                f"changed since the terms were counted, with {terms.analysis:.400}. "
+                "Set it back, or start again on a clone."
             )
         return [terms.counts]
 
@@ -220,21 +223,18 @@ class TermLearningMixin:
     def _keep(self, terms: FittedTerms) -> None:
         self._terms, self.fixed_vocabulary_ = terms, self.vocabulary is not None
 
-    def _check_mergeable(self: Any, other: Any) -> None:
+    def _check_mergeable(self, other: Any) -> None:
         if not isinstance(other, TermLearningMixin):
             raise TypeError(
                 f"merge takes a SparseJLTfidfVectorizer; got {type(other).__name__}, "
                 "which keeps no counts. Fit one of ours on its documents."
             )
-        ours, theirs = self.get_params(deep=False), other.get_params(deep=False)  # type: ignore[attr-defined]
+        ours, theirs = _decisive_parameters(self), _decisive_parameters(other)
         differing = [
             name
             for name in {**ours, **theirs}
-            if name not in (*INCIDENTAL, "vocabulary")
-            and not _is_same(ours.get(name), theirs.get(name))
+            if not _is_same(ours.get(name), theirs.get(name))
         ]
-        if (self.vocabulary is None) != (other.vocabulary is None):
-            differing.append("vocabulary")
         if differing:
             raise ValueError(
                 f"Cannot merge vectorizers that differ in {', '.join(differing)}. Make "
@@ -249,20 +249,21 @@ class TermLearningMixin:
 
     def __getstate__(self) -> dict[str, Any]:
         state: Any = super().__getstate__()
-        return (
-            {**state, "_terms": to_plain(self._terms)} if "_terms" in state else state
-        )
+        if "_terms" in state:
+            return {**state, "_terms": to_plain(self._terms)}
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        stored = state.pop("_terms", None)
-        super().__setstate__(state)  # type: ignore[misc]
-        if stored is not None:
-            self._terms = from_plain(stored, bool(state.get("fixed_vocabulary_")))
+        super().__setstate__(  # type: ignore[misc]  # it checks the format's version
+            {name: x for name, x in state.items() if name != "_terms"}
+        )
+        if "_terms" in state:
+            is_given = bool(state.get("fixed_vocabulary_"))
+            self._terms = from_plain(state["_terms"], is_given)
 
 
 def _as_vocabulary(value: Any) -> Vocabulary:
-    """Have scikit-learn check and order the terms, so that its rules and errors hold."""
+    """Have scikit-learn check and order the terms, so its rules and errors hold."""
     checker = CountVectorizer(vocabulary=value)
     with suppress(NotFittedError):
         checker.transform([])
@@ -273,20 +274,31 @@ def _as_vocabulary(value: Any) -> Vocabulary:
     )
 
 
+def _decisive_parameters(vectorizer: Any) -> dict[str, Any]:
+    given = vectorizer._given_vocabulary()
+    values = {**vectorizer.get_params(deep=False), "vocabulary": given and given.terms}
+    return {name: x for name, x in values.items() if name not in INCIDENTAL}
+
+
 def _is_same(ours: Any, theirs: Any) -> bool:
     """Whether two values of a parameter mean the same, though one was pickled."""
-    if isinstance(ours, (list, tuple, np.ndarray)) and isinstance(
-        theirs, (list, tuple, np.ndarray)
-    ):
+    both = ours, theirs
+    if all(isinstance(x, (list, tuple, np.ndarray)) for x in both):
         return list(ours) == list(theirs)
-    if hasattr(ours, "__code__") and hasattr(theirs, "__code__"):
-        return bool(ours.__code__ == theirs.__code__)
-    if isinstance(ours, Real) and isinstance(
-        theirs, Real
-    ):  # max_df=1 is not max_df=1.0
-        return ours == theirs and isinstance(ours, Integral) == isinstance(
-            theirs, Integral
-        )
+    if all(isinstance(x, Real) for x in both):  # max_df=1 is not max_df=1.0
+        return ours == theirs and len({isinstance(x, Integral) for x in both}) == 1
+    if all(isinstance(x, (FunctionType, MethodType)) for x in both):
+        return _describe_function(ours) == _describe_function(theirs)
     with suppress(pickle.PicklingError, AttributeError, TypeError, ValueError):
         return bool(ours == theirs) or pickle.dumps(ours) == pickle.dumps(theirs)
     return False
+
+
+def _describe_function(function: Any) -> list[Any]:
+    """Its code, and the text and numbers bound to it. Other objects may be caches."""
+    bound = list(getattr(function, "__defaults__", None) or ())
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # an empty cell
+            bound.append(cell.cell_contents)
+    code = getattr(function, "__code__", None)
+    return [code, *(x for x in bound if isinstance(x, (str, Real)))]

@@ -285,8 +285,8 @@ class SparseJLTfidfVectorizer(
         self : object
             This vectorizer, as after one :meth:`fit` on the documents of both.
         """
-        self._check_mergeable(other)
         self._check_parameters()
+        self._check_mergeable(other)
         given = self._given_vocabulary()
         if parts := [
             c for x in (self, other) for c in x._counts_so_far(given, "merge")
@@ -305,8 +305,8 @@ class SparseJLTfidfVectorizer(
         Returns
         -------
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_outputs)
-            Canonical CSR, or an array with ``dense_output=True``. Projected rows are not
-            normalised again.
+            Canonical CSR, or an array with ``dense_output=True``. Projected rows are
+            not normalised again.
         """
         tfidf, dtype = self._plan(self._terms)
         analysis = Analysis(self, SparseJLTfidfVectorizer, None)
@@ -377,11 +377,12 @@ class SparseJLTfidfVectorizer(
         """
         check_feature_list(terms)
         hashing, _ = self._check_parameters()
-        samples = ([term] for term in terms)
+        samples = pack_terms([term] for term in terms)
         if hashing:
-            return hash_columns(hashing.operator, hashing.pack(samples, "string"))
+            _check_projectable(Vocabulary(samples.names))
+            return hash_columns(hashing.operator, [samples])
         vocabulary = self._fitted_vocabulary()
-        indptr, columns = vocabulary.table.number(pack_terms(samples), False)
+        indptr, columns = vocabulary.table.number(samples, False)
         shape = (len(indptr) - 1, len(vocabulary))
         return as_output(Csr(np.ones(len(columns)), columns, indptr, shape))
 
@@ -457,11 +458,8 @@ class SparseJLTfidfVectorizer(
             or (weighting["use_idf"] and terms.idf is None)
         ):
             raise self._not_fitted()
-        if hashing and not vocabulary.is_text:
-            raise TypeError(
-                "n_components projects terms by their text, but the analyzer gave terms "
-                "that are not str. Convert them with str(), or set n_components=None."
-            )
+        if hashing:
+            _check_projectable(vocabulary)
         binary = self.binary or np.dtype(self.dtype).kind == "b"
         sublinear, norm = weighting["sublinear_tf"], weighting["norm"]
         return Tfidf(vocabulary, terms.idf, binary, sublinear, norm, hashing), dtype
@@ -469,6 +467,14 @@ class SparseJLTfidfVectorizer(
     def _describe_output(self) -> tuple[int, np.dtype]:
         tfidf, dtype = self._plan(self._terms)
         return tfidf.width, dtype
+
+
+def _check_projectable(terms: Vocabulary) -> None:
+    if not terms.is_text:
+        raise TypeError(
+            "n_components projects terms by their text, but some terms are not str. "
+            "Convert them with str(), or set n_components=None."
+        )
 
 
 class NotInvertibleError(ValueError, NotImplementedError):

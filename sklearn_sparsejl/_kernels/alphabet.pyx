@@ -109,7 +109,8 @@ cdef class Alphabet:
             publish(self.glyphs + code_point, first | flags)
             return 0
         if not first and len(forms) == 1:  # dropped; all such share the last entry
-            publish(self.glyphs + code_point, _c.SJL_GLYPH_LISTED | flags | MAX_LISTED - 1)
+            flags |= _c.SJL_GLYPH_LISTED | MAX_LISTED - 1
+            publish(self.glyphs + code_point, flags)
             return 0
         if self.n_listed + len(listed) >= MAX_LISTED:
             raise MemoryError("The table of decomposed characters is full.")

@@ -22,7 +22,9 @@ cdef extern from "text/term_lists.h" nogil:
         int64_t occurrences
         uint32_t documents
 
-    void sjl_tally_terms(const int64_t *, int64_t, const int32_t *, uint32_t, sjl_tally *)
+    void sjl_tally_terms(
+        const int64_t *, int64_t, const int32_t *, uint32_t, sjl_tally *
+    )
     int sjl_sort_terms(const _c.sjl_strings *, int32_t *)
     int64_t sjl_place_terms(
         const _c.sjl_strings *, const _c.sjl_strings *, int32_t *, int32_t *
@@ -82,7 +84,9 @@ cdef class TermTable:
         else:
             features = as_features(samples)
             with nogil:
-                status = active().number_features(&self.table, grow, &features, &out.rows)
+                status = active().number_features(
+                    &self.table, grow, &features, &out.rows
+                )
             is_finite(status)
         if status & _c.SJL_TOO_MANY:
             raise too_many_terms()
@@ -110,7 +114,9 @@ cdef class Tally:
     def __dealloc__(self):
         free(self.tallies)
 
-    def add(self, const int64_t[::1] indptr, const int32_t[::1] numbers, int64_t n_terms):
+    def add(
+        self, const int64_t[::1] indptr, const int32_t[::1] numbers, int64_t n_terms
+    ):
         """Count the rows that a table of n_terms numbered."""
         cdef int64_t n_rows = indptr.shape[0] - 1
         cdef void *larger
@@ -131,11 +137,13 @@ cdef class Tally:
                     (n_terms - self.n_terms) * sizeof(sjl_tally),
                 )
                 self.n_terms = n_terms
-            sjl_tally_terms(&indptr[0], n_rows, &numbers[0], self.n_documents, self.tallies)
+            sjl_tally_terms(
+                &indptr[0], n_rows, &numbers[0], self.n_documents, self.tallies
+            )
         self.n_documents += n_rows
 
     def totals(self, const int32_t[::1] order):
-        """For the terms in `order`: the documents that have each, and its occurrences."""
+        """For each term in `order`: the documents that have it, and its total."""
         documents, occurrences = (np.empty(len(order), np.int64) for _ in range(2))
         cdef int64_t[::1] first = documents, second = occurrences
         cdef int64_t i

@@ -45,9 +45,9 @@ class Tfidf(NamedTuple):
         weights = CsrBuffer(FLOAT64) if self.hashing else out
         if not weigh_terms(self, len(self.vocabulary), *rows, weights):
             raise ValueError(
-                "A document has a term whose idf_ is NaN, infinite or too large. With a "
-                "given vocabulary and smooth_idf=False, that is any term that fit never "
-                "saw. Set smooth_idf=True, or set idf_ to finite weights."
+                "A document has a term whose idf_ is NaN, infinite or too large. With "
+                "a given vocabulary and smooth_idf=False, that is any term that fit "
+                "never saw. Set smooth_idf=True, or set idf_ to finite weights."
             )
         if self.hashing:
             values, columns, indptr = weights.release()
