@@ -119,13 +119,7 @@ class TermLearningMixin:
     def _check_term_parameters(self) -> np.dtype:
         """Return the type of the output."""
         for name in ("min_df", "max_df"):
-            bound = getattr(self, name)
-            is_count = type(bound) is not float and isinstance(bound, Integral)
-            if not (
-                bound >= 1
-                if is_count
-                else isinstance(bound, (float, Real)) and 0 <= bound <= 1
-            ):
+            if not _is_document_bound(bound := getattr(self, name)):
                 raise ParameterError(
                     f"{name} must be a number of documents, at least 1, or a share of "
                     f"them, from 0.0 to 1.0; got {name}={bound!r}."
@@ -260,6 +254,12 @@ class TermLearningMixin:
         if "_terms" in state:
             is_given = bool(state.get("fixed_vocabulary_"))
             self._terms = from_plain(state["_terms"], is_given)
+
+
+def _is_document_bound(bound: Any) -> bool:
+    if type(bound) is not float and isinstance(bound, Integral):
+        return int(bound) >= 1
+    return isinstance(bound, (float, Real)) and 0 <= float(bound) <= 1
 
 
 def _as_vocabulary(value: Any) -> Vocabulary:
