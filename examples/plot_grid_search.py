@@ -1,17 +1,21 @@
 """
-Grid search over s and m on real text
-=====================================
+From raw text to a classifier: a grid over s and m
+==================================================
 
-Tf-idf, a projection and a linear classifier form a ``Pipeline``. ``GridSearchCV``
-tunes the number of outputs, m, and the nonzeros per column, s, with scikit-learn's
-``SparseRandomProjection`` as a rival in the same grid.
+``SparseJLTfidfVectorizer`` and a linear classifier form a ``Pipeline`` that takes raw
+text. ``GridSearchCV`` tunes the number of outputs, m, and the nonzeros per term, s. No
+projection at all is a candidate in the same grid, and so are scikit-learn's own
+``TfidfVectorizer`` and ``SparseRandomProjection``.
 
-Expect m to decide the accuracy, and s to move it little. What s buys is geometry:
-fewer documents whose length the projection gets wrong.
+Each candidate is judged as a whole: its accuracy, its time from text to predictions,
+the size of its pickle, and how many of a document's nearest neighbours it keeps. Expect
+m to decide the accuracy, and s to move it little. What s buys is neighbours, most of
+all among :ref:`short texts <sphx_glr_gallery_plot_short_texts.py>`.
 
 The text is the docstrings of the installed SciPy, labelled by subpackage. Pass
-``--data 20newsgroups`` for that corpus (collected by Ken Lang), or ``--data FOLDER``
-for your own, with one subfolder of text files per class.
+``--data 20newsgroups`` for that corpus (collected by Ken Lang). For your own, pass
+``--data FOLDER``, with one subfolder of text files per class, or ``--data FILE``, a CSV
+or TSV file.
 """
 
 # %%
@@ -28,22 +32,23 @@ import matplotlib.pyplot as plt
 import numpy as np
 from corpora import add_corpus_options, corpus_from_options
 from matplotlib.backend_bases import FigureCanvasBase
-from scipy import sparse
+from neighbours import N_NEIGHBOURS, neighbour_recall
 from sklearn.base import clone
 from sklearn.exceptions import DataDimensionalityWarning
-from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.metrics.pairwise import cosine_similarity
 from sklearn.model_selection import GridSearchCV, ParameterGrid, StratifiedKFold
 from sklearn.pipeline import Pipeline
 from sklearn.random_projection import SparseRandomProjection
 from sklearn.svm import LinearSVC
 
-from sklearn_sparsejl import SparseJLProjection, measure_distortion
+from sklearn_sparsejl import SparseJLTfidfVectorizer
 
-SIZES = [500, 1000, 2000]
+SIZES = [256, 1024, 4096]
 SPARSITIES = [1, 4, 8]
 N_FOLDS = 3
 N_SEEDS = 2
-TOLERANCE = 0.07
+N_QUERIES = 300
 
 parser = argparse.ArgumentParser(description="Grid search over s and m on real text.")
 add_corpus_options(parser)
@@ -63,60 +68,64 @@ if not (is_image and options.output.parent.is_dir()):
 corpus = corpus_from_options(options)
 train_text, test_text, y_train, y_test = corpus.split()
 
-# Counting words is the slowest step and has nothing to tune, so it is done once.
-counter = CountVectorizer()
-train, test = counter.fit_transform(train_text), counter.transform(test_text)
-
 # %%
 # The pipeline and the grid
 # -------------------------
-# The projection is itself a parameter, so one search covers both libraries.
+# The steps are themselves parameters, so one search covers both libraries. Ours
+# projects as it weights, and leaves the second step empty.
 
 pipeline = Pipeline(
     [
-        ("tfidf", TfidfTransformer()),
+        ("tfidf", SparseJLTfidfVectorizer(sublinear_tf=True)),
         ("project", "passthrough"),
         ("classify", LinearSVC(dual=True, tol=0.1, random_state=0)),
     ]
 )
+their_tfidf = TfidfVectorizer(sublinear_tf=True)
 grid = [
+    {"tfidf__n_components": [None]},
+    {"tfidf": [their_tfidf]},
+    {"tfidf__n_components": SIZES, "tfidf__s": SPARSITIES},
     {
-        "project": [SparseJLProjection(random_state=0)],
-        "project__n_components": SIZES,
-        "project__s": SPARSITIES,
-    },
-    {
+        "tfidf": [their_tfidf],
         "project": [SparseRandomProjection(random_state=0)],
         "project__n_components": SIZES,
     },
 ]
 
 
-def describe(projection: Any) -> str:
-    """Name a projection, apart from its size."""
-    if isinstance(projection, SparseJLProjection):
-        return f"SparseJL s={projection.s}"
-    return "scikit-learn"
+def describe(model: Pipeline) -> tuple[str, int | None]:
+    """Return a candidate's name and its m, which is None if it does not project."""
+    tfidf = model["tfidf"]
+    if not isinstance(tfidf, SparseJLTfidfVectorizer):
+        return "scikit-learn", getattr(model["project"], "n_components", None)
+    m = tfidf.n_components
+    return f"SparseJL s={tfidf.s}" if m else "SparseJL", m
+
+
+def title(model: Pipeline) -> str:
+    """Name a candidate in a sentence."""
+    name, m = describe(model)
+    return f"{name}, m={m}" if m else f"{name}, no projection"
 
 
 n_fits = N_FOLDS * len(ParameterGrid(grid))
 fit_numbers = itertools.count(1)
 
 
-def accuracy_with_progress(model: Pipeline, counts: Any, y: Any) -> float:
+def accuracy_with_progress(model: Pipeline, texts: list[str], y: Any) -> float:
     """Score a fold, and print a line after each candidate's last."""
-    number, projection = next(fit_numbers), model["project"]
+    number = next(fit_numbers)
     if number % N_FOLDS == 0:
-        name = f"{describe(projection)}, m={projection.n_components}"
-        print(f"  fit {number:2} of {n_fits}: {name}", flush=True)
-    return model.score(counts, y)
+        print(f"  fit {number:2} of {n_fits}: {title(model)}", flush=True)
+    return model.score(texts, y)
 
 
-baseline = clone(pipeline).fit(train, y_train)
-X_train, X_test = (baseline["tfidf"].transform(part) for part in (train, test))
-X = sparse.vstack([X_train, X_test], format="csr")
-if X.shape[1] < max(SIZES):
-    print(f"With only {X.shape[1]:,} distinct words, a larger m reduces nothing.")
+exact = clone(pipeline["tfidf"])
+X_train = exact.fit_transform(train_text)
+n_terms = X_train.shape[1]
+if n_terms < max(SIZES):
+    print(f"With only {n_terms:,} distinct words, a larger m reduces nothing.")
 warnings.simplefilter("ignore", DataDimensionalityWarning)
 
 print(
@@ -128,112 +137,120 @@ search = GridSearchCV(
     grid,
     scoring=accuracy_with_progress,
     cv=StratifiedKFold(N_FOLDS, shuffle=True, random_state=0),
-).fit(train, y_train)
+).fit(train_text, y_train)
 
 # %%
 # Every candidate on the held-out documents
 # -----------------------------------------
-# The search has made its choice without them. A projection is random, so each figure
-# is a mean over several seeds.
+# The search has made its choice without them. They also serve as queries: recall is
+# the share of their nearest training documents, by the cosine of exact tf-idf, that are
+# still the nearest after projection. A projection is random, so its figures are means
+# over seeds.
+
+queries = test_text[:N_QUERIES]
+exact_cosines = cosine_similarity(exact.transform(queries), X_train)
 
 
 class Result(NamedTuple):
     """How a candidate did."""
 
     name: str
-    m: int
+    m: int | None
     cv_accuracy: float
     accuracy: float
-    distorted: float
+    recall: float
     seconds: float
-    n_bytes: float
+    megabytes: float
 
 
-def measure(projection: Any) -> tuple[float, float, float, int]:
-    """Return the accuracy, share of distorted lengths, CPU time and pickled size."""
+def measure(candidate: Pipeline, seed: int) -> tuple[float, float, float, float]:
+    """Return the accuracy, recall, CPU seconds and pickled megabytes."""
+    model = clone(candidate)
+    seeds = model.get_params().keys() & {"tfidf__seed", "project__random_state"}
+    model.set_params(**dict.fromkeys(seeds, seed))
+
     start = time.process_time()
-    projected = projection.fit_transform(X)
+    features = model[:-1].fit_transform(train_text)  # kept, to search for neighbours
+    model["classify"].fit(features, y_train)
+    accuracy = model.score(test_text, y_test)
     seconds = time.process_time() - start
-    report = measure_distortion(X, projected, kind="norms", squared=False)
-    classifier = clone(pipeline["classify"]).fit(projected[: len(y_train)], y_train)
-    accuracy = classifier.score(projected[len(y_train) :], y_test)
-    n_bytes = len(pickle.dumps(projection))
-    return accuracy, report.failure_rate(TOLERANCE), seconds, n_bytes
+
+    query_features = model["tfidf"].transform(queries)
+    if model["project"] != "passthrough":
+        query_features = model["project"].transform(query_features)
+    cosines = cosine_similarity(query_features, features)
+    recall = neighbour_recall(exact_cosines, cosines)
+    return accuracy, recall, seconds, len(pickle.dumps(model)) / 1e6
 
 
 candidates = [
-    (clone(clone(pipeline).set_params(**parameters)["project"]), cv_accuracy)
+    (clone(clone(pipeline).set_params(**parameters)), cv_accuracy)
     for parameters, cv_accuracy in zip(
         search.cv_results_["params"], search.cv_results_["mean_test_score"], strict=True
     )
 ]
+candidates.sort(key=lambda pair: describe(pair[0])[1] or np.inf)
 print(
-    f"\n{'':22}{'accuracy':^18}{'length off':>12}{'projection':^24}\n"
-    f"{'':16}{'m':>6}{'CV':>8}{'held out':>10}{f'by > {TOLERANCE:.0%}':>12}"
-    f"{'time':>11}{'pickle':>13}"
+    f"\n{'':21}{'accuracy':^18}{'recall of':>12}{'whole':>10}{'whole':>11}\n"
+    f"{'':14}{'m':>7}{'CV':>8}{'held out':>10}{f'{N_NEIGHBOURS} nearest':>12}"
+    f"{'time':>10}{'model':>11}"
 )
 results = []
-for projection, cv_accuracy in sorted(candidates, key=lambda c: c[0].n_components):
-    trials = [measure(projection.set_params(random_state=i)) for i in range(N_SEEDS)]
-    row = Result(
-        describe(projection), projection.n_components, cv_accuracy, *np.mean(trials, 0)
-    )
+for candidate, cv_accuracy in candidates:
+    trials = [measure(candidate, seed) for seed in range(N_SEEDS)]
+    row = Result(*describe(candidate), cv_accuracy, *np.mean(trials, axis=0))
     results.append(row)
     print(
-        f"{row.name:16}{row.m:6}{row.cv_accuracy:8.1%}{row.accuracy:10.1%}"
-        f"{row.distorted:12.2%}{row.seconds * 1e3:8.1f} ms"
-        f"{row.n_bytes / 1e3:10,.1f} kB",
+        f"{row.name:14}{row.m or 'none':>7}{row.cv_accuracy:8.1%}{row.accuracy:10.1%}"
+        f"{row.recall:12.1%}{row.seconds:8.2f} s{row.megabytes:8.2f} MB",
         flush=True,
     )
-baseline_accuracy = baseline.score(test, y_test)
-print(f"{'no projection':15}{X.shape[1]:7}{baseline_accuracy:18.1%}")
 
-best = search.best_estimator_["project"]
-accuracy = search.best_estimator_.score(test, y_test)
-ours = np.reshape(
-    [row.accuracy for row in results if row.name.startswith("SparseJL")],
-    (len(SIZES), len(SPARSITIES)),
-)
 print(
-    f"\nAll but CV are means over {N_SEEDS} seeds. Time is CPU time to fit and "
-    "project every document.\n"
-    f"The search chose {describe(best)}, m={best.n_components}: {accuracy:.1%} "
-    "held out (standard error "
-    f"{100 * np.sqrt(accuracy * (1 - accuracy) / len(y_test)):.1f} points).\n"
-    f"Across the grid, m moves accuracy by {100 * np.ptp(ours.mean(axis=1)):.1f} "
-    f"points and s by {100 * np.ptp(ours.mean(axis=0)):.1f}. Choose s by the lengths."
+    f"\nAll but CV are means over {N_SEEDS} seeds. With no projection there are "
+    f"{n_terms:,} columns.\nTime is CPU time from raw text to held-out predictions; "
+    "the model is the pickled pipeline."
 )
+accuracy = search.best_estimator_.score(test_text, y_test)
+print(
+    f"The search chose {title(search.best_estimator_)}: {accuracy:.1%} held out "
+    f"(standard error {100 * np.sqrt(accuracy * (1 - accuracy) / len(y_test)):.1f} "
+    "points)."
+)
+ours = [row for row in results if row.m and row.name != "scikit-learn"]
+for field in ("accuracy", "recall"):
+    table = 100 * np.reshape([getattr(row, field) for row in ours], (len(SIZES), -1))
+    print(
+        f"Among our projections, m moves {field} by {np.ptp(table.mean(axis=1)):.1f} "
+        f"points and s by {np.ptp(table.mean(axis=0)):.1f}."
+    )
 
 # %%
-# Accuracy, distortion and cost
+# Accuracy, neighbours and cost
 # -----------------------------
 
 panels = {
     "Held-out accuracy (%)": lambda row: 100 * row.accuracy,
-    f"Lengths off by over {TOLERANCE:.0%} (% of documents)": (
-        lambda row: 100 * row.distorted
-    ),
-    "Time to fit and project (ms)": lambda row: 1e3 * row.seconds,
-    "Pickled projection (kB)": lambda row: row.n_bytes / 1e3,
+    f"Recall of the {N_NEIGHBOURS} nearest (%)": lambda row: 100 * row.recall,
+    "From raw text to predictions (CPU s)": lambda row: row.seconds,
+    "Pickled pipeline (MB)": lambda row: row.megabytes,
 }
+styles = {f"SparseJL s={s}": f"C{i}o-" for i, s in enumerate(SPARSITIES)}
+styles |= {"SparseJL": "ko", "scikit-learn": "C3x--"}
+positions = {m: i for i, m in enumerate([*SIZES, None])}
+
 figure, axes = plt.subplots(2, 2, figsize=(9, 7), sharex=True, layout="constrained")
-for ax, (title, value) in zip(axes.flat, panels.items(), strict=True):
-    for name in dict.fromkeys(row.name for row in results):
-        values = [value(row) for row in results if row.name == name]
-        ax.plot(SIZES, values, "o-" if "SparseJL" in name else "s--", label=name)
-    ax.set(title=title, xscale="log")
-    ax.set_xticks(SIZES, [str(m) for m in SIZES])
-    ax.set_xticks([], minor=True)
-axes[0, 0].axhline(100 * baseline_accuracy, color="gray", ls=":", label="no projection")
+for ax, (heading, value) in zip(axes.flat, panels.items(), strict=True):
+    for name, style in styles.items():
+        points = [(positions[row.m], value(row)) for row in results if row.name == name]
+        label = "SparseJL, no projection" if name == "SparseJL" else name
+        ax.plot(*np.transpose(points), style, label=label)
+    ax.set_title(heading)
+    ax.set_xticks(range(len(positions)), [str(m or "no projection") for m in positions])
+for ax in axes[1]:
+    ax.set(xlabel="outputs, m", ylim=(0, None))
 figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="lower center", ncol=5)
 figure.get_layout_engine().set(rect=(0, 0.05, 1, 0.95))
-# Linear near zero, so that a share of exactly zero still shows
-axes[0, 1].set_yscale("symlog", linthresh=0.1)
-axes[0, 1].set_ylim(-0.01, 100)
-axes[0, 1].yaxis.set_major_formatter("{x:g}")
-for ax in axes[1]:
-    ax.set(xlabel="outputs, m", yscale="log")
-    ax.yaxis.set_major_formatter("{x:g}")
 figure.suptitle(corpus.name, parse_math=False)
 figure.savefig(options.output)
 print(f"Saved the plot as {options.output.resolve()}")

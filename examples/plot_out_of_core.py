@@ -2,12 +2,16 @@
 Learn from a stream of documents
 ================================
 
-``SparseJLVectorizer`` has no vocabulary to fit, so each batch can be hashed, passed to
-a classifier's ``partial_fit`` and forgotten. The model's memory depends on
-``n_features``, not on how much text goes by. The stream here comes from a list, but any
-iterator of (text, label) will do, such as one over the lines of a huge file.
+With ``n_components`` set, ``SparseJLTfidfVectorizer`` learns new words from each batch
+while its width, and every word's columns, stay put. So tf-idf can feed a classifier's
+``partial_fit``, and the batch can be forgotten. Its memory grows with the vocabulary.
+``SparseJLVectorizer`` hashes instead: it has no idf, and stores nothing at all.
 
-``--data 20newsgroups`` (collected by Ken Lang) or ``--data FOLDER`` changes the text.
+The stream here comes from a list, but any iterator of (text, label) will do, such as
+one over the lines of a huge file.
+
+``--data`` changes the text: ``20newsgroups`` (collected by Ken Lang), a folder or a CSV
+file.
 """
 
 # %%
@@ -20,7 +24,7 @@ import numpy as np
 from corpora import add_corpus_options, corpus_from_options
 from sklearn.linear_model import SGDClassifier
 
-from sklearn_sparsejl import SparseJLVectorizer
+from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
 
 parser = argparse.ArgumentParser(description="Learn from text one batch at a time.")
 add_corpus_options(parser)
@@ -39,37 +43,40 @@ def batches(stream: Iterable[tuple[str, str]], size: int) -> Iterator[tuple]:
 # One pass
 # --------
 
-vectorizer = SparseJLVectorizer(n_features=2**14, s=4, stop_words="english")
-classifier = SGDClassifier(random_state=0)
+vectorizers = {
+    "hashing": SparseJLVectorizer(n_features=2**14, s=4, stop_words="english"),
+    "tf-idf": SparseJLTfidfVectorizer(n_components=2**14, s=4, stop_words="english"),
+}
 classes = np.unique(corpus.labels)
-X_test = vectorizer.transform(test)
-
-sizes, accuracies = [], []
-for texts, labels in batches(zip(train, y_train, strict=True), 1 + len(train) // 20):
-    classifier.partial_fit(vectorizer.transform(texts), labels, classes=classes)
-    sizes.append(len(texts))
-    accuracies.append(100 * classifier.score(X_test, y_test))
-print(
-    f"After {len(sizes)} batches: {accuracies[-1]:.1f}% held out, with "
-    f"{classifier.coef_.nbytes / 1e6:.1f} MB of weights."
-)
-
-# %%
-# Which words it relies on
-# ------------------------
-# No words were stored, so ``explain`` takes its candidates from a sample of text.
-
-weights = classifier.coef_
-if len(classes) == 2:  # a binary model has one row, which favours the second class
-    weights = np.vstack([-weights, weights])
-for label, ranking in zip(classes, vectorizer.explain(weights, test, 5), strict=True):
-    print(f"{label:>25}: {', '.join(word for word, _ in ranking)}")
+batch_size = 1 + len(train) // 12
 
 figure, ax = plt.subplots(layout="constrained")
-ax.plot(np.cumsum(sizes), accuracies, "o-")
+for name, vectorizer in vectorizers.items():
+    classifier = SGDClassifier(random_state=0)
+    sizes, accuracies = [], []
+    for texts, labels in batches(zip(train, y_train, strict=True), batch_size):
+        X = vectorizer.partial_fit(texts).transform(texts)
+        classifier.partial_fit(X, labels, classes=classes)
+        sizes.append(len(texts))
+        accuracies.append(100 * classifier.score(vectorizer.transform(test), y_test))
+    print(f"{name}: {accuracies[-1]:.1f}% held out after {len(sizes)} batches")
+    ax.plot(np.cumsum(sizes), accuracies, "o-", label=name)
+
 ax.set(
     xlabel="documents seen",
     ylabel="held-out accuracy (%)",
     title="One pass with partial_fit",
 )
+ax.legend(loc="lower right")
 plt.show()
+
+# %%
+# Which words the tf-idf model relies on
+# --------------------------------------
+# ``explain`` takes the weights back through the projection, to the vocabulary.
+
+weights = classifier.coef_
+if len(classes) == 2:  # a binary model has one row, which favours the second class
+    weights = np.vstack([-weights, weights])
+for label, ranking in zip(classes, vectorizer.explain(weights, top=5), strict=True):
+    print(f"{label:>25}: {', '.join(word for word, _ in ranking)}")

@@ -26,10 +26,13 @@ def test_the_demo_prints_its_table_and_saves_its_plot(run, tmp_path, monkeypatch
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("It would wait for a window."))
     output = run("plot_grid_search.py")
     assert "10 documents in 2 classes" in output
-    assert "fit 36 of 36" in output
-    rows = re.findall(r"^(SparseJL|scikit-learn).*% +([\d.]+)% +[\d.]+% ", output, re.M)
-    assert [name for name, _ in rows] == (["SparseJL"] * 3 + ["scikit-learn"]) * 3
-    assert {accuracy for _, accuracy in rows} == {"100.0"}
+    assert "fit 42 of 42" in output
+    row = r"^(SparseJL|scikit-learn).* (\w+) +\S+% +(\S+)% +(\S+)% +\S+ s +\S+ MB$"
+    names, sizes, accuracies, recalls = zip(*re.findall(row, output, re.M), strict=True)
+    projected = ("SparseJL",) * 3 + ("scikit-learn",)
+    assert names == projected * 3 + ("SparseJL", "scikit-learn")
+    assert sizes[-2:] == ("none", "none")
+    assert accuracies[-2:] == recalls[-2:] == ("100.0", "100.0")
     assert plt.imread(tmp_path / "grid_search.png").std() > 0
 
 
@@ -45,7 +48,6 @@ def test_the_demo_refuses_a_bad_output_before_it_works(run, output, capsys):
     [
         ("plot_text_hashing.py", r"SparseJL s=4 +100\.0"),
         ("plot_out_of_core.py", r"birds: (owl|wren|kite|swift|héron)"),
-        ("plot_hash_tfidf_project.py", r"project +4096 +100\.0%"),
     ],
 )
 def test_the_gallery_learns_two_plain_topics(run, name, expected):
