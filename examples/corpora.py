@@ -25,6 +25,8 @@ MIN_CLASS_SIZE = 5
 # Hidden by Windows and macOS, though they do not start with a dot
 SYSTEM_NAMES = ("desktop.ini", "thumbs.db", "__macosx")
 OTHER_FORMATS = re.compile(r"\.(xlsx?|ods|parquet|jsonl?|zip|gz|bz2|xz)", re.IGNORECASE)
+SUBJECT = re.compile(r"^Subject:(?:[ \t]*re:)*(.*)", re.IGNORECASE | re.MULTILINE)
+NO_NEWS = "20 Newsgroups is not cached (--full downloads it): using SYNTHETIC text."
 DATA_ADVICE = (
     "--data takes 'scipy', '20newsgroups', a folder with one subfolder per class, or a "
     "CSV or TSV file."
@@ -253,11 +255,28 @@ def news_tfidf(
         )
         documents, name = news.data[:n_documents], "20 Newsgroups"
     except OSError:
-        print(
-            "20 Newsgroups is not cached (--full downloads it): using SYNTHETIC text."
-        )
+        print(NO_NEWS)
         rng = np.random.default_rng(0)
         lengths = rng.geometric(0.01, n_documents or 5000)
         documents = [" ".join(f"w{k}" for k in rng.zipf(1.2, n)) for n in lengths]
         name = "synthetic Zipf corpus"
     return TfidfVectorizer().fit_transform(documents).sorted_indices(), name
+
+
+def news_subjects(download: bool) -> tuple[list[str], str]:
+    """Return subject lines and their name; synthetic ones if the corpus is absent.
+
+    "Re:" is cut off, and lines with the same words count once.
+    """
+    try:
+        posts = fetch_20newsgroups(download_if_missing=download).data
+        lines = [SUBJECT.findall(post)[0].strip() for post in posts]
+        name = "Subject lines of 20 Newsgroups"
+    except OSError:
+        print(NO_NEWS)
+        rng = np.random.default_rng(0)
+        lengths = rng.integers(2, 9, 4000)
+        lines = [" ".join(f"w{k}" for k in rng.zipf(1.2, n)) for n in lengths]
+        name = "Synthetic Zipf lines"
+    distinct = {tuple(sorted(WORD.findall(line.lower()))): line for line in lines}
+    return [line for words, line in distinct.items() if words], name
