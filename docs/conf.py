@@ -1,6 +1,8 @@
 """Sphinx configuration. The site builds offline, so nothing links out by name."""
 
 import os
+import re
+from typing import Any
 
 import sklearn_sparsejl
 
@@ -28,9 +30,11 @@ numpydoc_show_class_members = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
-    "ignore_pattern": r"(corpora|corpus_[a-z]+)\.py",
+    "backreferences_dir": "generated/backreferences",  # minigallery needs one
+    "ignore_pattern": r"(corpora|corpus_[a-z]+|neighbours)\.py",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
+    "remove_config_comments": True,
     "write_computation_times": False,
 }
 
@@ -39,3 +43,20 @@ html_title = project
 html_show_sourcelink = False
 html_sidebars = {"*": [], "gallery/index": []}
 html_theme_options = {"header_links_before_dropdown": 5, "navbar_align": "left"}
+
+
+def drop_ungrouped_thumbnails(app: Any, docname: str, source: list[str]) -> None:
+    """Leave the gallery's front page with only the groups of GALLERY_HEADER.rst.
+
+    sphinx-gallery groups by folder, but the examples share one so that they can import
+    their helpers. Its own grid of thumbnails would show each of them a second time.
+    """
+    if docname == "gallery/index":
+        grid = (
+            r'\.\. raw:: html\s+<div class="sphx-glr-thumbnails">.*?(?=\.\. toctree::)'
+        )
+        source[0] = re.sub(grid, "", source[0], count=1, flags=re.DOTALL)
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", drop_ungrouped_thumbnails)

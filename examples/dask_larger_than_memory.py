@@ -10,6 +10,7 @@ a scheduler in place of the ``LocalCluster``, the same code runs on real data.
 Needs ``pip install 'sklearn-sparsejl[dask]'``.
 """
 
+# sphinx_gallery_thumbnail_path = "images/dask_blocks.png"
 import argparse
 import time
 
