@@ -9,8 +9,9 @@ projection at all is a candidate in the same grid, and so are scikit-learn's own
 
 Each candidate is judged as a whole: its accuracy, its time from text to predictions,
 the size of its pickle, and how many of a document's nearest neighbours it keeps. Expect
-m to decide the accuracy, and s to move it little. What s buys is neighbours, most of
-all among :ref:`short texts <sphx_glr_gallery_plot_short_texts.py>`.
+m to decide the accuracy, and s to move it little. What s buys is neighbours among
+:ref:`short texts <sphx_glr_gallery_plot_short_texts.py>`, where one collision of two
+words can make a false match.
 
 The text is the docstrings of the installed SciPy, labelled by subpackage. Pass
 ``--data 20newsgroups`` for that corpus (collected by Ken Lang). For your own, pass
@@ -44,11 +45,12 @@ from sklearn.svm import LinearSVC
 
 from sklearn_sparsejl import SparseJLTfidfVectorizer
 
-SIZES = [256, 1024, 4096]
+SIZES = [256, 1024]
 SPARSITIES = [1, 4, 8]
 N_FOLDS = 3
 N_SEEDS = 2
 N_QUERIES = 300
+N_OPENING_WORDS = 6
 
 parser = argparse.ArgumentParser(description="Grid search over s and m on real text.")
 add_corpus_options(parser)
@@ -121,9 +123,8 @@ def accuracy_with_progress(model: Pipeline, texts: list[str], y: Any) -> float:
     return model.score(texts, y)
 
 
-exact = clone(pipeline["tfidf"])
-X_train = exact.fit_transform(train_text)
-n_terms = X_train.shape[1]
+exact = clone(pipeline).fit(train_text, y_train)
+n_terms = len(exact["tfidf"].idf_)
 if n_terms < max(SIZES):
     print(f"With only {n_terms:,} distinct words, a larger m reduces nothing.")
 warnings.simplefilter("ignore", DataDimensionalityWarning)
@@ -144,11 +145,24 @@ search = GridSearchCV(
 # -----------------------------------------
 # The search has made its choice without them. They also serve as queries: recall is
 # the share of their nearest training documents, by the cosine of exact tf-idf, that are
-# still the nearest after projection. A projection is random, so its figures are means
+# still the nearest after projection. It is measured on the full texts, and on short
+# ones: the first few words of each. A projection is random, so its figures are means
 # over seeds.
 
-queries = test_text[:N_QUERIES]
-exact_cosines = cosine_similarity(exact.transform(queries), X_train)
+full_texts = [*test_text[:N_QUERIES], *train_text]
+short_texts = [" ".join(text.split()[:N_OPENING_WORDS]) for text in full_texts]
+n_queries = len(full_texts) - len(train_text)
+
+
+def cosines(model: Pipeline, texts: list[str]) -> np.ndarray:
+    """Compare the queries with the other texts, as the classifier sees them."""
+    X = model["tfidf"].transform(texts)
+    if model["project"] != "passthrough":
+        X = model["project"].transform(X)
+    return cosine_similarity(X[:n_queries], X[n_queries:])
+
+
+searches = [(texts, cosines(exact, texts)) for texts in (full_texts, short_texts)]
 
 
 class Result(NamedTuple):
@@ -158,29 +172,26 @@ class Result(NamedTuple):
     m: int | None
     cv_accuracy: float
     accuracy: float
-    recall: float
+    full_recall: float
+    short_recall: float
     seconds: float
     megabytes: float
 
 
-def measure(candidate: Pipeline, seed: int) -> tuple[float, float, float, float]:
-    """Return the accuracy, recall, CPU seconds and pickled megabytes."""
+def measure(candidate: Pipeline, seed: int) -> tuple[float, ...]:
+    """Return the accuracy, both recalls, CPU seconds and pickled megabytes."""
     model = clone(candidate)
     seeds = model.get_params().keys() & {"tfidf__seed", "project__random_state"}
     model.set_params(**dict.fromkeys(seeds, seed))
 
     start = time.process_time()
-    features = model[:-1].fit_transform(train_text)  # kept, to search for neighbours
-    model["classify"].fit(features, y_train)
-    accuracy = model.score(test_text, y_test)
+    accuracy = model.fit(train_text, y_train).score(test_text, y_test)
     seconds = time.process_time() - start
 
-    query_features = model["tfidf"].transform(queries)
-    if model["project"] != "passthrough":
-        query_features = model["project"].transform(query_features)
-    cosines = cosine_similarity(query_features, features)
-    recall = neighbour_recall(exact_cosines, cosines)
-    return accuracy, recall, seconds, len(pickle.dumps(model)) / 1e6
+    recalls = [
+        neighbour_recall(true, cosines(model, texts)) for texts, true in searches
+    ]
+    return accuracy, *recalls, seconds, len(pickle.dumps(model)) / 1e6
 
 
 candidates = [
@@ -191,8 +202,9 @@ candidates = [
 ]
 candidates.sort(key=lambda pair: describe(pair[0])[1] or np.inf)
 print(
-    f"\n{'':21}{'accuracy':^18}{'recall of':>12}{'whole':>10}{'whole':>11}\n"
-    f"{'':14}{'m':>7}{'CV':>8}{'held out':>10}{f'{N_NEIGHBOURS} nearest':>12}"
+    f"\n{'':21}{'accuracy':>15}{f'recall of {N_NEIGHBOURS}':>19}"
+    f"{'whole':>10}{'whole':>11}\n"
+    f"{'':14}{'m':>7}{'CV':>8}{'held out':>10}{'full':>8}{'short':>8}"
     f"{'time':>10}{'model':>11}"
 )
 results = []
@@ -202,14 +214,16 @@ for candidate, cv_accuracy in candidates:
     results.append(row)
     print(
         f"{row.name:14}{row.m or 'none':>7}{row.cv_accuracy:8.1%}{row.accuracy:10.1%}"
-        f"{row.recall:12.1%}{row.seconds:8.2f} s{row.megabytes:8.2f} MB",
+        f"{row.full_recall:8.1%}{row.short_recall:8.1%}"
+        f"{row.seconds:8.2f} s{row.megabytes:8.2f} MB",
         flush=True,
     )
 
 print(
     f"\nAll but CV are means over {N_SEEDS} seeds. With no projection there are "
-    f"{n_terms:,} columns.\nTime is CPU time from raw text to held-out predictions; "
-    "the model is the pickled pipeline."
+    f"{n_terms:,} columns.\nRecall is of the nearest neighbours, among full texts and "
+    f"among their first {N_OPENING_WORDS} words.\nTime is CPU time from raw text to "
+    "held-out predictions. The model is the pickled pipeline."
 )
 accuracy = search.best_estimator_.score(test_text, y_test)
 print(
@@ -218,10 +232,13 @@ print(
     "points)."
 )
 ours = [row for row in results if row.m and row.name != "scikit-learn"]
-for field in ("accuracy", "recall"):
+for field, noun in [
+    ("accuracy", "accuracy"),
+    ("short_recall", "recall of short texts"),
+]:
     table = 100 * np.reshape([getattr(row, field) for row in ours], (len(SIZES), -1))
     print(
-        f"Among our projections, m moves {field} by {np.ptp(table.mean(axis=1)):.1f} "
+        f"Here m moves our {noun} by {np.ptp(table.mean(axis=1)):.1f} "
         f"points and s by {np.ptp(table.mean(axis=0)):.1f}."
     )
 
@@ -231,7 +248,9 @@ for field in ("accuracy", "recall"):
 
 panels = {
     "Held-out accuracy (%)": lambda row: 100 * row.accuracy,
-    f"Recall of the {N_NEIGHBOURS} nearest (%)": lambda row: 100 * row.recall,
+    f"Recall of the {N_NEIGHBOURS} nearest short texts (%)": (
+        lambda row: 100 * row.short_recall
+    ),
     "From raw text to predictions (CPU s)": lambda row: row.seconds,
     "Pickled pipeline (MB)": lambda row: row.megabytes,
 }

@@ -26,11 +26,11 @@ def test_the_demo_prints_its_table_and_saves_its_plot(run, tmp_path, monkeypatch
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("It would wait for a window."))
     output = run("plot_grid_search.py")
     assert "10 documents in 2 classes" in output
-    assert "fit 42 of 42" in output
-    row = r"^(SparseJL|scikit-learn).* (\w+) +\S+% +(\S+)% +(\S+)% +\S+ s +\S+ MB$"
+    assert "fit 30 of 30" in output
+    row = r"^(SparseJL|scikit-learn).* (\w+) +\S+% +(\S+)% +\S+% +(\S+)% .* s .* MB$"
     names, sizes, accuracies, recalls = zip(*re.findall(row, output, re.M), strict=True)
     projected = ("SparseJL",) * 3 + ("scikit-learn",)
-    assert names == projected * 3 + ("SparseJL", "scikit-learn")
+    assert names == projected * 2 + ("SparseJL", "scikit-learn")
     assert sizes[-2:] == ("none", "none")
     assert accuracies[-2:] == recalls[-2:] == ("100.0", "100.0")
     assert plt.imread(tmp_path / "grid_search.png").std() > 0
