@@ -32,8 +32,9 @@ cdef class Bytes:
         return 0
 
     cdef bytearray finish(self, bint padded):
-        PyByteArray_Resize(self.array, self.size + padded * _c.SJL_PADDING)
-        memset(PyByteArray_AS_STRING(self.array) + self.size, 0, padded * _c.SJL_PADDING)
+        cdef Py_ssize_t padding = padded * _c.SJL_PADDING
+        PyByteArray_Resize(self.array, self.size + padding)
+        memset(PyByteArray_AS_STRING(self.array) + self.size, 0, padding)
         return self.array
 
 
@@ -68,7 +69,7 @@ cdef bytearray new_padded(int64_t n_bytes):
 
 
 cdef Strings new_strings(int64_t n_strings, int64_t n_bytes):
-    """Room for strings. The caller writes their bytes, and every offset but the first."""
+    """Room for strings. The caller writes their bytes, and where each ends."""
     if n_bytes > _c.SJL_MAX_TEXT_BYTES:
         refuse_length()
     cdef bytearray offsets = new_padded((n_strings + 1) * sizeof(uint32_t))

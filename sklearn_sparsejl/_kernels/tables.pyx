@@ -23,10 +23,13 @@ from .features import PackedFeatures, not_finite
 from .strings import pack_strings
 
 # Some rows of a column. Row r has the items indptr[r]:indptr[r + 1], or with no indptr
-# item r. An item's code is its label's position, MISSING, or NUMBER for its value, which
-# is missing if NaN. With no codes, item i is label i or, with no labels, a number.
+# item r. An item's code is its label's position, MISSING, or NUMBER for its value,
+# which is missing if NaN. With no codes, item i is label i; with no labels, a number.
 Cells = namedtuple(
-    "Cells", ["labels", "codes", "values", "indptr"], defaults=[None] * 3, module=__name__
+    "Cells",
+    ["labels", "codes", "values", "indptr"],
+    defaults=[None] * 3,
+    module=__name__,
 )
 
 cdef enum:
@@ -116,7 +119,8 @@ cdef int64_t view_column(Column *column, cells, int64_t n_rows) except -1:
     cdef const int32_t[::1] codes = cells.codes
     cdef const double[::1] values = cells.values
     cdef const int64_t[::1] indptr = cells.indptr
-    column.labels = (<Strings?>cells.labels if cells.labels is not None else NO_LABELS).view
+    cdef Strings labels = NO_LABELS if cells.labels is None else cells.labels
+    column.labels = labels.view
     column.numbers_only = cells.labels is None
     if codes is not None:
         column.codes = &codes[0]
@@ -129,7 +133,10 @@ cdef int64_t view_column(Column *column, cells, int64_t n_rows) except -1:
 
 
 cdef void spell_names(
-    const Column *columns, _c.sjl_strings titles, _c.sjl_strings names, int32_t *column_of
+    const Column *columns,
+    _c.sjl_strings titles,
+    _c.sjl_strings names,
+    int32_t *column_of,
 ) noexcept nogil:
     """Write each column's title, and "title=label" for each of its labels."""
     cdef uint32_t *ends = <uint32_t *>names.offsets + 1
@@ -264,7 +271,9 @@ def pack_table(
         with nogil:
             spell_names(views, titles.view, names.view, first_owner)
             fault = -1
-            if first_weight != NULL or not list_labels(views, n_columns, n_rows, &numbers[0]):
+            if first_weight != NULL or not list_labels(
+                views, n_columns, n_rows, &numbers[0]
+            ):
                 fault = list_features(
                     views, n_columns, n_rows, &row_starts[0], &numbers[0], first_weight
                 )
