@@ -94,12 +94,12 @@ def recognise(X: Any) -> Table | Column | None:
         return ArrayColumn(X) if X.ndim == 1 and not X.dtype.names else None
     if is_frame(X):
         return Table.of(X.columns, [_pandas_column(c) for _, c in X.items()], len(X))
-    if not is_dask(X):
-        if (
-            hasattr(cls, "factorize")
-            and hasattr(cls, "isna")
-            and not hasattr(X, "levels")
-        ):
+    if is_dask(X):
+        if getattr(X, "ndim", None) == 1:  # a Series has `columns` too
+            return None
+    else:
+        is_pandas = hasattr(cls, "factorize") and hasattr(cls, "isna")
+        if is_pandas and not hasattr(X, "levels"):
             return _pandas_column(X)
         if is_sliceable(X):
             return ArrayColumn(X) if len(X.shape) == 1 else None

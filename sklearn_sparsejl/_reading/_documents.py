@@ -14,7 +14,7 @@ from .._kernels.text import DOCUMENT_OVERHEAD, take_documents
 from .._row_chunks import split_by_cost, split_evenly
 from ._arrow import ArrowColumn
 from ._columns import ArrayColumn, Column
-from ._containers import Table, recognise
+from ._containers import Table, as_tensor, recognise
 from ._missing import is_missing
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -40,6 +40,8 @@ def as_documents(X: Any) -> Iterable[Iterable[Any]]:
     if type(X) is list:
         return [X]
     container = recognise(X)
+    if container is None and not np.iterable(X) and not np.isscalar(X):
+        X = as_tensor(X, "X")
     if isinstance(container, Column):
         return container.parts()
     if isinstance(container, Table):

@@ -11,7 +11,7 @@ from sklearn.utils.validation import validate_data
 
 from .._operator import Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from .._row_chunks import split_evenly
-from ._columns import REAL_KINDS, Column
+from ._columns import REAL_KINDS
 from ._containers import (
     as_tensor,
     is_dask,
@@ -21,7 +21,7 @@ from ._containers import (
     recognise,
 )
 from ._missing import missing_as_nan, refuse_masked
-from ._row_blocks import read_frame, read_sliceable, read_table
+from ._row_blocks import read_cells, read_frame, read_sliceable, read_table
 from ._sparse import as_scipy, check_indices, check_sparse, check_sparse_structure
 
 
@@ -61,14 +61,19 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
         if is_dask(X):
             raise TypeError(
                 f"{name} is a Dask collection, and this call would load all of it. Use "
-                f"fit and the functions of sklearn_sparsejl.dask, or pass {name}.compute()."
+                "fit and the functions of sklearn_sparsejl.dask, or pass "
+                f"{name}.compute()."
             )
         X = _open(X, name, allow_vector)
         if isinstance(X, RowBlocks):
             return X, X.is_vector
     if type(X) is not np.ndarray:
         refuse_masked(X, name)
-        if isinstance(X, (np.memmap, np.ma.MaskedArray, list, tuple)):
+        if isinstance(X, (list, tuple)):
+            X = np.asarray(X)
+            if X.dtype == np.float32:  # as in scikit-learn, a list has no dtype to keep
+                X = X.astype(np.float64)
+        elif isinstance(X, (np.memmap, np.ma.MaskedArray)):
             X = np.asarray(X)
     is_vector = allow_vector and np.ndim(X) == 1
     if is_vector:
@@ -85,15 +90,18 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
 def _open(X: Any, name: str, allow_vector: bool) -> Any:
     """Row blocks, an array, or X itself for `check_array` to convert or refuse."""
     if is_frame(X):
-        return read_frame(X)
+        return read_frame(X, name)
     if is_sliceable(X) and len(X.shape) == 2:
         return read_sliceable(X, name)
     container = recognise(X)
     if container is None:
         return as_tensor(X, name)
-    if isinstance(container, Column) and not allow_vector and container.number_type:
-        return np.empty(len(container))  # for the error that says to reshape it
-    return read_table(container, name)
+    matrix = read_table(container, name)
+    if matrix is None:
+        return read_cells(X, container)
+    if isinstance(matrix, RowBlocks) and matrix.is_vector and not allow_vector:
+        return matrix.read(matrix.slices[0])[:, 0]  # for the error: reshape it
+    return matrix
 
 
 def frame_dtype(frame: Any) -> np.dtype:
@@ -180,7 +188,8 @@ def check_finite(X: Matrix, name: str = "X") -> None:
             row, column = np.searchsorted(X.indptr, row, "right") - 1, X.indices[row]
         raise ValueError(
             f"Input {name} contains {found} at row {row}, column {column}. Remove or "
-            "replace missing and infinite values, for example with sklearn.impute.SimpleImputer."
+            "replace missing and infinite values, for example with "
+            "sklearn.impute.SimpleImputer."
         ) from None
 
 

@@ -10,7 +10,7 @@ from .._operator import RowBlocks, real_dtype
 from .._row_chunks import split_evenly
 from ._columns import REAL_KINDS, Column
 from ._containers import Table, recognise, split_rows
-from ._missing import missing_as_nan, refuse_masked
+from ._missing import refuse_masked
 
 BLOCK_BYTES = 4 << 20
 # A stored chunk is decompressed whole, so blocks keep to chunks up to this size.
@@ -41,7 +41,7 @@ def read_sliceable(X: Any, name: str) -> Any:
     return RowBlocks(X.shape, X.dtype, split_evenly(X.shape[0], step), read, take=read)
 
 
-def read_frame(X: Any) -> Any:
+def read_frame(X: Any, name: str) -> Any:
     """A pandas frame: a view of it, row blocks, or as an array of objects."""
     dtypes = set(X.dtypes.tolist())
     if 0 in X.shape or any(hasattr(dtype, "fill_value") for dtype in dtypes):
@@ -57,12 +57,11 @@ def read_frame(X: Any) -> Any:
         ):
             return X.to_numpy()  # its columns are one array
     table: Any = recognise(X)
-    if all(column.number_type is not None for column in table.schema):
-        return read_table(table, "X")
-    return missing_as_nan(X.to_numpy())
+    blocks = read_table(table, name)
+    return X.to_numpy() if blocks is None else blocks
 
 
-def _numbers_of(column: Column) -> tuple[np.dtype | None, int]:
+def _numbers_of(column: Column) -> tuple[Any, int]:
     """The type of a column's numbers, and how many a cell has, as in an embedding."""
     kind: Any = getattr(column, "empty", column)
     if getattr(kind, "layout", "") == "+w":
@@ -70,26 +69,36 @@ def _numbers_of(column: Column) -> tuple[np.dtype | None, int]:
     return column.number_type, 1
 
 
+def read_cells(X: Any, table: Table | Column) -> Any:
+    """A table or column that is not all numbers, for `check_array` to convert."""
+    if isinstance(table, Column):
+        return list(table)
+    if hasattr(type(X), "to_numpy"):  # polars, which gives dates as their counts
+        return X.to_numpy()
+    rows = [row for _, part in table.parts for row in zip(*part, strict=True)]
+    return np.array(rows, dtype=object)
+
+
 def read_table(table: Table | Column, name: str) -> Any:
-    """Row blocks if every column holds numbers, or else an array of objects."""
+    """Row blocks, or None unless every column holds numbers."""
     is_column = isinstance(table, Column)
     if isinstance(table, Column):
         table = Table.of([name], [table], len(table))
+    numbers = [_numbers_of(column) for column in table.schema]
+    if any(dtype is None for dtype, _ in numbers):
+        return None
     parts = list(table.parts)
-    dtypes, widths = (
-        zip(*map(_numbers_of, table.schema), strict=True) if table.schema else ((), ())
-    )
-    n_rows, n_columns = sum(n for n, _ in parts), sum(widths)
+    n_rows, n_columns = sum(n for n, _ in parts), sum(width for _, width in numbers)
     if not n_rows or not n_columns:
-        return np.empty((n_rows, n_columns))
-    if any(dtype is None for dtype in dtypes):
-        cells = [[x for _, part in parts for x in part[j]] for j in range(len(dtypes))]
-        return cells[0] if is_column else np.array(cells, dtype=object).T
-    dtype = np.result_type(*set(dtypes))
+        raise ValueError(
+            f"{name} is empty, with {n_rows} sample(s) and {n_columns} feature(s). If "
+            "it is a stream, which can be read only once, collect it into a table."
+        )
+    dtype = np.result_type(*{dtype for dtype, _ in numbers})
 
     step = max(
         BLOCK_BYTES // (n_columns * dtype.itemsize),
-        MIN_COLUMN_ROWS * len(widths) // n_columns,
+        MIN_COLUMN_ROWS * len(numbers) // n_columns,
         1,
     )
     slices: list[slice] = []

@@ -3,20 +3,22 @@
 import warnings
 from collections.abc import Mapping, ValuesView
 from datetime import date, datetime, timedelta, timezone
+from itertools import groupby
 from numbers import Integral, Real
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from .._errors import UnreadableError
-from .._operator import Operator, string_keys
+from .._operator import Operator, RowBlocks, string_keys
 from .._operator_parameters import check_key_range
 from .._row_chunks import split_evenly
 from ._arrow import TIMES, ArrowColumn
 from ._columns import REAL_KINDS, ArrayColumn, Column
-from ._containers import Table, as_tensor, recognise
+from ._containers import Table, as_tensor, is_frame, recognise
 from ._missing import is_missing, is_missing_type, refuse_masked
-from ._numbers import check_matrix_or_vector, load_matrix
+from ._row_blocks import read_cells, read_frame, read_table
 
 KEYS_PER_BATCH = 1 << 16
 NO_KEYS = np.empty(0, np.uint64)
@@ -24,7 +26,7 @@ DATES, DURATIONS = (date, np.datetime64), (timedelta, np.timedelta64)
 
 
 def check_keys(keys: Any, operator: Operator) -> np.ndarray:
-    """Return integers, strings or times as the uint64 keys of the operator's columns."""
+    """Return integers, strings or times as the uint64 keys of columns."""
     _warn_of_counts(keys)
     refuse_masked(keys if isinstance(keys, np.ndarray) else None, "keys")
     container = keys if isinstance(keys, list) else recognise(keys)
@@ -35,10 +37,7 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
     if isinstance(container, list):
         found = _listed_keys(container, operator)
     else:
-        parts = [_column_keys(part, operator) for part in container.parts()]
-        if any(part is None for part in parts):
-            parts = [_listed_keys(list(container), operator)]
-        found = parts[0] if len(parts) == 1 else np.concatenate([NO_KEYS, *parts])
+        found = _column_keys(container, operator)
     if operator.independence and len(found):
         check_key_range(operator, int(found.max()))
     return found
@@ -46,13 +45,10 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
 
 def _warn_of_counts(keys: Any) -> None:
     """``value_counts`` and ``groupby(...).size()`` put the keys in the index."""
-    index = getattr(keys, "index", None)
-    if (
-        not hasattr(index, "names")
-        or not hasattr(keys, "name")
-        or keys.dtype.kind not in "iu"
-    ):
+    is_series = hasattr(type(keys), "iloc") and not hasattr(type(keys), "columns")
+    if not is_series or keys.dtype.kind not in "iu":
         return
+    index = keys.index
     is_labelled = index.dtype.kind == "O" or any(n is not None for n in index.names)
     if keys.name == "count" or (keys.name is None and is_labelled):
         warnings.warn(
@@ -82,21 +78,32 @@ def _as_list_or_column(keys: Any) -> list[Any] | Column:
     return ArrayColumn(keys)
 
 
-def _column_keys(column: Column, operator: Operator) -> np.ndarray | None:
-    """Keys from buffers; None for Python objects, and for what is to be refused."""
+def _column_keys(column: Column, operator: Operator) -> np.ndarray:
+    parts, first = [], 0
+    for part in column.parts():
+        keys = _buffered_keys(part, first, operator)
+        if keys is None:
+            return _listed_keys(list(column), operator)
+        parts.append(keys)
+        first += len(part)
+    return parts[0] if len(parts) == 1 else np.concatenate([NO_KEYS, *parts])
+
+
+def _buffered_keys(column: Column, first: int, operator: Operator) -> np.ndarray | None:
+    """None for Python objects, and for what is to be refused."""
     everything = slice(0, len(column))
     if column.number_type is not None:
         numbers = column.numbers(everything)
         if numbers.dtype.kind not in "iu":
-            return _listed_keys(numbers.tolist(), operator)
+            return None
         signed = np.int64 if numbers.dtype.kind == "i" else np.uint64
         return np.require(numbers, signed, ["C", "A"]).view(np.uint64)
     if isinstance(column, ArrayColumn) and column.array.dtype.kind in "mM":
-        return _time_keys(np.asarray(column.array[everything]))
+        return _time_keys(np.asarray(column.array[everything]), first)
     if not isinstance(column, ArrowColumn):
         return None
-    if TIMES.fullmatch(column.layout) and column.layout[1] != "t":
-        return _time_keys(column.times(everything))
+    if TIMES.fullmatch((column.kind.dictionary or column.kind).format[:3]):
+        return _time_keys(_arrow_times(column), first)
     if not column.is_text or column.valid(everything) is not None:
         return None
     _check_strings_allowed(operator)
@@ -106,6 +113,19 @@ def _column_keys(column: Column, operator: Operator) -> np.ndarray | None:
     )
 
 
+def _arrow_times(column: ArrowColumn) -> np.ndarray:
+    """Listing them would give their labels, which would be taken for string keys."""
+    everything = slice(0, len(column))
+    if column.kind.dictionary:
+        times = _arrow_times(column.items)
+        return np.append(times, np.array("NaT", times.dtype))[column._codes(everything)]
+    if column.layout[1] == "t":
+        raise UnreadableError(
+            "Times of day are not keys. Convert them to durations or strings."
+        )
+    return column.times(everything) if len(column) else np.empty(0, "M8[ns]")
+
+
 def _listed_keys(keys: list[Any], operator: Operator) -> np.ndarray:
     if not keys:
         return NO_KEYS
@@ -113,9 +133,13 @@ def _listed_keys(keys: list[Any], operator: Operator) -> np.ndarray:
     if kind is Integral:
         return _wrap_integers(keys).view(np.uint64)
     if kind in (DATES, DURATIONS):
-        return np.concatenate(
-            [_time_keys(np.array([_as_numpy_time(key)])) for key in keys]
-        )
+        # In an array of mixed units, the coarse ones could overflow unseen.
+        runs = groupby(map(_as_numpy_time, keys), attrgetter("dtype"))
+        parts, first = [], 0
+        for dtype, times in runs:
+            parts.append(_time_keys(np.array(list(times), dtype), first))
+            first += len(parts[-1])
+        return np.concatenate(parts)
     _check_strings_allowed(operator)
     try:
         return string_keys(keys, operator.seed)
@@ -142,10 +166,10 @@ def _as_numpy_time(key: Any) -> Any:
     return np.datetime64(key) if isinstance(key, DATES) else np.timedelta64(key)
 
 
-def _time_keys(times: np.ndarray) -> np.ndarray:
+def _time_keys(times: np.ndarray, first: int) -> np.ndarray:
     """A time is the same key as its number of nanoseconds, whatever its unit."""
-    if np.isnat(times).any():
-        raise _bad_key(int(np.isnat(times).argmax()), times[np.isnat(times)][0])
+    if (missing := np.isnat(times)).any():
+        raise _bad_key(first + int(missing.argmax()), times[missing][0])
     try:
         counts = times.astype(f"{times.dtype.kind}8[ns]")
         is_exact = np.array_equal(counts.astype(times.dtype), times)
@@ -153,8 +177,8 @@ def _time_keys(times: np.ndarray) -> np.ndarray:
         is_exact = False
     if not is_exact:
         raise ValueError(
-            "Dates and durations are keys by their whole nanoseconds, which must fit in "
-            "64 bits: the years 1678 to 2261. Pass others as strings."
+            "Dates and durations are keys by their whole nanoseconds, which must fit "
+            "in 64 bits: the years 1678 to 2261. Pass others as strings."
         )
     return counts.view(np.uint64)
 
@@ -181,7 +205,8 @@ def _common_kind(keys: list[Any]) -> Any:
 def _bad_key(position: int, key: Any) -> UnreadableError:
     return UnreadableError(
         "The keys of a batch must be all integers or all strings, or all dates or "
-        f"durations, but key {position} is {key!r:.80}. Convert it, or drop it if missing."
+        f"durations, but key {position} is {key!r:.80}. Convert it, or drop it if "
+        "missing."
     )
 
 
@@ -198,21 +223,30 @@ def _wrap_integers(keys: list[Any]) -> np.ndarray:
     return np.array([int(key) % 2**64 for key in keys], np.uint64)
 
 
+def _load_values(values: Any) -> np.ndarray:
+    if is_frame(values):
+        rows = read_frame(values, "values")
+    elif (container := recognise(values)) is None:
+        rows = as_tensor(values, "values")
+    elif (rows := read_table(container, "values")) is None:
+        rows = read_cells(values, container)
+    if isinstance(rows, RowBlocks):
+        return rows.load()[:, 0] if rows.is_vector else rows.load()
+    refuse_masked(rows, "values")
+    return np.asarray(rows)
+
+
 def check_values(values: Any, n_keys: int) -> np.ndarray:
     """Return a real number, or a row of them, for each key. They may not be finite."""
     refuse_masked(values, "values")
-    if isinstance(values, (Real, list, tuple, np.ndarray, ValuesView)) or not n_keys:
-        array = np.asarray(list(values) if isinstance(values, ValuesView) else values)
-    elif recognise(values) is None:
-        array = np.asarray(as_tensor(values, "values"))
-    else:
-        matrix, is_vector = check_matrix_or_vector(values, "values")
-        array = np.asarray(load_matrix(matrix))
-        array = array[:, 0] if is_vector else array
+    if isinstance(values, ValuesView):
+        values = list(values)
+    is_plain = isinstance(values, (float, int, list, tuple, np.ndarray)) or not n_keys
+    array = np.asarray(values) if is_plain else _load_values(values)
     if array.dtype == object and all(isinstance(x, Real) for x in array.flat):
         array = array.astype(np.float64)
     if array.dtype.kind not in REAL_KINDS:
-        raise TypeError(
+        raise UnreadableError(
             f"values must be a dense array of real numbers; got {values!r:.80}. "
             "Convert them to float, without missing values."
         )
