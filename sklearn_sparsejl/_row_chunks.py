@@ -14,6 +14,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
 from functools import partial
 from itertools import chain, islice, pairwise
+from multiprocessing.util import Finalize
 from queue import Empty, SimpleQueue
 from threading import Event, Thread, local
 from typing import Any, NamedTuple, TypeVar
@@ -36,6 +37,7 @@ CHUNKS_IN_FLIGHT_PER_WORKER = 3
 # Waits are cut into steps this long, as on Windows none sees Ctrl-C.
 POLL_SECONDS = 0.2
 IDLE_PROCESS_SECONDS = 300
+BEFORE_QUEUES_CLOSE = 20  # multiprocessing closes them at priority 10
 
 _this_thread = local()
 # Processes take seconds to start, so a call leaves its pool for the next one.
@@ -222,6 +224,8 @@ def _map_on_processes(
     pool = _idle_pools.pop(key, None)
     if pool is None or not _is_alive(pool):
         pool = ProcessPoolExecutor(n_workers, timeout=IDLE_PROCESS_SECONDS)
+        # A child of multiprocessing waits for its own children before atexit runs.
+        Finalize(None, pool.shutdown, exitpriority=BEFORE_QUEUES_CLOSE)
     try:
         futures = (pool.submit(work, chunk) for chunk in chunks)
         yield from _results_in_order(futures, n_workers, lambda: False)
