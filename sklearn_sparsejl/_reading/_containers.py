@@ -138,6 +138,8 @@ def _arrow_table_or_column(X: Any) -> Table | Column:
     if hasattr(type(X), "to_list"):
         return _arrow_column(X)
     kind, chunks = read_arrow(X)
+    if kind.format == "+r" and hasattr(type(X), "__array__"):  # run-end encoded
+        return ArrayColumn(np.asarray(X))
     if kind.format != "+s":
         return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])
     parts = ((chunk.length, ArrowColumn(kind, chunk).fields()) for chunk in chunks)

@@ -43,7 +43,7 @@ def as_documents(X: Any) -> Iterable[Iterable[Any]]:
     if container is None and not np.iterable(X) and not np.isscalar(X):
         X = as_tensor(X, "X")
     if isinstance(container, Column):
-        return container.parts()
+        return [X] if _is_series_of_times(X, container) else container.parts()
     if isinstance(container, Table):
         if len(container.names) == 1:
             return (part for _, [column] in container.parts for part in column.parts())
@@ -68,6 +68,14 @@ def as_documents(X: Any) -> Iterable[Iterable[Any]]:
         column = np.asanyarray(X)
         return [ArrayColumn((np.asarray(X) if type(X) is np.matrix else column)[:, 0])]
     raise _not_one_column(f"shape {shape}", [0, 1])
+
+
+def _is_series_of_times(X: Any, column: Column) -> bool:
+    """An analyzer is due the Series' own objects, and not their labels or counts."""
+    if not hasattr(type(X), "to_list"):
+        return False
+    layout = getattr(getattr(column, "empty", None), "layout", "")
+    return layout.startswith("t") or getattr(X.dtype, "kind", None) in ("m", "M")
 
 
 def _not_one_column(found: str, names: Iterable[Any]) -> ValueError:

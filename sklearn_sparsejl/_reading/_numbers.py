@@ -70,9 +70,7 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
     if type(X) is not np.ndarray:
         refuse_masked(X, name)
         if isinstance(X, (list, tuple)):
-            X = np.asarray(X)
-            if X.dtype == np.float32:  # as in scikit-learn, a list has no dtype to keep
-                X = X.astype(np.float64)
+            X = _from_list(X)
         elif isinstance(X, (np.memmap, np.ma.MaskedArray)):
             X = np.asarray(X)
     is_vector = allow_vector and np.ndim(X) == 1
@@ -85,6 +83,14 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
     dtypes = [np.float64, np.float32]
     X = check_array(X, "csr", dtype=dtypes, ensure_all_finite=False, input_name=name)
     return Csr.of(X) if sparse.issparse(X) else X, is_vector  # a frame may be sparse
+
+
+def _from_list(rows: Any) -> np.ndarray:
+    array = np.asarray(rows)
+    if array.dtype.kind in "SU":  # one string has made strings of all the cells
+        return np.array(rows, dtype=object)
+    # As in scikit-learn, a list has no dtype to keep.
+    return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
 def _open(X: Any, name: str, allow_vector: bool) -> Any:

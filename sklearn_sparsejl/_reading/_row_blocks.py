@@ -56,6 +56,8 @@ def read_frame(X: Any, name: str) -> Any:
             X.iloc[:1].to_numpy(), X.iloc[:1].to_numpy()
         ):
             return X.to_numpy()  # its columns are one array
+    if len(dtypes) == 1 and hasattr(zoned := X.dtypes.iloc[0], "tz"):
+        return X.to_numpy(zoned.base)
     table: Any = recognise(X)
     blocks = read_table(table, name)
     return X.to_numpy() if blocks is None else blocks
@@ -71,10 +73,16 @@ def _numbers_of(column: Column) -> tuple[Any, int]:
 
 def read_cells(X: Any, table: Table | Column) -> Any:
     """A table or column that is not all numbers, for `check_array` to convert."""
+    columns = [table] if isinstance(table, Column) else table.schema
+    kinds = (getattr(getattr(c, "empty", c), "kind", None) for c in columns)
+    # pyarrow's __array__ can put a category in the place of a null.
+    is_coded = any(kind is not None and kind.dictionary for kind in kinds)
+    if hasattr(type(X), "__array__") and not is_coded:
+        array = np.asanyarray(X)
+        # The cells of a column may be rows.
+        return list(array) if array.dtype == object and array.ndim == 1 else array
     if isinstance(table, Column):
         return list(table)
-    if hasattr(type(X), "to_numpy"):  # polars, which gives dates as their counts
-        return X.to_numpy()
     rows = [row for _, part in table.parts for row in zip(*part, strict=True)]
     return np.array(rows, dtype=object)
 

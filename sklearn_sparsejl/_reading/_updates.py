@@ -95,6 +95,8 @@ def _buffered_keys(column: Column, first: int, operator: Operator) -> np.ndarray
     if column.number_type is not None:
         numbers = column.numbers(everything)
         if numbers.dtype.kind not in "iu":
+            if (missing := np.isnan(numbers)).any():
+                raise _bad_key(first + int(missing.argmax()), np.nan)
             return None
         signed = np.int64 if numbers.dtype.kind == "i" else np.uint64
         return np.require(numbers, signed, ["C", "A"]).view(np.uint64)

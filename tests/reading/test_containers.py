@@ -389,10 +389,33 @@ def test_columns_of_several_types_are_read_as_numbers(convert):
     assert_identical(sketch_rows(convert(columns), 2, random_state=0), expected)
 
 
-def test_dates_in_a_polars_frame_are_their_counts():
-    frame = pl.DataFrame({"day": [date(1970, 1, 3)], "size": [1.5]})
-    expected = sketch_rows([[2, 1.5]], 2, random_state=0)
-    assert_identical(sketch_rows(frame, 2, random_state=0), expected)
+@pytest.mark.parametrize(
+    "X",
+    [
+        pl.DataFrame({"day": [date(1970, 1, 2)], "size": [2.0]}),
+        pa.table({"from": [date(1970, 1, 2)], "to": [date(1970, 1, 3)]}),
+        pd.DataFrame(np.array([[1, 2]], "M8[ns]")),
+        pd.DataFrame({i: pd.to_datetime([i], utc=True) for i in (1, 2)}),
+        pl.Series([{"a": 1, "b": 2}]),
+        pa.array([[1, 2]]),
+        pd.Series([np.array([1, 2])]),
+        [[True, "2"]],
+    ],
+)
+def test_cells_that_numpy_makes_numbers_of_are_read(X):
+    expected = sketch_rows([[1, 2]], 2, random_state=0)
+    assert_identical(sketch_rows(X, 2, random_state=0), expected)
+
+
+def test_run_end_encoded_keys_are_expanded():
+    keys = pa.RunEndEncodedArray.from_arrays([2, 3], [7, 9])
+    assert_identical(sketched(keys), sketched([7, 7, 9]))
+
+
+@pytest.mark.parametrize("build", [pd.Series, pl.Series])
+def test_an_analyzer_gets_the_dates_of_a_series(build):
+    vectorizer = SparseJLTfidfVectorizer(analyzer=lambda day: [str(day.year)])
+    assert vectorizer.fit(build([datetime(2020, 1, 1)])).vocabulary_ == {"2020": 0}
 
 
 class OnDevice:
