@@ -1,8 +1,14 @@
 """Lazy results equal local ones, on threads and on a cluster of two processes."""
 
 import importlib
+import os
 import pickle
 import sys
+import time
+import warnings
+from collections import Counter
+from datetime import date
+from decimal import Decimal
 
 import cloudpickle
 import dask
@@ -16,7 +22,9 @@ from distributed import Client, Event, LocalCluster, as_completed, futures_of
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.random_projection import GaussianRandomProjection
 
 import sklearn_sparsejl
@@ -26,9 +34,10 @@ from sklearn_sparsejl import (
     SignConsistentProjection,
     SparseJLHasher,
     SparseJLProjection,
+    SparseJLTfidfVectorizer,
     SparseJLVectorizer,
 )
-from sklearn_sparsejl.dask import sketch_rows, transform
+from sklearn_sparsejl.dask import fit, sketch_rows, transform
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(60, 100)) * (RNG.random((60, 100)) < 0.3)
@@ -175,10 +184,13 @@ def test_results_that_differ_only_in_seed_do_not_share_tasks():
 def document_collections():
     series = dd.from_pandas(pd.Series(DOCUMENTS, name="text"), npartitions=3)
     padded = db.from_sequence([None] * 20 + DOCUMENTS, partition_size=10)
+    gaps = dd.from_pandas(pd.Series([""] * 30 + DOCUMENTS), npartitions=4)
     return {
         "bag with empty partitions": padded.filter(bool),
         "series": series,
         "frame": series.to_frame(),
+        "series with empty partitions": gaps[gaps != ""],
+        "column": da.from_array(np.array(DOCUMENTS, object)[:, None], ((9, 0, 21), 1)),
         "array": da.from_array(np.array(DOCUMENTS), chunks=7),
     }
 
@@ -201,6 +213,158 @@ def test_records_are_hashed_from_a_bag_or_a_frame():
         dd.from_pandas(pd.DataFrame(records), npartitions=3),
     ):
         assert_matches(transform(hasher, collection), hasher.transform(records))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"categorical": ["rooms"]}, {"interactions": "pairs", "s": 2}],
+    ids=str,
+)
+def test_a_hashers_schema_and_crosses_reach_every_partition(options):
+    frame = pd.DataFrame(
+        {"city": ["Oslo", None, "Lima"] * 4, "zip": [101, 202] * 6, "rooms": range(12)}
+    )
+    fitted_on = frame.astype({"zip": "category"})
+    hasher = SparseJLHasher(256, **options).fit(fitted_on)
+    for collection in (
+        dd.from_pandas(frame, npartitions=3),
+        db.from_sequence(frame.to_dict("records"), npartitions=3),
+        da.from_array(frame.to_numpy(), chunks=(5, 2)),
+    ):
+        assert_matches(transform(hasher, collection), hasher.transform(fitted_on))
+
+
+@pytest.mark.parametrize("kind", document_collections())
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"min_df": 2, "max_df": 0.9, "dtype": np.float32},
+        {"max_features": 11, "ngram_range": (1, 2)},
+        {"vocabulary": ["tea", "absent", "25"]},
+    ],
+    ids=str,
+)
+def test_tfidf_is_scikit_learns_on_all_the_documents(kind, options):
+    collection, ours = document_collections()[kind], SparseJLTfidfVectorizer(**options)
+    theirs = TfidfVectorizer(**options).fit(DOCUMENTS)
+    assert fit(ours, collection, split_every=2) is ours
+    assert ours.vocabulary_ == theirs.vocabulary_
+    assert_array_equal(ours.idf_, clone(ours).fit(DOCUMENTS).idf_)
+    assert_matches(transform(ours, collection), theirs.transform(DOCUMENTS))
+
+
+def test_a_fit_replaces_the_last_and_can_be_continued_locally():
+    vectorizer = SparseJLTfidfVectorizer(n_components=16).fit(["forgotten words"])
+    fit(vectorizer, db.from_sequence(DOCUMENTS[:20], npartitions=3))
+    vectorizer.partial_fit(DOCUMENTS[20:])
+    expected = clone(vectorizer).fit_transform(DOCUMENTS)
+    result = transform(vectorizer, db.from_sequence(DOCUMENTS, npartitions=2))
+    vectorizer.idf_[:] = 0
+    assert_matches(result, expected)
+
+
+def test_counts_are_merged_a_few_at_a_time(monkeypatch):
+    sizes, add_counts = [], sklearn_sparsejl.dask.add_counts
+
+    def add_and_note(parts):
+        sizes.append(len(parts))
+        return add_counts(parts)
+
+    monkeypatch.setattr("sklearn_sparsejl.dask.add_counts", add_and_note)
+    bag = db.from_sequence(DOCUMENTS[:9], partition_size=1)
+    fit(SparseJLTfidfVectorizer(), bag, split_every=3)
+    assert sizes == [3, 3, 3, 3]
+
+
+def test_a_failed_fit_says_why_and_changes_nothing():
+    vectorizer, bag = SparseJLTfidfVectorizer().fit(["kept"]), db.from_sequence(["aa"])
+    with pytest.raises(ValueError, match="empty vocabulary"):
+        fit(vectorizer, bag.filter(str.isdigit))
+    with pytest.raises(ValueError, match="Document 0 is missing"):
+        fit(vectorizer, db.from_sequence(["aa", None]))
+    with pytest.raises(TypeError, match=r"got list.*vectorizer\.fit"):
+        fit(vectorizer, DOCUMENTS)
+    with pytest.raises(ValueError, match="split_every=1"):
+        fit(vectorizer, bag, split_every=1)
+    assert vectorizer.vocabulary_ == {"kept": 0}
+    with pytest.raises(TypeError, match="got SparseJLVectorizer"):
+        fit(SparseJLVectorizer(), bag)
+    with pytest.raises(NotFittedError):
+        transform(SparseJLTfidfVectorizer(), bag)
+
+
+OBJECTS = {
+    "lists": [["a"], ["b", "c"], [], ["d"]],
+    "dicts": [{"a": 1}, {"b": 2}, {"a": 3}, {}],
+    "bytes": [b"a", b"b", b"c", b"d"],
+    "bools": [True, None, False, True],
+    "decimals": [Decimal("1.5")] * 4,
+    "mixed": ["a", "b", "c", 4],
+}
+SOURCES = {
+    "pandas": lambda frame: dd.from_pandas(frame, npartitions=2),
+    "delayed": lambda frame: dd.from_delayed(
+        [dask.delayed(frame[:2]), dask.delayed(frame[2:])]
+    ),
+    "map": lambda frame: dd.from_map(lambda i: frame[i : i + 2], [0, 2]),
+}
+for_each_source = pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
+
+
+def object_frame(cells):
+    return pd.DataFrame({"cell": pd.Series(cells, dtype=object)})
+
+
+@for_each_source
+@pytest.mark.parametrize("kind", OBJECTS)
+def test_objects_that_become_text_are_reported_and_the_remedy_works(kind, source):
+    frame, hasher = object_frame(OBJECTS[kind]), SparseJLHasher(64)
+    with pytest.warns(UserWarning, match=r"'cell'.*dataframe\.convert-string"):
+        transform(hasher, source(frame)).compute()
+    with dask.config.set({"dataframe.convert-string": False}):
+        collection = source(frame)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        assert_matches(transform(hasher, collection), hasher.transform(frame))
+
+
+@for_each_source
+@pytest.mark.parametrize(
+    "derive",
+    [
+        lambda x: x["cell"],
+        lambda x: x.rename(columns={"cell": "new"}),
+        lambda x: x.persist(),
+    ],
+    ids=["series", "renamed", "persisted"],
+)
+def test_lists_are_reported_after_further_steps(source, derive):
+    with pytest.warns(UserWarning, match=r"dataframe\.convert-string"):
+        fit(SparseJLTfidfVectorizer(), derive(source(object_frame([["aa", "bb"]] * 4))))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@for_each_source
+def test_real_text_and_unused_objects_raise_no_alarm(source):
+    texts = {
+        "printed": ["['a']", "[]", "{'a': 1}", "(1, 2)"],
+        "flags": ["True", "False", None, "True"],
+        "codes": ["1.5", "007", "b'a'", "4"],
+        "days": [date(2020, 1, 1)] * 4,
+    }
+    frame, hasher = pd.DataFrame(texts, dtype=object), SparseJLHasher(64)
+    collection = source(frame.assign(unused=OBJECTS["lists"]))[list(texts)]
+    assert_matches(transform(hasher, collection), hasher.transform(frame))
+    frame = frame.assign(printed=["[sic]", "[1] note", "(a)", "{b}"])
+    assert_matches(transform(hasher, source(frame).persist()), hasher.transform(frame))
+
+
+def test_a_projection_names_the_setting_that_made_text_of_its_numbers():
+    frame = object_frame(OBJECTS["decimals"])
+    projection = SparseJLProjection(1).fit(frame.astype(float))
+    with pytest.raises(ValueError, match=r"\['cell'\].*dataframe\.convert-string"):
+        transform(projection, dd.from_pandas(frame, npartitions=2))
 
 
 def test_blocks_stay_arrays_when_frames_are_asked_for():
@@ -293,6 +457,49 @@ def test_a_cluster_hashes_then_projects_then_sketches_documents(client):
     sketch = sketch_rows(projected.compute_chunk_sizes(), 4, random_state=0)
     expected = sklearn_sparsejl.sketch_rows(expected, 4, random_state=0)
     assert_matches(sketch, expected, client)
+
+
+def test_a_cluster_fits_tfidf_and_each_worker_gets_its_terms_once(client, tmp_path):
+    class Noted(SparseJLTfidfVectorizer):
+        def __setstate__(self, state):
+            super().__setstate__(state)
+            if hasattr(self, "idf_"):
+                (tmp_path / f"loaded {os.getpid()} {os.urandom(8).hex()}").touch()
+
+        def transform(self, documents):
+            (tmp_path / f"used {os.getpid()} {os.urandom(8).hex()}").touch()
+            return super().transform(documents)
+
+    def count(event):
+        return Counter(int(p.name.split()[1]) for p in tmp_path.glob(f"{event} *"))
+
+    bag = db.from_sequence(DOCUMENTS, partition_size=1)
+    with dask.config.set(scheduler=client):
+        vectorizer = fit(Noted(min_df=2), bag)
+    expected = TfidfVectorizer(min_df=2).fit_transform(DOCUMENTS)
+    assert_matches(transform(vectorizer, bag), expected, client)
+    assert count("used").total() == 30
+    assert {count("loaded")[worker] for worker in count("used")} == {1}
+
+
+def test_the_graph_holds_the_terms_once_and_no_counts():
+    vectorizer = SparseJLTfidfVectorizer().fit(map("word{}".format, range(20_000)))
+    graph = transform(vectorizer, db.from_sequence(DOCUMENTS, npartitions=10)).dask
+    sizes = sorted(len(cloudpickle.dumps(task)) for task in dict(graph).values())
+    assert sizes[-2] < 5000 < 200_000 < sizes[-1] < len(pickle.dumps(vectorizer))
+
+
+def test_a_workers_warning_of_converted_objects_reaches_the_client(client):
+    frame = object_frame(OBJECTS["lists"])
+    collection = dd.from_delayed([dask.delayed(frame)], meta=frame[:0])
+    result = transform(SparseJLHasher(8), collection)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        result.compute(scheduler=client)
+        deadline = time.monotonic() + PATIENCE  # it travels apart from the result
+        while not any("convert-string" in str(w.message) for w in caught):
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
 
 
 def test_errors_and_settings_cross_between_client_and_workers(client):

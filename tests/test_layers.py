@@ -22,6 +22,7 @@ LAYERS = [
     "_sketches",
     "_estimators",
     "_diagnostics",
+    "_dask",
     "dask",
     "_onnx",
     "onnx",

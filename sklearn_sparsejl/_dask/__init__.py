@@ -1,0 +1,1 @@
+"""What `sklearn_sparsejl.dask` is made of. Importing its modules needs Dask."""
