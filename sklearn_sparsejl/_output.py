@@ -66,7 +66,7 @@ def check_nameable(n_outputs: int) -> int:
 def refuse_long_display(n_outputs: int) -> None:
     """Keep a notebook's display from building many names, to show a hundred of them.
 
-    It asks every step of a pipeline, with no hook to say no, and shows none on an error.
+    It asks every step of a pipeline, with no hook to say no; on an error it shows none.
     """
     if n_outputs > MAX_DISPLAYED_OUTPUTS and any(
         frame.f_code is estimator_html_repr.__code__

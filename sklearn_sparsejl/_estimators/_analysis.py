@@ -154,8 +154,8 @@ def _compilable_pattern(vectorizer: Any) -> Any:
             re.compile(vectorizer.token_pattern)
         except (TypeError, re.error) as error:
             raise PatternError(
-                "token_pattern must be a regular expression, unless there is a tokenizer; "
-                f"got token_pattern={vectorizer.token_pattern!r}: {error}."
+                "token_pattern must be a regular expression, unless there is a "
+                f"tokenizer; got token_pattern={vectorizer.token_pattern!r}: {error}."
             ) from None
         is_text = isinstance(vectorizer.token_pattern, str)
         pattern = parse_pattern(vectorizer.token_pattern) if is_text else None

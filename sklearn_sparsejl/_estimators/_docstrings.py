@@ -33,7 +33,7 @@ analyzer : {{"word", "char", "char_wb"}} or callable, default="word"
     callable takes a decoded document and returns its features.""".lstrip(),
     "missing": """\
 missing : {{"error", "empty"}}, default="error"
-    Whether a document that is None, NaN, null or masked is an error or a row of zeros.""",
+    Whether a document that is None, NaN, null or masked is an error or an empty row.""",
     "eps": """\
 eps : float, default=0.1
     With "auto", the relative error allowed in **squared** distances.""",

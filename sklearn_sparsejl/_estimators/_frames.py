@@ -51,10 +51,8 @@ class _Framer(TransformerMixin):
     """Has scikit-learn put a result into a frame, with the index of the input."""
 
     def __init__(self, estimator: Any, result: np.ndarray) -> None:
-        self.get_feature_names_out, self.result = (
-            estimator.get_feature_names_out,
-            result,
-        )
+        self.get_feature_names_out = estimator.get_feature_names_out
+        self.result = result
 
     def transform(self, X: Any) -> Any:
         return self.result

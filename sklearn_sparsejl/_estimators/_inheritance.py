@@ -1,4 +1,4 @@
-"""What it takes for users' subclasses to work as they do with scikit-learn's classes."""
+"""What it takes for users' subclasses to work as those of scikit-learn's classes."""
 
 from typing import Any, TypeVar
 
@@ -29,6 +29,6 @@ def with_defaults(state: dict[str, Any], **defaults: Any) -> dict[str, Any]:
 
 
 def listed_attributes(estimator: Any, costly: str) -> list[str]:
-    """``dir``, without an attribute that is built on access: notebooks read them all."""
+    """``dir``, less an attribute that is built on access: notebooks read them all."""
     names = (name for name in object.__dir__(estimator) if name != costly)
     return [name for name in names if hasattr(estimator, name)]

@@ -97,9 +97,11 @@ def check_feature_list(features: Any) -> None:
         )
 
 
-def hash_columns(operator: Operator, batches: Iterable[Any]) -> Any:
+def hash_columns(
+    operator: Operator, batches: Iterable[Any], binary: bool = False
+) -> Any:
     """The matrix for batches of samples that have one feature each."""
-    append, m = FeatureHashing(operator).append_features, operator.n_components
+    append, m = FeatureHashing(operator, binary).append_features, operator.n_components
     return as_output(stack_batches(append, batches, m, np.dtype(float), 1))
 
 

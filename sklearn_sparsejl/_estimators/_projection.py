@@ -3,6 +3,7 @@
 import warnings
 from abc import abstractmethod
 from bisect import bisect_left
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.random_projection import BaseRandomProjection
 from sklearn.utils.validation import check_is_fitted
 
+from .._errors import ParameterError
 from .._operator import Csr, Matrix, check_format_version, real_dtype
 from .._operator_parameters import resolve_seed
 from .._output import as_output, check_nameable
@@ -265,8 +267,8 @@ class HashedProjection(BaseRandomProjection):
         if n_components <= min(n_features, MAX_COMPONENTS):
             return n_components
         raise ValueError(
-            f"With n_components='auto', eps={self.eps:f} and n_samples={n_samples} lead "
-            f"to a target dimension of {n_components} which is larger than the "
+            f"With n_components='auto', eps={self.eps:f} and n_samples={n_samples} "
+            f"lead to a target dimension of {n_components} which is larger than the "
             f"original space with n_features={n_features}. "
             f"{self._suggest_eps(n_samples, min(n_features, MAX_COMPONENTS))} set "
             "n_components to an integer; calibrate() finds one for your data."
@@ -290,7 +292,9 @@ class HashedProjection(BaseRandomProjection):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         if self.dtype is not None:
-            tags.transformer_tags.preserves_dtype = [check_float_type(self.dtype).name]
+            with suppress(ParameterError):  # for fit to raise, and not a display
+                name = check_float_type(self.dtype).name
+                tags.transformer_tags.preserves_dtype = [name]
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -42,8 +42,7 @@ class HashingMixin(NamedColumnsMixin):
         if dtype.kind in "biu" and operator.s > 1:
             raise ParameterError(
                 f"s={operator.s} gives values that are multiples of 1/sqrt(s), which "
-                f"dtype={dtype} cannot hold. Use a floating dtype, "
-                "or s=1."
+                f"dtype={dtype} cannot hold. Use a floating dtype, or s=1."
             )
         return operator
 
@@ -97,9 +96,11 @@ class HashingMixin(NamedColumnsMixin):
             normalisation.
         """
         check_feature_list(features)
-        operator = self._make_hashing().operator
+        hashing = self._make_hashing()
+        operator = hashing.operator
         samples = ([feature] for feature in features)
-        return hash_columns(operator, FeatureHashing(operator).pack(samples, "string"))
+        batches = FeatureHashing(operator).pack(samples, "string")
+        return hash_columns(operator, batches, hashing.binary)
 
     def explain(self, weights: Any, X: Any, top: int = 10) -> Ranking | list[Ranking]:
         """List the features of X that a linear model's weights favour most.

@@ -16,7 +16,7 @@ BATCH_CHARACTERS = 1 << 20
 
 
 class TextMixin:
-    """Extends one of scikit-learn's vectorizers, which must follow it among the bases."""
+    """Extends a vectorizer of scikit-learn's, which must follow it among the bases."""
 
     input: str
     encoding: str
