@@ -14,12 +14,12 @@ from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction import FeatureHasher
-from sklearn.feature_extraction.text import HashingVectorizer
+from sklearn.feature_extraction.text import HashingVectorizer, TfidfVectorizer
 from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.random_projection import BaseRandomProjection, SparseRandomProjection
-from sklearn.utils import estimator_html_repr
+from sklearn.utils import estimator_html_repr, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sklearn_sparsejl import (
@@ -28,6 +28,7 @@ from sklearn_sparsejl import (
     SignConsistentProjection,
     SparseJLHasher,
     SparseJLProjection,
+    SparseJLTfidfVectorizer,
     SparseJLVectorizer,
 )
 
@@ -50,6 +51,8 @@ for_each_projection = pytest.mark.parametrize("cls", PROJECTIONS)
         FastJLProjection(2, n_intermediate=4, compute_inverse_components=True),
         SparseJLHasher(),
         SparseJLVectorizer(),
+        SparseJLTfidfVectorizer(),
+        SparseJLProjection(2, dtype=np.float64),
     ]
 )
 def test_scikit_learns_checks(estimator, check):
@@ -58,9 +61,13 @@ def test_scikit_learns_checks(estimator, check):
 
 @pytest.mark.parametrize(
     ("ours", "theirs"),
-    [(SparseJLHasher, FeatureHasher), (SparseJLVectorizer, HashingVectorizer)],
+    [
+        (SparseJLHasher, FeatureHasher),
+        (SparseJLVectorizer, HashingVectorizer),
+        (SparseJLTfidfVectorizer, TfidfVectorizer),
+    ],
 )
-def test_hashers_begin_with_the_parameters_they_replace(ours, theirs):
+def test_replacements_begin_with_the_parameters_they_replace(ours, theirs):
     def describe(cls):
         return [
             (p.name, p.kind, p.default)
@@ -70,7 +77,9 @@ def test_hashers_begin_with_the_parameters_they_replace(ours, theirs):
     assert describe(ours)[: len(describe(theirs))] == describe(theirs)
 
 
-@pytest.mark.parametrize("cls", [*PROJECTIONS, SparseJLHasher, SparseJLVectorizer])
+@pytest.mark.parametrize(
+    "cls", [*PROJECTIONS, SparseJLHasher, SparseJLVectorizer, SparseJLTfidfVectorizer]
+)
 def test_every_parameter_is_documented(cls):
     documented = inspect.getdoc(cls)
     assert "$" not in documented
@@ -116,6 +125,45 @@ def test_frames_in_and_out_under_auto(cls, library, frame):
         projection.transform(X[list(X.columns)[::-1]])
     with pytest.warns(UserWarning, match="does not have valid feature names"):
         projection.transform(values)
+
+
+@for_each_projection
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("dtype", [np.float32, "float64"])
+@pytest.mark.parametrize("given", [np.float32, np.float64, np.int8])
+def test_dtype_sets_the_type_of_all_that_a_projection_gives(
+    cls, container, dtype, given
+):
+    X = container(np.arange(60).reshape(3, 20).astype(given))
+    projection = clone(cls(4, dtype=dtype, random_state=0))
+    projected = projection.fit_transform(X)
+    expected = cls(4, random_state=0).fit_transform(X.astype(dtype))
+    assert_identical(projected, expected)
+    assert_identical(projection.transform(X), expected)
+    assert projection.components_.dtype == dtype
+    assert projection.inverse_transform(projected).dtype == dtype
+    assert get_tags(projection).transformer_tags.preserves_dtype == [
+        np.dtype(dtype).name
+    ]
+
+
+@for_each_projection
+def test_a_bad_dtype_is_refused_by_fit_and_not_by_a_display(cls):
+    projection = cls(2, dtype=np.int32)
+    assert cls.__name__ in estimator_html_repr(projection)
+    with pytest.raises(ValueError, match=r"dtype must be numpy\.float32"):
+        projection.fit(np.eye(3))
+
+
+def test_grid_search_swaps_our_tfidf_with_scikit_learns():
+    texts, y = ["good film", "bad film"] * 6, [1, 0] * 6
+    pipeline = Pipeline([("text", TfidfVectorizer()), ("classify", RidgeClassifier())])
+    grid = [
+        {"text__sublinear_tf": [True]},
+        {"text": [SparseJLTfidfVectorizer()], "text__n_components": [None, 64]},
+    ]
+    search = GridSearchCV(pipeline, grid, cv=2, error_score="raise").fit(texts, y)
+    assert list(search.cv_results_["mean_test_score"]) == [1, 1, 1]
 
 
 def test_grid_search_swaps_ours_with_scikit_learns():
