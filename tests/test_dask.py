@@ -316,17 +316,23 @@ def object_frame(cells):
     return pd.DataFrame({"cell": pd.Series(cells, dtype=object)})
 
 
+def skip_if_objects_are_kept(source):
+    if isinstance(source(object_frame(OBJECTS["lists"])).compute().iloc[0, 0], list):
+        pytest.skip("This release of Dask does not convert such a source.")
+
+
 @for_each_source
 @pytest.mark.parametrize("kind", OBJECTS)
 def test_objects_that_become_text_are_reported_and_the_remedy_works(kind, source):
     frame, hasher = object_frame(OBJECTS[kind]), SparseJLHasher(64)
-    with pytest.warns(UserWarning, match=r"'cell'.*dataframe\.convert-string"):
-        transform(hasher, source(frame)).compute()
     with dask.config.set({"dataframe.convert-string": False}):
         collection = source(frame)
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         assert_matches(transform(hasher, collection), hasher.transform(frame))
+    skip_if_objects_are_kept(source)
+    with pytest.warns(UserWarning, match=r"'cell'.*dataframe\.convert-string"):
+        transform(hasher, source(frame)).compute()
 
 
 @for_each_source
@@ -340,8 +346,15 @@ def test_objects_that_become_text_are_reported_and_the_remedy_works(kind, source
     ids=["series", "renamed", "persisted"],
 )
 def test_lists_are_reported_after_further_steps(source, derive):
+    skip_if_objects_are_kept(source)
     with pytest.warns(UserWarning, match=r"dataframe\.convert-string"):
         fit(SparseJLTfidfVectorizer(), derive(source(object_frame([["aa", "bb"]] * 4))))
+
+
+def test_a_series_of_lists_is_reported_at_the_call():
+    series = dd.from_pandas(pd.Series(OBJECTS["lists"]), npartitions=2)
+    with pytest.warns(UserWarning, match=r"type list.*dataframe\.convert-string"):
+        transform(SparseJLHasher(input_type="string"), series)
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
@@ -491,7 +504,7 @@ def test_the_graph_holds_the_terms_once_and_no_counts():
 
 def test_a_workers_warning_of_converted_objects_reaches_the_client(client):
     frame = object_frame(OBJECTS["lists"])
-    collection = dd.from_delayed([dask.delayed(frame)], meta=frame[:0])
+    collection = dd.from_map(lambda _: frame, [0], meta=frame[:0])
     result = transform(SparseJLHasher(8), collection)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -65,7 +65,8 @@ def _follow_graph(collection: Any, names: list[Any]) -> tuple[Any, str | None, b
 
 def _suspects(source: Any, names: list[Any]) -> list[Any]:
     """The columns of a source that the text columns `names` may have come from."""
-    columns = list(source.columns)
+    meta = source._meta
+    columns = list(meta.columns) if meta.ndim == 2 else [meta.name]
     return names if set(names) <= set(columns) else columns
 
 

@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import dask.array as da
 import numpy as np
+from dask import config
 from dask.base import tokenize
 from dask.delayed import delayed
 from dask.highlevelgraph import HighLevelGraph
@@ -19,7 +20,9 @@ def split_rows(collection: Any) -> tuple[Sequence[Any], Sequence[float]]:
     if isinstance(collection, da.Array):
         whole_rows = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
         return whole_rows.to_delayed().ravel(), whole_rows.chunks[0]
-    partitions = collection.to_delayed()
+    # Dask 2024 would turn objects into text here, however the frame was built.
+    with config.set({"dataframe.convert-string": False}):
+        partitions = collection.to_delayed()
     return partitions, [np.nan] * len(partitions)
 
 

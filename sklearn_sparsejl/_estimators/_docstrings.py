@@ -33,7 +33,7 @@ analyzer : {{"word", "char", "char_wb"}} or callable, default="word"
     callable takes a decoded document and returns its features.""".lstrip(),
     "missing": """\
 missing : {{"error", "empty"}}, default="error"
-    Whether a document that is None, NaN, null or masked is an error or an empty row.""",
+    Whether a missing document (None, NaN, null, masked) is an error or all zeros.""",
     "eps": """\
 eps : float, default=0.1
     With "auto", the relative error allowed in **squared** distances.""",

@@ -71,6 +71,8 @@ def _frame_dense_output(method: Callable[..., Any]) -> Callable[..., Any]:
         if container == "default":
             return result
         X = args[0] if args else kwargs.get("raw_documents", kwargs.get("raw_X"))
+        if container == "pandas" and hasattr(type(X), "to_frame"):
+            X = X.to_frame()  # scikit-learn 1.6 keeps the index of a frame only
         return _Framer(self, result).set_output(transform=container).transform(X)
 
     return wrapper
