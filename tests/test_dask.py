@@ -62,6 +62,8 @@ def local_scheduler():
 @pytest.fixture(scope="module")
 def client():
     with (
+        # A stolen task is sent twice, and one test counts what is sent.
+        dask.config.set({"distributed.scheduler.work-stealing": False}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,

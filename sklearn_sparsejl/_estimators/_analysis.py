@@ -83,7 +83,8 @@ class Analysis:
             is_word = vectorizer.analyzer == "word"
             self._compiled = Analyzer(
                 vectorizer.analyzer,
-                *vectorizer.ngram_range,
+                vectorizer.ngram_range[0],
+                vectorizer.ngram_range[1],
                 lowercase=bool(vectorizer.lowercase) and self._preprocess is None,
                 strip_accents=strip if self._preprocess is None else None,
                 pattern=pattern,
@@ -146,7 +147,7 @@ def _compilable_pattern(vectorizer: Any) -> Any:
     if callable(vectorizer.analyzer):
         return None
     if vectorizer.analyzer != "word":
-        pattern = ANYTHING
+        pattern: Any = ANYTHING
     elif vectorizer.tokenizer is not None:
         pattern = NON_SPACES if vectorizer.tokenizer is str.split else None
     else:

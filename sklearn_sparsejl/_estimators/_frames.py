@@ -70,7 +70,7 @@ def _frame_dense_output(method: Callable[..., Any]) -> Callable[..., Any]:
         container = container or get_config()["transform_output"]
         if container == "default":
             return result
-        X = args[0] if args else kwargs.get("raw_documents", kwargs.get("raw_X"))
+        X: Any = args[0] if args else kwargs.get("raw_documents", kwargs.get("raw_X"))
         if container == "pandas" and hasattr(type(X), "to_frame"):
             X = X.to_frame()  # scikit-learn 1.6 keeps the index of a frame only
         return _Framer(self, result).set_output(transform=container).transform(X)
