@@ -138,7 +138,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
             This hasher.
         """
         self._validate_params()  # those that a subclass declares
-        reader = self._reader(self._make_hashing(), None)
+        hashing = self._make_hashing()
+        reader = self._reader(hashing, None)
         schema, is_tokens = learn_schema(X, self.input_type, reader)
         for name in LEARNED:
             vars(self).pop(name, None)
@@ -146,9 +147,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
             self._schema = schema._asdict()  # plain values, for pickles
             self.feature_names_in_ = np.array(schema.names, dtype=object)
             self.n_features_in_ = len(schema.names)
-            self.label_columns_ = self._reader(
-                self._make_hashing(), schema
-            ).label_columns()
+            self.label_columns_ = self._reader(hashing, schema).label_columns()
         if is_tokens:
             self._reads_tokens = True
         return self
@@ -205,7 +204,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
 
 def _column_names(names: Any) -> tuple[str, ...] | None:
     """Names as strings; None if this is no list of names."""
-    if isinstance(names, (str, bytes)) or not hasattr(names, "__len__"):
+    is_list = hasattr(names, "__len__") and np.iterable(names)
+    if isinstance(names, (str, bytes)) or not is_list:
         return None
     are_names = all(
         isinstance(n, (str, int, np.integer)) and type(n) is not bool for n in names
@@ -227,7 +227,7 @@ def _check_categorical(value: Any) -> tuple[str, ...] | bool | None:
 def _check_interactions(value: Any) -> Interactions:
     if value is None or (isinstance(value, str) and value == "pairs"):
         return value
-    is_list = isinstance(value, (list, tuple, np.ndarray))
+    is_list = isinstance(value, (list, tuple, np.ndarray)) and np.iterable(value)
     # A set has no order to join features in.
     tuples = (
         [None if isinstance(x, (set, frozenset)) else _column_names(x) for x in value]
@@ -237,8 +237,9 @@ def _check_interactions(value: Any) -> Interactions:
     checked = tuple(names for names in tuples if names and len(names) > 1)
     if len(checked) < len(tuples):
         raise ParameterError(
-            "interactions must be a list of tuples of two or more column names, such as "
-            f"[('city', 'hour')], 'pairs' or None; got interactions={value!r:.200}."
+            "interactions must be a list of tuples of two or more column names, such "
+            "as [('city', 'hour')], 'pairs' or None; got "
+            f"interactions={value!r:.200}."
         )
     return checked
 

@@ -198,9 +198,12 @@ def read_arrow(source):
     return read_type(given), iter([view_array(owner, &owner.array)])
 
 
-def copy_strings(const int64_t[:] starts, const int64_t[:] ends, const uint8_t[::1] text):
+def copy_strings(
+    const int64_t[:] starts, const int64_t[:] ends, const uint8_t[::1] text
+):
     """Copy text[starts[i]:ends[i]] for each i."""
-    cdef int64_t i, length, n_bytes = 0, n_strings = starts.shape[0], size = text.shape[0]
+    cdef int64_t i, length, n_bytes = 0, n_strings = starts.shape[0]
+    cdef int64_t size = text.shape[0]
     cdef bint is_sound = True, is_run = True
     with nogil:
         for i in range(n_strings):
@@ -230,7 +233,9 @@ def copy_views(const int32_t[:, ::1] views, list buffers):
     """Copy string views: a length, then 12 bytes, or 4 and where the string lies."""
     cdef int64_t i, n_bytes = 0, n_strings = views.shape[0], n_buffers = len(buffers)
     cdef const int64_t[::1] sizes = np.array([len(b) for b in buffers], np.int64)
-    cdef const size_t[::1] places = np.array([b.ctypes.data for b in buffers], np.uintp)
+    cdef const size_t[::1] places = np.array(
+        [b.ctypes.data for b in buffers], np.uintp
+    )
     cdef const int32_t *view
     cdef bint is_sound = True
     with nogil:

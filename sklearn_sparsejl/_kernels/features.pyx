@@ -40,7 +40,9 @@ PackedFeatures = namedtuple(
 
 MAX_CROSSES = _c.SJL_MAX_CROSSES
 
-cdef frozenset NUMPY_NUMBERS = frozenset(np.dtype(code).type for code in "?bhilqBHILQefdg")
+cdef frozenset NUMPY_NUMBERS = frozenset(
+    np.dtype(code).type for code in "?bhilqBHILQefdg"
+)
 
 cdef enum:
     ITEMS_AHEAD = 128
@@ -70,7 +72,7 @@ cdef class _Packer:
     cdef int64_t position
     cdef bint weighted, has_columns
     cdef object reader
-    # Records only: each key's (number, name, whether numbers are values, and text is not)
+    # Records only: each key's number, then what the reader's `describe` says of it
     cdef dict columns
     cdef int32_t column
 
@@ -289,7 +291,9 @@ cdef _c.sjl_features as_features(packed) except *:
 cdef _c.sjl_crosses as_crosses(crosses) except *:
     ranks, starts, members = crosses
     n_tuples = 0 if starts is None else len(starts) - 1
-    return _c.sjl_crosses(start_of(ranks), n_tuples, start_of(starts), start_of(members))
+    return _c.sjl_crosses(
+        start_of(ranks), n_tuples, start_of(starts), start_of(members)
+    )
 
 
 cdef bint check_crosses(int status, int64_t position) except -1:

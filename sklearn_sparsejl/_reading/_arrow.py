@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 from decimal import Decimal
 from functools import cached_property
 from itertools import pairwise
@@ -23,7 +23,7 @@ from ._columns import (
     object_cells,
     text_cells,
 )
-from ._labels import EPOCH, CellError, Role, duration_text, moment_text
+from ._labels import CellError, Role, duration_text, moment_text
 
 # By Arrow's format strings
 NUMBERS = {
@@ -39,7 +39,7 @@ BINARY = ("z", "Z", "vz")
 LISTS = ("+l", "+L", "+w", "+m")
 NANOSECONDS = {"D": 86_400 * 10**9, "s": 10**9, "m": 10**6, "u": 10**3, "n": 1}
 TIMES = re.compile("t[dtsD][Dsmun]")
-READABLE = {*NUMBERS, *TEXT, *BINARY, *LISTS, "+s", "n", "d", "w"}
+READABLE = {*NUMBERS, *TEXT, *BINARY, *LISTS, "+s", "n", "d", "w", "tin"}
 READABLE_EXTENSIONS = ("", "arrow.uuid", "arrow.json")
 
 
@@ -189,7 +189,7 @@ class ArrowColumn(Column):
         return [data.buffer(2 + i, np.uint8, size) for i, size in enumerate(sizes)]
 
     def strings(self, rows: slice, valid: np.ndarray | None) -> Strings:
-        """A copy of text or binary cells; empty where not valid, as those hold anything."""
+        """A copy of text or binary cells. Nulls may hold anything, and come empty."""
         if self.layout[0] == "v":
             views = self._buffer(1, np.int32, rows, 4).reshape(-1, 4)
             strings = copy_views(
@@ -218,12 +218,22 @@ class ArrowColumn(Column):
         spell: Callable[[int], str] = {
             "s": lambda count: moment_text(count, zone),
             "D": duration_text,
-            "d": lambda count: moment_text(count)[: len(str(date.min))],
-            "t": lambda count: str(
-                (EPOCH + timedelta(microseconds=count // 1000)).time()
-            ),
+            "d": lambda count: moment_text(count).partition(" ")[0],
+            "t": lambda count: moment_text(count - count % 1000).partition(" ")[2],
         }[self.layout[1]]
         return lambda count: spell(int(count) * unit)
+
+    def _spell_intervals(self, rows: slice, valid: np.ndarray | None) -> list[str]:
+        """Months, days and nanoseconds, which is how DuckDB gives durations."""
+        words = self._buffer(1, np.int64, rows, 2).reshape(-1, 2)
+        words = words if valid is None else words * valid[:, None]
+        months, days = words.view(np.int32).T[:2]
+        if months.any():
+            raise CellError("has months, of no fixed length. Convert them to days.")
+        return [
+            duration_text(n_days * NANOSECONDS["D"] + rest)
+            for n_days, rest in zip(days.tolist(), words[:, 1].tolist(), strict=True)
+        ]
 
     def to_list(self, rows: slice) -> list[Any]:
         """See `Column`. Times come as their labels."""
@@ -265,6 +275,8 @@ class ArrowColumn(Column):
             ]
         if layout == "n":
             return [None] * n_rows
+        if layout == "tin":
+            return self._spell_intervals(rows, valid)
         if layout[0] == "t":
             counts = self._values(rows)
             return list(
@@ -338,5 +350,6 @@ def _time_zone(name: str) -> tzinfo | None:
         return timezone.utc if name == "UTC" else ZoneInfo(name) if name else None
     except (LookupError, ValueError):
         raise CellError(
-            f"is in the unknown time zone {name!r}. Install tzdata, or convert it to UTC."
+            f"is in the unknown time zone {name!r}. Install tzdata, or convert it to "
+            "UTC."
         ) from None

@@ -31,6 +31,8 @@ class Column(ABC):
 
     #: The type of its numbers, if that is all it can hold
     number_type: np.dtype | None = None
+    #: If Arrow stores it, its format string up to the colon
+    layout: str = ""
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -74,6 +76,17 @@ def object_cells(objects: list[Any], role: Role) -> Cells:
     return pack_cells(objects, read, role.takes_numbers)
 
 
+def object_role(column: Column) -> Role:
+    """The role of a column of Python objects, by the types of its cells."""
+    batches = map(column.to_list, split_evenly(len(column), 1 << 16))
+    types = set().union(*map(cell_types, batches))
+    types = {cls for cls in types if not is_missing_type(cls)}
+    are_numbers = set(map(is_number_type, types))
+    if len(are_numbers) != 1 or any(map(is_collection_type, types)):
+        return Role.UNKNOWN
+    return Role.VALUE if True in are_numbers else Role.LABEL
+
+
 def coded_cells(labels: Strings, codes: np.ndarray) -> Cells:
     """Cells for categories, with no more labels than cells. A code of -1 is missing."""
     codes = np.ascontiguousarray(codes, np.int32)
@@ -113,7 +126,8 @@ def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cel
     if array.dtype.kind != "b":
         with np.errstate(invalid="ignore"):
             integers = array.astype(np.int64)
-        is_exact = (integers == array) & (integers != -(2**63))
+        # A float that is too large becomes one end of the range, by the processor.
+        is_exact = (integers == array) & (np.abs(integers // 2) < 2**61)
         if (is_exact if valid is None else is_exact | ~valid).all():
             return text_cells(format_integers(integers), valid)
     return distinct_cells(array, valid, label_of)
@@ -148,21 +162,7 @@ class ArrayColumn(Column):
         return array if valid is None else np.where(valid, array, np.nan)
 
     def role(self) -> Role:
-        if self.array.dtype != object:
-            return super().role()
-        types = set().union(
-            *(
-                cell_types(self.to_list(rows))
-                for rows in split_evenly(len(self), 1 << 16)
-            )
-        )
-        types = {cls for cls in types if not is_missing_type(cls)}
-        if not types or any(map(is_collection_type, types)):
-            return Role.UNKNOWN
-        are_numbers = set(map(is_number_type, types))
-        if len(are_numbers) == 2:
-            return Role.UNKNOWN
-        return Role.VALUE if True in are_numbers else Role.LABEL
+        return object_role(self) if self.array.dtype == object else super().role()
 
     def cells(self, rows: slice, role: Role) -> Cells:
         if self.number_type is not None:
@@ -180,8 +180,14 @@ class ExtensionColumn(Column):
     def __init__(self, array: Any) -> None:
         self.array = array
         self.is_coded = hasattr(array, "categories")
-        if array.dtype.kind in REAL_KINDS and not self.is_coded:
-            self.number_type = getattr(array.dtype, "numpy_dtype", np.dtype(float))
+        dtype = array.dtype
+        if dtype.kind in REAL_KINDS and not self.is_coded:
+            self.number_type = getattr(dtype, "numpy_dtype", np.dtype(float))
+        self.holds_objects = dtype.kind not in "biufmM" and not (
+            self.is_coded
+            or dtype.type is str
+            or dtype.name.startswith(("period", "interval"))
+        )
 
     def __len__(self) -> int:
         return len(self.array)
@@ -195,23 +201,36 @@ class ExtensionColumn(Column):
             return part.to_numpy(np.float64, na_value=np.nan)
         return part.to_numpy(self.number_type)
 
+    def role(self) -> Role:
+        return object_role(self) if self.holds_objects else super().role()
+
     @cached_property
-    def _categories(self) -> dict[Role, Strings]:
+    def _categories(self) -> dict[Role, Strings | None]:
         return {}
 
+    def _spell_categories(self, role: Role) -> Strings | None:
+        """None if one has no label, which matters only if a cell uses it."""
+        if role not in self._categories:
+            try:
+                labels = spell_labels(self.array.categories.tolist(), role)
+            except (CellError, UnicodeEncodeError):
+                labels = None
+            self._categories[role] = labels
+        return self._categories[role]
+
     def cells(self, rows: slice, role: Role) -> Cells:
-        if self.number_type is not None and role.takes_numbers:
+        # As floats, integers with a missing cell would lose digits of their labels.
+        is_float = self.array.dtype.kind == "f"
+        if self.number_type is not None and (role.takes_numbers or is_float):
             return number_cells(self.numbers(rows), None, role)
-        if self.is_coded and len(self.array.categories) <= len(self):
-            if role not in self._categories:
-                self._categories[role] = spell_labels(
-                    self.array.categories.tolist(), role
-                )
-            return coded_cells(self._categories[role], self.array.codes[rows])
+        if self.holds_objects:
+            return super().cells(rows, role)
         if self.array.dtype.type is str:
-            return object_cells(
-                self.array[rows].to_numpy(object, na_value=None).tolist(), role
-            )
+            texts = self.array[rows].to_numpy(object, na_value=None)
+            return object_cells(texts.tolist(), role)
+        is_short = self.is_coded and len(self.array.categories) <= len(self)
+        if is_short and (labels := self._spell_categories(role)) is not None:
+            return coded_cells(labels, self.array.codes[rows])
         codes, distinct = self.array[rows].factorize()
         return coded_cells(spell_labels(distinct.tolist(), role), codes)
 
@@ -226,6 +245,7 @@ class ChunkedColumn(Column):
 
     def __init__(self, empty: Column, chunks: Sequence[Column]) -> None:
         self.empty, self.number_type = empty, empty.number_type
+        self.layout = empty.layout
         self.chunks = [chunk for chunk in chunks if len(chunk)]
         self.bounds = [0, *accumulate(map(len, self.chunks))]
 

@@ -20,6 +20,10 @@ ATTOSECONDS = {
 }
 ATTOSECONDS |= {"m": 60 * 10**18, "h": 3600 * 10**18, "D": 86_400 * 10**18}
 ATTOSECONDS["W"] = 7 * ATTOSECONDS["D"]
+# The calendar repeats every 400 years, so any moment has a twin that Python can hold.
+CYCLE = 146_097 * 86_400 * 10**9
+FIRST_MOMENT, LAST_MOMENT = -4 * CYCLE, 19 * CYCLE  # the years 370 and 9570
+BYTES = (bytes, bytearray, memoryview)
 ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 NUMBERS = (float, int, np.bool_, Decimal, Real)
 
@@ -54,7 +58,7 @@ def is_number_type(cls: type) -> bool:
 
 def is_collection_type(cls: type) -> bool:
     """Whether cells of a type hold several things."""
-    return hasattr(cls, "__iter__") and not issubclass(cls, (str, bytes, Enum))
+    return hasattr(cls, "__iter__") and not issubclass(cls, (str, *BYTES, Enum))
 
 
 def read_cell(cell: Any, role: Role) -> float | list[str]:
@@ -84,18 +88,20 @@ def _item_labels(cell: Any, role: Role) -> list[str]:
             continue
         if is_collection_type(type(item)):
             raise CellError(f"has the nested list {item!r:.80}. Flatten it.")
-        if role is not Role.NAMED and is_number_type(type(item)) and item % 1:
-            raise fraction_in_list(item)
+        if role is not Role.NAMED and _is_fraction(item):
+            raise CellError(
+                f"is a list with the number {item}, but the items of a list are "
+                "labels. Give each value a column of its own, or name this column in "
+                "categorical."
+            )
         labels.append(label_of(item, role))
     return labels
 
 
-def fraction_in_list(item: Any) -> CellError:
-    """The error for a list that looks like a vector of values."""
-    return CellError(
-        f"is a list with the number {item}, but the items of a list are labels. Give "
-        "each value a column of its own, or name this column in categorical."
-    )
+def _is_fraction(item: Any) -> bool:
+    if isinstance(item, (str, int)) or not is_number_type(type(item)):
+        return False
+    return not float(item).is_integer()
 
 
 def label_of(cell: Any, role: Role = Role.LABEL) -> str:
@@ -106,10 +112,10 @@ def label_of(cell: Any, role: Role = Role.LABEL) -> str:
         number = float(cell)  # one missing cell turns a column's integers into floats
         return str(int(number) if number.is_integer() else number)
     if isinstance(cell, Decimal) and role is Role.NAMED:
-        digits = f"{cell:f}"
+        digits = f"{cell:f}" if cell else "0"
         return digits.rstrip("0").rstrip(".") if "." in digits else digits
-    if isinstance(cell, bytes):
-        return cell.decode("utf-8", "backslashreplace")
+    if isinstance(cell, BYTES):
+        return bytes(cell).decode("utf-8", "backslashreplace")
     if isinstance(cell, np.datetime64):
         return moment_text(count_nanoseconds(cell))
     if isinstance(cell, np.timedelta64):
@@ -118,13 +124,24 @@ def label_of(cell: Any, role: Role = Role.LABEL) -> str:
         if hasattr(cell, "to_timedelta64"):  # pandas 2 leaves the base of some empty
             return label_of(cell.to_timedelta64())
         return timedelta.__str__(cell)
+    if _is_odd_timestamp(cell):
+        return moment_text(count_nanoseconds(cell.to_datetime64()), cell.tzinfo)
     text = str(cell)
-    if ADDRESS.search(text):
+    if ADDRESS.search(text) or (isinstance(cell, frozenset) and len(cell) > 1):
         raise CellError(
             f"is {text:.80}, an object with no stable text: it would hash differently "
             "in every process. Convert it to a string, or drop the column."
         )
     return text
+
+
+def _is_odd_timestamp(cell: Any) -> bool:
+    """Whether it is one of pandas' whose text may depend on the release of pandas."""
+    return (
+        isinstance(cell, datetime)
+        and hasattr(cell, "nanosecond")
+        and bool(cell.nanosecond or not 1000 <= cell.year <= 9999)
+    )
 
 
 def count_nanoseconds(time: Any) -> int:
@@ -141,17 +158,15 @@ def count_nanoseconds(time: Any) -> int:
 
 def moment_text(nanoseconds: int, zone: tzinfo | None = None) -> str:
     """As Python writes a datetime, with three more digits if they are not zeros."""
-    microseconds, rest = divmod(nanoseconds, 1000)
-    try:
-        moment = EPOCH + timedelta(microseconds=microseconds)
-        if zone:
-            moment = moment.replace(tzinfo=timezone.utc).astimezone(zone)
-    except OverflowError:
-        raise _out_of_range() from None
-    if not rest:
-        return str(moment)
-    text = moment.isoformat(" ", "microseconds")
-    return f"{text[:26]}{rest:03}{text[26:]}"
+    n_cycles = (nanoseconds - min(max(nanoseconds, FIRST_MOMENT), LAST_MOMENT)) // CYCLE
+    microseconds, rest = divmod(nanoseconds - n_cycles * CYCLE, 1000)
+    moment = EPOCH + timedelta(microseconds=microseconds)
+    if zone:
+        moment = moment.replace(tzinfo=timezone.utc).astimezone(zone)
+    text = moment.isoformat(" ", "microseconds" if rest else "auto")
+    if rest:
+        text = f"{text[:26]}{rest:03}{text[26:]}"
+    return f"{moment.year + 400 * n_cycles:04}{text[4:]}" if n_cycles else text
 
 
 def duration_text(nanoseconds: int) -> str:
@@ -159,11 +174,7 @@ def duration_text(nanoseconds: int) -> str:
     try:
         return str(timedelta(microseconds=nanoseconds // 1000))
     except OverflowError:
-        raise _out_of_range() from None
-
-
-def _out_of_range() -> CellError:
-    return CellError(
-        "is a date or duration that Python's datetime cannot hold. Check its unit, or "
-        "convert the column to text."
-    )
+        raise CellError(
+            "is a duration of a billion days or more. Check its unit, or convert the "
+            "column to text."
+        ) from None

@@ -32,8 +32,9 @@ class RecordReader:
         self.schema = schema
         tuples = () if isinstance(interactions, str) else interactions or ()
         self.crossed = [name for names in tuples for name in names]
+        self.has_options = categorical is not None or interactions is not None
         #: Whether dicts are rows of a table, which may have missing cells
-        self.has_columns = not (schema is categorical is interactions is None)
+        self.has_columns = self.has_options or schema is not None
         self._default = Role.NAMED if categorical is True else Role.UNKNOWN
         self._named = () if isinstance(categorical, bool) else categorical or ()
         self._roles: dict[str, Role] = {}
@@ -59,7 +60,7 @@ class RecordReader:
             ("categorical", self._named),
             ("interactions", self.crossed),
         ):
-            if unknown := [name for name in listed or () if name not in known]:
+            if unknown := [name for name in listed if name not in known]:
                 raise ValueError(
                     f"{parameter} names {unknown!r:.200}, but the columns of X are "
                     f"{names!r:.1000}. Correct the name, or leave it out."
@@ -88,8 +89,8 @@ class RecordReader:
         try:
             if not self.has_columns and is_missing(value):
                 raise CellError(
-                    f"has the value {value!r}, which is missing. Leave the feature out, "
-                    "or fit the hasher on a table, whose cells may be missing."
+                    f"has the value {value!r}, which is missing. Leave the feature "
+                    "out, or fit the hasher on a table, whose cells may be missing."
                 )
             if role.takes_numbers and _converts_to_float(value, cls):
                 return float(value)

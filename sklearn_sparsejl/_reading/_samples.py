@@ -1,7 +1,7 @@
 """Finds the samples in what a hasher is given, and reads them in bounded batches."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -25,12 +25,14 @@ def learn_schema(
     X: Any, input_type: str, reader: RecordReader
 ) -> tuple[Schema | None, bool]:
     """The schema of X, if it is a table; and whether it is an array of tokens."""
-    table = recognise(X)
+    try:
+        table = recognise(X)
+    except TypeError:  # a lazy table, which is for transform to refuse
+        return None, False
     if table is None and input_type == "dict":
         table = _structured_table(X)
     if not isinstance(table, Table):
-        shape = X.shape if isinstance(X, np.ndarray) or is_sliceable(X) else ()
-        is_tokens = input_type == "string" and len(shape) == 2
+        is_tokens = input_type == "string" and _is_2d_array(X)
         return None, is_tokens and not _holds_samples(_array_table(X, ()), input_type)
     if _holds_samples(table, input_type):
         return None, False
@@ -55,26 +57,49 @@ def read_samples(
     hashing: FeatureHashing,
     as_tokens: bool,
 ) -> Iterator[Any]:
-    """Batches of packed features or of table rows. `as_tokens` reads a table as an array."""
-    found = (
-        None if type(X) is list and not reader.schema else _find(X, input_type, reader)
-    )
+    """Batches of packed features or table rows. `as_tokens` ignores column names."""
+    is_plain = type(X) is list and not reader.schema
+    found = None if is_plain else _find(X, input_type, reader)
     if found is None:
         samples = X
     elif isinstance(found, Column):
-        samples = _column_samples(found)
-    elif _holds_samples(found, input_type):
-        samples = chain.from_iterable(_column_samples(c) for _, [c] in found.parts)
+        samples = _column_samples(found, input_type)
+    elif not _is_fitted_column(found, reader) and _holds_samples(found, input_type):
+        samples = chain.from_iterable(
+            _column_samples(column, input_type) for _, [column] in found.parts
+        )
     elif as_tokens:
         samples = chain.from_iterable(zip(*c, strict=True) for _, c in found.parts)
     else:
         return _read_table(found, reader, hashing)
-    if input_type == "string" and reader.has_columns and not reader.schema:
+    if reader.schema and input_type != "dict":
+        samples, input_type = _notice_dicts(samples, input_type)
+    if input_type == "string" and reader.has_options:
         raise ValueError(
             "categorical and interactions name columns, but with input_type='string' X "
-            "holds lists of tokens, which have none. Pass a table or dicts."
+            "holds lists of tokens, which have none. Pass a table, or dicts with "
+            "input_type='dict'."
         )
     return hashing.pack(samples, input_type, reader=reader)
+
+
+def _notice_dicts(X: Iterable[Any], input_type: str) -> tuple[Iterable[Any], str]:
+    """The fitted table was read whatever `input_type` said, and so are its records."""
+    samples = iter(X)
+    head = list(islice(samples, 1))
+    are_dicts = any(isinstance(sample, Mapping) for sample in head)
+    return chain(head, samples), "dict" if are_dicts else input_type
+
+
+def _is_fitted_column(table: Table, reader: RecordReader) -> bool:
+    """Whether a table starts with one of several columns that `fit` saw."""
+    names = reader.schema.names if reader.schema else []
+    return len(names) > 1 and any(str(name) in names for name in table.names[:1])
+
+
+def _is_2d_array(X: Any) -> bool:
+    is_dense = isinstance(X, np.ndarray) or (is_sliceable(X) and not hasattr(X, "nnz"))
+    return is_dense and len(X.shape) == 2
 
 
 def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | None:
@@ -91,7 +116,7 @@ def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | Non
     is_rows = isinstance(X, list) and X and isinstance(X[0], (list, tuple))
     if is_rows and input_type == "dict" and reader.schema:
         X = _as_object_rows(X, len(reader.schema.names))
-    if not (isinstance(X, np.ndarray) or is_sliceable(X)) or len(X.shape) != 2:
+    if not _is_2d_array(X):
         return None
     if _holds_samples(table := _array_table(X, ()), input_type):
         return table
@@ -132,39 +157,43 @@ def _structured_table(X: Any) -> Table | None:
 
 def _holds_samples(table: Table, input_type: str) -> bool:
     """Whether a table is one column of whole samples, such as dicts or token lists."""
-    if len(table.names) != 1 or table.schema[0].role() is not Role.UNKNOWN:
+    if len(table.names) != 1:
         return False
-    column = table.schema[0]
-    layout = getattr(getattr(column, "empty", column), "layout", None)
-    if layout is not None:
-        return layout in ("+s", "+m") or (layout != "n" and input_type != "dict")
-    cell = next((cell for cell in column if not is_missing(cell)), None)
-    return (
-        hasattr(cell, "items")
-        if input_type == "dict"
-        else is_collection_type(type(cell))
-    )
+    [column] = table.schema
+    if column.layout in ("+s", "+m"):
+        return True
+    if column.layout or column.number_type is not None:
+        return column.layout.startswith("+") and input_type != "dict"
+    cell = _first_cell(column)
+    if input_type == "dict":
+        return hasattr(cell, "items")
+    return is_collection_type(type(cell))
 
 
-def _column_samples(column: Column) -> Iterable[Any]:
+def _first_cell(column: Column) -> Any:
+    """The first cell that is not missing, or None."""
+    return next((cell for cell in column if not is_missing(cell)), None)
+
+
+def _column_samples(column: Column, input_type: str) -> Iterable[Any]:
     """The cells of a column as samples, with an empty one for a missing cell."""
-    if column.role() is not Role.UNKNOWN and len(column):
-        cell = next((cell for cell in column if not is_missing(cell)), None)
-        if cell is not None:
-            raise UnreadableError(
-                f"X is a single column, with cells such as {cell!r:.80}. Samples can not "
-                "be a single string or number. Pass a table of that column: in a "
-                'ColumnTransformer, write ["column"] where you have "column". For raw '
-                "text, use SparseJLVectorizer."
-            )
-    is_struct = getattr(getattr(column, "empty", column), "layout", None) == "+s"
+    cell = _first_cell(column)
+    if not (cell is None or hasattr(cell, "items") or is_collection_type(type(cell))):
+        raise UnreadableError(
+            f"X is a single column, with cells such as {cell!r:.80}. Samples can not "
+            "be a single string or number. Pass a table of that column: in a "
+            'ColumnTransformer, write ["column"] where you have "column". For raw '
+            "text, use SparseJLVectorizer."
+        )
     for cell in column:
         if is_missing(cell):
             yield {}
-        else:  # Arrow gives every struct all the fields, with nulls for those it lacks
-            yield (
-                {k: v for k, v in cell.items() if v is not None} if is_struct else cell
-            )
+        elif column.layout == "+s":  # it has nulls for the fields that a record lacks
+            yield {name: value for name, value in cell.items() if value is not None}
+        elif column.layout == "+m" and input_type == "pair":
+            yield cell.items()
+        else:
+            yield cell
 
 
 def _read_table(
@@ -198,8 +227,9 @@ def _read_cells(
         raise error.at(name, first + error.row) from None
     except UnicodeEncodeError as error:
         raise ValueError(
-            f"Column {name!r:.80} has the label {error.object!r:.80}, with a lone surrogate "
-            "that UTF-8 cannot encode. Repair it with text.encode('utf-8', 'replace')."
+            f"Column {name!r:.80} has the label {error.object!r:.80}, with a lone "
+            "surrogate that UTF-8 cannot encode. Repair it with "
+            "text.encode('utf-8', 'replace')."
         ) from None
     if (
         role is Role.VALUE
