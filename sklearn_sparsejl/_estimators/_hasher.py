@@ -141,8 +141,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
         hashing = self._make_hashing()
         reader = self._reader(hashing, None)
         schema, is_tokens = learn_schema(X, self.input_type, reader)
-        for name in LEARNED:
-            vars(self).pop(name, None)
+        for name in vars(self).keys() & LEARNED:
+            delattr(self, name)
         if schema:
             self._schema = schema._asdict()  # plain values, for pickles
             self.feature_names_in_ = np.array(schema.names, dtype=object)
@@ -215,7 +215,7 @@ def _column_names(names: Any) -> tuple[str, ...] | None:
 
 def _check_categorical(value: Any) -> tuple[str, ...] | bool | None:
     if value is None or (isinstance(value, str) and value == "all"):
-        return value and True
+        return None if value is None else True
     if (names := _column_names(value)) is None:
         raise ParameterError(
             "categorical must be a list of column names, 'all' or None; got "

@@ -314,7 +314,7 @@ class ArrowColumn(Column):
         if role not in self._labels:
             self._labels[role] = items.cells(slice(0, len(items)), role)
         labels, renumbering, _, indptr = self._labels[role]
-        if indptr is not None:  # Python objects, which may be lists
+        if labels is None or indptr is not None:  # Python objects, which may be lists
             return super().cells(rows, role)
         if renumbering is not None:
             codes = np.append(renumbering, MISSING)[codes]

@@ -113,8 +113,8 @@ def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | Non
         )
     if input_type == "dict" and (table := _structured_table(X)):
         return table
-    is_rows = isinstance(X, list) and X and isinstance(X[0], (list, tuple))
-    if is_rows and input_type == "dict" and reader.schema:
+    first = X[0] if isinstance(X, list) and X else None
+    if isinstance(first, (list, tuple)) and input_type == "dict" and reader.schema:
         X = _as_object_rows(X, len(reader.schema.names))
     if not _is_2d_array(X):
         return None
@@ -134,7 +134,7 @@ def _wrong_width(found: int, fitted: int) -> ValueError:
     )
 
 
-def _as_object_rows(rows: list[Any], width: int) -> np.ndarray:
+def _as_object_rows(rows: Any, width: int) -> np.ndarray:
     if widths := set(map(len, rows)) - {width}:
         raise _wrong_width(widths.pop(), width)
     return np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), width)

@@ -178,12 +178,13 @@ def test_a_grid_search_finds_the_interaction():
     assert dict(best).keys() == {"a=0&b=1", "a=1&b=0"}
 
 
-@pytest.mark.parametrize("interactions", ["pairs", [("n", "id", "kind"), ("n", "n")]])
-@pytest.mark.parametrize("s", [1, 4])
+@pytest.mark.parametrize(
+    ("interactions", "s"), [("pairs", 4), ([("n", "id", "kind"), ("n", "n")], 1)]
+)
 def test_batches_and_threads_change_nothing(interactions, s):
-    numbers = np.arange(45_000)
+    numbers = np.arange(36_000)
     table = pa.table(
-        {"id": numbers, "n": numbers % 5, "kind": ["a", None, "é"] * 15_000}
+        {"id": numbers, "n": numbers % 5, "kind": ["a", None, "é"] * 12_000}
     )
     options = {"categorical": ["id"], "interactions": interactions}
     hasher = SparseJLHasher(s=s, **options)

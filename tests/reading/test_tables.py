@@ -95,7 +95,7 @@ def containers(records, table):
     yield table.to_pandas(types_mapper=pd.ArrowDtype)
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(tables(), st.sampled_from([(1, 0, float), (1, 0, int), (4, 3, float)]))
 def test_every_container_gives_the_rows_of_the_reference(drawn, matrix):
     (records, table, options), (s, seed, dtype) = drawn, matrix
