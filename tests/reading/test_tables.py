@@ -359,7 +359,8 @@ def test_a_missing_token_list_is_an_empty_row(X):
 def test_a_column_of_structs_or_maps_holds_samples():
     records = [{"a": 1}, {"b": 2}, None]
     maps = pa.array(records, pa.map_(pa.string(), pa.int8()))
-    for X in (pl.Series(records), pl.DataFrame({"x": records}), maps):
+    structs = pl.Series(pa.array(records))
+    for X in (structs, structs.to_frame(), maps):
         assert_features(X, [{"a": 1}, {"b": 2}, {}])
     column = pd.Series(pd.arrays.ArrowExtensionArray(maps))
     assert_features(column, [{"a": 1}, {"b": 2}, {}], SparseJLHasher(input_type="pair"))
