@@ -89,7 +89,8 @@ def containers(records, table):
     yield [dict(reversed(record.items())) for record in records]
     yield table
     yield table.to_reader(2)
-    yield pl.from_arrow(table)
+    # polars 1 cannot import a sliced list of a fixed size.
+    yield pl.from_arrow(pa.Table.from_pylist(records, table.schema))
     yield pd.DataFrame(records, dtype=object)
     yield pd.DataFrame(records)
     yield table.to_pandas(types_mapper=pd.ArrowDtype)
