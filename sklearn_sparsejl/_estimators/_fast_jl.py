@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._operator import HadamardOperator, Matrix
+from .._operator import Csc, Csr, HadamardOperator, Matrix
 from .._parameters import MAX_S, check_integer
 from .._reading import check_indices, run_on
 from ._docstrings import with_shared_entries
@@ -107,7 +107,9 @@ class FastJLProjection(HashedProjection):
         )
         return HadamardOperator(n_components, n_features, seed, n_intermediate)
 
-    def _project(self, matrix: Matrix) -> Any:
+    def _project(self, matrix: Matrix | Csc) -> Any:
+        if isinstance(matrix, Csc):
+            matrix = Csr.of_csc(matrix.matrix)
         check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
         return run_on(
             self._operator.apply,

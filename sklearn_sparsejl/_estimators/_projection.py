@@ -14,7 +14,7 @@ from sklearn.random_projection import BaseRandomProjection
 from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
-from .._operator import Csr, Matrix, check_format_version, real_dtype
+from .._operator import Csc, Csr, Matrix, check_format_version, real_dtype
 from .._operator_parameters import resolve_seed
 from .._output import as_output, check_nameable
 from .._parameters import (
@@ -31,6 +31,7 @@ from .._reading import (
     check_finite,
     check_indices,
     check_matrix,
+    check_projected,
     check_sound,
     is_dask,
     known_shape,
@@ -69,7 +70,7 @@ class HashedProjection(BaseRandomProjection):
         """The size of `components_`."""
 
     @abstractmethod
-    def _project(self, matrix: Matrix) -> Any:
+    def _project(self, matrix: Matrix | Csc) -> Any:
         """Apply the operator to checked input."""
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
@@ -123,7 +124,7 @@ class HashedProjection(BaseRandomProjection):
                 self.fit(X, **fit_params) if y is None else self.fit(X, y, **fit_params)
             )
             return fitted.transform(X)
-        matrix, state = check_matrix(X), dict(self.__dict__)
+        matrix, state = check_projected(X), dict(self.__dict__)
         try:
             return self._fit_to(X, matrix, matrix.shape, matrix.dtype)._project(matrix)
         except BaseException:  # bad values show only now, and must not leave a new fit
@@ -146,7 +147,7 @@ class HashedProjection(BaseRandomProjection):
         """
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
-        matrix = check_matrix(X)
+        matrix = check_projected(X)
         check_features(self, X, matrix, reset=False)
         check_n_jobs(self.n_jobs)
         return self._project(matrix)

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from .._operator import Matrix, Operator
+from .._operator import Csc, Matrix, Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
     DISTINCT_ROW_CONSTRUCTIONS,
@@ -88,7 +88,7 @@ class SparseProjection(HashedProjection):
         check_key_range(operator, n_features - 1)
         return operator
 
-    def _project(self, matrix: Matrix, first_key: int = 0) -> Any:
+    def _project(self, matrix: Matrix | Csc, first_key: int = 0) -> Any:
         projected = run_on(
             self._operator.apply,
             matrix,

@@ -22,6 +22,7 @@ from .._operator import (
 )
 from .._output import as_output, name_outputs, refuse_long_display
 from .._parameters import MAX_COMPONENTS, MAX_S, check_integer
+from .._reading import read_twice
 from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
 from ._fitted_terms import FittedTerms
@@ -229,12 +230,8 @@ class SparseJLTfidfVectorizer(
         # A subclass that overrides both has done its part twice, as scikit-learn needs.
         changes = partial(overrides, self, SparseJLTfidfVectorizer)
         if changes("transform") and not changes("fit_transform"):
-            documents = (
-                list(raw_documents)
-                if isinstance(raw_documents, Iterator)
-                else raw_documents
-            )
-            return SparseJLTfidfVectorizer.fit(self, documents).transform(documents)
+            to_fit, to_transform = read_twice(raw_documents, self.input)
+            return SparseJLTfidfVectorizer.fit(self, to_fit).transform(to_transform)
         given = self._start_fit()
         counts, rows = self._count(raw_documents, given, keep_rows=True)
         terms = self._learn_all(counts, given, rows)

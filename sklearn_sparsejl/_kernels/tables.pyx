@@ -241,6 +241,7 @@ def pack_table(
     """
     cdef int64_t c, n_columns = len(cells), n_items = 0, n_names = 0, n_bytes = 0, fault
     cdef Column *views = <Column *>calloc(n_columns + 1, sizeof(Column))
+    cdef int64_t title_bytes
     cdef _c.sjl_strings labels
     cdef Strings names
     cdef int64_t[::1] row_starts
@@ -256,9 +257,9 @@ def pack_table(
             n_items += view_column(views + c, cells[c], n_rows)
             labels, views[c].first_name = views[c].labels, n_names
             n_names += labels.n_strings + 1
-            n_bytes += labels.offsets[labels.n_strings] - 1 + (labels.n_strings + 1) * (
-                titles.view.offsets[c + 1] - titles.view.offsets[c] + 1
-            )
+            title_bytes = titles.view.offsets[c + 1] - titles.view.offsets[c]
+            n_bytes += title_bytes + labels.n_strings * (title_bytes + 1)
+            n_bytes += labels.offsets[labels.n_strings]
         names = new_strings(n_names, n_bytes)
         row_starts = indptr = np.arange(n_rows + 1, dtype=np.int64) * n_columns
         numbers = name_of = np.empty(n_items + 1, np.int32)

@@ -107,5 +107,4 @@ def register_converters() -> None:
         "SparseJLVectorizer": Converter(_refuse_vectorizer, _refuse_vectorizer, {}),
     }
     for name, converter in converters.items():
-        if hasattr(_estimators, name):
-            converter.register(getattr(_estimators, name))
+        converter.register(getattr(_estimators, name))

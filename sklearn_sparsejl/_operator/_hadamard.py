@@ -98,6 +98,8 @@ class HadamardOperator(NamedTuple):
         parallel = n_rows * work_per_row > PARALLEL_WORK
         workers = find_workers(n_jobs) if parallel else Workers()
         step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
+        if workers.n_jobs > 1:
+            step = min(step, n_rows // (4 * workers.n_jobs))
         if isinstance(X, Csr) or not (X.dtype == dtype and is_kernel_ready(X)):
             step = min(step, rows_per_copy(self.n_features))
 

@@ -13,12 +13,14 @@ from ._documents import (
     decode_bytes,
     read_batches,
     read_content,
+    read_twice,
 )
 from ._numbers import (
     REAL_KINDS,
     check_features,
     check_finite,
     check_matrix,
+    check_projected,
     check_matrix_or_vector,
     check_sound,
     frame_dtype,
@@ -45,6 +47,7 @@ __all__ = [
     "check_keys",
     "check_matrix",
     "check_matrix_or_vector",
+    "check_projected",
     "check_sound",
     "check_values",
     "decode_bytes",
@@ -60,5 +63,6 @@ __all__ = [
     "read_batches",
     "read_content",
     "read_samples",
+    "read_twice",
     "run_on",
 ]

@@ -147,6 +147,15 @@ class ArrowColumn(Column):
         valid = self.valid(rows)
         return (values if valid is None else np.where(valid, values, np.nan)).T
 
+    def view(self) -> np.ndarray | None:
+        everything = slice(0, self.length)
+        is_stored = self.number_type is not None and self.layout != "b"
+        return (
+            self._values(everything)
+            if is_stored and self.valid(everything) is None
+            else None
+        )
+
     def times(self, rows: slice) -> np.ndarray:
         """Dates, timestamps or durations as NumPy's, with NaT for a null."""
         unit = self.layout[2] + "s" * (self.layout[2] in "mun")
@@ -204,7 +213,7 @@ class ArrowColumn(Column):
             raise corrupt("its text is not valid UTF-8")
         return strings
 
-    def _codes(self, rows: slice) -> np.ndarray:
+    def codes(self, rows: slice) -> np.ndarray:
         """Positions in the dictionary, and MISSING for a null."""
         codes, valid = self._values(rows), self.valid(rows)
         used = codes if valid is None else codes[valid]
@@ -254,7 +263,7 @@ class ArrowColumn(Column):
     def _objects(self, rows: slice, valid: np.ndarray | None) -> list[Any]:
         layout, n_rows = self.layout, rows.stop - rows.start
         if self.kind.dictionary:
-            return list(map(self._categories.__getitem__, self._codes(rows).tolist()))
+            return list(map(self._categories.__getitem__, self.codes(rows).tolist()))
         if layout in NUMBERS:
             return self._values(rows).tolist()
         if layout in TEXT + BINARY:
@@ -304,7 +313,7 @@ class ArrowColumn(Column):
         return {}
 
     def _dictionary_cells(self, rows: slice, role: Role) -> Cells:
-        codes, items = self._codes(rows), self.items
+        codes, items = self.codes(rows), self.items
         role = Role.LABEL if role.takes_numbers else role
         if not len(items) or len(items) > 64 * len(self):  # a slice of a long column
             used = [

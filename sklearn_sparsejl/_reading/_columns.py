@@ -49,6 +49,10 @@ class Column(ABC):
         """For a column with a `number_type`: of that type, or floats with NaN."""
         raise NotImplementedError
 
+    def view(self) -> np.ndarray | None:
+        """All its numbers as they lie in memory, if they do; slicing that is quick."""
+        return None
+
     def cells(self, rows: slice, role: Role) -> Cells:
         """Values and labels, as kernels read them."""
         return object_cells(self.to_list(rows), role)
@@ -143,6 +147,9 @@ class ArrayColumn(Column):
 
     def __len__(self) -> int:
         return self.array.shape[0]
+
+    def view(self) -> np.ndarray | None:
+        return self.array if type(self.array) is np.ndarray else None
 
     def _load(self, rows: slice) -> tuple[np.ndarray, np.ndarray | None]:
         array = np.asanyarray(self.array[rows])
@@ -251,6 +258,9 @@ class ChunkedColumn(Column):
 
     def __len__(self) -> int:
         return self.bounds[-1]
+
+    def view(self) -> np.ndarray | None:
+        return self.chunks[0].view() if len(self.chunks) == 1 else None
 
     def _locate(self, rows: slice) -> tuple[Column, slice]:
         number = bisect_right(self.bounds, rows.start) - 1

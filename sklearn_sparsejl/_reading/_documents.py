@@ -1,8 +1,10 @@
 """Finds the documents in what users pass, and reads them in bounded batches."""
 
 import codecs
+import io
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -76,6 +78,26 @@ def _is_series_of_times(X: Any, column: Column) -> bool:
         return False
     layout = getattr(getattr(column, "empty", None), "layout", "")
     return layout.startswith("t") or getattr(X.dtype, "kind", None) in ("m", "M")
+
+
+def read_twice(X: Any, kind: str) -> tuple[Any, Any]:
+    """The documents of X for two passes, though it or its files can be read only once."""
+    if kind != "file" and hasattr(type(X), "__len__"):
+        return X, X
+    documents = [
+        read_content(document, kind)
+        if kind == "file" and not is_missing(document)
+        else document
+        for part in as_documents(X)
+        for document in part
+    ]
+    if kind != "file":
+        return documents, documents
+    openers = {bytes: io.BytesIO, str: partial(io.StringIO, newline="")}
+    first, second = (
+        [openers.get(type(x), lambda x: x)(x) for x in documents] for _ in range(2)
+    )
+    return first, second
 
 
 def _not_one_column(found: str, names: Iterable[Any]) -> ValueError:

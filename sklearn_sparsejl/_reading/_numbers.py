@@ -9,7 +9,7 @@ from sklearn import get_config
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from .._operator import Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from .._operator import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from .._row_chunks import split_evenly
 from ._columns import REAL_KINDS
 from ._containers import (
@@ -32,6 +32,13 @@ def check_matrix(X: Any, name: str = "X") -> Matrix:
     values are finite and that CSR indices are in range. `run_on` words their findings.
     """
     return _read(X, name, allow_vector=False)[0]
+
+
+def check_projected(X: Any) -> Matrix | Csc:
+    """The same, but CSC stays as it is, for an operator that may read it so."""
+    return (
+        check_sparse(X, "X", keep_csc=True) if sparse.issparse(X) else check_matrix(X)
+    )
 
 
 def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:
@@ -199,7 +206,7 @@ def check_finite(X: Matrix, name: str = "X") -> None:
         ) from None
 
 
-def run_on(product: Any, X: Matrix, name: str = "X", **options: Any) -> Any:
+def run_on(product: Any, X: Matrix | Csc, name: str = "X", **options: Any) -> Any:
     """Call an operator's `product`, and trace what its kernels report back to X."""
     try:
         return product(X, check_finite=not get_config()["assume_finite"], **options)
@@ -207,7 +214,7 @@ def run_on(product: Any, X: Matrix, name: str = "X", **options: Any) -> Any:
         check_indices(X, name)
         raise
     except NotFiniteError:
-        check_finite(X, name)
+        check_finite(Csr.of_csc(X.matrix) if isinstance(X, Csc) else X, name)
         raise ValueError(
             f"The values of {name} are too large for their dtype: their sums overflow "
             f"to infinity. Scale {name} down, or compute in float64."

@@ -112,10 +112,15 @@ def read_table(table: Table | Column, name: str) -> Any:
     slices: list[slice] = []
     sources = []
     for size, columns in parts:
+        views = (
+            [column.view() for column in columns]
+            if size > step
+            else [None] * len(columns)
+        )
         for rows in split_rows(size, columns, step):
             start = slices[-1].stop if slices else 0
             slices.append(slice(start, start + rows.stop - rows.start))
-            sources.append((columns, rows))
+            sources.append((columns, views, rows))
     starts = [rows.start for rows in slices]
 
     def read(rows: slice) -> np.ndarray:
@@ -134,10 +139,13 @@ def read_table(table: Table | Column, name: str) -> Any:
 
 
 def _read_columns(
-    dtype: np.dtype, columns: Sequence[Column], rows: slice
+    dtype: np.dtype, columns: Sequence[Column], views: list[Any], rows: slice
 ) -> np.ndarray:
-    pieces = [column.numbers(rows) for column in columns]
-    if any(piece.dtype.kind == "f" for piece in pieces) and dtype.kind != "f":
+    pieces = [
+        column.numbers(rows) if view is None else view[rows]
+        for column, view in zip(columns, views, strict=True)
+    ]
+    if dtype.kind != "f" and any(piece.dtype.kind == "f" for piece in pieces):
         dtype = real_dtype(dtype)  # a null has become NaN
     if len(pieces) == 1 and pieces[0].ndim == 2:
         return pieces[0].astype(dtype, copy=False)

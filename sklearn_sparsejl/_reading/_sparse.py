@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._operator import Csr
+from .._operator import Csc, Csr
 from ._columns import REAL_KINDS
 
 
@@ -21,7 +21,7 @@ def as_scipy(X: Any) -> Any:
     return X.to_scipy_sparse() if X.ndim == 2 else X.todense()
 
 
-def check_sparse(X: Any, name: str) -> Csr:
+def check_sparse(X: Any, name: str, keep_csc: bool = False) -> Any:
     """View or convert a SciPy matrix. The indices of CSR are left to the kernels."""
     if len(X.shape) != 2 or 0 in X.shape or X.dtype.kind not in REAL_KINDS:
         raise ValueError(
@@ -32,7 +32,9 @@ def check_sparse(X: Any, name: str) -> Csr:
         _check_pointers(X, name)
         return Csr.of(X)
     check_sparse_structure(X, name)
-    return Csr.of_csc(X) if X.format == "csc" else Csr.of(X.tocsr())
+    if X.format == "csc":
+        return Csc(X) if keep_csc else Csr.of_csc(X)
+    return Csr.of(X.tocsr())
 
 
 def _corrupt(name: str, problem: str) -> ValueError:

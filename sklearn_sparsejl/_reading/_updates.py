@@ -106,6 +106,8 @@ def _buffered_keys(column: Column, first: int, operator: Operator) -> np.ndarray
         return None
     if TIMES.fullmatch((column.kind.dictionary or column.kind).format[:3]):
         return _time_keys(_arrow_times(column), first)
+    if column.layout == "tin":  # its cells would be listed as text
+        raise _bad_key(first, "an interval of months and days")
     if not column.is_text or column.valid(everything) is not None:
         return None
     _check_strings_allowed(operator)
@@ -120,7 +122,7 @@ def _arrow_times(column: ArrowColumn) -> np.ndarray:
     everything = slice(0, len(column))
     if column.kind.dictionary:
         times = _arrow_times(column.items)
-        return np.append(times, np.array("NaT", times.dtype))[column._codes(everything)]
+        return np.append(times, np.array("NaT", times.dtype))[column.codes(everything)]
     if column.layout[1] == "t":
         raise UnreadableError(
             "Times of day are not keys. Convert them to durations or strings."
