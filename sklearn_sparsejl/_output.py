@@ -16,6 +16,7 @@ MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
 FEW_ROWS = 64
+INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
@@ -24,9 +25,11 @@ def as_output(result: np.ndarray | Csr) -> Any:
         return result
     as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
     fits = max(len(result.data), *result.shape) <= MAX_INT32_INDEX
-    index_type = np.int32 if fits else np.int64
-    indices = result.indices.astype(index_type, copy=False)
-    indptr = result.indptr.astype(index_type, copy=False)
+    index_type = INT32 if fits else INT64
+    indices, indptr = (
+        np.asarray(result.indices, index_type),
+        np.asarray(result.indptr, index_type),
+    )
     container = sparse.csr_array if as_array else sparse.csr_matrix
     if result.shape[0] <= FEW_ROWS:  # SciPy's checks would take longer than all else
         matrix = object.__new__(container)

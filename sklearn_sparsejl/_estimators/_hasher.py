@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -17,6 +18,23 @@ from ._stateless_hashing import HashingMixin
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+GET_PARAMETERS = attrgetter(
+    "n_features",
+    "input_type",
+    "dtype",
+    "alternate_sign",
+    "s",
+    "construction",
+    "sign_consistent",
+    "seed",
+    "dense_output",
+    "n_jobs",
+    "categorical",
+    "interactions",
+)
+SCALARS = frozenset({int, bool, str, type, type(None)})
+_checked: dict[tuple[Any, ...], FeatureHashing] = {}
 
 LEARNED = (
     "feature_names_in_",
@@ -168,8 +186,22 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        hashing = self._make_hashing()
-        return self._hash(hashing, hashing.append_features, self._read(hashing, raw_X))
+        hashing = self._recall_hashing()
+        return self._hash(
+            hashing, hashing.append_features, self._read(hashing, raw_X), raw_X
+        )
+
+    def _recall_hashing(self) -> FeatureHashing:
+        """Checking the parameters takes longer than hashing one record."""
+        values = GET_PARAMETERS(self)
+        key = (*values, *map(type, values))
+        if not SCALARS.issuperset(key[len(values) :]):
+            return self._make_hashing()
+        if (hashing := _checked.get(key)) is None:
+            if len(_checked) > 64:
+                _checked.clear()
+            hashing = _checked[key] = self._make_hashing()
+        return hashing
 
     def _make_hashing(self) -> FeatureHashing:
         check_choice(self.input_type, "input_type", ("dict", "pair", "string"))

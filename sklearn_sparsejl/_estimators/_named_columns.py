@@ -63,8 +63,11 @@ class NamedColumnsMixin(FramesMixin):
         batches: Iterable[Any],
         width: int,
         dtype: np.dtype,
+        n_rows: int | None,
     ) -> Csr:
-        rows = stack_batches(append, batches, width, real_dtype(dtype), self.n_jobs)
+        rows = stack_batches(
+            append, batches, width, real_dtype(dtype), self.n_jobs, n_rows
+        )
         if not rows.shape[0]:
             raise ValueError(
                 "Cannot vectorize empty sequence: X has no samples. If it is a "

@@ -10,6 +10,7 @@ from .._errors import ParameterError
 from .._operator import Csr, FeatureHashing, Operator, real_dtype
 from .._output import name_outputs
 from .._parameters import check_flag, check_integer
+from .._reading import count_rows
 from ._named_columns import (
     NamedColumnsMixin,
     Ranking,
@@ -72,9 +73,12 @@ class HashingMixin(NamedColumnsMixin):
         hashing: FeatureHashing,
         append: Callable[[Any, Any], None],
         batches: Iterable[Any],
+        X: Any,
     ) -> Any:
         dtype = self._result_dtype(hashing)
-        rows = self._stack(append, batches, hashing.operator.n_components, dtype)
+        rows = self._stack(
+            append, batches, hashing.operator.n_components, dtype, count_rows(X)
+        )
         if rows.dtype != dtype:
             rows = rows._replace(data=_convert_values(rows, dtype))
         return self._as_output(rows)

@@ -1,7 +1,7 @@
 """The replacement for scikit-learn's TfidfVectorizer."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +22,7 @@ from .._operator import (
 )
 from .._output import as_output, name_outputs, refuse_long_display
 from .._parameters import MAX_COMPONENTS, MAX_S, check_integer
-from .._reading import read_twice
+from .._reading import count_rows, read_twice
 from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
 from ._fitted_terms import FittedTerms
@@ -235,11 +235,12 @@ class SparseJLTfidfVectorizer(
         given = self._start_fit()
         counts, rows = self._count(raw_documents, given, keep_rows=True)
         terms = self._learn_all(counts, given, rows)
+        n_rows = counts.n_documents
         del counts
         tfidf, dtype = self._plan(terms)
         batches = (rows.popleft() for _ in range(len(rows)))  # freed as they are used
         result = self._as_output(
-            self._stack(tfidf.append_rows, batches, tfidf.width, dtype)
+            self._stack(tfidf.append_rows, batches, tfidf.width, dtype, n_rows)
         )
         self._keep(terms)
         return result
@@ -311,7 +312,10 @@ class SparseJLTfidfVectorizer(
             analysis, raw_documents, tfidf.hashing.operator.s if tfidf.hashing else 1
         )
         append = partial(tfidf.append_batch, analysis.samples)
-        return self._as_output(self._stack(append, batches, tfidf.width, dtype))
+        rows = self._stack(
+            append, batches, tfidf.width, dtype, count_rows(raw_documents)
+        )
+        return self._as_output(rows)
 
     def inverse_transform(self, X: Any) -> list[np.ndarray]:
         """List the terms that each row has. A projected row has no such list.

@@ -177,7 +177,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer):
         hashing = self._make_hashing()
         analysis = self._analysis(hashing)
         batches = self._read(analysis, X, hashing.operator.s)
-        return self._hash(hashing, partial(_append, analysis, hashing), batches)
+        return self._hash(hashing, partial(_append, analysis, hashing), batches, X)
 
     def _make_hashing(self) -> FeatureHashing:
         self._check_text_parameters()

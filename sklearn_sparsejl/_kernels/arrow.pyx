@@ -47,6 +47,8 @@ ArrowType = namedtuple(
     module=__name__,
 )
 
+BAD_OFFSETS = "its offsets decrease, or point outside its text"
+
 
 def corrupt(problem):
     """The error for an array that breaks the format."""
@@ -204,28 +206,41 @@ def copy_strings(
     """Copy text[starts[i]:ends[i]] for each i."""
     cdef int64_t i, length, n_bytes = 0, n_strings = starts.shape[0]
     cdef int64_t size = text.shape[0]
-    cdef bint is_sound = True, is_run = True
+    cdef bint is_sound = True
     with nogil:
         for i in range(n_strings):
             is_sound &= (0 <= starts[i]) & (starts[i] <= ends[i]) & (ends[i] <= size)
-            is_run &= starts[i] - starts[0] == n_bytes
             n_bytes += ends[i] - starts[i]
     if not is_sound:
-        raise corrupt("its offsets decrease, or point outside its text")
+        raise corrupt(BAD_OFFSETS)
     cdef Strings strings = new_strings(n_strings, n_bytes)
     cdef uint32_t *offsets = <uint32_t *>strings.view.offsets
     cdef uint8_t *out = <uint8_t *>strings.view.bytes
     with nogil:
-        if is_run and n_bytes:
-            memcpy(out, &text[starts[0]], n_bytes)
-            for i in range(n_strings):
-                offsets[i + 1] = ends[i] - starts[0]
-        else:
-            for i in range(n_strings):
-                length = ends[i] - starts[i]
-                if length:
-                    memcpy(out + offsets[i], &text[starts[i]], length)
-                offsets[i + 1] = offsets[i] + length
+        for i in range(n_strings):
+            length = ends[i] - starts[i]
+            if length:
+                memcpy(out + offsets[i], &text[starts[i]], length)
+            offsets[i + 1] = offsets[i] + length
+    return strings
+
+
+def copy_run(const int64_t[::1] bounds, const uint8_t[::1] text):
+    """Copy the strings between consecutive bounds."""
+    cdef int64_t i, n_strings = bounds.shape[0] - 1
+    cdef int64_t first = bounds[0], last = bounds[n_strings], signs = 0
+    if not 0 <= first <= last <= text.shape[0]:
+        raise corrupt(BAD_OFFSETS)
+    cdef Strings strings = new_strings(n_strings, last - first)
+    cdef uint32_t *offsets = <uint32_t *>strings.view.offsets
+    with nogil:
+        for i in range(1, n_strings + 1):
+            signs |= bounds[i] | <int64_t>(<size_t>bounds[i] - <size_t>bounds[i - 1])
+            offsets[i] = <size_t>bounds[i] - first
+        if last > first:
+            memcpy(<uint8_t *>strings.view.bytes, &text[first], last - first)
+    if signs < 0:
+        raise corrupt(BAD_OFFSETS)
     return strings
 
 

@@ -14,6 +14,7 @@ class Cells(NamedTuple):
     values: np.ndarray | None = None
     indptr: np.ndarray | None = None
 
+def pack_ascii(cells: np.ndarray) -> Strings | None: ...
 def pack_cells(
     cells: list[Any], read: Callable[[Any, int], float | list[str]], takes_numbers: bool
 ) -> Cells: ...

@@ -1,5 +1,12 @@
 """Turns columns of cells into rows of features."""
 
+from cpython.buffer cimport (
+    PyBUF_FORMAT,
+    PyBUF_STRIDES,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
+from cpython.object cimport PyObject
 from libc.math cimport NAN, isinf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
@@ -17,6 +24,7 @@ from .strings cimport (
     Strings,
     copy_padded,
     new_strings,
+    prefetch,
 )
 
 from .features import PackedFeatures, not_finite
@@ -34,6 +42,7 @@ Cells = namedtuple(
 
 cdef enum:
     NUMBER = -2
+    AHEAD = 16
 
 MISSING = -1
 
@@ -46,6 +55,39 @@ cdef struct Column:
     const int64_t *indptr
     bint numbers_only
     int32_t first_name  # its own; those of its labels follow
+
+
+def pack_ascii(cells):
+    """The labels of a NumPy vector of objects, if all are ASCII text; or else None.
+
+    Its strings lie all over the heap. Unlike a list of them, this touches each once.
+    """
+    cdef Py_buffer view
+    cdef StringBuilder labels = StringBuilder()
+    cdef const char *start
+    cdef PyObject *cell
+    cdef int64_t i
+    PyObject_GetBuffer(cells, &view, PyBUF_STRIDES | PyBUF_FORMAT)
+    try:
+        if view.ndim != 1 or view.format[0] != ord("O"):
+            return None
+        start = <const char *>view.buf
+        for i in range(view.shape[0]):
+            if i + AHEAD < view.shape[0]:
+                cell = (<PyObject **>(start + (i + AHEAD) * view.strides[0]))[0]
+                prefetch(cell)
+                prefetch(<char *>cell + 56)
+            cell = (<PyObject **>(start + i * view.strides[0]))[0]
+            if cell == NULL:
+                return None
+            text = <object>cell
+            if type(text) is not str or not PyUnicode_IS_COMPACT_ASCII(text):
+                return None
+            labels.text.append_ascii(text)
+            labels.end_string()
+    finally:
+        PyBuffer_Release(&view)
+    return labels.finish()
 
 
 def pack_cells(list cells, read, bint takes_numbers):

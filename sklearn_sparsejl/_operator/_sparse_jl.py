@@ -97,6 +97,7 @@ class Operator(NamedTuple):
             return self.apply(
                 X.T, first_key=first_key, check_finite=check_finite, n_jobs=n_jobs
             ).T
+        sketch: Any
         if isinstance(X, Csr):
             sketch, finite = sketch_csr(self, X, first_key, n_jobs)
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -72,10 +73,17 @@ def stack_batches(
     n_columns: int,
     dtype: np.dtype,
     n_jobs: int | None,
+    n_rows: int | None = None,
 ) -> Csr:
-    """Stack the rows that ``append(batch, buffer)`` adds, for any number of batches."""
+    """Stack the rows that ``append(batch, buffer)`` adds, `n_rows` of them if known."""
     stacked = CsrBuffer(dtype)
-    stack_sparse(append, batches, stacked, find_workers(n_jobs))
+    workers = Workers() if n_rows == 1 else find_workers(n_jobs)
+    if n_rows and workers.n_jobs == 1:  # growing step by step would copy all rows twice
+        batches = iter(batches)
+        for batch in islice(batches, 1):
+            append(batch, stacked)
+        stacked.expect(n_rows)
+    stack_sparse(append, batches, stacked, workers)
     return Csr.of_buffer(stacked, n_columns)
 
 

@@ -5,7 +5,7 @@ or on disk. It tells containers apart by their protocols, and imports none of th
 libraries.
 """
 
-from ._containers import is_dask, is_dask_array, is_frame
+from ._containers import count_rows, is_dask, is_dask_array, is_frame
 from ._documents import (
     Batch,
     DocumentDecodeError,
@@ -20,8 +20,8 @@ from ._numbers import (
     check_features,
     check_finite,
     check_matrix,
-    check_projected,
     check_matrix_or_vector,
+    check_projected,
     check_sound,
     frame_dtype,
     join_columns,
@@ -50,6 +50,7 @@ __all__ = [
     "check_projected",
     "check_sound",
     "check_values",
+    "count_rows",
     "decode_bytes",
     "frame_dtype",
     "is_dask",

@@ -12,7 +12,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from .._kernels.arrow import ArrowData, ArrowType, copy_strings, copy_views, corrupt
+from .._kernels.arrow import (
+    ArrowData,
+    ArrowType,
+    copy_run,
+    copy_strings,
+    copy_views,
+    corrupt,
+)
 from .._kernels.strings import Strings
 from .._kernels.tables import MISSING, Cells
 from ._columns import (
@@ -167,7 +174,9 @@ class ArrowColumn(Column):
 
     def _offsets(self, rows: slice) -> np.ndarray:
         dtype = np.int64 if self.layout[-1] in "UZL" else np.int32
-        return self._buffer(1, dtype, slice(rows.start, rows.stop + 1)).astype(np.int64)
+        return self._buffer(1, dtype, slice(rows.start, rows.stop + 1)).astype(
+            np.int64, copy=False
+        )
 
     def _bounds(self, rows: slice) -> np.ndarray:
         """Where each list starts among the items, and where the last ends."""
@@ -204,10 +213,11 @@ class ArrowColumn(Column):
             strings = copy_views(
                 views if valid is None else views * valid[:, None], self._text
             )
+        elif valid is None:
+            strings = copy_run(self._offsets(rows), self._text)
         else:
             offsets = self._offsets(rows)
-            starts, ends = offsets[:-1], offsets[1:]
-            ends = ends if valid is None else np.where(valid, ends, starts)
+            starts, ends = offsets[:-1], np.where(valid, offsets[1:], offsets[:-1])
             strings = copy_strings(starts, ends, self._text)
         if self.is_text and not strings.is_text():
             raise corrupt("its text is not valid UTF-8")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels.strings import Strings, format_integers, pack_strings
-from .._kernels.tables import MISSING, Cells, cell_types, pack_cells
+from .._kernels.tables import MISSING, Cells, cell_types, pack_ascii, pack_cells
 from .._row_chunks import split_evenly
 from ._labels import (
     CellError,
@@ -174,6 +174,10 @@ class ArrayColumn(Column):
     def cells(self, rows: slice, role: Role) -> Cells:
         if self.number_type is not None:
             return number_cells(*self._load(rows), role)
+        if self.array.dtype == object and type(self.array) is np.ndarray:
+            labels = pack_ascii(self.array[rows])
+            if labels is not None:
+                return Cells(labels)
         if self.array.dtype.kind not in "mM":
             return super().cells(rows, role)
         times, valid = self._load(rows)

@@ -1,6 +1,7 @@
 """Tells containers apart, and presents tables and columns in one form."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -34,6 +35,17 @@ def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[sl
             yield slice(start + rows.start, start + rows.stop)
 
 
+def count_rows(X: Any) -> int | None:
+    """The length of X, if it is in memory and so knows it."""
+    cls = type(X)
+    knows = cls is list or (
+        hasattr(cls, "__array__") and hasattr(cls, "__len__") and not is_dask(X)
+    )
+    with suppress(TypeError):  # as a scalar array has none
+        return len(X) if knows else None
+    return None
+
+
 def is_dask(X: Any) -> bool:
     """Whether X is computed by Dask. xarray has the method whether it is or not."""
     return hasattr(type(X), "__dask_graph__") and X.__dask_graph__() is not None
@@ -47,6 +59,11 @@ def is_dask_array(X: Any) -> bool:
 def is_frame(X: Any) -> bool:
     """Whether X has the interface of a pandas DataFrame, and is in memory."""
     return hasattr(type(X), "iloc") and hasattr(type(X), "columns") and not is_dask(X)
+
+
+def is_polars(X: Any) -> bool:
+    """Whether X has the interface of a polars DataFrame."""
+    return hasattr(type(X), "get_columns")
 
 
 def is_sliceable(X: Any) -> bool:
@@ -103,7 +120,7 @@ def recognise(X: Any) -> Table | Column | None:
             return _pandas_column(X)
         if is_sliceable(X):
             return ArrayColumn(X) if len(X.shape) == 1 else None
-        if hasattr(cls, "get_columns"):  # polars, whose columns need not all be Arrow's
+        if is_polars(X):  # its columns need not all be Arrow's
             return Table.of(X.columns, [*map(_arrow_column, X.get_columns())], len(X))
         if hasattr(cls, "__arrow_c_stream__") or hasattr(cls, "__arrow_c_array__"):
             return _arrow_table_or_column(X)

@@ -81,7 +81,7 @@ def _is_series_of_times(X: Any, column: Column) -> bool:
 
 
 def read_twice(X: Any, kind: str) -> tuple[Any, Any]:
-    """The documents of X for two passes, though it or its files can be read only once."""
+    """The documents of X for two passes, even from a stream or open files."""
     if kind != "file" and hasattr(type(X), "__len__"):
         return X, X
     documents = [
@@ -93,7 +93,10 @@ def read_twice(X: Any, kind: str) -> tuple[Any, Any]:
     ]
     if kind != "file":
         return documents, documents
-    openers = {bytes: io.BytesIO, str: partial(io.StringIO, newline="")}
+    openers: dict[type, Any] = {
+        bytes: io.BytesIO,
+        str: partial(io.StringIO, newline=""),
+    }
     first, second = (
         [openers.get(type(x), lambda x: x)(x) for x in documents] for _ in range(2)
     )

@@ -17,11 +17,18 @@ from ._containers import (
     is_dask,
     is_dask_array,
     is_frame,
+    is_polars,
     is_sliceable,
     recognise,
 )
 from ._missing import missing_as_nan, refuse_masked
-from ._row_blocks import read_cells, read_frame, read_sliceable, read_table
+from ._row_blocks import (
+    read_cells,
+    read_frame,
+    read_sliceable,
+    read_table,
+    view_columns,
+)
 from ._sparse import as_scipy, check_indices, check_sparse, check_sparse_structure
 
 
@@ -106,6 +113,8 @@ def _open(X: Any, name: str, allow_vector: bool) -> Any:
         return read_frame(X, name)
     if is_sliceable(X) and len(X.shape) == 2:
         return read_sliceable(X, name)
+    if (array := view_columns(X)) is not None:
+        return array
     container = recognise(X)
     if container is None:
         return as_tensor(X, name)
@@ -152,7 +161,8 @@ def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
 def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
     """Note or check the number and names of the columns of X, read as `matrix`."""
     known = getattr(estimator, "feature_names_in_", None)
-    names = getattr(matrix, "names", None)
+    names = X.columns if is_polars(X) else getattr(matrix, "names", None)
+    names = names if names is None or len(names) == matrix.shape[1] else None
     if is_frame(X) or is_dask(X):  # validate_data words these best, but takes long
         if (
             reset

@@ -41,7 +41,8 @@ class RecordReader:
         if schema and categorical is not True:
             self._roles |= dict.fromkeys(schema.values, Role.VALUE)
             self._roles |= dict.fromkeys(schema.labels, Role.LABEL)
-        self._roles |= dict.fromkeys(self._named, Role.NAMED)
+        if self._named:
+            self._roles |= dict.fromkeys(self._named, Role.NAMED)
 
     def role(self, name: Any) -> Role:
         """What is known of a column."""

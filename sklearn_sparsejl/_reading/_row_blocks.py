@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._operator import RowBlocks, real_dtype
 from .._row_chunks import split_evenly
 from ._columns import REAL_KINDS, Column
-from ._containers import Table, recognise, split_rows
+from ._containers import Table, is_polars, recognise, split_rows
 from ._missing import refuse_masked
 
 BLOCK_BYTES = 4 << 20
@@ -63,10 +64,19 @@ def read_frame(X: Any, name: str) -> Any:
     return X.to_numpy() if blocks is None else blocks
 
 
+def view_columns(X: Any) -> np.ndarray | None:
+    """A polars frame of floats as an array, if it is small or its columns are one."""
+    if not is_polars(X) or 0 in X.shape or not all(t.is_float() for t in set(X.dtypes)):
+        return None
+    with suppress(RuntimeError):
+        return X.to_numpy(allow_copy=8 * X.shape[0] * X.shape[1] <= BLOCK_BYTES)
+    return None
+
+
 def _numbers_of(column: Column) -> tuple[Any, int]:
     """The type of a column's numbers, and how many a cell has, as in an embedding."""
-    kind: Any = getattr(column, "empty", column)
-    if getattr(kind, "layout", "") == "+w":
+    if column.layout == "+w":
+        kind: Any = getattr(column, "empty", column)
         return kind.items.number_type, int(kind.options)
     return column.number_type, 1
 

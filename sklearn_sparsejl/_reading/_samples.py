@@ -16,7 +16,7 @@ from ._labels import CellError, Role, is_collection_type
 from ._missing import is_missing
 from ._records import RecordReader, Schema
 
-FEATURES_PER_BATCH = 1 << 18
+FEATURES_PER_BATCH = 1 << 17
 # Reading from a column costs as much as hashing this many cells.
 MIN_BATCH_ROWS = 512
 

@@ -136,15 +136,18 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
     if (!(panels && sums))
         status = SJL_NO_MEMORY;
     const int64_t span = redraws ? X->n_columns : table.capacity;
+    /* Down long columns, a short first tile lets the others start on a pair of cache lines. */
+    const int64_t unaligned = -(uintptr_t)X->data % MAX_TILE_BYTES / ITEM_SIZES[X->type] % height;
+    const int64_t first_height = unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
     for (int64_t start = 0, drawn = -1; start < X->n_columns && !FATAL(status); start += span)
-        for (int64_t row = 0; row < X->n_rows; row += height) {
-            const sjl_dense out_rows = TYPED(part_of)(out, row, height, 0, m);
+        for (int64_t row = 0, n_rows = first_height; row < X->n_rows; row += n_rows, n_rows = height) {
+            const sjl_dense out_rows = TYPED(part_of)(out, row, n_rows, 0, m);
             if (start)
                 TYPED(load_tile)(&(TYPED(tile_load)){sums, height, out_rows, 1}, INT64_MAX);
             else
                 memset(sums, 0, sums_bytes);
             for (int64_t column = start; column < MIN(start + span, X->n_columns); column += table.capacity) {
-                const sjl_dense part = TYPED(part_of)(X, row, height, column, table.capacity);
+                const sjl_dense part = TYPED(part_of)(X, row, n_rows, column, table.capacity);
                 if (drawn != column)
                     draw_run(&table, NULL, first_key, drawn = column, part.n_columns);
                 TYPED(project_tile)(&table, part, bytes, panels, sums);

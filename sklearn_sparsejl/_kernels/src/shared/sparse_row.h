@@ -152,12 +152,33 @@ static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, re
     return TYPED(drop_zeros)(row, columns, values, n_touched);
 }
 
+/* Lists sorted keys that have the sign below the column, unless a column repeats. */
+INLINE bool TYPED(list_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns, real *values)
+{
+    AT(u32v, columns) = keys >> 1;
+    const u32v signs = keys << 31, one = (u32v)((realv){0} + 1);
+    UNROLL for (int part = 0; part < REAL_WORDS; part++)
+        AT(u32v, values + part * REAL_LANES) =
+            one | (shuffle(signs, signs, LANE_INDEX / REAL_WORDS + part * REAL_LANES) & REAL_SIGNS);
+    return !(~nonzero_32((keys ^ following) >> 1) & present);
+}
+
+/* A row of up to a vector of signs, sorted in a register. Says whether that was enough. */
+INLINE bool TYPED(list_short_row)(const uint32_t *entries, int n_entries, int32_t *columns, real *values)
+{
+    const u32v entry = AT(u32v, entries), absent = (u32v)((i32v)((uint32_t)n_entries - 1 - LANE_INDEX) >> 31);
+    const u32v keys = sort_lanes(entry << 1 | entry >> 31 | absent);
+    return TYPED(list_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1), (1u << n_entries) - 1, columns, values);
+}
+
 /* Sorts by column, with the sign below it. A column's total is then the rise of the
  * running sum of signs over its run. */
 static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
     const int64_t n_entries = row->n_entries;
     uint32_t *keys = row->entries.data;
+    if (n_entries <= LANES && TYPED(list_short_row)(keys, (int)n_entries, columns, values))
+        return n_entries;
     for (int64_t i = 0; i < n_entries; i += LANES)
         AT(u32v, keys + i) = AT(u32v, keys + i) << 1 | AT(u32v, keys + i) >> 31;
     keys = sort_32(keys, &row->spare, n_entries, 1, 1 + bit_length(row->width - 1));
@@ -167,6 +188,14 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, rea
     AT(u32v, keys + n_entries) = broadcast(UINT32_MAX);
 
     int64_t n_stored = 0;
+    while (n_entries <= row->width && n_stored < n_entries &&
+           TYPED(list_distinct)(AT(u32v, keys + n_stored), AT(u32v, keys + n_stored + 1),
+                                (1u << MIN(n_entries - n_stored, LANES)) - 1, columns + n_stored, values + n_stored))
+        n_stored += LANES;
+    if (n_stored >= n_entries)
+        return n_entries;
+
+    n_stored = 0;
     u32v carried = {0};
     *totals++ = 0;
     for (int64_t i = 0; i < n_entries; i += LANES) {

@@ -18,7 +18,7 @@ typedef struct {
 } member_range;
 
 typedef struct {
-    scratch members, ranges, bytes, offsets, values;
+    scratch keys, members, ranges, bytes, offsets, values;
     int64_t n_members, n_crosses, n_bytes;
 } crosser;
 
@@ -27,19 +27,28 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
 {
     const int64_t first = features->indptr[row], n_features = features->indptr[row + 1] - first;
     cross_member *members = make_room(&self->members, n_features * sizeof *members, 0);
-    self->n_members = 0;
-    for (int64_t i = first; members && i < first + n_features; i++) {
-        const int64_t name = features->name_of ? features->name_of[i] : i;
-        const uint32_t *offset = features->names.offsets + name;
-        const int32_t order = ranks[features->column_of[name]];
+    uint64_t *keys = make_room(&self->keys, n_features * sizeof *keys, 0);
+    if (!members || !keys)
+        return NULL;
+    const sjl_features local = *features;
+    int64_t n_members = 0;
+    for (int64_t i = 0; i < n_features; i++) {
+        const int32_t order = ranks[local.column_of[local.name_of ? local.name_of[first + i] : first + i]];
+        const uint64_t key = (uint64_t)order << 32 | i;
         if (order < 0)
             continue;
-        int64_t place = self->n_members++;
-        for (; place && members[place - 1].order > order; place--)
-            members[place] = members[place - 1];
-        members[place] = (cross_member){features->names.bytes + offset[0], offset[1] - offset[0], order,
-                                        features->values ? features->values[i] : 1};
+        int64_t place = n_members++;
+        for (; place && keys[place - 1] > key; place--)
+            keys[place] = keys[place - 1];
+        keys[place] = key;
     }
+    for (int64_t k = 0; k < n_members; k++) {
+        const int64_t i = first + (uint32_t)keys[k];
+        const uint32_t *offset = local.names.offsets + (local.name_of ? local.name_of[i] : i);
+        members[k] = (cross_member){local.names.bytes + offset[0], offset[1] - offset[0], (int32_t)(keys[k] >> 32),
+                                    local.values ? local.values[i] : 1};
+    }
+    self->n_members = n_members;
     return members;
 }
 
@@ -54,18 +63,19 @@ static int make_room_for_crosses(crosser *self, double n_crosses, double n_bytes
     return has_room ? SJL_OK : SJL_NO_MEMORY;
 }
 
-INLINE uint8_t *put_member(uint8_t *out, const cross_member *member)
+INLINE uint8_t *put_member(uint8_t *out, cross_member member)
 {
-    const uint32_t length = member->length;
-    if (UNLIKELY(length > 32))
-        memcpy(out, member->name, length);
+    const uint32_t length = member.length;
+    if (length <= 16) /* shorter stores seldom span two cache lines */
+        memcpy(out, member.name, 16);
+    else if (length <= 32)
+        memcpy(out, member.name, 32);
     else
-        memcpy(out, member->name, 32);
-    out[length] = '&';
-    return out + length + 1;
+        memcpy(out, member.name, length);
+    return out + length;
 }
 
-static int cross_pairs(crosser *self, const cross_member *members)
+static int cross_pairs(crosser *self, const cross_member *restrict members)
 {
     const int64_t n_members = self->n_members;
     double n_crosses = 0, n_bytes = 0;
@@ -80,17 +90,20 @@ static int cross_pairs(crosser *self, const cross_member *members)
     if (status)
         return status;
     uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
-    uint32_t *ends = (uint32_t *)self->offsets.data + 1;
-    double *values = self->values.data;
+    uint32_t *restrict ends = (uint32_t *)self->offsets.data + 1;
+    double *restrict values = self->values.data;
     int64_t n_done = self->n_crosses;
     for (int64_t i = 0, others = 0; i < n_members; i++) {
         const cross_member left = members[i];
         while (others < n_members && members[others].order <= left.order)
             others++;
         for (int64_t j = others; j < n_members; j++) {
-            if (UNLIKELY((values[n_done] = left.value * members[j].value) == 0))
+            const cross_member right = members[j];
+            if (UNLIKELY((values[n_done] = left.value * right.value) == 0))
                 continue;
-            out = put_member(put_member(out, &left), members + j) - 1;
+            out = put_member(out, left);
+            *out++ = '&';
+            out = put_member(out, right);
             ends[n_done++] = (uint32_t)(out - bytes);
         }
     }
@@ -134,7 +147,8 @@ static int cross_tuple(crosser *self, const cross_member *members, const int32_t
         uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
         double value = 1;
         for (int c = 0; c < n_columns; c++) {
-            out = put_member(out, members + ranges[c].current);
+            out = put_member(out, members[ranges[c].current]);
+            *out++ = '&';
             value *= members[ranges[c].current].value;
         }
         if (value != 0) {
@@ -179,6 +193,7 @@ static int cross_features(const sjl_features *features, const sjl_crosses *cross
         const int sunk = sink(context, &block);
         status = sunk < 0 ? SJL_CALLER_FAILED : sunk ? sunk : status;
     }
+    release(self.keys.data);
     release(self.members.data);
     release(self.ranges.data);
     release(self.bytes.data);

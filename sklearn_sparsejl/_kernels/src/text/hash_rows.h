@@ -7,6 +7,7 @@
 typedef struct {
     sjl_hashing hashing;
     uint64_t salt;
+    real entry_size;
     column_batch batch;
     key_set seen;
     TYPED(sparse_row) row;
@@ -17,6 +18,7 @@ static int TYPED(open_hasher)(TYPED(hasher) *self, const sjl_hashing *hashing, b
     *self = (TYPED(hasher)){
         .hashing = *hashing,
         .salt = subkey(hashing->op.seed, SUBKEY_TOKEN),
+        .entry_size = TYPED(entry_size)(&hashing->op),
         .row = TYPED(open_row)(hashing->op.n_components, weighted, true),
     };
     return open_batch(&self->batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
@@ -74,7 +76,7 @@ static int TYPED(finish_sample)(TYPED(hasher) *self, sjl_csr_buffer *out)
     clear_set(&self->seen);
     if (FATAL(status))
         return status;
-    real *values = (real *)out->data + start, scale = TYPED(entry_size)(&self->hashing.op);
+    real *values = (real *)out->data + start, scale = self->entry_size;
     const int64_t n_values = out->nnz - start;
     if (self->hashing.saturate)
         for (int64_t i = 0; i < n_values; i++)
@@ -176,6 +178,27 @@ typedef struct {
     sjl_csr_buffer *out;
 } TYPED(feature_job);
 
+/* Rows of a few labels, as in tables, go straight from the run to the output. This hashes
+ * the rows from `row` on for as long as they are such, and returns where it stopped. */
+static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row, sjl_csr_buffer *out)
+{
+    const int64_t *indptr = run->features->indptr, n_rows = MIN(run->features->n_rows, row + BATCH_KEYS);
+    if (sjl_buffer_reserve(out, BATCH_KEYS, BATCH_KEYS + 2 * LANES))
+        return row;
+    const int64_t start = run->start, end = run->end;
+    const uint32_t *entries = run->batch->entries;
+    int64_t nnz = out->nnz, *row_end = out->indptr + out->n_rows;
+    for (; row < n_rows && indptr[row + 1] <= end; row++) {
+        const int64_t n_entries = indptr[row + 1] - indptr[row];
+        if (n_entries > LANES ||
+            !TYPED(list_short_row)(entries + (indptr[row] - start), (int)n_entries, out->indices + nnz, (real *)out->data + nnz))
+            break;
+        *++row_end = nnz += n_entries;
+    }
+    out->nnz = nnz, out->n_rows = row_end - out->indptr;
+    return row;
+}
+
 /* Hashes the next rows, as many as `crosses` has; or all of them, if that is NULL. */
 static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
 {
@@ -183,9 +206,13 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
     TYPED(feature_run) crossed = {crosses, &job->cross_batch};
     const sjl_features *features = job->own.features;
     int status = SJL_OK;
+    const sjl_hashing *how = &job->hasher.hashing;
+    const bool stores_signs = !crosses && !features->values && how->op.s == 1 && !how->norm && !how->saturate;
     for (int64_t i = 0; i < (crosses ? crosses : features)->n_rows && !status; i++) {
+        if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->own, i, job->out)) == features->n_rows)
+            break;
         const int64_t row = job->n_done++, first = features->indptr[row];
-        if (job->hasher.hashing.distinct) /* only for documents, which share no names */
+        if (how->distinct) /* only for documents, which share no names */
             status = TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first, features->indptr[row + 1] - first));
         else
             status = TYPED(add_features)(&job->hasher, &job->own, row);

@@ -8,8 +8,10 @@
 #include "../shared/csr_buffer.h"
 #include "tokenizer.h"
 
-#define TERMS_PER_BATCH 128
+#define TERMS_PER_BATCH 256
 #define MIN_SLOT_BITS 8
+#define RECENT_BITS 14
+#define TOKENS_BEFORE_RECENT 8192
 
 /* The first 16 bytes of a term, which are all that most have */
 typedef struct {
@@ -69,8 +71,8 @@ static int make_slots(sjl_term_table *table, int64_t n_more)
     if (bits <= table->slot_bits)
         return SJL_OK;
     const uint64_t mask = (1ULL << bits) - 1, n_old = table->slots ? 1ULL << table->slot_bits : 0;
-    uint64_t *slots = NULL;
-    if (!resize(&slots, sizeof *slots << bits))
+    uint64_t *slots = allocate_for_random_access(sizeof *slots << bits);
+    if (!slots)
         return SJL_NO_MEMORY;
     memset(slots, 0, sizeof *slots << bits);
     for (uint64_t i = 0; i < n_old; i++) {
@@ -90,9 +92,13 @@ static int make_records(sjl_term_table *table, size_t n_more)
     const size_t n_words = MAX(table->n_words, 1) + n_more + 4;
     if (n_words <= table->capacity)
         return SJL_OK;
-    if (!resize(&table->records, 2 * n_words * sizeof *table->records))
+    uint64_t *records = allocate_for_random_access(4 * n_words * sizeof *records);
+    if (!records)
         return SJL_NO_MEMORY;
-    table->capacity = 2 * n_words;
+    if (table->n_words)
+        memcpy(records, table->records, table->n_words * sizeof *records);
+    free(table->records);
+    table->records = records, table->capacity = 4 * n_words;
     if (!table->n_words)
         table->n_words = 1;
     return SJL_OK;
@@ -117,16 +123,33 @@ static int add_term(sjl_term_table *table, uint64_t place, const term_head *head
     return SJL_OK;
 }
 
+/* Most tokens are a few short terms. A table of those last seen fits in a cache. */
+typedef struct {
+    uint64_t key;
+    int32_t number;
+} recent_term;
+
+/* Up to seven bytes, below their number plus 1; for longer terms, a key never stored */
+INLINE uint64_t recent_key(uint64_t first_word, uint32_t length)
+{
+    const uint64_t n_used = MIN(length, 7);
+    return (first_word & ((1ULL << 8 * n_used) - 1)) | (uint64_t)(MIN(length, 8) + 1) << 56;
+}
+
+INLINE uint32_t recent_place(uint64_t key) { return (uint32_t)(key * GAMMA >> (64 - RECENT_BITS)); }
+
 typedef struct {
     sjl_term_table *table;
     bool grow;
     sjl_csr_buffer *out;
+    recent_term *recent; /* NULL until the job proves long */
+    int64_t n_tokens;
 } numbering;
 
 static int number_batch(const numbering *job, token_spans tokens)
 {
     sjl_term_table *table = job->table;
-    if ((job->grow && make_slots(table, tokens.n_tokens)) || sjl_buffer_reserve(job->out, 1, tokens.n_tokens))
+    if (job->grow && make_slots(table, tokens.n_tokens))
         return SJL_NO_MEMORY;
     const uint64_t *slots = table->slots, salt[2] = {table->salt[0], table->salt[1]};
     const uint64_t mask = (1ULL << table->slot_bits) - 1;
@@ -142,6 +165,7 @@ static int number_batch(const numbering *job, token_spans tokens)
         __builtin_prefetch(table->records + (uint32_t)slots[places[i]]);
         __builtin_prefetch(table->records + (uint32_t)slots[places[i]] + 2);
     }
+    recent_term *recent = job->recent;
     int32_t *numbers = job->out->indices + job->out->nnz;
     for (int64_t i = 0; i < tokens.n_tokens; i++) {
         const uint8_t *term = tokens.bytes + tokens.starts[i];
@@ -155,18 +179,54 @@ static int number_batch(const numbering *job, token_spans tokens)
             if (status)
                 return status;
         }
-        *numbers++ = (int32_t)(table->records[(uint32_t)slots[place]] >> 32);
+        const int32_t number = *numbers++ = (int32_t)(table->records[(uint32_t)slots[place]] >> 32);
+        if (recent) {
+            /* A long term clears entry 0, which spares a branch. */
+            const uint64_t key = recent_key(heads[i].words[0], heads[i].length) & -(uint64_t)(heads[i].length < 8);
+            recent[recent_place(key)] = (recent_term){key, number};
+        }
     }
     job->out->nnz = numbers - job->out->indices;
     return SJL_OK;
 }
 
+/* Numbers the tokens that are recent terms, and lists the others. */
+static token_spans number_recent(const numbering *job, token_spans tokens, uint32_t *restrict starts, uint32_t *restrict ends)
+{
+    const recent_term *recent = job->recent;
+    int32_t *restrict numbers = job->out->indices + job->out->nnz;
+    /* Two loops, or each load would wait to learn where the stores before it went. */
+    int32_t found[TERMS_PER_BATCH];
+    for (int64_t i = 0; i < tokens.n_tokens; i++) {
+        const uint64_t key = recent_key(read_word(tokens.bytes + tokens.starts[i]), tokens.ends[i] - tokens.starts[i]);
+        const recent_term term = recent[recent_place(key)];
+        found[i] = term.number | -(term.key != key);
+    }
+    int64_t n_left = 0;
+    for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
+        const uint32_t present = (1u << MIN(tokens.n_tokens - i, LANES)) - 1;
+        const uint32_t left = nonzero_32(AT(u32v, found + i) & NEGATIVE) & present;
+        compress_32(numbers + i - n_left, AT(u32v, found + i), present & ~left);
+        compress_32(starts + n_left, AT(u32v, tokens.starts + i), left);
+        compress_32(ends + n_left, AT(u32v, tokens.ends + i), left);
+        n_left += __builtin_popcount(left);
+    }
+    job->out->nnz += tokens.n_tokens - n_left;
+    return (token_spans){tokens.bytes, starts, ends, n_left};
+}
+
 static int number_tokens(void *context, token_spans tokens)
 {
-    int status = SJL_OK;
-    for (int64_t start = 0; !status && start < tokens.n_tokens; start += TERMS_PER_BATCH)
-        status = number_batch(context, (token_spans){tokens.bytes, tokens.starts + start, tokens.ends + start,
-                                                     MIN(TERMS_PER_BATCH, tokens.n_tokens - start)});
+    numbering *job = context;
+    if (!job->recent && (job->n_tokens += tokens.n_tokens) > TOKENS_BEFORE_RECENT)
+        job->recent = calloc(1 << RECENT_BITS, sizeof *job->recent);
+    int status = sjl_buffer_reserve(job->out, 1, tokens.n_tokens + LANES);
+    for (int64_t start = 0; !status && start < tokens.n_tokens; start += TERMS_PER_BATCH) {
+        uint32_t starts[TERMS_PER_BATCH], ends[TERMS_PER_BATCH];
+        const token_spans batch = {tokens.bytes, tokens.starts + start, tokens.ends + start,
+                                   MIN(TERMS_PER_BATCH, tokens.n_tokens - start)};
+        status = number_batch(job, job->recent ? number_recent(job, batch, starts, ends) : batch);
+    }
     return status;
 }
 
@@ -191,6 +251,7 @@ static int number_features(sjl_term_table *table, bool grow, const sjl_features 
     for (const int64_t *row = features->indptr; !status && row < features->indptr + features->n_rows; row++)
         if (!(status = number_tokens(&job, string_spans(&features->names, row[0], row[1] - row[0]))))
             status = end_numbered_row(out);
+    free(job.recent);
     return status;
 }
 
@@ -200,10 +261,16 @@ static int number_documents(sjl_term_table *table, bool grow, const sjl_analyzer
     numbering job = {table, grow, out};
     tokenizer tokens;
     int status = open_tokenizer(&tokens, analyzer, number_tokens, &job) | open_table(table, grow);
+    int64_t n_characters = 0;
+    for (int64_t i = 0; i < n_documents; i++)
+        n_characters += MIN(documents[i].length, 1 << 20);
+    const int64_t n_lengths = MIN(analyzer->max_n - analyzer->min_n + 1, 8);
+    sjl_buffer_reserve(out, n_documents, n_characters * n_lengths / (analyzer->kind == SJL_WORD ? 4 : 1)); /* a guess */
     for (int64_t i = 0; !status && i < n_documents; i++)
         if (!(status = emit_features(&tokens, documents[i])))
             status = end_numbered_row(out);
     close_tokenizer(&tokens);
+    free(job.recent);
     return status;
 }
 

@@ -23,13 +23,19 @@ INLINE u32v murmur_lanes(const uint8_t *bytes, u32v starts, u32v ends)
 {
     u32v hash = {0}, next = starts;
     do {
-        /* A lane that has finished reads zeros, which leave its hash alone. */
-        u32v n_bytes = minimum(ends - next, broadcast(4)), half_bits = 4 * n_bytes;
-        u32v block = gather_32(bytes, next) & ~(broadcast(UINT32_MAX) << half_bits << half_bits);
-        hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;
-        u32v rotated = rotate_left(hash, 13), whole = -(n_bytes >> 2);
-        hash = (((rotated << 2) + rotated + 0xE6546B64) & whole) | (hash & ~whole);
-        next += n_bytes;
+        u32v blocks[4];
+        gather_blocks(bytes, next, blocks);
+        UNROLL for (int k = 0; k < 4; k++) {
+            /* A lane that has finished reads zeros, which leave its hash alone. */
+            u32v n_bytes = minimum(ends - next, broadcast(4)), half_bits = 4 * n_bytes;
+            u32v block = blocks[k] & ~(broadcast(UINT32_MAX) << half_bits << half_bits);
+            hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;
+            u32v rotated = rotate_left(hash, 13), whole = -(n_bytes >> 2);
+            hash = (((rotated << 2) + rotated + 0xE6546B64) & whole) | (hash & ~whole);
+            next += n_bytes;
+            if (k == 1 && !nonzero_32(ends - next)) /* as with character n-grams */
+                break;
+        }
     } while (nonzero_32(ends - next));
     hash ^= ends - starts;
     hash = (hash ^ hash >> 16) * 0x85EBCA6B;

@@ -48,22 +48,23 @@ static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms, co
 {
     TYPED(sparse_row) row = TYPED(open_row)(how->n_terms, false, true);
     const int32_t *numbers = terms->indices;
-    const int64_t last = terms->indptr[terms->n_rows] - 1;
     double tf[TABULATED_COUNTS] = {0};
     int status = SJL_OK;
     for (int64_t i = 0; !status && i < terms->n_rows; i++) {
         for (int64_t next = terms->indptr[i], end = terms->indptr[i + 1]; !status && next < end;) {
             uint32_t entries[BATCH_KEYS + LANES];
-            int64_t n_entries = 0;
-            for (const int64_t stop = MIN(next + BATCH_KEYS, end); next < stop; next++) {
-                if (columns)
-                    __builtin_prefetch(columns + numbers[MIN(next + 32, last)]);
-                const int32_t column = columns ? columns[numbers[next]] : numbers[next];
-                if (how->idf)
-                    __builtin_prefetch((const char *)how->idf + MAX(column, 0) * how->idf_item_size);
-                entries[n_entries] = column;
-                n_entries += column >= 0;
+            const int64_t n_terms = MIN(BATCH_KEYS, end - next);
+            int64_t n_entries = columns ? 0 : n_terms;
+            if (!columns)
+                memcpy(entries, numbers + next, n_terms * sizeof *entries);
+            for (int64_t j = 0; columns && j < n_terms; j++)
+                entries[j] = columns[numbers[next + j]];
+            for (int64_t j = 0; columns && j < n_terms; j += LANES) {
+                const uint32_t kept = ~nonzero_32(AT(u32v, entries + j) & NEGATIVE) & ((1u << MIN(n_terms - j, LANES)) - 1);
+                compress_32(entries + n_entries, AT(u32v, entries + j), kept);
+                n_entries += __builtin_popcount(kept);
             }
+            next += n_terms;
             status = TYPED(add_to_row)(&row, entries, 0, 1, NULL, 1, n_entries);
         }
         const int64_t start = out->nnz;
