@@ -16,7 +16,7 @@ from functools import partial
 from itertools import chain, islice, pairwise
 from multiprocessing.util import Finalize
 from queue import Empty, SimpleQueue
-from threading import Event, Thread, local
+from threading import Event, Lock, Thread, local
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -146,6 +146,48 @@ def _results_in_order(
             wait([in_flight[0]], POLL_SECONDS)
 
 
+class _Turns:
+    """Runs `then` on results in order. Nobody waits: a result that comes early is left
+    for the thread that ends the turn before it. After an error, no turn comes again.
+    """
+
+    def __init__(self, then: Then) -> None:
+        self.then, self.current = then, 0
+        self.early: dict[int, Any] = {}
+        self.lock = Lock()
+
+    def arrive(self, task: Any) -> Any:
+        """Return a (number, result, future) if its turn has come; or else keep it."""
+        with self.lock:
+            if task[0] == self.current:
+                return task
+            self.early[task[0]] = task
+            return None
+
+    def end(self, number: int) -> Any:
+        """End a turn, and return the next task if it came early."""
+        with self.lock:
+            if self.current != number:
+                return None
+            self.current += 1
+            return self.early.pop(self.current, None)
+
+    def finish(self, task: Any, caught: type[BaseException]) -> None:
+        ready = [task]
+        while task := next(filter(None, ready), None):
+            (number, result, future), ready = task, []
+
+            def end_turn(number: int = number, ready: list[Any] = ready) -> None:
+                ready.append(self.end(number))
+
+            try:
+                future.set_result(self.then(result, end_turn))
+            except caught as error:
+                future.set_exception(error)
+                return
+            end_turn()
+
+
 def _map_on_threads(
     work: Callable[[Any], Any],
     chunks: Iterator[Any],
@@ -156,35 +198,26 @@ def _map_on_threads(
     """The caller is one of the workers: waking it for each result costs a tenth."""
     waiting: SimpleQueue[Any] = SimpleQueue()
     stopped = Event()
+    turns = _Turns(then) if then else None
 
     def submit() -> Iterator[Future[Any]]:
-        turn = Event()
-        turn.set()
-        for chunk in chunks:
+        for number, chunk in enumerate(chunks):
             future: Future[Any] = Future()
-            waiting.put((future, chunk, turn, turn := Event()))
+            waiting.put((number, chunk, future))
             yield future
 
-    def await_turn(turn: Event) -> bool:
-        while not (stopped.is_set() or turn.wait(POLL_SECONDS)):
-            pass
-        return not stopped.is_set()
-
     def run(task: Any, caught: type[BaseException]) -> None:
-        future, chunk, turn, next_turn = task
+        number, chunk, future = task
         try:
-            if in_turn and turn.is_set():
-                result = in_turn(chunk)
+            if turns is None:
+                future.set_result(work(chunk))
+            elif in_turn and turns.current == number:
+                future.set_result(in_turn(chunk))
+                turns.finish(turns.end(number), caught)
             else:
-                result = work(chunk)
-                if then and await_turn(turn):
-                    result = then(result, next_turn.set)
-            future.set_result(result)
+                turns.finish(turns.arrive((number, work(chunk), future)), caught)
         except caught as error:
             future.set_exception(error)
-            if then:
-                await_turn(turn)
-        next_turn.set()
 
     def serve() -> None:
         _this_thread.stopped = stopped

@@ -62,10 +62,10 @@ cdef class CsrBuffer:
         """Try to make room, and say if there is. Unused pages cost no memory."""
         return not sjl_buffer_reserve(&self.rows, n_rows, n_values)
 
-    def expect(self, int64_t n_rows):
-        """Try to make room for n_rows in all, as long as those so far."""
+    def expect(self, int64_t n_rows, CsrBuffer sample not None):
+        """Try to make room for n_rows in all, as long as those of a sample."""
         cdef int64_t n_more = n_rows - self.rows.n_rows
-        cdef double per_row = self.rows.nnz / <double>max(self.rows.n_rows, 1)
+        cdef double per_row = sample.rows.nnz / <double>max(sample.rows.n_rows, 1)
         if n_more > 0 and per_row * n_more < 2.0**40:
             self.reserve(n_more, <int64_t>(1.15 * per_row * n_more))
 

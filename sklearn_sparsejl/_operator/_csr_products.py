@@ -46,7 +46,7 @@ def project_csr(
     has_room = stacked.reserve(n_rows, min(n_rows * m, X.nnz * operator.s) + 64)
     # Long pieces seldom share a fresh page, which two threads would both clear.
     share = rows.total // (8 * workers.n_jobs)
-    chunks = rows.split(min(max(share, CHUNK_WORK), 3 * CHUNK_WORK))
+    chunks = rows.split(min(max(share, CHUNK_WORK), 2 * CHUNK_WORK))
     parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
     append = partial(_append, operator, first_key)
     finite = stack_sparse(append, parts, stacked, workers, has_room)

@@ -1,7 +1,8 @@
 """Sparse JL matrices whose columns are named by strings."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +22,17 @@ Interactions = str | tuple[tuple[str, ...], ...] | None
 
 
 class TableRows(NamedTuple):
-    """Consecutive rows of a table. Workers spell their features."""
+    """Consecutive rows of a table. A thread reads them into its own cache."""
 
     first_sample: int
     n_rows: int
     titles: Strings
-    cells: list[Cells]
+    read: Callable[[], list[Cells]]
     columns: list[str]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process gets these rows, and not the table."""
+        return TableRows, tuple(self._replace(read=partial(list, self.read())))
 
 
 class FeatureHashing(NamedTuple):
@@ -108,9 +113,9 @@ class FeatureHashing(NamedTuple):
 
     def _as_packed(self, samples: PackedFeatures | TableRows) -> PackedFeatures:
         if isinstance(samples, TableRows):
-            first, n_rows, titles, cells, columns = samples
+            first, n_rows, titles, read, columns = samples
             samples = pack_table(
-                titles, cells, first, n_rows, columns if self.interactions else None
+                titles, read(), first, n_rows, columns if self.interactions else None
             )
         if self.truncate and samples.values is not None:
             return samples._replace(values=np.trunc(samples.values))

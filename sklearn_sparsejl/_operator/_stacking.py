@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
@@ -78,12 +77,7 @@ def stack_batches(
     """Stack the rows that ``append(batch, buffer)`` adds, `n_rows` of them if known."""
     stacked = CsrBuffer(dtype)
     workers = Workers() if n_rows == 1 else find_workers(n_jobs)
-    if n_rows and workers.n_jobs == 1:  # growing step by step would copy all rows twice
-        batches = iter(batches)
-        for batch in islice(batches, 1):
-            append(batch, stacked)
-        stacked.expect(n_rows)
-    stack_sparse(append, batches, stacked, workers)
+    stack_sparse(append, batches, stacked, workers, n_rows=n_rows)
     return Csr.of_buffer(stacked, n_columns)
 
 
@@ -93,19 +87,29 @@ def stack_sparse(
     stacked: CsrBuffer,
     workers: Workers,
     has_room: bool = False,
+    n_rows: int | None = None,
 ) -> bool:
     """Stack what ``append(chunk, buffer)`` adds; say whether none returned False.
 
     Where a row goes depends on all the rows before it. So each worker computes a piece
     aside, takes the next place in `stacked` in its turn, and copies the piece there.
     If `stacked` has room for everything, it never moves under a copy, so a worker
-    whose turn has come already appends to it directly.
+    whose turn has come already appends to it directly. Otherwise, growing step by step
+    would copy the rows again, so the first chunk shows what `n_rows` will take.
     """
+    expected = [n_rows] if n_rows else []
     if workers.n_jobs == 1:
-        return False not in {append(chunk, stacked) for chunk in chunks}
+        results = set()
+        for chunk in chunks:
+            results.add(append(chunk, stacked))
+            if expected:
+                stacked.expect(expected.pop(), stacked)
+        return False not in results
     spares: list[CsrBuffer] = []
 
     def absorb(piece: Piece, end_turn: Callable[[], None]) -> bool | None:
+        if expected:
+            stacked.expect(expected.pop(), piece[0])
         stacked.absorb(piece[0], end_turn)
         if workers.share_memory:
             spares.append(piece[0])
@@ -113,8 +117,10 @@ def stack_sparse(
 
     work = partial(_append_to_spare, append, spares, stacked.dtype)
     in_turn = (lambda chunk: append(chunk, stacked)) if has_room else None
-    results = map_chunks(work, chunks, workers.n_jobs, then=absorb, in_turn=in_turn)
-    return False not in set(results)
+    results = set(
+        map_chunks(work, chunks, workers.n_jobs, then=absorb, in_turn=in_turn)
+    )
+    return False not in results
 
 
 def _append_to_spare(

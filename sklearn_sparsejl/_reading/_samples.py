@@ -1,6 +1,7 @@
 """Finds the samples in what a hasher is given, and reads them in bounded batches."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
@@ -16,7 +17,7 @@ from ._labels import CellError, Role, is_collection_type
 from ._missing import is_missing
 from ._records import RecordReader, Schema
 
-FEATURES_PER_BATCH = 1 << 17
+FEATURES_PER_BATCH = 1 << 18
 # Reading from a column costs as much as hashing this many cells.
 MIN_BATCH_ROWS = 512
 
@@ -207,12 +208,22 @@ def _read_table(
     first = 0
     for n_rows, columns in table.parts:
         for rows in split_rows(n_rows, columns, step):
-            cells = [
-                _read_cells(column, rows, name, reader, first)
-                for name, column in zip(names, columns, strict=True)
-            ]
-            yield TableRows(first, rows.stop - rows.start, titles, cells, names)
+            read = partial(_read_rows, names, columns, rows, reader, first)
+            yield TableRows(first, rows.stop - rows.start, titles, read, names)
             first += rows.stop - rows.start
+
+
+def _read_rows(
+    names: list[str],
+    columns: Sequence[Column],
+    rows: slice,
+    reader: RecordReader,
+    first: int,
+) -> list[Cells]:
+    return [
+        _read_cells(column, rows, name, reader, first)
+        for name, column in zip(names, columns, strict=True)
+    ]
 
 
 def _read_cells(

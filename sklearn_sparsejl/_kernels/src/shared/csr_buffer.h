@@ -7,6 +7,8 @@
 #include "../kernels.h"
 #include "pages.h"
 
+#define HUGE_PAGE (2 << 20)
+
 static inline bool resize(void *array_address, size_t n_bytes)
 {
     void *array;
@@ -43,6 +45,18 @@ static inline int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, 
     return SJL_OK;
 }
 
+/* Threads that reached a fresh huge page together would each clear one. So whoever copies
+ * past the start of a page also faults in the one that is two further on. */
+static inline void copy_piece(char *array, size_t capacity, size_t offset, const void *piece, size_t n_bytes)
+{
+    if (n_bytes)
+        memcpy(array + offset, piece, n_bytes);
+    const size_t ahead = 2 * HUGE_PAGE, end = offset + n_bytes;
+    size_t page = n_bytes > ahead ? end : offset + ahead;
+    for (page += -(uintptr_t)(array + page) % HUGE_PAGE; page < end + ahead && page < capacity; page += HUGE_PAGE)
+        __atomic_fetch_or(array + page, 0, __ATOMIC_RELAXED);
+}
+
 /* Copies `rows` to a place that was set aside for them. It changes nothing in `buffer`
  * itself, so threads may do this at once. */
 static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_row, int64_t start,
@@ -50,10 +64,9 @@ static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_
 {
     for (int64_t i = 1; i <= rows->n_rows; i++)
         buffer->indptr[first_row + i] = start + rows->indptr[i];
-    if (!rows->nnz)
-        return;
-    memcpy(buffer->indices + start, rows->indices, rows->nnz * sizeof(int32_t));
-    memcpy((char *)buffer->data + start * buffer->item_size, rows->data, rows->nnz * buffer->item_size);
+    const size_t item = buffer->item_size, index = sizeof *buffer->indices;
+    copy_piece((char *)buffer->indices, buffer->capacity * index, start * index, rows->indices, rows->nnz * index);
+    copy_piece(buffer->data, buffer->capacity * item, start * item, rows->data, rows->nnz * item);
 }
 
 static inline void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }

@@ -4,6 +4,8 @@
 #include "../shared/scratch.h"
 
 #define CROSSES_PER_BLOCK 256
+#define MAX_LABELS 64
+#define SHORT_NAME_BYTES 32
 
 typedef struct {
     const uint8_t *name;
@@ -19,10 +21,10 @@ typedef struct {
 
 typedef struct {
     scratch keys, members, ranges, bytes, offsets, values;
-    int64_t n_members, n_crosses, n_bytes;
+    int64_t n_last_features, n_members, n_crosses, n_bytes;
 } crosser;
 
-/* Lists a row's features by column. Rows mostly come in one order, so the sort is short. */
+/* Lists a row's features by column. */
 static cross_member *list_members(crosser *self, const sjl_features *features, const int32_t *ranks, int64_t row)
 {
     const int64_t first = features->indptr[row], n_features = features->indptr[row + 1] - first;
@@ -32,7 +34,10 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
         return NULL;
     const sjl_features local = *features;
     int64_t n_members = 0;
-    for (int64_t i = 0; i < n_features; i++) {
+    /* Rows mostly have the same columns, so the last row's order is the one to start from. */
+    const bool is_like_last = n_features == self->n_members && n_features == self->n_last_features;
+    for (int64_t k = 0; k < n_features; k++) {
+        const int64_t i = is_like_last ? (uint32_t)keys[k] : k;
         const int32_t order = ranks[local.column_of[local.name_of ? local.name_of[first + i] : first + i]];
         const uint64_t key = (uint64_t)order << 32 | i;
         if (order < 0)
@@ -48,7 +53,7 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
         members[k] = (cross_member){local.names.bytes + offset[0], offset[1] - offset[0], (int32_t)(keys[k] >> 32),
                                     local.values ? local.values[i] : 1};
     }
-    self->n_members = n_members;
+    self->n_members = n_members, self->n_last_features = n_features;
     return members;
 }
 
@@ -73,6 +78,37 @@ INLINE uint8_t *put_member(uint8_t *out, cross_member member)
     else
         memcpy(out, member.name, length);
     return out + length;
+}
+
+/* The usual row: a few short labels, of a column each. Says whether it is one. Its crosses
+ * need no values, and are stores of one size. */
+static bool cross_labels(crosser *self, const cross_member *members)
+{
+    typedef uint8_t short_name VECTOR(SHORT_NAME_BYTES);
+    const int n_members = (int)MIN(self->n_members, MAX_LABELS + 1), n_crosses = n_members * (n_members - 1) / 2;
+    if (n_members > MAX_LABELS || make_room_for_crosses(self, n_crosses, 2 * SHORT_NAME_BYTES * n_crosses))
+        return false;
+    _Alignas(CACHE_LINE) uint8_t names[MAX_LABELS][SHORT_NAME_BYTES];
+    uint32_t lengths[MAX_LABELS];
+    for (int i = 0; i < n_members; i++) {
+        if ((lengths[i] = members[i].length) >= SHORT_NAME_BYTES || (i && members[i].order == members[i - 1].order))
+            return false;
+        AT(short_name, names[i]) = AT(short_name, members[i].name);
+    }
+    uint8_t *restrict bytes = self->bytes.data;
+    uint32_t *restrict ends = (uint32_t *)self->offsets.data + 1 + self->n_crosses, end = (uint32_t)self->n_bytes;
+    for (int i = 0; i < n_members - 1; i++) {
+        const short_name left = AT(short_name, names[i]);
+        const uint32_t left_length = lengths[i];
+        for (int j = i + 1; j < n_members; j++) {
+            AT(short_name, bytes + end) = left;
+            bytes[end + left_length] = '&';
+            AT(short_name, bytes + end + left_length + 1) = AT(short_name, names[j]);
+            *ends++ = end += left_length + 1 + lengths[j];
+        }
+    }
+    self->n_crosses += n_crosses, self->n_bytes = end;
+    return true;
 }
 
 static int cross_pairs(crosser *self, const cross_member *restrict members)
@@ -167,7 +203,7 @@ static int cross_row(crosser *self, const sjl_features *features, const sjl_cros
     if (!members)
         return SJL_NO_MEMORY;
     if (!crosses->starts)
-        return cross_pairs(self, members);
+        return !features->values && cross_labels(self, members) ? SJL_OK : cross_pairs(self, members);
     const int64_t last = self->n_crosses + SJL_MAX_CROSSES;
     int status = SJL_OK;
     for (const int32_t *start = crosses->starts; !status && start < crosses->starts + crosses->n_tuples; start++)
@@ -189,7 +225,7 @@ static int cross_features(const sjl_features *features, const sjl_crosses *cross
                !(status = cross_row(&self, features, crosses, row++)))
             indptr[++n_rows] = self.n_crosses;
         const sjl_features block = {n_rows, indptr, {indptr[n_rows], self.offsets.data, self.bytes.data},
-                                    .values = self.values.data};
+                                    .values = features->values ? self.values.data : NULL};
         const int sunk = sink(context, &block);
         status = sunk < 0 ? SJL_CALLER_FAILED : sunk ? sunk : status;
     }
