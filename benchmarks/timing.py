@@ -15,7 +15,7 @@ from scipy import sparse
 
 Task = Callable[[], Any]
 
-SECONDS_PER_CONTENDER = 3.0
+SECONDS_PER_CONTENDER = 1.5
 ROUNDS = 15
 
 

@@ -78,7 +78,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
 
     Attributes
     ----------
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         The names of the columns, as strings, if `fit` saw a table.
     n_features_in_ : int
         Their number.

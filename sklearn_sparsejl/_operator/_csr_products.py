@@ -43,7 +43,7 @@ def project_csr(
         return out, stack_dense(fill, X, rows.split(CHUNK_WORK), out, workers)
 
     stacked = CsrBuffer(dtype)
-    has_room = stacked.reserve(n_rows, min(n_rows * m, X.nnz * operator.s) + 64)
+    has_room = _reserve(operator, n_rows, X.nnz, stacked)
     # Long pieces seldom share a fresh page, which two threads would both clear.
     share = rows.total // (8 * workers.n_jobs)
     chunks = rows.split(min(max(share, CHUNK_WORK), 2 * CHUNK_WORK))
@@ -70,7 +70,7 @@ def project_csc(
     """``X @ A.T``"""
     columns = Csr.of(X.matrix)._replace(shape=X.shape[::-1])
     out, m = CsrBuffer(dtype), operator.n_components
-    out.reserve(X.shape[0], min(X.shape[0] * m, columns.nnz * operator.s) + 64)
+    _reserve(operator, X.shape[0], columns.nnz, out)
     finite = linear.project_csc(operator, columns.for_kernel(dtype), first_key, out)
     return Csr.of_buffer(out, m), finite
 
@@ -130,7 +130,14 @@ def _fill(operator: Any, first_key: int, X: Csr, out: np.ndarray) -> bool:
     )
 
 
+def _reserve(operator: Any, n_rows: int, nnz: int, out: CsrBuffer) -> bool:
+    """Try to make room for the most that projected rows can store."""
+    n_values = min(n_rows * operator.n_components, nnz * operator.s)
+    return out.reserve(n_rows, n_values + 64)
+
+
 def _append(operator: Any, first_key: int, X: Csr, out: CsrBuffer) -> bool:
+    _reserve(operator, X.shape[0], X.nnz, out)  # or a new piece would grow in steps
     return linear.project_csr_to_csr(operator, X.for_kernel(out.dtype), first_key, out)
 
 

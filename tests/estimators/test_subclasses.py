@@ -381,4 +381,5 @@ def test_an_old_pickle_has_every_parameter_of_today(path):
     assert type(stored).__name__ in stored._repr_html_()
     if "n_components" in parameters:
         assert parameters["dtype"] is None
-    assert parameters.get("categorical") is parameters.get("interactions") is None
+    if path.stem == "hasher":  # stored before these two existed
+        assert parameters["categorical"] is parameters["interactions"] is None
