@@ -103,9 +103,16 @@ def test_every_container_gives_the_rows_of_the_reference(drawn, matrix):
     hasher = SparseJLHasher(999, s=s, seed=seed, dtype=dtype, **options).fit(table)
     pairs = [features(record, truncate=dtype is int, **options) for record in records]
     expected = [reference.hash_sample(row, 999, s, seed) for row in pairs]
-    assert stored_rows(on_every_path(lambda: hasher.transform(table))) == expected
+    found = on_every_path(lambda: hasher.transform(table))
+    rows = stored_rows(found)
+    if dtype is int:  # a fraction leaves a stored 0, which the reference does not list
+        rows = [
+            {column: x for column, x in row.items() if x or column in listed}
+            for row, listed in zip(rows, expected, strict=True)
+        ]
+    assert rows == expected
     for X in containers(records, table):
-        assert stored_rows(hasher.transform(X)) == expected
+        assert_identical(hasher.transform(X), found)
 
 
 @settings(max_examples=25)
