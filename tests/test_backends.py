@@ -136,13 +136,13 @@ def pools_used(monkeypatch):
     used = set()
 
     def watch(kind):
-        original = getattr(_row_chunks, f"_map_on_{kind}")
+        original = getattr(_row_chunks._mapping, f"map_on_{kind}")
 
         def spy(*arguments):
             used.add(kind)
             return original(*arguments)
 
-        monkeypatch.setattr(_row_chunks, f"_map_on_{kind}", spy)
+        monkeypatch.setattr(_row_chunks._mapping, f"map_on_{kind}", spy)
 
     for kind in ("threads", "processes", "cluster"):
         watch(kind)

@@ -53,10 +53,10 @@ JOBS = {
 def test_workers_change_no_bit(job, backend, monkeypatch):
     expected, used = job(1), []
 
-    def spy(work, chunks, n_jobs, **options):
+    def spy(work, chunks, n_jobs):
         chunks = list(chunks)
         used.append((n_jobs, len(chunks) > 1))
-        return map_chunks(work, chunks, n_jobs, **options)
+        return map_chunks(work, chunks, n_jobs)
 
     monkeypatch.setattr(_stacking, "map_chunks", spy)
     with parallel_config(backend, n_jobs=2):

@@ -13,16 +13,23 @@ from .dispatch cimport is_finite
 
 
 cdef extern from "shared/csr_buffer.h" nogil:
+    enum:
+        SJL_PAGE_VALUES
+
     int sjl_buffer_reserve(_c.sjl_csr_buffer *, int64_t, int64_t)
     void sjl_buffer_place(
         const _c.sjl_csr_buffer *, int64_t, int64_t, const _c.sjl_csr_buffer *
     )
+    int64_t sjl_buffer_size(const _c.sjl_csr_buffer *)
+    void sjl_buffer_touch(const _c.sjl_csr_buffer *, int64_t, int64_t)
     void sjl_buffer_trim(_c.sjl_csr_buffer *)
     void sjl_buffer_free(_c.sjl_csr_buffer *)
 
 
 # Growing remaps memory and stalls every thread, so a second piece reserves this many.
 cdef int64_t ROOM_FOR_PIECES = 1 << 24
+# Pages touched past the last row are wasted, so there are few beside the result.
+cdef int64_t MAX_VALUES_AHEAD = 1 << 22
 
 cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 cdef object frombuffer = np.frombuffer
@@ -62,14 +69,29 @@ cdef class CsrBuffer:
         """Try to make room, and say if there is. Unused pages cost no memory."""
         return not sjl_buffer_reserve(&self.rows, n_rows, n_values)
 
-    def expect(self, int64_t n_rows, CsrBuffer sample not None):
-        """Try to make room for n_rows in all, as long as those of a sample."""
+    def expect(self, int64_t n_rows):
+        """Try to make room for n_rows in all, as long as those so far."""
         cdef int64_t n_more = n_rows - self.rows.n_rows
-        cdef double per_row = sample.rows.nnz / <double>max(sample.rows.n_rows, 1)
+        cdef double per_row = self.rows.nnz / <double>max(self.rows.n_rows, 1)
         if n_more > 0 and per_row * n_more < 2.0**40:
             self.reserve(n_more, <int64_t>(1.15 * per_row * n_more))
 
-    def absorb(self, CsrBuffer other not None, end_turn):
+    def touch_page(self):
+        """Fault in a page that rows will soon fill, and say whether there was one.
+
+        Other threads may add rows meanwhile, if that does not make the buffer grow.
+        """
+        cdef int64_t nnz = sjl_buffer_size(&self.rows)
+        cdef int64_t first = max(self.n_touched, nnz + SJL_PAGE_VALUES)
+        cdef int64_t end = first + SJL_PAGE_VALUES
+        if end > min(nnz + min(nnz // 2, MAX_VALUES_AHEAD), self.rows.capacity):
+            return False
+        self.n_touched = end
+        with nogil:
+            sjl_buffer_touch(&self.rows, first, end)
+        return True
+
+    def absorb(self, CsrBuffer other not None, end_turn=None):
         """Move the rows of another buffer, of the same dtype, to the end of this.
 
         Once this has called end_turn(), another thread may absorb the next rows.
@@ -89,7 +111,8 @@ cdef class CsrBuffer:
         self.rows.nnz += nnz
         self.n_copying += 1
         try:
-            end_turn()
+            if end_turn is not None:
+                end_turn()
             with nogil:
                 sjl_buffer_place(&self.rows, first_row, start, &other.rows)
         finally:
@@ -117,7 +140,7 @@ cdef class CsrBuffer:
         is_finite(sjl_buffer_reserve(&self.rows, 0, 0))
         sjl_buffer_trim(&self.rows)
         cdef int64_t nnz = self.rows.nnz, n_rows = self.rows.n_rows
-        self.rows.nnz = self.rows.capacity = 0
+        self.rows.nnz = self.rows.capacity = self.n_touched = 0
         self.rows.n_rows = self.rows.row_capacity = 0
         return (
             take_array(&self.rows.data, nnz * bool(self.rows.item_size), self.dtype),

@@ -12,6 +12,10 @@ import numpy as np
 from . cimport _c
 
 
+cdef extern from "shared/pages.h":
+    void ask_for_huge_pages(void *, size_t)
+
+
 cdef int refuse_length() except -1:
     raise ValueError(
         "One sample, or one list of terms, has over 2 GB of text. Split it into parts."
@@ -65,7 +69,9 @@ cdef Strings wrap(int64_t n_strings, bytearray offsets, bytearray text):
 cdef bytearray new_padded(int64_t n_bytes):
     cdef Bytes array = Bytes()
     array.size = n_bytes
-    return array.finish(True)
+    array.finish(True)
+    ask_for_huge_pages(PyByteArray_AS_STRING(array.array), n_bytes)
+    return array.array
 
 
 cdef Strings new_strings(int64_t n_strings, int64_t n_bytes):
@@ -151,6 +157,7 @@ cdef class Strings:
         cdef uint32_t start, length
         with nogil:
             for i in range(n_taken):
+                prefetch(at + positions[min(i + 32, n_taken - 1)])
                 n_bytes += at[positions[i] + 1] - at[positions[i]]
         cdef Strings taken = new_strings(n_taken, n_bytes)
         cdef uint32_t *offsets = <uint32_t *>taken.view.offsets

@@ -13,7 +13,7 @@ from . cimport _c
 from .buffer cimport CsrBuffer
 from .dispatch cimport active, as_norm, is_finite, kernels_for
 from .features cimport as_features
-from .strings cimport Strings, copy_padded, new_strings
+from .strings cimport Strings, copy_padded, new_strings, prefetch
 from .text cimport Documents
 
 
@@ -30,6 +30,7 @@ cdef extern from "text/term_lists.h" nogil:
         const _c.sjl_strings *, const _c.sjl_strings *, int32_t *, int32_t *
     )
     bint sjl_is_sorted(const _c.sjl_strings *)
+    void ask_for_huge_pages(void *, size_t)
 
 
 MAX_TERMS = 2**28
@@ -129,6 +130,7 @@ cdef class Tally:
             larger = realloc(self.tallies, 2 * n_terms * sizeof(sjl_tally))
             is_finite(_c.SJL_NO_MEMORY if larger == NULL else 0)
             self.tallies, self.capacity = <sjl_tally *>larger, 2 * n_terms
+            ask_for_huge_pages(larger, self.capacity * sizeof(sjl_tally))
         with nogil:
             if n_terms > self.n_terms:
                 memset(
@@ -149,6 +151,7 @@ cdef class Tally:
         cdef int64_t i
         with nogil:
             for i in range(order.shape[0]):
+                prefetch(self.tallies + order[min(i + 32, order.shape[0] - 1)])
                 first[i] = self.tallies[order[i]].documents
                 second[i] = self.tallies[order[i]].occurrences
         return documents, occurrences

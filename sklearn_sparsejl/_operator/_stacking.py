@@ -10,7 +10,7 @@ from .._kernels.buffer import CsrBuffer
 from .._row_chunks import Workers, find_workers, map_chunks
 from ._matrices import Csr, RowBlocks
 
-Piece = tuple[CsrBuffer, bool | None]
+Append = Callable[[Any, CsrBuffer], bool | None]
 
 
 def stack_dense(
@@ -82,7 +82,7 @@ def stack_batches(
 
 
 def stack_sparse(
-    append: Callable[[Any, CsrBuffer], bool | None],
+    append: Append,
     chunks: Iterable[Any],
     stacked: CsrBuffer,
     workers: Workers,
@@ -91,46 +91,78 @@ def stack_sparse(
 ) -> bool:
     """Stack what ``append(chunk, buffer)`` adds; say whether none returned False.
 
-    Where a row goes depends on all the rows before it. So each worker computes a piece
-    aside, takes the next place in `stacked` in its turn, and copies the piece there.
-    If `stacked` has room for everything, it never moves under a copy, so a worker
-    whose turn has come already appends to it directly. Otherwise, growing step by step
+    `has_room` promises that `stacked` need not grow. Otherwise, growing step by step
     would copy the rows again, so the first chunk shows what `n_rows` will take.
     """
-    expected = [n_rows] if n_rows else []
+    results = set()
     if workers.n_jobs == 1:
-        results = set()
         for chunk in chunks:
             results.add(append(chunk, stacked))
-            if expected:
-                stacked.expect(expected.pop(), stacked)
-        return False not in results
-    spares: list[CsrBuffer] = []
-
-    def absorb(piece: Piece, end_turn: Callable[[], None]) -> bool | None:
-        if expected:
-            stacked.expect(expected.pop(), piece[0])
-        stacked.absorb(piece[0], end_turn)
-        if workers.share_memory:
-            spares.append(piece[0])
-        return piece[1]
-
-    work = partial(_append_to_spare, append, spares, stacked.dtype)
-    in_turn = (lambda chunk: append(chunk, stacked)) if has_room else None
-    results = set(
-        map_chunks(work, chunks, workers.n_jobs, then=absorb, in_turn=in_turn)
-    )
+            if n_rows:
+                stacked.expect(n_rows)
+                n_rows = None
+    elif workers.share_memory:
+        relay = _Relay(append, stacked, has_room, n_rows)
+        results.update(map_chunks(relay.add, enumerate(chunks), workers.n_jobs))
+    else:
+        work = partial(_append_to_new, append, stacked.dtype)
+        for piece, result in map_chunks(work, chunks, workers.n_jobs):
+            stacked.absorb(piece)
+            results.add(result)
     return False not in results
 
 
-def _append_to_spare(
-    append: Callable[[Any, CsrBuffer], bool | None],
-    spares: list[CsrBuffer],
-    dtype: np.dtype,
-    chunk: Any,
-) -> Piece:
-    try:
-        buffer = spares.pop()  # the last one emptied is likely in this core's cache
-    except IndexError:
-        buffer = CsrBuffer(dtype)
-    return buffer, append(chunk, buffer)
+class _Relay:
+    """Lets threads add chunks to one buffer, in order, with none of them waiting.
+
+    Where a row goes depends on all the rows before it. So only a chunk whose turn has
+    come is appended directly. Another is computed aside, and left for the first thread
+    that finds its turn has come, which takes the next place and copies it there.
+    """
+
+    def __init__(
+        self, append: Append, stacked: CsrBuffer, has_room: bool, n_rows: int | None
+    ) -> None:
+        self.append, self.stacked = append, stacked
+        self.has_room, self.n_rows = has_room, n_rows
+        self.turn = self.last_started = 0
+        self.early: dict[int, CsrBuffer] = {}
+        self.spares: list[CsrBuffer] = []
+
+    def add(self, numbered_chunk: tuple[int, Any]) -> bool | None:
+        number, chunk = numbered_chunk
+        self.last_started, stacked = number, self.stacked
+        # Appending may move a buffer without room, which must not happen under a copy.
+        if number == self.turn and (self.has_room or not stacked.n_copying):
+            result = self.append(chunk, stacked)
+            if self.n_rows and not number:
+                stacked.expect(self.n_rows)
+            self._end_turn()
+        else:
+            piece = self._take_spare()
+            result = self.append(chunk, piece)
+            self.early[number] = piece
+        while (ready := self.early.pop(self.turn, None)) is not None:
+            stacked.absorb(ready, self._end_turn)
+            self.spares.append(ready)
+        # Clearing fresh pages takes as long as filling them, and needs no turn. So a
+        # thread does that for the one ahead of it, rather than start a piece to copy.
+        while self.has_room and self.last_started >= self.turn and stacked.touch_page():
+            pass
+        return result
+
+    def _end_turn(self) -> None:
+        self.turn += 1
+
+    def _take_spare(self) -> CsrBuffer:
+        try:
+            return self.spares.pop()  # the last one emptied is likely in a cache
+        except IndexError:
+            return CsrBuffer(self.stacked.dtype)
+
+
+def _append_to_new(
+    append: Append, dtype: np.dtype, chunk: Any
+) -> tuple[CsrBuffer, bool | None]:
+    piece = CsrBuffer(dtype)
+    return piece, append(chunk, piece)

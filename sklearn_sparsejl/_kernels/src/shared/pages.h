@@ -8,6 +8,17 @@
 #include <unistd.h>
 #endif
 
+#define SMALL_PAGE 4096
+#define HUGE_PAGE (2 << 20)
+
+/* Faults in the pages that start in array[first:end]. It changes no byte, so other
+ * threads may be writing there. */
+static inline void touch_pages(char *array, size_t first, size_t end, size_t page_size)
+{
+    for (first += -(uintptr_t)(array + first) % page_size; first < end; first += page_size)
+        __atomic_fetch_or(array + first, 0, __ATOMIC_RELAXED);
+}
+
 /* Page faults would otherwise cost more than the arithmetic. The range covers every page
  * of the block, as a split mapping could not be remapped. */
 static inline void ask_for_huge_pages(void *array, size_t n_bytes)
@@ -24,9 +35,9 @@ static inline void ask_for_huge_pages(void *array, size_t n_bytes)
 static inline void *allocate_for_random_access(size_t n_bytes)
 {
 #ifdef MADV_HUGEPAGE
-    const size_t huge_page = 2 << 20, rounded = (n_bytes + huge_page - 1) / huge_page * huge_page;
+    const size_t rounded = (n_bytes + HUGE_PAGE - 1) / HUGE_PAGE * HUGE_PAGE;
     void *array;
-    if (n_bytes >= huge_page / 2 && !posix_memalign(&array, huge_page, rounded)) {
+    if (n_bytes >= HUGE_PAGE / 2 && !posix_memalign(&array, HUGE_PAGE, rounded)) {
         madvise(array, rounded, MADV_HUGEPAGE);
         return array;
     }

@@ -4,8 +4,6 @@
 #include "../shared/scratch.h"
 
 #define CROSSES_PER_BLOCK 256
-#define MAX_LABELS 64
-#define SHORT_NAME_BYTES 32
 
 typedef struct {
     const uint8_t *name;
@@ -23,6 +21,16 @@ typedef struct {
     scratch keys, members, ranges, bytes, offsets, values;
     int64_t n_last_features, n_members, n_crosses, n_bytes;
 } crosser;
+
+static void close_crosser(crosser *self)
+{
+    release(self->keys.data);
+    release(self->members.data);
+    release(self->ranges.data);
+    release(self->bytes.data);
+    release(self->offsets.data);
+    release(self->values.data);
+}
 
 /* Lists a row's features by column. */
 static cross_member *list_members(crosser *self, const sjl_features *features, const int32_t *ranks, int64_t row)
@@ -78,37 +86,6 @@ INLINE uint8_t *put_member(uint8_t *out, cross_member member)
     else
         memcpy(out, member.name, length);
     return out + length;
-}
-
-/* The usual row: a few short labels, of a column each. Says whether it is one. Its crosses
- * need no values, and are stores of one size. */
-static bool cross_labels(crosser *self, const cross_member *members)
-{
-    typedef uint8_t short_name VECTOR(SHORT_NAME_BYTES);
-    const int n_members = (int)MIN(self->n_members, MAX_LABELS + 1), n_crosses = n_members * (n_members - 1) / 2;
-    if (n_members > MAX_LABELS || make_room_for_crosses(self, n_crosses, 2 * SHORT_NAME_BYTES * n_crosses))
-        return false;
-    _Alignas(CACHE_LINE) uint8_t names[MAX_LABELS][SHORT_NAME_BYTES];
-    uint32_t lengths[MAX_LABELS];
-    for (int i = 0; i < n_members; i++) {
-        if ((lengths[i] = members[i].length) >= SHORT_NAME_BYTES || (i && members[i].order == members[i - 1].order))
-            return false;
-        AT(short_name, names[i]) = AT(short_name, members[i].name);
-    }
-    uint8_t *restrict bytes = self->bytes.data;
-    uint32_t *restrict ends = (uint32_t *)self->offsets.data + 1 + self->n_crosses, end = (uint32_t)self->n_bytes;
-    for (int i = 0; i < n_members - 1; i++) {
-        const short_name left = AT(short_name, names[i]);
-        const uint32_t left_length = lengths[i];
-        for (int j = i + 1; j < n_members; j++) {
-            AT(short_name, bytes + end) = left;
-            bytes[end + left_length] = '&';
-            AT(short_name, bytes + end + left_length + 1) = AT(short_name, names[j]);
-            *ends++ = end += left_length + 1 + lengths[j];
-        }
-    }
-    self->n_crosses += n_crosses, self->n_bytes = end;
-    return true;
 }
 
 static int cross_pairs(crosser *self, const cross_member *restrict members)
@@ -203,7 +180,7 @@ static int cross_row(crosser *self, const sjl_features *features, const sjl_cros
     if (!members)
         return SJL_NO_MEMORY;
     if (!crosses->starts)
-        return !features->values && cross_labels(self, members) ? SJL_OK : cross_pairs(self, members);
+        return cross_pairs(self, members);
     const int64_t last = self->n_crosses + SJL_MAX_CROSSES;
     int status = SJL_OK;
     for (const int32_t *start = crosses->starts; !status && start < crosses->starts + crosses->n_tuples; start++)
@@ -229,11 +206,6 @@ static int cross_features(const sjl_features *features, const sjl_crosses *cross
         const int sunk = sink(context, &block);
         status = sunk < 0 ? SJL_CALLER_FAILED : sunk ? sunk : status;
     }
-    release(self.keys.data);
-    release(self.members.data);
-    release(self.ranges.data);
-    release(self.bytes.data);
-    release(self.offsets.data);
-    release(self.values.data);
+    close_crosser(&self);
     return status;
 }

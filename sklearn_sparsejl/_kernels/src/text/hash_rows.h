@@ -2,6 +2,7 @@
 /* Included once per `real`, after sparse_row.h. */
 #include "crosses.h"
 #include "key_set.h"
+#include "label_pairs.h"
 #include "tokenizer.h"
 
 typedef struct {
@@ -224,6 +225,32 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
     return status;
 }
 
+/* Hashes rows of labels with all their pairs, for as long as label_pairs.h can. */
+static int TYPED(hash_label_pairs)(TYPED(feature_job) *job, const int32_t *ranks)
+{
+    const sjl_features *features = job->own.features;
+    label_lanes *lanes = allocate(sizeof *lanes);
+    if (!lanes)
+        return SJL_NO_MEMORY;
+    lanes->lister = (crosser){0};
+    int status = SJL_OK, n_rows;
+    while (!status && (n_rows = (int)MIN(features->n_rows - job->n_done, LANES)) &&
+           find_labels(lanes, features, ranks, job->n_done, n_rows)) {
+        hash_label_lanes(lanes, &job->hasher.hashing.op, features->names.bytes);
+        for (int lane = 0; lane < n_rows && !status; lane++, job->n_done++) {
+            uint32_t entries[MAX_LABELS * (MAX_LABELS + 1) / 2 + LANES];
+            const int n_entries = lanes->n_labels[lane] * (lanes->n_labels[lane] + 1) / 2;
+            for (int i = 0; i < n_entries; i += LANES)
+                AT(u32v, entries + i) = gather_32(&lanes->entries[i][lane], LANE_INDEX * VECTOR_BYTES);
+            if (!(status = TYPED(add_to_row)(&job->hasher.row, entries, 0, 1, NULL, 1, n_entries)))
+                status = TYPED(finish_sample)(&job->hasher, job->out);
+        }
+    }
+    close_crosser(&lanes->lister);
+    release(lanes);
+    return status;
+}
+
 static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *features,
                                 const sjl_crosses *crosses, sjl_csr_buffer *out)
 {
@@ -231,9 +258,13 @@ static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *
     int status = TYPED(open_hasher)(&job.hasher, hashing, features->values);
     if (crosses)
         status |= open_batch(&job.cross_batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
-    status |= TYPED(hash_names)(&job.hasher, &job.own);
-    if (!status)
-        status = crosses ? cross_features(features, crosses, TYPED(hash_next_rows), &job)
+    if (!status && crosses && !crosses->starts && hashing->murmur && !features->values)
+        status = TYPED(hash_label_pairs)(&job, crosses->ranks);
+    sjl_features rest = *features;
+    rest.n_rows -= job.n_done, rest.indptr += job.n_done;
+    job.own.end = rest.indptr[0];
+    if (!status && rest.n_rows && !(status = TYPED(hash_names)(&job.hasher, &job.own)))
+        status = crosses ? cross_features(&rest, crosses, TYPED(hash_next_rows), &job)
                          : TYPED(hash_next_rows)(&job, NULL);
     release(job.own.hashed);
     close_batch(&job.cross_batch);

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "../kernels.h"
+#include "../shared/pages.h"
 
 typedef struct {
     int64_t occurrences;
@@ -75,8 +76,9 @@ static inline void insert_terms(const sjl_strings *terms, uint64_t *keys, int32_
 static int sjl_sort_terms(const sjl_strings *terms, int32_t *order)
 {
     const size_t n_terms = terms->n_strings;
-    uint64_t *all_keys = malloc((n_terms + 1) * sizeof *all_keys), *spare_keys = malloc((n_terms + 1) * sizeof *spare_keys);
-    int32_t *spare_order = malloc((n_terms + 1) * sizeof *spare_order);
+    uint64_t *all_keys = allocate_for_random_access((n_terms + 1) * sizeof *all_keys);
+    uint64_t *spare_keys = allocate_for_random_access((n_terms + 1) * sizeof *spare_keys);
+    int32_t *spare_order = allocate_for_random_access((n_terms + 1) * sizeof *spare_order);
     unsorted_range *pending = malloc((n_terms / MAX_INSERTED_TERMS + 1) * sizeof *pending);
     const bool has_memory = all_keys && spare_keys && spare_order && pending;
     size_t n_pending = 0;

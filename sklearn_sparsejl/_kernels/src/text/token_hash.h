@@ -18,7 +18,26 @@ INLINE u32v load_offsets(const uint32_t *offsets, int64_t first, int64_t n_token
 
 INLINE u32v rotate_left(u32v v, int bits) { return v << bits | v >> (32 - bits); }
 
-/* MurmurHash3_x86_32 with seed 0 */
+/* Each word with only its first n_bytes, which are at most four */
+INLINE u32v first_bytes(u32v words, u32v n_bytes) { return words & ~(broadcast(UINT32_MAX) << 4 * n_bytes << 4 * n_bytes); }
+
+/* MurmurHash3_x86_32 with seed 0 takes a block, which is `whole` or else the last. A lane
+ * that has finished takes zeros, which leave its hash alone. */
+INLINE u32v murmur_step(u32v hash, u32v block, u32v whole)
+{
+    hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;
+    const u32v rotated = rotate_left(hash, 13);
+    return (((rotated << 2) + rotated + 0xE6546B64) & whole) | (hash & ~whole);
+}
+
+INLINE u32v murmur_finish(u32v hash, u32v length)
+{
+    hash ^= length;
+    hash = (hash ^ hash >> 16) * 0x85EBCA6B;
+    hash = (hash ^ hash >> 13) * 0xC2B2AE35;
+    return hash ^ hash >> 16;
+}
+
 INLINE u32v murmur_lanes(const uint8_t *bytes, u32v starts, u32v ends)
 {
     u32v hash = {0}, next = starts;
@@ -26,43 +45,48 @@ INLINE u32v murmur_lanes(const uint8_t *bytes, u32v starts, u32v ends)
         u32v blocks[4];
         gather_blocks(bytes, next, blocks);
         UNROLL for (int k = 0; k < 4; k++) {
-            /* A lane that has finished reads zeros, which leave its hash alone. */
-            u32v n_bytes = minimum(ends - next, broadcast(4)), half_bits = 4 * n_bytes;
-            u32v block = blocks[k] & ~(broadcast(UINT32_MAX) << half_bits << half_bits);
-            hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;
-            u32v rotated = rotate_left(hash, 13), whole = -(n_bytes >> 2);
-            hash = (((rotated << 2) + rotated + 0xE6546B64) & whole) | (hash & ~whole);
+            const u32v n_bytes = minimum(ends - next, broadcast(4));
+            hash = murmur_step(hash, first_bytes(blocks[k], n_bytes), -(n_bytes >> 2));
             next += n_bytes;
             if (k == 1 && !nonzero_32(ends - next)) /* as with character n-grams */
                 break;
         }
     } while (nonzero_32(ends - next));
-    hash ^= ends - starts;
-    hash = (hash ^ hash >> 16) * 0x85EBCA6B;
-    hash = (hash ^ hash >> 13) * 0xC2B2AE35;
-    return hash ^ hash >> 16;
+    return murmur_finish(hash, ends - starts);
 }
 
-/* scikit-learn's column and sign for each token: |hash| modulo the width */
+typedef struct {
+    uint32_t width, reciprocal, kept_sign;
+} murmur_columns;
+
+INLINE murmur_columns murmur_columns_of(const sjl_operator *op)
+{
+    const uint32_t width = op->n_components;
+    return (murmur_columns){width, (uint32_t)((1ULL << 32) / MAX(width, 2)), op->signs == SJL_SIGN_POSITIVE ? 0 : NEGATIVE};
+}
+
+/* scikit-learn's column and sign: |hash| modulo the width */
+INLINE u32v murmur_entry(murmur_columns columns, u32v hash)
+{
+    const uint32_t width = columns.width;
+    u32v column = minimum(hash, -hash);
+    if (!(width & (width - 1))) {
+        column &= width - 1;
+    } else { /* Barrett's quotient is right or one too small. */
+        u64v even = multiply_halves((u64v)column, (u64v)broadcast(columns.reciprocal));
+        u64v odd = multiply_halves((u64v)column >> 32, (u64v)broadcast(columns.reciprocal));
+        column -= (u32v)(even >> 32 | odd >> 32 << 32) * width;
+        column = minimum(column, column - width);
+    }
+    return column | (hash & columns.kept_sign);
+}
+
 static void murmur_entries(const sjl_operator *op, token_spans tokens, uint32_t *entries)
 {
-    const uint32_t width = op->n_components, kept_sign = op->signs == SJL_SIGN_POSITIVE ? 0 : NEGATIVE;
-    const bool power_of_two = !(width & (width - 1));
-    const uint32_t reciprocal = (uint32_t)((1ULL << 32) / MAX(width, 2));
-    for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
-        u32v hash = murmur_lanes(tokens.bytes, load_offsets(tokens.starts, i, tokens.n_tokens),
-                                 load_offsets(tokens.ends, i, tokens.n_tokens));
-        u32v column = minimum(hash, -hash);
-        if (power_of_two) {
-            column &= width - 1;
-        } else { /* Barrett's quotient is right or one too small. */
-            u64v even = multiply_halves((u64v)column, (u64v)broadcast(reciprocal));
-            u64v odd = multiply_halves((u64v)column >> 32, (u64v)broadcast(reciprocal));
-            column -= (u32v)(even >> 32 | odd >> 32 << 32) * width;
-            column = minimum(column, column - width);
-        }
-        AT(u32v, entries + i) = column | (hash & kept_sign);
-    }
+    const murmur_columns columns = murmur_columns_of(op);
+    for (int64_t i = 0; i < tokens.n_tokens; i += LANES)
+        AT(u32v, entries + i) = murmur_entry(columns, murmur_lanes(tokens.bytes, load_offsets(tokens.starts, i, tokens.n_tokens),
+                                                                   load_offsets(tokens.ends, i, tokens.n_tokens)));
 }
 
 /* The 64-bit key of each token; `salt` is the seed's SUBKEY_TOKEN. */

@@ -1,0 +1,74 @@
+"""Chooses the workers that chunks of rows go to.
+
+joblib says how many workers to use, and of which kind. The pools are our own: the
+calls under one ``parallel_config`` share joblib's, so using it could end or resize a
+pool that the caller's code, such as the generator being read, is waiting on.
+"""
+
+import multiprocessing
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import Any, NamedTuple, TypeVar
+
+from joblib.parallel import (
+    LokyBackend,
+    MultiprocessingBackend,
+    ThreadingBackend,
+    get_active_backend,
+)
+
+from ._processes import map_on_cluster, map_on_processes
+from ._threads import map_on_threads
+
+Chunk = TypeVar("Chunk")
+
+
+class Workers(NamedTuple):
+    """How many workers there are, and their joblib backend unless they are threads."""
+
+    n_jobs: int = 1
+    backend: Any = None
+
+    @property
+    def share_memory(self) -> bool:
+        return self.backend is None
+
+
+def find_workers(n_jobs: int | None) -> Workers:
+    """Resolve `n_jobs` under the current ``joblib.parallel_config``."""
+    if n_jobs is None:
+        n_jobs = get_active_backend()[1]
+    if n_jobs is None or n_jobs == 1:
+        return Workers()
+    backend, _ = get_active_backend(prefer="threads")
+    if _is_local(backend) and multiprocessing.current_process().daemon:
+        backend = ThreadingBackend(nesting_level=0)  # a daemon may have no children
+    n_jobs = backend.effective_n_jobs(n_jobs)
+    on_threads = n_jobs == 1 or getattr(backend, "supports_sharedmem", False)
+    return Workers(n_jobs, None if on_threads else backend)
+
+
+def _is_local(backend: Any) -> bool:
+    """Whether a backend is one of joblib's two pools of local processes."""
+    return type(backend) in (LokyBackend, MultiprocessingBackend)
+
+
+def map_chunks(
+    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], n_jobs: int | None
+) -> Iterator[Any]:
+    """Yield ``work(chunk)`` for each chunk, in order. Threads start them in order too.
+
+    Only the calling thread reads `chunks`, and only a few ahead of the results, so it
+    may be an unbounded generator, or one tied to its thread like a database cursor.
+    """
+    workers = find_workers(n_jobs)
+    chunks = iter(chunks)
+    opening = list(islice(chunks, 2 if workers.n_jobs > 1 else 0))
+    chunks = chain(opening, chunks)
+    if len(opening) < 2:
+        return map(work, chunks)
+    if workers.share_memory:
+        return map_on_threads(work, chunks, workers.n_jobs)
+    if _is_local(workers.backend):
+        return map_on_processes(work, chunks, workers.n_jobs)
+    return map_on_cluster(work, chunks, workers.n_jobs, workers.backend)
