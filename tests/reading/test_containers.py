@@ -3,16 +3,33 @@
 The result is that for a plain array or list, or the error names the cause and the fix.
 """
 
-import tracemalloc
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from containers import (
+    DOCUMENT_READERS,
+    FITTED,
+    KEY_READERS,
+    NARROW,
+    NUMBERS,
+    TEXTS,
+    arrow_series,
+    chunked,
+    columns_of,
+    duckdb,
+    embeddings,
+    hdf5,
+    many_blocks,
+    reader,
+    sketched,
+    table_of,
+    xarray,
+)
 from matrices import assert_identical, dense
 from scipy import sparse
 from sklearn.base import clone
@@ -22,7 +39,6 @@ from sklearn_sparsejl import (
     SparseJLProjection,
     SparseJLTfidfVectorizer,
     SparseJLVectorizer,
-    StreamSketch,
     calibrate,
     distortion_scorer,
     measure_distortion,
@@ -54,31 +70,8 @@ class OnlyDLPack:
         return self._array.__dlpack_device__()
 
 
-def hdf5(X):
-    h5py = pytest.importorskip("h5py")
-    file = h5py.File(uuid4().hex, "w", driver="core", backing_store=False)
-    return file.create_dataset("X", data=X)
-
-
 def zarr(X):
     return pytest.importorskip("zarr").array(X, chunks=(len(X) // 3, *X.shape[1:]))
-
-
-def xarray(X):
-    return pytest.importorskip("xarray").DataArray(X)
-
-
-@cache
-def database():
-    return pytest.importorskip("duckdb").connect(config={"threads": 1})
-
-
-def duckdb(table):
-    return database().cursor().from_arrow(table)
-
-
-def reader(table):
-    return pa.RecordBatchReader.from_batches(table.schema, table.to_batches(7))
 
 
 def sliced(array):
@@ -86,31 +79,8 @@ def sliced(array):
     return pa.concat_arrays([array[-3:], array, array[:2]])[3:-2]
 
 
-def chunked(array, cut=3):
-    return pa.chunked_array([array[:cut], array[:0], array[cut:]])
-
-
-def columns_of(X):
-    """Named columns, with a null for each NaN."""
-    return {f"x{j}": pa.array(x, from_pandas=True) for j, x in enumerate(X.T.copy())}
-
-
-def table_of(X):
-    return pa.table(columns_of(X))
-
-
-def embeddings(X):
-    items = pa.array(X.ravel(), from_pandas=True)
-    return pa.FixedSizeListArray.from_arrays(items, X.shape[1])
-
-
 def nullable(X):
     return pd.DataFrame(X).astype(X.dtype.name.capitalize())
-
-
-def many_blocks(X):
-    blocks = [pd.DataFrame(X[:, :5].copy()), pd.DataFrame(X[:, 5:])]
-    return pd.concat(blocks, axis=1, ignore_index=True)
 
 
 def uneven_table(X):
@@ -153,11 +123,6 @@ MATRICES = {
 }
 # As in scikit-learn, what has no dtype of its own is read as float64.
 UNTYPED = {"masked_rows", "rows", "lists", "pandas_objects"}
-
-NUMBERS = np.random.default_rng(0).integers(-9, 10, (30, 16)).astype(np.float32)
-TEXTS = ["Good film", "", "größe 日本語 film", "a text too long to lie in a view"] * 3
-NARROW = SparseJLProjection(6, s=2, dense_output=True, random_state=0)
-FITTED = clone(NARROW).fit(NUMBERS)
 WIDE = SparseJLProjection(16, random_state=0).fit(np.eye(2, 40))
 SEARCH = {"s": 1, "n_components": [2, 64], "n_draws": 300, "random_state": 0}
 
@@ -165,10 +130,6 @@ SEARCH = {"s": 1, "n_components": [2, 64], "n_draws": 300, "random_state": 0}
 def explain(weights):
     rankings = SparseJLVectorizer(n_features=16).explain(weights, TEXTS, top=3)
     return np.array(rankings, dtype=object)[..., 1].astype(float)
-
-
-def sketched(keys, values=1.0):
-    return StreamSketch(64, s=3).update(keys, values).matrix
 
 
 KEEP_FLOAT32 = {
@@ -187,10 +148,6 @@ MATRIX_READERS = KEEP_FLOAT32 | {
     "explain": explain,
     "values": lambda X: sketched(range(30), X),
 }
-
-
-def arrow_series(array):
-    return pd.Series(array, dtype=pd.ArrowDtype(array.type))
 
 
 def masked(cells):
@@ -241,22 +198,7 @@ STORED = {
     "only_dlpack": OnlyDLPack,
 }
 DOCUMENTS = COLUMNS | STRINGS | ONE_COLUMN
-
-DOCUMENT_READERS = {
-    "hashing": lambda X, **kw: SparseJLVectorizer(n_features=64, **kw).transform(X),
-    "analyzer": lambda X, **kw: SparseJLVectorizer(
-        n_features=64, analyzer=list, **kw
-    ).fit_transform(X),
-    "tfidf": lambda X, **kw: SparseJLTfidfVectorizer(**kw).fit_transform(X),
-    "tfidf_transform": lambda X, **kw: (
-        SparseJLTfidfVectorizer(n_components=8, **kw).fit(TEXTS).transform(X)
-    ),
-}
 INTEGERS = [5, -1, 2**40, 0, 5, 77, 3, 3] * 2
-KEY_READERS = {
-    "update": sketched,
-    "estimate": lambda keys: StreamSketch(8).update(TEXTS).estimate(keys),
-}
 VECTOR_READERS = {
     "values": lambda x: sketched(range(16), x),
     "sketch_rows": lambda x: sketch_rows(x, 4, random_state=0),
@@ -453,211 +395,3 @@ def test_dask_vectors_are_computed_as_keys_values_and_documents():
     assert_identical(sketched(frame["text"], frame["size"]), sketched(TEXTS, range(12)))
     read = DOCUMENT_READERS["hashing"]
     assert_identical(read(frame["text"]), read(TEXTS))
-
-
-def peak_megabytes(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
-
-
-LARGE = {
-    "hdf5": hdf5,
-    "zarr": lambda X: pytest.importorskip("zarr").array(X, chunks=(1 << 16, 20)),
-    "xarray": xarray,
-    "pandas": pd.DataFrame,
-    "pandas_blocks": many_blocks,
-    "pandas_nullable": lambda X: pd.DataFrame(X).astype("UInt8"),
-    "polars": pl.DataFrame,
-    "arrow_embeddings": embeddings,
-}
-
-
-@pytest.mark.parametrize("container", LARGE)
-def test_bytes_are_converted_a_block_at_a_time(container):
-    X = LARGE[container](np.ones((1 << 20, 20), np.uint8))  # 168 MB as float64
-    projection = SparseJLProjection(1, s=1, dtype=np.float32)
-    assert peak_megabytes(lambda: projection.fit(X)) < 15
-    assert peak_megabytes(lambda: projection.transform(X)) < 25
-    assert peak_megabytes(lambda: sketch_rows(X, 2)) < 18
-
-
-def test_diagnostics_draw_rows_from_disk(monkeypatch):
-    monkeypatch.setattr(_vectors, "LOADED_BYTES", 1 << 20)
-    X = hdf5(np.random.default_rng(0).random((10_000, 1000), np.float32))
-    assert peak_megabytes(lambda: measure_distortion(X, X, n_pairs=200)) < 15
-
-
-def test_one_long_key_does_not_widen_the_others():
-    keys = pl.Series(["/home"] * 20_000 + ["x" * 3000])
-    assert peak_megabytes(lambda: sketched(keys)) < 5
-
-
-def raw_strings(kind, offsets, text):
-    """An array that is valid when pyarrow checks it, and is changed afterwards."""
-    stored = np.zeros(len(offsets), np.int32 if kind == pa.string() else np.int64)
-    buffers = [None, pa.py_buffer(stored), pa.py_buffer(text)]
-    array = pa.Array.from_buffers(kind, len(offsets) - 1, buffers)
-    stored[:] = offsets
-    return array
-
-
-def raw_view(length, buffer, offset):
-    view = np.array([length, 0, buffer, offset], np.int32)
-    buffers = [None, pa.py_buffer(view), pa.py_buffer(b"a" * 20)]
-    return pa.Array.from_buffers(pa.string_view(), 1, buffers)
-
-
-CORRUPT = {
-    "decreasing": lambda: raw_strings(pa.string(), [0, 3, 1, 4], b"abcd"),
-    "negative": lambda: raw_strings(pa.string(), [-9, 2, 4], b"abcd"),
-    "past_the_end": lambda: raw_strings(pa.large_string(), [0, 2**40, 4], b"abcd"),
-    "not_utf8": lambda: raw_strings(pa.string(), [0, 2, 4], b"ab\xff\xfe"),
-    "split_character": lambda: raw_strings(pa.string(), [0, 2, 4], "aéb".encode()),
-    "surrogate": lambda: raw_strings(pa.string(), [0, 3], b"\xed\xa0\x80"),
-    "view_length": lambda: raw_view(-1, 0, 0),
-    "view_buffer": lambda: raw_view(15, 1, 0),
-    "view_offset": lambda: raw_view(15, 0, 10),
-    "code": lambda: pa.DictionaryArray.from_arrays([0, 2], ["a", "b"], safe=False),
-    "date_code": lambda: pa.DictionaryArray.from_arrays([-1], [date.min], safe=False),
-}
-
-
-@pytest.mark.parametrize("damage", CORRUPT)
-@pytest.mark.parametrize("entry", [*DOCUMENT_READERS, "update"])
-def test_corrupt_arrow_buffers_are_refused(damage, entry):
-    with pytest.raises(ValueError, match="corrupt"):
-        (DOCUMENT_READERS | KEY_READERS)[entry](CORRUPT[damage]())
-
-
-DAYS = [0, 18_262, -365, 18_262]
-DATES = [date(1970, 1, 1) + timedelta(days) for days in DAYS]
-MOMENTS = [datetime(1970, 1, 1) + timedelta(days) for days in DAYS]
-EAST = timezone(timedelta(hours=2))
-ZONED = [moment.replace(tzinfo=timezone.utc).astimezone(EAST) for moment in MOMENTS]
-SPANS = [timedelta(days) for days in DAYS]
-TIMES = {
-    "dates": DATES,
-    "datetimes": MOMENTS,
-    "zoned": ZONED,
-    "timedeltas": SPANS,
-    "timestamps": list(pd.to_datetime(MOMENTS)),
-    "mixed_units": [DATES[0], np.datetime64(DATES[1], "ns"), MOMENTS[2], ZONED[3]],
-    "pandas_zoned": pd.Series(ZONED),
-    "pandas_categories": pd.Series(MOMENTS, dtype="category"),
-    "pandas_arrow": arrow_series(pa.array(DATES)),
-    "polars_dates": pl.Series(DATES),
-    "polars_zoned": pl.Series(MOMENTS).dt.replace_time_zone("UTC"),
-    "polars_durations": pl.Series(SPANS),
-    "arrow_date64": pa.array(DATES, pa.date64()),
-    "arrow_dictionary": pa.array(DATES).dictionary_encode(),
-    "big_endian": np.array(DATES, ">M8[s]"),
-    **{u: np.array(DATES, f"M8[{u}]") for u in ("Y", "M", "D", "h", "s", "us", "ns")},
-    **{f"span_{u}": np.array(SPANS, f"m8[{u}]") for u in ("D", "m", "ms", "ns")},
-    **{f"pandas_{u}": pd.Series(np.array(DATES, f"M8[{u}]")) for u in ("s", "ns")},
-    **{
-        f"arrow_{u}": chunked(pa.array(MOMENTS, pa.timestamp(u)))
-        for u in ("s", "ms", "us", "ns")
-    },
-}
-
-
-@pytest.mark.parametrize("name", TIMES)
-def test_a_time_is_the_key_of_its_nanoseconds(name):
-    nanoseconds = [days * 86_400 * 10**9 for days in DAYS]
-    assert_identical(sketched(TIMES[name]), sketched(nanoseconds))
-
-
-@pytest.mark.parametrize(
-    "build",
-    [
-        list,
-        pd.Series,
-        pl.Series,
-        lambda x: np.array(x, "M8[s]"),
-        lambda x: chunked(pa.array(x)),
-        lambda x: pa.array(x).dictionary_encode(),
-    ],
-)
-def test_a_missing_time_is_located(build):
-    with pytest.raises(ValueError, match=r"key 4 is .*missing"):
-        sketched(build([*MOMENTS, None]))
-
-
-@pytest.mark.parametrize(
-    "keys",
-    [
-        [date(1500, 1, 1)],
-        [np.datetime64(1, "ns"), np.datetime64("3000")],
-        np.array(["2300-01-01"], "M8[D]"),
-        np.array([1], "m8[ps]"),
-    ],
-)
-def test_times_beyond_64_bits_of_nanoseconds_are_refused(keys):
-    with pytest.raises(ValueError, match="Pass others as strings"):
-        sketched(keys)
-
-
-VISITS = pd.DataFrame({"page": ["a", "a", "b"], "user": [7, 7, 9]})
-
-
-@pytest.mark.parametrize(
-    "counts",
-    [
-        VISITS["page"].value_counts(),
-        VISITS["user"].astype("Int64").value_counts(),
-        VISITS.groupby("user").size(),
-        VISITS.groupby("page")["user"].count().rename(None),
-        pd.Series({"a": 2, "b": 1}),
-    ],
-)
-def test_counts_passed_as_keys_get_a_warning(counts):
-    with pytest.warns(UserWarning, match=r"update\(counts.index, counts\)") as caught:
-        sketched(counts)
-    assert caught[0].filename == __file__
-    sketch = StreamSketch(1024, s=5).update(counts.index, counts)
-    np.testing.assert_allclose(sketch.estimate(list(counts.index)), [2, 1])
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    "keys", [VISITS["user"], VISITS.set_index("page")["user"], pd.Series([7, 7, 9])]
-)
-def test_a_column_of_integer_keys_gets_no_warning(keys):
-    assert_identical(sketched(keys), sketched([7, 7, 9]))
-
-
-NAMED = {
-    "pandas": pa.Table.to_pandas,
-    "polars": pl.from_arrow,
-    "arrow": pa.table,
-    "reader": reader,
-    "duckdb": duckdb,
-}
-
-
-@pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("served", NAMED)
-@pytest.mark.parametrize("trained", NAMED)
-def test_column_names_are_learned_and_checked_across_libraries(trained, served):
-    table = table_of(NUMBERS)
-    projection = clone(NARROW).fit(NAMED[trained](table))
-    assert projection.feature_names_in_.tolist() == [f"x{j}" for j in range(16)]
-    result = projection.transform(NAMED[served](table))
-    np.testing.assert_allclose(result, FITTED.transform(NUMBERS), atol=1e-5)
-    with pytest.raises(ValueError, match="feature names should match"):
-        projection.transform(NAMED[served](table.select(table.column_names[::-1])))
-
-
-@pytest.mark.parametrize("container", NAMED)
-def test_names_on_one_side_only_get_a_warning(container):
-    table = table_of(NUMBERS)
-    with pytest.warns(UserWarning, match="fitted without feature names"):
-        FITTED.transform(NAMED[container](table))
-    projection = clone(NARROW).fit(NAMED[container](table))
-    with pytest.warns(UserWarning, match="does not have valid feature names"):
-        projection.transform(NUMBERS)
-    assert not hasattr(projection.fit(NUMBERS), "feature_names_in_")

@@ -1,0 +1,84 @@
+"""Tf-idf fitted on partitions equals one fit on all the documents."""
+
+import pickle
+
+import cloudpickle
+import dask.bag as db
+import numpy as np
+import pytest
+from lazy_collections import DOCUMENTS, assert_matches, document_collections
+from numpy.testing import assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import TfidfVectorizer
+
+import sklearn_sparsejl
+from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
+from sklearn_sparsejl.dask import fit, transform
+
+
+@pytest.mark.parametrize("kind", document_collections())
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"min_df": 2, "max_df": 0.9, "dtype": np.float32},
+        {"max_features": 11, "ngram_range": (1, 2)},
+        {"vocabulary": ["tea", "absent", "25"]},
+    ],
+    ids=str,
+)
+def test_tfidf_is_scikit_learns_on_all_the_documents(kind, options):
+    collection, ours = document_collections()[kind], SparseJLTfidfVectorizer(**options)
+    theirs = TfidfVectorizer(**options).fit(DOCUMENTS)
+    assert fit(ours, collection, split_every=2) is ours
+    assert ours.vocabulary_ == theirs.vocabulary_
+    assert_array_equal(ours.idf_, clone(ours).fit(DOCUMENTS).idf_)
+    assert_matches(transform(ours, collection), theirs.transform(DOCUMENTS))
+
+
+def test_a_fit_replaces_the_last_and_can_be_continued_locally():
+    vectorizer = SparseJLTfidfVectorizer(n_components=16).fit(["forgotten words"])
+    fit(vectorizer, db.from_sequence(DOCUMENTS[:20], npartitions=3))
+    vectorizer.partial_fit(DOCUMENTS[20:])
+    expected = clone(vectorizer).fit_transform(DOCUMENTS)
+    result = transform(vectorizer, db.from_sequence(DOCUMENTS, npartitions=2))
+    vectorizer.idf_[:] = 0
+    assert_matches(result, expected)
+
+
+def test_counts_are_merged_a_few_at_a_time(monkeypatch):
+    sizes, add_counts = [], sklearn_sparsejl.dask.add_counts
+
+    def add_and_note(parts):
+        sizes.append(len(parts))
+        return add_counts(parts)
+
+    monkeypatch.setattr("sklearn_sparsejl.dask.add_counts", add_and_note)
+    bag = db.from_sequence(DOCUMENTS[:9], partition_size=1)
+    fit(SparseJLTfidfVectorizer(), bag, split_every=3)
+    assert sizes == [3, 3, 3, 3]
+
+
+def test_a_failed_fit_says_why_and_changes_nothing():
+    vectorizer, bag = SparseJLTfidfVectorizer().fit(["kept"]), db.from_sequence(["aa"])
+    with pytest.raises(ValueError, match="empty vocabulary"):
+        fit(vectorizer, bag.filter(str.isdigit))
+    with pytest.raises(ValueError, match="Document 0 is missing"):
+        fit(vectorizer, db.from_sequence(["aa", None]))
+    with pytest.raises(TypeError, match=r"got list.*vectorizer\.fit"):
+        fit(vectorizer, DOCUMENTS)
+    with pytest.raises(ValueError, match="split_every=1"):
+        fit(vectorizer, bag, split_every=1)
+    assert vectorizer.vocabulary_ == {"kept": 0}
+    with pytest.raises(TypeError, match="got SparseJLVectorizer"):
+        fit(SparseJLVectorizer(), bag)
+    with pytest.raises(NotFittedError):
+        transform(SparseJLTfidfVectorizer(), bag)
+
+
+def test_the_graph_holds_the_terms_once_and_no_counts():
+    vectorizer = SparseJLTfidfVectorizer().fit(map("word{}".format, range(20_000)))
+    graph = transform(vectorizer, db.from_sequence(DOCUMENTS, npartitions=10)).dask
+    sizes = sorted(len(cloudpickle.dumps(task)) for task in dict(graph).values())
+    assert sizes[-2] < 5000 < 200_000 < sizes[-1] < len(pickle.dumps(vectorizer))
