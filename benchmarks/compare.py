@@ -1,4 +1,4 @@
-"""Print one Markdown table: our time, each peer's, the ratios and the floor."""
+"""Print a Markdown table for each group: our time, each peer's, the ratios and the floor."""
 
 import argparse
 import platform
@@ -70,16 +70,17 @@ def main() -> None:
         f"{name} {version(name)}" for name in ("scikit-learn", "scipy", "numpy")
     )
     print(f"Python {platform.python_version()}", *libraries, active_path(), sep=", ")
-    print()
-    print("| Work | Ours | Floor | Baseline (our speed-up) | Other peers |")
-    print("| --- | --- | --- | --- | --- |")
-    notes = []
     for group in groups:
+        print(f"\n## {group}\n")
+        print("| Work | Ours | Floor | Baseline (our speed-up) | Other peers |")
+        print("| --- | --- | --- | --- | --- |")
+        notes = []
         for contest in GROUPS[group]():
             print(measure(contest), flush=True)
             if contest.note:
                 notes.append(contest.note() if callable(contest.note) else contest.note)
-    print("", *notes, sep="\n")
+        for note in notes:
+            print(f"\n{note}", flush=True)
 
 
 if __name__ == "__main__":

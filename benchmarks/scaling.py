@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 from inputs import dense_rows, flights, news_text, news_tfidf
 from scipy import sparse
 from sklearn.exceptions import DataDimensionalityWarning
@@ -39,7 +39,8 @@ def vectorize(texts: Any, **options: Any) -> Task:
 
 def hash_table(n_rows: int, n_columns: int, n_labels: int) -> Task:
     codes = np.random.default_rng(0).permutation(n_rows * n_columns) % n_labels
-    frame = pd.DataFrame(codes.reshape(n_rows, n_columns).astype(str), dtype="str")
+    columns = [pa.array(row).cast(pa.string()) for row in codes.reshape(n_columns, -1)]
+    frame = pa.table(columns, list(map(str, range(n_columns)))).to_pandas()
     return partial(SparseJLHasher().transform, frame)
 
 

@@ -73,7 +73,7 @@ def sparse_rows(
         RNG.integers(0, width, size),
         np.arange(rows + 1) * nonzeros,
     )
-    return projecting(sparse.csr_matrix(arrays, (rows, width)), m, s)
+    return projecting(sparse.csr_array(arrays, (rows, width)), m, s)
 
 
 def text(weighted: bool, documents: int, characters: int) -> list[Task] | None:

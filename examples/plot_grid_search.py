@@ -237,9 +237,15 @@ for field, noun in [
     ("short_recall", "recall of short texts"),
 ]:
     table = 100 * np.reshape([getattr(row, field) for row in ours], (len(SIZES), -1))
+    by_m, by_s = (table[-1] - table[0]).mean(), (table[:, -1] - table[:, 0]).mean()
     print(
-        f"Here m moves our {noun} by {np.ptp(table.mean(axis=1)):.1f} "
-        f"points and s by {np.ptp(table.mean(axis=0)):.1f}."
+        f"Here the largest m moves our {noun} by {by_m:+.1f} points, and the largest s "
+        f"by {by_s:+.1f}."
+    )
+if by_s < 0:
+    print(
+        "A larger s trades a few large errors for many small ones. That loses where, as "
+        "in a small corpus,\nmost neighbours are barely closer than other texts."
     )
 
 # %%

@@ -214,6 +214,11 @@ cdef class _Packer:
                 "'pair' for lists of (feature, value) or 'string' for lists of strings,"
                 " and make a missing sample an empty one."
             )
+        if type(sample) not in (list, dict) and hasattr(type(sample), "columns"):
+            raise UnreadableError(
+                f"Sample {self.position} is a whole table. Transform each table by "
+                "itself, and join the results with scipy.sparse.vstack."
+            )
         if input_type == "string":
             self.add_names(sample)
         elif input_type == "pair":

@@ -43,11 +43,20 @@ NUMBERS = {
 }
 TEXT = ("u", "U", "vu")
 BINARY = ("z", "Z", "vz")
-LISTS = ("+l", "+L", "+w", "+m")
+VECTORS = ("+l", "+L", "+w")
+LISTS = (*VECTORS, "+m")
 NANOSECONDS = {"D": 86_400 * 10**9, "s": 10**9, "m": 10**6, "u": 10**3, "n": 1}
 TIMES = re.compile("t[dtsD][Dsmun]")
 READABLE = {*NUMBERS, *TEXT, *BINARY, *LISTS, "+s", "n", "d", "w", "tin"}
 READABLE_EXTENSIONS = ("", "arrow.uuid", "arrow.json")
+
+
+def uneven_vectors() -> ValueError:
+    """The error for a column of lists that is no matrix."""
+    return ValueError(
+        "A column holds lists of numbers, but they differ in length or some are "
+        "missing. Give every row a list of the same length."
+    )
 
 
 def is_readable(kind: ArrowType) -> bool:
@@ -78,8 +87,11 @@ class ArrowColumn(Column):
             if parent.offset + parent.length > self.length:
                 raise corrupt("a field is shorter than its struct")
             self.offset, self.length = self.offset + parent.offset, parent.length
+        self.has_dictionary = kind.dictionary is not None
         if not kind.dictionary and not kind.extension:
             self.number_type = NUMBERS.get(self.layout)
+        if self.layout in VECTORS:
+            self.item_type = ArrowColumn(kind.children[0]).number_type
 
     def __len__(self) -> int:
         return self.length
@@ -144,11 +156,13 @@ class ArrowColumn(Column):
         )
 
     def numbers(self, rows: slice) -> np.ndarray:
-        """See `Column`. Lists of a fixed length give a row each."""
-        if self.layout == "+w":
+        """See `Column`. Lists, which must be of one length, give a row each."""
+        if self.item_type is not None:
             bounds = self._bounds(rows)
+            if np.ptp(np.diff(bounds)):
+                raise uneven_vectors()
             values = self.items.numbers(slice(int(bounds[0]), int(bounds[-1])))
-            values = values.reshape(len(bounds) - 1, -1).T
+            values = values.reshape(len(bounds) - 1, bounds[1] - bounds[0]).T
         else:
             values = self._values(rows)
         valid = self.valid(rows)

@@ -33,6 +33,10 @@ class Column(ABC):
     number_type: np.dtype | None = None
     #: If Arrow stores it, its format string up to the colon
     layout: str = ""
+    #: The type of the numbers in its lists, if Arrow stores lists of them
+    item_type: np.dtype | None = None
+    #: Whether Arrow stores it as codes and a dictionary
+    has_dictionary = False
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -256,7 +260,8 @@ class ChunkedColumn(Column):
 
     def __init__(self, empty: Column, chunks: Sequence[Column]) -> None:
         self.empty, self.number_type = empty, empty.number_type
-        self.layout = empty.layout
+        self.layout, self.item_type = empty.layout, empty.item_type
+        self.has_dictionary = empty.has_dictionary
         self.chunks = [chunk for chunk in chunks if len(chunk)]
         self.bounds = [0, *accumulate(map(len, self.chunks))]
 

@@ -66,6 +66,15 @@ def is_polars(X: Any) -> bool:
     return hasattr(type(X), "get_columns")
 
 
+def without_rows(X: Any) -> Any:
+    """A Dask or polars frame that is yet to be computed, as an empty frame; or X."""
+    if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(type(X), "columns"):
+        return X._meta
+    if hasattr(type(X), "collect_schema") and hasattr(type(X), "sink_parquet"):
+        return X.clear().collect()
+    return X
+
+
 def is_sliceable(X: Any) -> bool:
     """Whether X is like an array that may be on disk, as in HDF5, zarr and xarray."""
     return (

@@ -95,6 +95,8 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
             return X, is_vector
         X = missing_as_nan(X)
     dtypes = [np.float64, np.float32]
+    if is_frame(X) and all(getattr(t, "subtype", "") == "float32" for t in X.dtypes):
+        dtypes.reverse()  # check_array does not see the type of sparse columns
     X = check_array(X, "csr", dtype=dtypes, ensure_all_finite=False, input_name=name)
     return Csr.of(X) if sparse.issparse(X) else X, is_vector  # a frame may be sparse
 

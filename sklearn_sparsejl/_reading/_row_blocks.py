@@ -9,6 +9,7 @@ import numpy as np
 
 from .._operator import RowBlocks, real_dtype
 from .._row_chunks import split_evenly
+from ._arrow import uneven_vectors
 from ._columns import REAL_KINDS, Column
 from ._containers import Table, is_polars, recognise, split_rows
 from ._missing import refuse_masked
@@ -73,20 +74,16 @@ def view_columns(X: Any) -> np.ndarray | None:
     return None
 
 
-def _numbers_of(column: Column) -> tuple[Any, int]:
-    """The type of a column's numbers, and how many a cell has, as in an embedding."""
-    if column.layout == "+w":
-        kind: Any = getattr(column, "empty", column)
-        return kind.items.number_type, int(kind.options)
-    return column.number_type, 1
+def _width_of(column: Column) -> int:
+    """How many numbers its first cell has: many, in a column of embeddings."""
+    return 1 if column.item_type is None else column.numbers(slice(0, 1)).shape[1]
 
 
 def read_cells(X: Any, table: Table | Column) -> Any:
     """A table or column that is not all numbers, for `check_array` to convert."""
     columns = [table] if isinstance(table, Column) else table.schema
-    kinds = (getattr(getattr(c, "empty", c), "kind", None) for c in columns)
     # pyarrow's __array__ can put a category in the place of a null.
-    is_coded = any(kind is not None and kind.dictionary for kind in kinds)
+    is_coded = any(column.has_dictionary for column in columns)
     if hasattr(type(X), "__array__") and not is_coded:
         array = np.asanyarray(X)
         # The cells of a column may be rows.
@@ -102,21 +99,25 @@ def read_table(table: Table | Column, name: str) -> Any:
     is_column = isinstance(table, Column)
     if isinstance(table, Column):
         table = Table.of([name], [table], len(table))
-    numbers = [_numbers_of(column) for column in table.schema]
-    if any(dtype is None for dtype, _ in numbers):
+    dtypes: list[Any] = [
+        column.number_type if column.item_type is None else column.item_type
+        for column in table.schema
+    ]
+    if any(dtype is None for dtype in dtypes):
         return None
-    parts = list(table.parts)
-    n_rows, n_columns = sum(n for n, _ in parts), sum(width for _, width in numbers)
+    parts = [part for part in table.parts if part[0]]
+    n_rows = sum(n for n, _ in parts)
+    n_columns = sum(map(_width_of, parts[0][1])) if parts else len(dtypes)
     if not n_rows or not n_columns:
         raise ValueError(
             f"{name} is empty, with {n_rows} sample(s) and {n_columns} feature(s). If "
             "it is a stream, which can be read only once, collect it into a table."
         )
-    dtype = np.result_type(*{dtype for dtype, _ in numbers})
+    dtype = np.result_type(*set(dtypes))
 
     step = max(
         BLOCK_BYTES // (n_columns * dtype.itemsize),
-        MIN_COLUMN_ROWS * len(numbers) // n_columns,
+        MIN_COLUMN_ROWS * len(dtypes) // n_columns,
         1,
     )
     slices: list[slice] = []
@@ -134,7 +135,10 @@ def read_table(table: Table | Column, name: str) -> Any:
     starts = [rows.start for rows in slices]
 
     def read(rows: slice) -> np.ndarray:
-        return _read_columns(dtype, *sources[bisect_right(starts, rows.start) - 1])
+        block = _read_columns(dtype, *sources[bisect_right(starts, rows.start) - 1])
+        if block.shape[1] != n_columns:
+            raise uneven_vectors()
+        return block
 
     is_flat = all(column.number_type is not None for column in table.schema)
     names = table.names if is_flat and not is_column else None

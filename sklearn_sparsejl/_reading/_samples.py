@@ -1,5 +1,7 @@
 """Finds the samples in what a hasher is given, and reads them in bounded batches."""
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import chain, islice
@@ -12,7 +14,7 @@ from .._kernels.strings import pack_strings
 from .._kernels.tables import Cells
 from .._operator import FeatureHashing, TableRows
 from ._columns import ArrayColumn, Column
-from ._containers import Table, is_sliceable, recognise, split_rows
+from ._containers import Table, is_sliceable, recognise, split_rows, without_rows
 from ._labels import CellError, Role, is_collection_type
 from ._missing import is_missing
 from ._records import RecordReader, Schema
@@ -20,6 +22,8 @@ from ._records import RecordReader, Schema
 FEATURES_PER_BATCH = 1 << 18
 # Reading from a column costs as much as hashing this many cells.
 MIN_BATCH_ROWS = 512
+# How pandas names an index that has no name, in Arrow and Parquet
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 def learn_schema(
@@ -27,14 +31,14 @@ def learn_schema(
 ) -> tuple[Schema | None, bool]:
     """The schema of X, if it is a table; and whether it is an array of tokens."""
     try:
-        table = recognise(X)
+        table = recognise(without_rows(X))
     except TypeError:  # a lazy table, which is for transform to refuse
         return None, False
     if table is None and input_type == "dict":
         table = _structured_table(X)
     if not isinstance(table, Table):
-        is_tokens = input_type == "string" and _is_2d_array(X)
-        return None, is_tokens and not _holds_samples(_array_table(X, ()), input_type)
+        return None, input_type == "string" and _is_token_array(X)
+    table = _without_row_numbers(table)
     if _holds_samples(table, input_type):
         return None, False
     names = [str(name) for name in table.names]
@@ -74,7 +78,18 @@ def read_samples(
     else:
         return _read_table(found, reader, hashing)
     if reader.schema and input_type != "dict":
-        samples, input_type = _notice_dicts(samples, input_type)
+        samples, are_dicts = _notice_dicts(samples)
+        # The fitted table was read whatever input_type said, and so are its records.
+        input_type = "dict" if are_dicts else input_type
+    elif as_tokens and input_type == "string":
+        samples, are_dicts = _notice_dicts(samples)
+        if are_dicts:
+            warnings.warn(
+                "X holds dicts, but the hasher was fitted on an array of tokens, so "
+                "their keys are hashed and their values are not. Pass lists of their "
+                "values, or fit on a table with column names.",
+                stacklevel=5,
+            )
     if input_type == "string" and reader.has_options:
         raise ValueError(
             "categorical and interactions name columns, but with input_type='string' X "
@@ -84,12 +99,43 @@ def read_samples(
     return hashing.pack(samples, input_type, reader=reader)
 
 
-def _notice_dicts(X: Iterable[Any], input_type: str) -> tuple[Iterable[Any], str]:
-    """The fitted table was read whatever `input_type` said, and so are its records."""
+def _notice_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
+    """The same samples, and whether the first is a dict."""
     samples = iter(X)
     head = list(islice(samples, 1))
-    are_dicts = any(isinstance(sample, Mapping) for sample in head)
-    return chain(head, samples), "dict" if are_dicts else input_type
+    return chain(head, samples), any(isinstance(sample, Mapping) for sample in head)
+
+
+def _without_row_numbers(table: Table) -> Table:
+    """The columns that pandas shows, where it has stored its index as one more."""
+    kept = [
+        i
+        for i, name in enumerate(table.names)
+        if not (isinstance(name, str) and UNNAMED_INDEX.fullmatch(name))
+    ]
+    if len(kept) == len(table.names):
+        return table
+    return Table(
+        [table.names[i] for i in kept],
+        [table.schema[i] for i in kept],
+        ((n_rows, [columns[i] for i in kept]) for n_rows, columns in table.parts),
+    )
+
+
+def _is_token_array(X: Any) -> bool:
+    if _is_2d_array(X):
+        return not _holds_samples(_array_table(X, ()), "string")
+    return _is_list_of_rows(X) and _are_bare_rows(X, len(X[0]))
+
+
+def _is_list_of_rows(X: Any) -> bool:
+    return isinstance(X, list) and bool(X) and isinstance(X[0], (list, tuple))
+
+
+def _are_bare_rows(rows: list[Any], width: int) -> bool:
+    """Whether lists are rows of an array, and not of features like "column=label"."""
+    is_even = all(isinstance(row, (list, tuple)) and len(row) == width for row in rows)
+    return is_even and not all(isinstance(x, str) and "=" in x for x in rows[0])
 
 
 def _is_fitted_column(table: Table, reader: RecordReader) -> bool:
@@ -106,17 +152,23 @@ def _is_2d_array(X: Any) -> bool:
 def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | None:
     found = recognise(X)
     if found is not None:
-        return found
+        return _without_row_numbers(found) if isinstance(found, Table) else found
     if isinstance(X, (str, bytes, Mapping)) or not np.iterable(X):
+        why = (
+            "" if isinstance(X, Mapping) else ", and samples can not be a single string"
+        )
         raise UnreadableError(
-            "X must be an iterable of samples, and samples can not be a single "
-            f"string; got {X!r:.80}. Put a lone sample in a list."
+            f"X must be an iterable of samples{why}; got {X!r:.80}. Put a lone sample "
+            "in a list."
         )
     if input_type == "dict" and (table := _structured_table(X)):
         return table
-    first = X[0] if isinstance(X, list) and X else None
-    if isinstance(first, (list, tuple)) and input_type == "dict" and reader.schema:
-        X = _as_object_rows(X, len(reader.schema.names))
+    if reader.schema and _is_list_of_rows(X):
+        width = len(reader.schema.names)
+        if input_type == "dict" or (
+            input_type == "string" and _are_bare_rows(X, width)
+        ):
+            X = _as_object_rows(X, width)
     if not _is_2d_array(X):
         return None
     if _holds_samples(table := _array_table(X, ()), input_type):

@@ -151,7 +151,7 @@ def test_token_lists_have_no_columns_to_name():
     hasher = SparseJLHasher(input_type="string", interactions="pairs")
     for ready in (hasher, clone(hasher).fit(TRAINING)):
         with pytest.raises(ValueError, match="lists of tokens"):
-            ready.transform([["a", "b"]])
+            ready.transform([["a", "b"], ["c"]])
 
 
 @pytest.mark.parametrize("library", [pd.DataFrame, pl.DataFrame])
@@ -232,3 +232,57 @@ def test_products_that_leave_the_range_of_floats():
     assert hasher.transform([{"a": 1e-200, "b": 1e-200}]).nnz == 2
     with pytest.raises(ValueError, match="sample 1 are too large"):
         hasher.transform([{}, {"a": 1e200, "b": 1e200}])
+
+
+SHOPS = pd.DataFrame({"shop": ["n", "s", "n"], "kind": "a"})
+
+
+def test_a_list_of_rows_is_read_as_its_array():
+    rows, hasher = SHOPS.to_numpy().tolist(), SparseJLHasher(input_type="string")
+    named = hasher.fit(SHOPS).transform(SHOPS)
+    assert_identical(hasher.transform(rows), named)
+    spelled = [[f"shop={shop}", f"kind={kind}"] for shop, kind in rows]
+    assert_identical(hasher.transform(spelled), named)
+    tokens = FeatureHasher(input_type="string").transform(rows)
+    assert_identical(hasher.fit(rows).transform(SHOPS), tokens)
+    assert_identical(hasher.fit(spelled).transform(SHOPS), named)
+
+
+def test_fitted_on_tokens_it_warns_of_dicts():
+    hasher = SparseJLHasher(input_type="string").fit(SHOPS.to_numpy())
+    with pytest.warns(UserWarning, match="their keys are hashed"):
+        hasher.transform(SHOPS.to_dict("records"))
+
+
+@pytest.mark.parametrize("library", ["dask", "polars"])
+def test_fit_learns_the_schema_of_a_lazy_frame(library):
+    def fail(_):
+        raise AssertionError("fit computed the frame")
+
+    frame = pd.DataFrame({"zip": ["10115"], "area": [1.5]}, dtype="category")
+    frame = frame.astype({"area": float})
+    if library == "dask":
+        lazy = pytest.importorskip("dask.dataframe").from_pandas(frame, 1)
+        lazy = lazy.map_partitions(fail, meta=frame.iloc[:0])
+    else:
+        lazy = pl.from_pandas(frame).lazy().map_batches(fail)
+    served = SparseJLHasher().fit(lazy).transform([{"zip": 10115, "area": 1.5}])
+    assert_identical(served, SparseJLHasher().transform(frame))
+
+
+@pytest.mark.parametrize("load", [pa.table, lambda x: pl.from_arrow(pa.table(x))])
+def test_a_stored_index_is_no_feature(load):
+    shuffled = SHOPS.iloc[[2, 0, 1]]
+    assert len(load(shuffled).columns) == 3
+    hasher = SparseJLHasher().fit(load(shuffled))
+    assert hasher.n_features_in_ == 2
+    assert_identical(hasher.transform(load(shuffled)), hasher.transform(shuffled))
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [([SHOPS, SHOPS], "Sample 0 is a whole table"), ({"a": 1}, "of samples; got")],
+)
+def test_chunks_of_a_table_and_a_lone_record_are_refused(X, message):
+    with pytest.raises(ValueError, match=message):
+        SparseJLHasher().transform(X)

@@ -21,13 +21,21 @@ TOKENS = [
     ("binary", True),
     ("norm", "l1"),
 ]
-COLUMNS = [("categorical", "all"), ("categorical", ["rooms"]), ("interactions", "pairs")]
+COLUMNS = [
+    ("categorical", "all"),
+    ("categorical", ["rooms"]),
+    ("interactions", "pairs"),
+]
 CASES = [
     (estimator, X, *change)
     for estimator, X, changes in [
         (SparseJLVectorizer(n_features=64, s=4), TEXTS, MATRIX + WIDTH + TOKENS),
         (SparseJLHasher(64, s=4), RECORDS, MATRIX + WIDTH + COLUMNS),
-        (SparseJLTfidfVectorizer(n_components=64), TEXTS, [*MATRIX, ("n_components", 9)]),
+        (
+            SparseJLTfidfVectorizer(n_components=64),
+            TEXTS,
+            [*MATRIX, ("n_components", 9)],
+        ),
     ]
     for change in changes
 ]

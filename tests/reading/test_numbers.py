@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import sklearn
 from matrices import assert_identical, dense, random_csr, stored_rows
@@ -219,3 +220,32 @@ def test_corrupt_sparse_matrices_are_refused(read, name):
 def test_other_bad_input_is_named(X, message):
     with pytest.raises(ValueError, match=message):
         SPARSE_JL.transform(X)
+
+
+VECTORS = np.arange(1, 61, dtype=np.float32).reshape(5, 12)
+LISTED = pa.array(list(VECTORS), pa.list_(pa.float32()))
+
+
+@pytest.mark.parametrize(
+    "X",
+    [
+        LISTED,
+        pa.chunked_array([LISTED[:2], LISTED[2:2], LISTED[2:]]),
+        pa.table({"embedding": LISTED}),
+        pl.Series(LISTED),
+        pl.DataFrame({"embedding": pl.Series(LISTED)}),
+        pd.DataFrame(VECTORS).astype(pd.SparseDtype("f4", 0)),
+    ],
+    ids=lambda X: type(X).__name__,
+)
+def test_float32_stays_in_lists_and_sparse_columns(X):
+    projection = SparseJLProjection(4, s=2, dense_output=True, random_state=0)
+    assert_identical(projection.fit_transform(X), projection.fit_transform(VECTORS))
+
+
+@pytest.mark.parametrize(
+    "chunks", [[[[1.0, 2.0], [3.0]]], [[[1.0, 2.0], None]], [[[1.0, 2.0]], [[3.0]]]]
+)
+def test_lists_of_several_lengths_are_refused(chunks):
+    with pytest.raises(ValueError, match="differ in length or some are missing"):
+        SparseJLProjection(2, s=1).fit_transform(pa.chunked_array(chunks))
