@@ -1,4 +1,4 @@
-"""Print a Markdown table for each group: our time, each peer's, the ratios and the floor."""
+"""Print Markdown tables: our time, each peer's, the ratios and the floor."""
 
 import argparse
 import platform

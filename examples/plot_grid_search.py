@@ -244,8 +244,8 @@ for field, noun in [
     )
 if by_s < 0:
     print(
-        "A larger s trades a few large errors for many small ones. That loses where, as "
-        "in a small corpus,\nmost neighbours are barely closer than other texts."
+        "A larger s trades a few large errors for many small ones. That loses where, "
+        "as in a small corpus,\nmost neighbours are barely closer than other texts."
     )
 
 # %%
