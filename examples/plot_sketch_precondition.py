@@ -31,7 +31,8 @@ base = sparse.random(
 )
 # Columns come in nearly equal pairs, which rescaling them would not cure.
 gaps = np.logspace(0, -5, N_COLUMNS // 2)
-A = (base @ sparse.block_diag([[[1, 1], [0, gap]] for gap in gaps])).tocsr()
+pairs = [sparse.csr_array([[1, 1], [0, gap]]) for gap in gaps]
+A = (base @ sparse.block_diag(pairs)).tocsr()
 b = A @ rng.normal(size=N_COLUMNS) + 1e-3 * rng.normal(size=N_ROWS)
 
 

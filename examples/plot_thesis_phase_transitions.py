@@ -49,7 +49,7 @@ def sample(m: int, s: int, k: int, batch: int) -> DistortionReport:
     """Measure one batch of k-hot vectors, each under a matrix of its own."""
     n_ones = BATCH_SIZE * k
     layout = np.ones(n_ones), np.arange(n_ones), np.arange(0, n_ones + 1, k)
-    X = sp.csr_matrix(layout, shape=(BATCH_SIZE, max(n_ones, m)))
+    X = sp.csr_array(layout, shape=(BATCH_SIZE, max(n_ones, m)))
     projection = SparseJLProjection(m, s=s, random_state=k * N_BATCHES + batch)
     return measure_distortion(
         X, projection.fit_transform(X), kind="norms", squared=False

@@ -19,6 +19,8 @@ except ImportError as error:
         "Install it with `pip install 'sklearn-sparsejl[dask]'`."
     ) from error
 
+from typing import TypeVar
+
 from ._dask._conversions import watch_conversions
 from ._dask._graphs import (
     combine_blocks,
@@ -46,18 +48,21 @@ from ._operator_parameters import make_operator, resolve_seed
 from ._parameters import check_integer
 from ._reading import REAL_KINDS, frame_dtype, is_dask, is_sparse, join_columns
 from ._reading._converted_text import refuse_text_columns
+from ._types import Construction
 
 __all__ = ["fit", "sketch_rows", "transform"]
 
 SPLIT_EVERY = 8
 
+_Vectorizer = TypeVar("_Vectorizer", bound=SparseJLTfidfVectorizer)
+
 
 def fit(
-    vectorizer: SparseJLTfidfVectorizer,
+    vectorizer: _Vectorizer,
     collection: Any,
     *,
     split_every: int = SPLIT_EVERY,
-) -> SparseJLTfidfVectorizer:
+) -> _Vectorizer:
     """Fit tf-idf on a Dask collection: count each partition, and merge in a tree.
 
     It computes at once, on Dask's current scheduler. Vocabulary and weights are exactly
@@ -110,7 +115,7 @@ def fit(
     return vectorizer
 
 
-def transform(estimator: Any, collection: Any) -> Any:
+def transform(estimator: Any, collection: Any) -> da.Array:
     """Apply a projection, a hasher or a vectorizer to a Dask collection, lazily.
 
     Parameters
@@ -166,10 +171,10 @@ def sketch_rows(
     n_components: int,
     *,
     s: int = 1,
-    construction: str = "block",
+    construction: Construction = "block",
     random_state: Any = None,
     split_every: int = SPLIT_EVERY,
-) -> Any:
+) -> da.Array:
     """Compute ``S @ array`` lazily: sketch each block, and sum the sketches in a tree.
 
     Up to rounding, the result is that of :func:`sklearn_sparsejl.sketch_rows` with the

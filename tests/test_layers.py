@@ -10,6 +10,7 @@ import sklearn_sparsejl
 
 PACKAGE = Path(sklearn_sparsejl.__file__).parent
 LAYERS = [
+    "_types",
     "_errors",
     "_parameters",
     "_kernels",

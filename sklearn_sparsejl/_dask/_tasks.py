@@ -35,7 +35,7 @@ class Output(NamedTuple):
         if not self.is_sparse:
             return np.zeros(shape, self.dtype)
         with config_context(**self.config):
-            return as_output(Csr.of(sparse.csr_matrix(shape, dtype=self.dtype)))
+            return as_output(Csr.of(sparse.csr_array(shape, dtype=self.dtype)))
 
 
 def snapshot(estimator: Any) -> Any:

@@ -1,9 +1,12 @@
 """The one place that imports matplotlib."""
 
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def get_axes(ax: Any) -> Any:
+def get_axes(ax: "Axes | None") -> "Axes":
     """Return `ax`, or the axes of a new figure if it is None."""
     if ax is not None:
         return ax

@@ -22,6 +22,7 @@ from .._parameters import (
     check_integer,
     check_n_jobs,
 )
+from .._types import Auto, Construction, Kind
 from ._calibration_result import CalibrationResult
 from ._sampling import (
     KINDS,
@@ -62,13 +63,13 @@ def calibrate(
     eps: float,
     delta: float,
     *,
-    kind: str = "pairs",
+    kind: Kind = "pairs",
     squared: bool = True,
     s: int | Iterable[int] = (1, 2, 4, 8, 16),
     n_components: int | Iterable[int] | None = None,
-    construction: str = "block",
+    construction: Construction = "block",
     sign_consistent: bool = False,
-    n_draws: int | str = "auto",
+    n_draws: int | Auto = "auto",
     confidence: float = 0.95,
     n_jobs: int | None = None,
     random_state: Any = None,
@@ -265,7 +266,7 @@ def _list_sizes(n_components: Any, smallest_s: int, n_features: int) -> list[int
 
 
 def _draw(
-    X: Any, kind: str, n_draws: Any, delta: float, generator: np.random.Generator
+    X: Any, kind: Kind, n_draws: Any, delta: float, generator: np.random.Generator
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
     """Draw with replacement; return nonzero vectors, their lengths, the zero count."""
     n_rows = X.shape[0]
@@ -286,7 +287,7 @@ def _draw(
 
 
 def _check_resolution(
-    indices: NDArray[np.int64], delta: float, risk: float, kind: str
+    indices: NDArray[np.int64], delta: float, risk: float, kind: Kind
 ) -> None:
     """Refuse a delta that is too small for these draws to confirm."""
     unit = "pairs of unequal rows" if kind == "pairs" else "nonzero rows"

@@ -1,13 +1,17 @@
 """The outcome of a calibration."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._types import Kind
 from ._axes import get_axes
 from ._report import name_quantity
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,12 +63,12 @@ class CalibrationResult:
     results: dict[str, NDArray[Any]]
     eps: float
     delta: float
-    kind: str
+    kind: Kind
     squared: bool
     n_draws: int
     n_skipped: int
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the failure rate against m, one line for each s.
 
         A whisker reaches up to each rate's upper bound. A candidate that never failed
@@ -115,6 +119,6 @@ class CalibrationResult:
         )
 
 
-def _format_percent(share: float, position: int) -> str:
+def _format_percent(share: float, position: float) -> str:
     """Label the ticks whose leading digit is 1, 2 or 5, which do not crowd."""
     return f"{100 * share:g}%" if f"{share:e}"[0] in "125" else ""

@@ -1,14 +1,21 @@
 """The picture of a distortion report."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._parameters import ParameterError, check_flag, check_integer
+from .._types import Kind
 from ._axes import get_axes
 from ._measure import measure_distortion
 from ._report import DistortionReport, check_eps, name_quantity
 from ._steps import project
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.patches import Patch, StepPatch
+    from typing_extensions import Self
 
 
 class DistortionDisplay:
@@ -54,6 +61,11 @@ class DistortionDisplay:
     >>> _ = DistortionDisplay.from_estimator(large, X, name="m = 1000", ax=display.ax_)
     """
 
+    ax_: "Axes"
+    figure_: "Figure | Any"  # a SubFigure, if the axes lie in one
+    histogram_: "StepPatch"
+    band_: "Patch | None"
+
     def __init__(
         self,
         report: DistortionReport,
@@ -67,13 +79,13 @@ class DistortionDisplay:
 
     def plot(
         self,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         *,
         name: str | None = None,
         bins: int = 60,
         log: bool = True,
         **kwargs: Any,
-    ) -> "DistortionDisplay":
+    ) -> "Self":
         """Draw the histogram.
 
         Parameters
@@ -134,9 +146,9 @@ class DistortionDisplay:
         *,
         eps: float | None = 0.1,
         name: str | None = None,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         **kwargs: Any,
-    ) -> "DistortionDisplay":
+    ) -> "Self":
         """Plot a measurement that has been made.
 
         Parameters
@@ -170,15 +182,15 @@ class DistortionDisplay:
         X: Any,
         *,
         eps: float | None = 0.1,
-        kind: str = "pairs",
+        kind: Kind = "pairs",
         squared: bool = True,
         n_pairs: int | None = 100_000,
         step: str | None = None,
         random_state: Any = None,
         name: str | None = None,
-        ax: Any = None,
+        ax: "Axes | None" = None,
         **kwargs: Any,
-    ) -> "DistortionDisplay":
+    ) -> "Self":
         """Transform `X`, measure the distortion and plot it.
 
         Parameters

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._parameters import check_choice, check_flag, check_integer
+from .._types import Kind
 from ._report import DistortionReport
 from ._sampling import (
     KINDS,
@@ -28,7 +29,7 @@ def measure_distortion(
     X: Any,
     X_projected: Any,
     *,
-    kind: str = "pairs",
+    kind: Kind = "pairs",
     squared: bool = True,
     n_pairs: int | None = 100_000,
     random_state: Any = None,

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._parameters import ParameterError
+from .._types import DenseInput, Kind
 
 # Ratios of count data often equal 1 + eps exactly; rounding must not decide those.
 ROUNDING = 1e-12
@@ -27,7 +28,7 @@ def is_failure(ratios: NDArray[np.float64], eps: float) -> NDArray[np.bool_]:
     return np.abs(ratios - 1) > eps + ROUNDING
 
 
-def name_quantity(kind: str, squared: bool) -> str:
+def name_quantity(kind: Kind, squared: bool) -> str:
     """Return the words for what is compared, such as "squared distance"."""
     return ("squared " if squared else "") + (
         "distance" if kind == "pairs" else "length"
@@ -78,7 +79,7 @@ class DistortionReport:
 
     ratios: NDArray[np.float64]
     indices: NDArray[np.int64]
-    kind: str
+    kind: Kind
     squared: bool
     n_skipped: int
     n_total: int
@@ -103,6 +104,12 @@ class DistortionReport:
         """
         return float(is_failure(self.ratios, check_eps(eps)).mean())
 
+    @overload
+    def quantile(self, q: float) -> float: ...
+    @overload
+    def quantile(self, q: DenseInput) -> NDArray[np.float64]: ...
+    @overload
+    def quantile(self, q: Any) -> Any: ...
     def quantile(self, q: Any) -> Any:
         """Return the distortion that a share `q` of the rows or pairs stay within.
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .._types import Kind
 from ._measure import check_measurement, measure_distortion
 from ._report import check_eps
 from ._sampling import make_generator
@@ -15,7 +16,7 @@ class DistortionScorer:
     """The callable behind `distortion_scorer`; a class, so that it pickles."""
 
     eps: float
-    kind: str
+    kind: Kind
     squared: bool
     n_pairs: int | None
     step: str | None
@@ -37,7 +38,7 @@ class DistortionScorer:
 def distortion_scorer(
     eps: float,
     *,
-    kind: str = "pairs",
+    kind: Kind = "pairs",
     squared: bool = True,
     n_pairs: int | None = 20_000,
     step: str | None = None,

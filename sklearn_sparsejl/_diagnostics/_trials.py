@@ -66,7 +66,7 @@ class IndependentTrials:
 def _find_failures(
     chunk: tuple[Any, int], operators: Sequence[Operator], eps: float, squared: bool
 ) -> NDArray[np.bool_]:
-    vectors, seed = sp.csr_matrix(chunk[0]), chunk[1]
+    vectors, seed = sp.csr_array(chunk[0]), chunk[1]
     unit_values = vectors.data / np.repeat(
         row_lengths(vectors), np.diff(vectors.indptr)
     )

@@ -1,10 +1,11 @@
 """The fast Johnson-Lindenstrauss transform."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._operator import Csc, Csr, HadamardOperator, Matrix
 from .._parameters import MAX_S, check_integer
 from .._reading import check_indices, run_on
+from .._types import Auto, FloatArray
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection
 
@@ -12,8 +13,9 @@ MAX_FEATURES = 2**24
 MAX_SAMPLES = 2**20
 
 
+# With FloatArray for Any, mypy would take a list of mixed projections for objects.
 @with_shared_entries
-class FastJLProjection(HashedProjection):
+class FastJLProjection(HashedProjection[Any]):
     """Fast Johnson-Lindenstrauss transform, for dense data.
 
     Random signs and a Walsh-Hadamard transform spread every vector evenly over its
@@ -62,9 +64,14 @@ class FastJLProjection(HashedProjection):
     _operator_type = HadamardOperator
     dense_output = True
 
+    if TYPE_CHECKING:  # the inherited property, which here is dense
+
+        @property
+        def components_(self) -> FloatArray: ...
+
     def __init__(
         self,
-        n_components: int | str = "auto",
+        n_components: int | Auto = "auto",
         *,
         eps: float = 0.1,
         delta: float | None = None,

@@ -7,7 +7,7 @@ and only dense output becomes a frame.
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from sklearn import get_config
@@ -29,7 +29,22 @@ class FramesMixin:
             if is_wrapped and name in vars(cls):
                 setattr(cls, name, _frame_dense_output(getattr(cls, name)))
 
-    def set_output(self, *, transform: str | None = None) -> "Self":
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+        # A call that changes the type of the output gives Any, as Self would be false.
+        @overload
+        def set_params(self, *, dense_output: bool, **params: Any) -> Any: ...
+        @overload
+        def set_params(self, **params: Any) -> Self: ...
+        def set_params(self, **params: Any) -> Any: ...
+
+    @overload
+    def set_output(self, *, transform: Literal["default"] | None = None) -> "Self": ...
+    @overload
+    def set_output(self, *, transform: Literal["pandas", "polars"]) -> Any: ...
+    def set_output(self, *, transform: str | None = None) -> Any:
         """Choose the container of dense output. Sparse output stays sparse.
 
         Parameters

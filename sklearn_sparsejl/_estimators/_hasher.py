@@ -3,21 +3,25 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 from sklearn.feature_extraction import FeatureHasher
 
 from .._errors import ParameterError
 from .._operator import FeatureHashing, Interactions
 from .._parameters import check_choice
 from .._reading import RecordReader, Schema, learn_schema, read_samples
+from .._types import DistinctRowConstruction, InputType, Names, Result
 from ._docstrings import with_shared_entries
 from ._inheritance import with_defaults
+from ._signatures import HasherOptions
 from ._stateless_hashing import HashingMixin
 
 if TYPE_CHECKING:
-    from typing_extensions import Self
+    from typing_extensions import Self, Unpack
 
 GET_PARAMETERS = attrgetter(
     "n_features",
@@ -46,7 +50,7 @@ LEARNED = (
 
 
 @with_shared_entries
-class SparseJLHasher(HashingMixin, FeatureHasher):
+class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
     """Feature hashing with s outputs per feature: a faster ``FeatureHasher``.
 
     With the defaults, the output is that of
@@ -108,15 +112,48 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
     categorical: Any = None
     interactions: Any = None
 
+    input_type: InputType
+    feature_names_in_: Names
+    n_features_in_: int
+    label_columns_: list[str]
+
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Result: ...
+
+    @overload
+    def __init__(
+        self: "SparseJLHasher[csr_matrix]",
+        n_features: int = ...,
+        *,
+        dense_output: Literal[False] = False,
+        **options: "Unpack[HasherOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "SparseJLHasher[NDArray[Any]]",
+        n_features: int = ...,
+        *,
+        dense_output: Literal[True],
+        **options: "Unpack[HasherOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "SparseJLHasher[Any]",
+        n_features: int = ...,
+        *,
+        dense_output: bool,
+        **options: "Unpack[HasherOptions]",
+    ) -> None: ...
     def __init__(
         self,
         n_features: int = 2**20,
         *,
-        input_type: str = "dict",
+        input_type: InputType = "dict",
         dtype: Any = np.float64,
         alternate_sign: bool = True,
         s: int = 1,
-        construction: str = "block",
+        construction: DistinctRowConstruction = "block",
         sign_consistent: bool = False,
         seed: int = 0,
         dense_output: bool = False,
@@ -170,7 +207,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher):
             self._reads_tokens = True
         return self
 
-    def transform(self, raw_X: Any) -> Any:
+    def transform(self, raw_X: Any) -> Result:
         """Hash samples into a matrix.
 
         Parameters

@@ -17,7 +17,8 @@ MAX_CHOLESKY_CONDITION = 1e8
 
 def pseudo_inverse(operator: Any, n_features: int, dtype: np.dtype) -> np.ndarray:
     """A+, of shape (n_features, n_components)."""
-    identity = sparse.identity(_checked_size(operator), format="csr")
+    m = _checked_size(operator)
+    identity = sparse.csr_array((np.ones(m), np.arange(m), np.arange(m + 1)))
     return least_norm_preimages(operator, n_features, identity, dtype).T
 
 

@@ -18,9 +18,8 @@ from .._operator_parameters import DISTINCT_ROW_CONSTRUCTIONS, make_operator
 from .._output import as_output
 from .._parameters import check_choice, check_flag, check_n_jobs
 from .._reading import check_matrix_or_vector, check_sound, load_matrix
+from .._types import DistinctRowConstruction, Ranking
 from ._frames import FramesMixin
-
-Ranking = list[tuple[Any, float]]
 
 
 class NamedColumnsMixin(FramesMixin):
@@ -29,7 +28,7 @@ class NamedColumnsMixin(FramesMixin):
     # Each estimator checks its own, in the same way for every method.
     _parameter_constraints: Any = {}  # noqa: RUF012
 
-    construction: str
+    construction: DistinctRowConstruction
     sign_consistent: bool
     seed: int
     dense_output: bool

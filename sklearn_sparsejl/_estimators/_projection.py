@@ -4,7 +4,7 @@ import warnings
 from abc import abstractmethod
 from bisect import bisect_left
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, overload
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +37,7 @@ from .._reading import (
     known_shape,
     load_matrix,
 )
+from .._types import Auto, DenseInput, FloatArray, Names, Result, SparseInput
 from ._inheritance import listed_attributes, overrides, with_defaults
 from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
 
@@ -49,7 +50,7 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-class HashedProjection(BaseRandomProjection):
+class HashedProjection(BaseRandomProjection, Generic[Result]):
     """A projection whose fitted state is an operator: a few numbers, not a matrix."""
 
     _operator_type: ClassVar[Any]
@@ -58,6 +59,36 @@ class HashedProjection(BaseRandomProjection):
     dense_output: bool
     delta: float | None
     n_jobs: int | None
+    n_components: int | Auto
+    eps: float
+    compute_inverse_components: bool
+
+    n_components_: int
+    n_features_in_: int
+    feature_names_in_: Names
+    inverse_components_: FloatArray
+    seed_: int
+    s_: int
+    format_version_: int
+
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+        # A call that changes the type of the output gives Any, as Self would be false.
+        @overload
+        def set_params(self, *, dense_output: bool, **params: Any) -> Any: ...
+        @overload
+        def set_params(self, **params: Any) -> Self: ...
+        def set_params(self, **params: Any) -> Any: ...
+
+        @overload
+        def set_output(
+            self, *, transform: Literal["default"] | None = None
+        ) -> Self: ...
+        @overload
+        def set_output(self, *, transform: Literal["pandas", "polars"]) -> Any: ...
+        def set_output(self, *, transform: str | None = None) -> Any: ...
 
     @abstractmethod
     def _make_operator(
@@ -102,6 +133,16 @@ class HashedProjection(BaseRandomProjection):
             check_finite(matrix)
         return self._fit_to(X, matrix, matrix.shape, matrix.dtype)
 
+    @overload
+    def fit_transform(
+        self, X: DenseInput, y: Any = None, **fit_params: Any
+    ) -> FloatArray: ...
+    @overload
+    def fit_transform(
+        self, X: SparseInput, y: Any = None, **fit_params: Any
+    ) -> Result: ...
+    @overload
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any: ...
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
         """Fit, then project X, reading it once.
 
@@ -131,6 +172,12 @@ class HashedProjection(BaseRandomProjection):
             self.__dict__ = state
             raise
 
+    @overload
+    def transform(self, X: DenseInput) -> FloatArray: ...
+    @overload
+    def transform(self, X: SparseInput) -> Result: ...
+    @overload
+    def transform(self, X: Any) -> Any: ...
     def transform(self, X: Any) -> Any:
         """Project X. The result equals ``X @ components_.T``.
 
@@ -152,7 +199,7 @@ class HashedProjection(BaseRandomProjection):
         check_n_jobs(self.n_jobs)
         return self._project(matrix)
 
-    def inverse_transform(self, X: Any) -> np.ndarray:
+    def inverse_transform(self, X: Any) -> FloatArray:
         """Map projected rows back, by the pseudo-inverse of `components_`.
 
         Each result is the shortest vector whose projection is nearest to the row of X.
@@ -180,7 +227,7 @@ class HashedProjection(BaseRandomProjection):
             return (rows @ self.inverse_components_.T).astype(dtype, copy=False)
         return least_norm_preimages(self._operator, self.n_features_in_, rows, dtype)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: Any = None) -> Names:
         """Name the outputs: the lowercased class name, then the column number.
 
         Parameters

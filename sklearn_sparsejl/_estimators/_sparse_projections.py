@@ -1,6 +1,8 @@
 """Projections with exactly s nonzeros per column."""
 
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
+
+from scipy.sparse import csr_matrix
 
 from .._operator import Csc, Matrix, Operator
 from .._operator_parameters import (
@@ -13,25 +15,35 @@ from .._output import as_output
 from .._parameters import MAX_S, check_choice, check_flag, check_integer
 from .._planning import chebyshev_dimension, plan_projection, resolve_delta
 from .._reading import run_on
+from .._types import Auto, Construction, FloatArray, Result
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto
+from ._signatures import ProjectionOptions, SignConsistentOptions, SparseJLOptions
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 DEFAULT_S = 8
 
 
-class SparseProjection(HashedProjection):
+class SparseProjection(HashedProjection[Result]):
     """A projection on the sparse JL operator."""
 
     _operator_type = Operator
     _signs: ClassVar[str] = "entry"
     _constructions: ClassVar[tuple[str, ...]] = CONSTRUCTIONS
 
+    if TYPE_CHECKING:  # the inherited property, which here is sparse
+
+        @property
+        def components_(self) -> csr_matrix: ...
+
     def __init__(
         self,
-        n_components: int | str = "auto",
+        n_components: int | Auto = "auto",
         *,
-        s: int | str = "auto",
-        construction: str = "block",
+        s: int | Auto = "auto",
+        construction: Construction = "block",
         eps: float = 0.1,
         delta: float | None = None,
         dense_output: bool = False,
@@ -104,7 +116,7 @@ class SparseProjection(HashedProjection):
 
 
 @with_shared_entries
-class SparseJLProjection(SparseProjection):
+class SparseJLProjection(SparseProjection[Result]):
     """Sparse Johnson-Lindenstrauss projection, with s nonzeros in every column.
 
     Column j of the matrix is computed from the seed and j whenever it is needed, so
@@ -156,9 +168,37 @@ class SparseJLProjection(SparseProjection):
     array([1., 1., 1.])
     """
 
+    if TYPE_CHECKING:  # the inherited constructor
+
+        @overload
+        def __init__(
+            self: "SparseJLProjection[csr_matrix]",
+            n_components: int | Auto = "auto",
+            *,
+            dense_output: Literal[False] = False,
+            **options: "Unpack[SparseJLOptions]",
+        ) -> None: ...
+        @overload
+        def __init__(
+            self: "SparseJLProjection[FloatArray]",
+            n_components: int | Auto = "auto",
+            *,
+            dense_output: Literal[True],
+            **options: "Unpack[SparseJLOptions]",
+        ) -> None: ...
+        @overload
+        def __init__(
+            self: "SparseJLProjection[Any]",
+            n_components: int | Auto = "auto",
+            *,
+            dense_output: bool,
+            **options: "Unpack[SparseJLOptions]",
+        ) -> None: ...
+        def __init__(self, *args: Any, **options: Any) -> None: ...
+
 
 @with_shared_entries
-class SignConsistentProjection(SparseProjection):
+class SignConsistentProjection(SparseProjection[Result]):
     """Sparse projection in which all nonzeros of a column have the same sign.
 
     It models neurons, which either excite or inhibit all their targets. The price is a
@@ -204,12 +244,40 @@ class SignConsistentProjection(SparseProjection):
     _signs = "column"
     _constructions = DISTINCT_ROW_CONSTRUCTIONS
 
+    if TYPE_CHECKING:  # the inherited constructor
+
+        @overload
+        def __init__(
+            self: "SignConsistentProjection[csr_matrix]",
+            n_components: int | Auto = "auto",
+            *,
+            dense_output: Literal[False] = False,
+            **options: "Unpack[SignConsistentOptions]",
+        ) -> None: ...
+        @overload
+        def __init__(
+            self: "SignConsistentProjection[FloatArray]",
+            n_components: int | Auto = "auto",
+            *,
+            dense_output: Literal[True],
+            **options: "Unpack[SignConsistentOptions]",
+        ) -> None: ...
+        @overload
+        def __init__(
+            self: "SignConsistentProjection[Any]",
+            n_components: int | Auto = "auto",
+            *,
+            dense_output: bool,
+            **options: "Unpack[SignConsistentOptions]",
+        ) -> None: ...
+        def __init__(self, *args: Any, **options: Any) -> None: ...
+
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
         return self._plan(eps, n_samples).n_components
 
 
 @with_shared_entries
-class CountSketchProjection(SparseProjection):
+class CountSketchProjection(SparseProjection[Result]):
     """CountSketch: every feature is added, with a random sign, to one output.
 
     The fastest projection, and the least reliable on vectors with few large entries,
@@ -241,7 +309,7 @@ class CountSketchProjection(SparseProjection):
     --------
     >>> from scipy import sparse
     >>> from sklearn_sparsejl import CountSketchProjection
-    >>> X = sparse.eye(5, 1_000_000, format="csr")
+    >>> X = sparse.csr_array(([1.0] * 5, (range(5), range(5))), shape=(5, 10**6))
     >>> X_new = CountSketchProjection(random_state=0).fit_transform(X)
     >>> X_new.shape, X_new.nnz
     ((5, 20000), 5)
@@ -250,9 +318,33 @@ class CountSketchProjection(SparseProjection):
     s = 1
     construction = "block"
 
+    @overload
+    def __init__(
+        self: "CountSketchProjection[csr_matrix]",
+        n_components: int | Auto = "auto",
+        *,
+        dense_output: Literal[False] = False,
+        **options: "Unpack[ProjectionOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "CountSketchProjection[FloatArray]",
+        n_components: int | Auto = "auto",
+        *,
+        dense_output: Literal[True],
+        **options: "Unpack[ProjectionOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "CountSketchProjection[Any]",
+        n_components: int | Auto = "auto",
+        *,
+        dense_output: bool,
+        **options: "Unpack[ProjectionOptions]",
+    ) -> None: ...
     def __init__(
         self,
-        n_components: int | str = "auto",
+        n_components: int | Auto = "auto",
         *,
         eps: float = 0.1,
         delta: float | None = 0.01,

@@ -2,18 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from scipy.sparse import csr_matrix
 
 from .._errors import ParameterError
 from .._operator import Csr, FeatureHashing, Operator, real_dtype
 from .._output import name_outputs
 from .._parameters import check_flag, check_integer
 from .._reading import count_rows
+from .._types import Names, Ranking, Rows, UnknownShape, Vector
 from ._named_columns import (
     NamedColumnsMixin,
-    Ranking,
     check_feature_list,
     check_weights,
     hash_columns,
@@ -83,7 +84,7 @@ class HashingMixin(NamedColumnsMixin):
             rows = rows._replace(data=_convert_values(rows, dtype))
         return self._as_output(rows)
 
-    def feature_columns(self, features: Iterable[str | bytes]) -> Any:
+    def feature_columns(self, features: Iterable[str | bytes]) -> csr_matrix:
         """Show where features land in the output, and with which signs.
 
         Parameters
@@ -106,7 +107,15 @@ class HashingMixin(NamedColumnsMixin):
         batches = FeatureHashing(operator).pack(samples, "string")
         return hash_columns(operator, batches, hashing.binary)
 
-    def explain(self, weights: Any, X: Any, top: int = 10) -> Ranking | list[Ranking]:
+    @overload
+    def explain(self, weights: UnknownShape, X: Any, top: int = 10) -> list[Any]: ...
+    @overload
+    def explain(self, weights: Vector, X: Any, top: int = 10) -> Ranking: ...
+    @overload
+    def explain(self, weights: Rows, X: Any, top: int = 10) -> list[Ranking]: ...
+    @overload
+    def explain(self, weights: Any, X: Any, top: int = 10) -> list[Any]: ...
+    def explain(self, weights: Any, X: Any, top: int = 10) -> list[Any]:
         """List the features of X that a linear model's weights favour most.
 
         A feature's score is what one occurrence adds to the model's decision, before
@@ -137,7 +146,7 @@ class HashingMixin(NamedColumnsMixin):
         )
         return rankings[0] if is_vector else rankings
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: Any = None) -> Names:
         """Name the outputs: the lowercased class name, then the column number.
 
         Parameters

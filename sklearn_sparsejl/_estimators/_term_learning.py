@@ -15,6 +15,7 @@ from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
 from .._errors import ParameterError
 from .._operator import NumberedRows, TermCounts, Vocabulary, merge_counts
 from .._parameters import check_choice, check_flag, check_integer
+from .._types import FloatArray, Norm
 from ._fitted_terms import (
     FittedTerms,
     check_idf,
@@ -50,8 +51,9 @@ class TermLearningMixin:
     min_df: float
     max_features: int | None
     dtype: Any
-    norm: str | None
+    norm: Norm | None
     use_idf: bool
+    fixed_vocabulary_: bool
 
     @property
     def vocabulary_(self) -> dict[Any, int]:
@@ -65,7 +67,7 @@ class TermLearningMixin:
         vars(self).setdefault("fixed_vocabulary_", self.vocabulary is not None)
 
     @property
-    def idf_(self) -> np.ndarray:
+    def idf_(self) -> FloatArray:
         """The weight of each term, by its column of the tf-idf matrix."""
         if self._terms.idf is None:
             self._fitted_vocabulary()

@@ -1,14 +1,15 @@
 """What the two vectorizers share: the text parameters, and reading documents."""
 
 import codecs
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._errors import ParameterError, UnreadableError
 from .._parameters import check_choice, check_flag, check_integer
 from .._reading import Batch, decode_bytes, read_batches, read_content
+from .._types import DecodeError, Missing, TextInput
 from ._analysis import Analysis
 
 MAX_NGRAM_LENGTH = 1024
@@ -18,9 +19,9 @@ BATCH_CHARACTERS = 1 << 20
 class TextMixin:
     """Extends a vectorizer of scikit-learn's, which must follow it among the bases."""
 
-    input: str
+    input: TextInput
     encoding: str
-    decode_error: str
+    decode_error: DecodeError
     strip_accents: Any
     lowercase: bool
     preprocessor: Any
@@ -29,7 +30,14 @@ class TextMixin:
     token_pattern: Any
     ngram_range: tuple[int, int]
     analyzer: Any
-    missing: str
+    missing: Missing
+
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def build_analyzer(self) -> Callable[[Any], list[Any]]: ...
+        def build_preprocessor(self) -> Callable[[Any], Any]: ...
+        def build_tokenizer(self) -> Callable[[str], list[Any]]: ...
+        def get_stop_words(self) -> frozenset[str] | None: ...
 
     def decode(self, doc: Any) -> Any:
         """Read a document as `input` says, and decode it if it is bytes.

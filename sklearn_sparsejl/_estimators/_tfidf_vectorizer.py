@@ -3,9 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from sklearn.base import TransformerMixin
 from sklearn.feature_extraction.text import TfidfVectorizer
 
@@ -23,30 +24,52 @@ from .._operator import (
 from .._output import as_output, name_outputs, refuse_long_display
 from .._parameters import MAX_COMPONENTS, MAX_S, check_integer
 from .._reading import count_rows, read_twice
+from .._types import (
+    Accents,
+    AnalyzerName,
+    Auto,
+    DecodeError,
+    DistinctRowConstruction,
+    FloatArray,
+    Missing,
+    Names,
+    Norm,
+    Ranking,
+    Result,
+    Rows,
+    TextInput,
+    UnknownShape,
+    Vector,
+)
 from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
 from ._fitted_terms import FittedTerms
 from ._inheritance import overrides
 from ._named_columns import (
     NamedColumnsMixin,
-    Ranking,
     check_feature_list,
     check_weights,
     hash_columns,
     rank_features,
 )
 from ._projection import is_auto
+from ._signatures import TfidfOptions
 from ._sparse_projections import DEFAULT_S
 from ._term_learning import TermLearningMixin
 from ._text import TextMixin
 
 if TYPE_CHECKING:
-    from typing_extensions import Self
+    from typing_extensions import Self, Unpack
 
 
 @with_shared_entries
 class SparseJLTfidfVectorizer(
-    TextMixin, TermLearningMixin, NamedColumnsMixin, TransformerMixin, TfidfVectorizer
+    TextMixin,
+    TermLearningMixin,
+    NamedColumnsMixin,
+    TransformerMixin,
+    TfidfVectorizer,
+    Generic[Result],
 ):
     r"""Tf-idf in compiled code, projected if you wish: a faster ``TfidfVectorizer``.
 
@@ -126,17 +149,42 @@ class SparseJLTfidfVectorizer(
     (1, 64)
     """
 
+    binary: bool
+    smooth_idf: bool
+    sublinear_tf: bool
+
+    @overload
+    def __init__(
+        self: "SparseJLTfidfVectorizer[csr_matrix]",
+        *,
+        dense_output: Literal[False] = False,
+        **options: "Unpack[TfidfOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "SparseJLTfidfVectorizer[FloatArray]",
+        *,
+        dense_output: Literal[True],
+        **options: "Unpack[TfidfOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "SparseJLTfidfVectorizer[Any]",
+        *,
+        dense_output: bool,
+        **options: "Unpack[TfidfOptions]",
+    ) -> None: ...
     def __init__(
         self,
         *,
-        input: str = "content",
+        input: TextInput = "content",
         encoding: str = "utf-8",
-        decode_error: str = "strict",
-        strip_accents: str | Callable[[str], str] | None = None,
+        decode_error: DecodeError = "strict",
+        strip_accents: Accents | Callable[[str], str] | None = None,
         lowercase: bool = True,
         preprocessor: Callable[[Any], Any] | None = None,
         tokenizer: Callable[[Any], Any] | None = None,
-        analyzer: str | Callable[[Any], Any] = "word",
+        analyzer: AnalyzerName | Callable[[Any], Any] = "word",
         stop_words: Any = None,
         token_pattern: str | None = DEFAULT_TOKEN_PATTERN,
         ngram_range: tuple[int, int] = (1, 1),
@@ -146,18 +194,18 @@ class SparseJLTfidfVectorizer(
         vocabulary: Any = None,
         binary: bool = False,
         dtype: Any = np.float64,
-        norm: str | None = "l2",
+        norm: Norm | None = "l2",
         use_idf: bool = True,
         smooth_idf: bool = True,
         sublinear_tf: bool = False,
         n_components: int | None = None,
-        s: int | str = "auto",
-        construction: str = "block",
+        s: int | Auto = "auto",
+        construction: DistinctRowConstruction = "block",
         sign_consistent: bool = False,
         seed: int = 0,
         dense_output: bool = False,
         n_jobs: int | None = None,
-        missing: str = "error",
+        missing: Missing = "error",
     ) -> None:
         super().__init__(
             input=input,
@@ -212,7 +260,7 @@ class SparseJLTfidfVectorizer(
         self._keep(self._learn_all(counts, given, rows))
         return self
 
-    def fit_transform(self, raw_documents: Any, y: Any = None) -> Any:
+    def fit_transform(self, raw_documents: Any, y: Any = None) -> Result:
         """Learn the vocabulary and its weights, and transform, reading the text once.
 
         Parameters
@@ -292,7 +340,7 @@ class SparseJLTfidfVectorizer(
             self._learn_more(parts, given)
         return self
 
-    def transform(self, raw_documents: Any) -> Any:
+    def transform(self, raw_documents: Any) -> Result:
         """Weight the terms of documents, and project them if `n_components` is set.
 
         Parameters
@@ -317,7 +365,7 @@ class SparseJLTfidfVectorizer(
         )
         return self._as_output(rows)
 
-    def inverse_transform(self, X: Any) -> list[np.ndarray]:
+    def inverse_transform(self, X: Any) -> list[Names]:
         """List the terms that each row has. A projected row has no such list.
 
         Parameters
@@ -338,7 +386,7 @@ class SparseJLTfidfVectorizer(
             )
         return super().inverse_transform(X)
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: Any = None) -> Names:
         """Name the outputs: by their terms or, if projected, by their numbers.
 
         Parameters
@@ -361,7 +409,7 @@ class SparseJLTfidfVectorizer(
         refuse_long_display(len(vocabulary))
         return np.fromiter(vocabulary.to_list(), object, len(vocabulary))
 
-    def feature_columns(self, terms: Iterable[str]) -> Any:
+    def feature_columns(self, terms: Iterable[str]) -> csr_matrix:
         """Show where terms land in the output, and with which signs.
 
         Parameters
@@ -387,7 +435,15 @@ class SparseJLTfidfVectorizer(
         shape = (len(indptr) - 1, len(vocabulary))
         return as_output(Csr(np.ones(len(columns)), columns, indptr, shape))
 
-    def explain(self, weights: Any, top: int = 10) -> Ranking | list[Ranking]:
+    @overload
+    def explain(self, weights: UnknownShape, top: int = 10) -> list[Any]: ...
+    @overload
+    def explain(self, weights: Vector, top: int = 10) -> Ranking: ...
+    @overload
+    def explain(self, weights: Rows, top: int = 10) -> list[Ranking]: ...
+    @overload
+    def explain(self, weights: Any, top: int = 10) -> list[Any]: ...
+    def explain(self, weights: Any, top: int = 10) -> list[Any]:
         """List the terms that a linear model's weights favour most.
 
         A term's score is the model's coefficient for its tf-idf weight: its entry of

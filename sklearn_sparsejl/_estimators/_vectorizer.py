@@ -3,26 +3,39 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Literal, overload
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_matrix
 from sklearn.feature_extraction.text import HashingVectorizer
 
 from .._operator import FeatureHashing
 from .._parameters import check_choice, check_flag
 from .._reading import Batch, as_documents
+from .._types import (
+    Accents,
+    AnalyzerName,
+    DecodeError,
+    DistinctRowConstruction,
+    Missing,
+    Norm,
+    Result,
+    TextInput,
+)
 from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
 from ._hasher import SparseJLHasher
+from ._signatures import VectorizerOptions
 from ._stateless_hashing import HashingMixin
 from ._text import TextMixin
 
 if TYPE_CHECKING:
-    from typing_extensions import Self
+    from typing_extensions import Self, Unpack
 
 
 @with_shared_entries
-class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer):
+class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Result]):
     r"""Hash text with s outputs per token: a faster ``HashingVectorizer``.
 
     With ``s=1, seed=0``, the defaults, the output is that of
@@ -66,32 +79,60 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer):
     [('good', 1.0)]
     """
 
+    binary: bool
+    norm: Norm | None
+
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def fit_transform(self, X: Any, y: Any = None) -> Result: ...
+
+    @overload
+    def __init__(
+        self: "SparseJLVectorizer[csr_matrix]",
+        *,
+        dense_output: Literal[False] = False,
+        **options: "Unpack[VectorizerOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "SparseJLVectorizer[NDArray[Any]]",
+        *,
+        dense_output: Literal[True],
+        **options: "Unpack[VectorizerOptions]",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self: "SparseJLVectorizer[Any]",
+        *,
+        dense_output: bool,
+        **options: "Unpack[VectorizerOptions]",
+    ) -> None: ...
     def __init__(
         self,
         *,
-        input: str = "content",
+        input: TextInput = "content",
         encoding: str = "utf-8",
-        decode_error: str = "strict",
-        strip_accents: str | Callable[[str], str] | None = None,
+        decode_error: DecodeError = "strict",
+        strip_accents: Accents | Callable[[str], str] | None = None,
         lowercase: bool = True,
         preprocessor: Callable[[Any], Any] | None = None,
         tokenizer: Callable[[Any], Any] | None = None,
         stop_words: Any = None,
         token_pattern: str | None = DEFAULT_TOKEN_PATTERN,
         ngram_range: tuple[int, int] = (1, 1),
-        analyzer: str | Callable[[Any], Any] = "word",
+        analyzer: AnalyzerName | Callable[[Any], Any] = "word",
         n_features: int = 2**20,
         binary: bool = False,
-        norm: str | None = "l2",
+        norm: Norm | None = "l2",
         alternate_sign: bool = True,
         dtype: Any = np.float64,
         s: int = 1,
-        construction: str = "block",
+        construction: DistinctRowConstruction = "block",
         sign_consistent: bool = False,
         seed: int = 0,
         dense_output: bool = False,
         n_jobs: int | None = None,
-        missing: str = "error",
+        missing: Missing = "error",
     ) -> None:
         super().__init__(
             input=input,
@@ -160,7 +201,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer):
         self._analysis(self._make_hashing())
         return self
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: Any) -> Result:
         """Hash documents into a matrix.
 
         Parameters

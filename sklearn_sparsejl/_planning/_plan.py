@@ -12,6 +12,7 @@ from .._parameters import (
     check_fraction,
     check_integer,
 )
+from .._types import Construction
 from ._dimensions import jl_dimension, resolve_delta
 from ._search import Search
 
@@ -51,7 +52,7 @@ def plan_projection(
     n_samples: int | None = None,
     s: int | None = None,
     sign_consistent: bool = False,
-    construction: str = "block",
+    construction: Construction = "block",
 ) -> ProjectionPlan:
     """Choose the number of outputs and of nonzeros per column, without seeing data.
 

@@ -1,20 +1,53 @@
 """Subspace embeddings: a tall matrix made short."""
 
-from typing import Any
+from typing import Any, overload
+
+from scipy.sparse import csr_matrix
 
 from .._operator import Operator
 from .._operator_parameters import make_operator, resolve_seed
 from .._output import as_output
 from .._parameters import check_n_jobs
 from .._reading import check_matrix_or_vector, run_on
+from .._types import Construction, DenseInput, FloatArray, SparseInput
 
 
+@overload
+def sketch_rows(
+    A: DenseInput,
+    n_components: int,
+    *,
+    s: int = 1,
+    construction: Construction = "block",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> FloatArray: ...
+@overload
+def sketch_rows(
+    A: SparseInput,
+    n_components: int,
+    *,
+    s: int = 1,
+    construction: Construction = "block",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> csr_matrix: ...
+@overload
 def sketch_rows(
     A: Any,
     n_components: int,
     *,
     s: int = 1,
-    construction: str = "block",
+    construction: Construction = "block",
+    n_jobs: int | None = None,
+    random_state: Any = None,
+) -> Any: ...
+def sketch_rows(
+    A: Any,
+    n_components: int,
+    *,
+    s: int = 1,
+    construction: Construction = "block",
     n_jobs: int | None = None,
     random_state: Any = None,
 ) -> Any:

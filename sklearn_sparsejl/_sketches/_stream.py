@@ -2,16 +2,21 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._operator import check_format_version
 from .._operator_parameters import make_operator
 from .._parameters import check_choice, check_integer
 from .._reading import check_finite, check_keys, check_values
 from .._row_chunks import split_evenly
+from .._types import Average, Construction
 from ._storage import damaged, read_sketch, write_sketch
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 PARAMETERS = ("n_components", "s", "construction", "independence", "seed")
 METHODS = ("mean", "median")
@@ -62,7 +67,7 @@ class StreamSketch:
         n_components: int,
         *,
         s: int = 1,
-        construction: str = "block",
+        construction: Construction = "block",
         independence: int | None = None,
         seed: int = 0,
     ) -> None:
@@ -83,9 +88,9 @@ class StreamSketch:
         return self._operator.s
 
     @property
-    def construction(self) -> str:
+    def construction(self) -> Construction:
         """How the counters of a key are drawn."""
-        return self._operator.construction
+        return cast(Construction, self._operator.construction)
 
     @property
     def independence(self) -> int | None:
@@ -103,11 +108,11 @@ class StreamSketch:
         return self._operator.format_version
 
     @property
-    def matrix(self) -> np.ndarray:
+    def matrix(self) -> NDArray[np.float64]:
         """A copy of the counters: shape (n_components,), or (n_components, width)."""
         return self._counters().copy()
 
-    def update(self, keys: Any, values: Any = 1.0) -> "StreamSketch":
+    def update(self, keys: Any, values: Any = 1.0) -> "Self":
         """Add a batch of changes. A batch that is refused changes nothing.
 
         Parameters
@@ -152,7 +157,7 @@ class StreamSketch:
         self._sums = sums
         return self
 
-    def merge(self, other: "StreamSketch") -> "StreamSketch":
+    def merge(self, other: "StreamSketch") -> "Self":
         """Add the updates that another sketch has seen.
 
         Parameters
@@ -192,7 +197,7 @@ class StreamSketch:
             self._sums = sums
         return self
 
-    def squared_norm(self, method: str = "mean") -> float:
+    def squared_norm(self, method: Average = "mean") -> float:
         """Estimate F2, the sum of the squared totals of all keys.
 
         Parameters
@@ -220,7 +225,7 @@ class StreamSketch:
         blocks = np.array_split(squares, self.s)
         return float(self.s * np.median([block.sum() for block in blocks]))
 
-    def estimate(self, keys: Any, method: str = "median") -> np.ndarray:
+    def estimate(self, keys: Any, method: Average = "median") -> NDArray[np.float64]:
         """Estimate the total of each key (a CountSketch point query).
 
         Parameters
@@ -263,7 +268,7 @@ class StreamSketch:
         write_sketch(Path(path), header, values)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "StreamSketch":
+    def load(cls, path: str | os.PathLike[str]) -> "Self":
         """Read a sketch that :meth:`save` wrote. No code in the file is run.
 
         Parameters

@@ -1,0 +1,92 @@
+"""What type checkers need to follow an estimator from its constructor to its output.
+
+Each constructor has an overload for each value of `dense_output`. They take their other
+keywords from the dictionaries here, which tests/test_types.py holds to the real ones.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, TypedDict
+
+from .._types import (
+    Accents,
+    AnalyzerName,
+    Auto,
+    Construction,
+    DecodeError,
+    DistinctRowConstruction,
+    InputType,
+    Missing,
+    Norm,
+    TextInput,
+)
+
+
+class ProjectionOptions(TypedDict, total=False):
+    eps: float
+    delta: float | None
+    independence: int | None
+    compute_inverse_components: bool
+    n_jobs: int | None
+    random_state: Any
+    dtype: Any
+
+
+class SparseJLOptions(ProjectionOptions, total=False):
+    s: int | Auto
+    construction: Construction
+
+
+class SignConsistentOptions(ProjectionOptions, total=False):
+    s: int | Auto
+    construction: DistinctRowConstruction
+
+
+class NamedColumnsOptions(TypedDict, total=False):
+    dtype: Any
+    construction: DistinctRowConstruction
+    sign_consistent: bool
+    seed: int
+    n_jobs: int | None
+
+
+class HasherOptions(NamedColumnsOptions, total=False):
+    input_type: InputType
+    alternate_sign: bool
+    s: int
+    categorical: Sequence[str | int] | Literal["all"] | None
+    interactions: Sequence[Sequence[str | int]] | Literal["pairs"] | None
+
+
+class TextOptions(NamedColumnsOptions, total=False):
+    input: TextInput
+    encoding: str
+    decode_error: DecodeError
+    strip_accents: Accents | Callable[[str], str] | None
+    lowercase: bool
+    preprocessor: Callable[[Any], Any] | None
+    tokenizer: Callable[[Any], Any] | None
+    analyzer: AnalyzerName | Callable[[Any], Any]
+    stop_words: Any
+    token_pattern: str | None
+    ngram_range: tuple[int, int]
+    binary: bool
+    norm: Norm | None
+    missing: Missing
+
+
+class VectorizerOptions(TextOptions, total=False):
+    n_features: int
+    alternate_sign: bool
+    s: int
+
+
+class TfidfOptions(TextOptions, total=False):
+    max_df: float
+    min_df: float
+    max_features: int | None
+    vocabulary: Any
+    use_idf: bool
+    smooth_idf: bool
+    sublinear_tf: bool
+    n_components: int | None
+    s: int | Auto
