@@ -41,10 +41,18 @@ class SparseInput(Protocol):
 
 # What an estimator gives where dense_output decides. Any, unless a checker saw it made.
 if TYPE_CHECKING:
+    from typing import Generic as Generic
+
     from typing_extensions import TypeVar
 
     Result = TypeVar("Result", default=Any)
 else:
+    from types import GenericAlias
     from typing import TypeVar
 
     Result = TypeVar("Result")
+
+    class Generic:
+        """typing's own, among our bases, would clash with it in a user's subclass."""
+
+        __class_getitem__ = classmethod(GenericAlias)

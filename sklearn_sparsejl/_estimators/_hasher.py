@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Generic, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from .._errors import ParameterError
 from .._operator import FeatureHashing, Interactions
 from .._parameters import check_choice
 from .._reading import RecordReader, Schema, learn_schema, read_samples
-from .._types import DistinctRowConstruction, InputType, Names, Result
+from .._types import DistinctRowConstruction, Generic, InputType, Names, Result
 from ._docstrings import with_shared_entries
 from ._inheritance import with_defaults
 from ._signatures import HasherOptions

@@ -4,7 +4,7 @@ import warnings
 from abc import abstractmethod
 from bisect import bisect_left
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
 import numpy as np
 from scipy import sparse
@@ -37,7 +37,7 @@ from .._reading import (
     known_shape,
     load_matrix,
 )
-from .._types import Auto, DenseInput, FloatArray, Names, Result, SparseInput
+from .._types import Auto, DenseInput, FloatArray, Generic, Names, Result, SparseInput
 from ._inheritance import listed_attributes, overrides, with_defaults
 from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
 

@@ -155,9 +155,9 @@ class TermLearningMixin:
                 )
 
     def _describe_analysis(self: Any) -> str:
-        """Text that changes with what is counted. Functions have no such text."""
+        """Text that changes with what is counted. Functions show by their names."""
         values = {name: getattr(self, name) for name in ANALYSIS}
-        values = {name: "function" if callable(x) else x for name, x in values.items()}
+        values = {name: _name_of(x) if callable(x) else x for name, x in values.items()}
         if not isinstance(self.stop_words, str) and self.stop_words is not None:
             values["stop_words"] = sorted(set(map(str, self.stop_words)))
         values["ngram_range"] = [int(n) for n in self.ngram_range]
@@ -279,7 +279,13 @@ def _as_vocabulary(value: Any) -> Vocabulary:
 def _decisive_parameters(vectorizer: Any) -> dict[str, Any]:
     given = vectorizer._given_vocabulary()
     values = {**vectorizer.get_params(deep=False), "vocabulary": given and given.terms}
+    if isinstance(vectorizer.stop_words, (list, tuple, np.ndarray)):
+        values["stop_words"] = frozenset(vectorizer.stop_words)
     return {name: x for name, x in values.items() if name not in INCIDENTAL}
+
+
+def _name_of(function: Any) -> str:
+    return getattr(function, "__qualname__", type(function).__qualname__)
 
 
 def _is_same(ours: Any, theirs: Any) -> bool:
@@ -297,10 +303,18 @@ def _is_same(ours: Any, theirs: Any) -> bool:
 
 
 def _describe_function(function: Any) -> list[Any]:
-    """Its code, and the text and numbers bound to it. Other objects may be caches."""
+    """Its code, and the text, numbers and sets of words bound to it.
+
+    Other objects may be caches.
+    """
     bound = list(getattr(function, "__defaults__", None) or ())
     for cell in getattr(function, "__closure__", None) or ():
         with suppress(ValueError):  # an empty cell
             bound.append(cell.cell_contents)
     code = getattr(function, "__code__", None)
-    return [code, *(x for x in bound if isinstance(x, (str, Real)))]
+    return [code, *filter(_is_setting, bound)]
+
+
+def _is_setting(value: Any) -> bool:
+    items = value if isinstance(value, (set, frozenset, tuple)) else [value]
+    return all(isinstance(item, (str, Real)) for item in items)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -31,6 +31,7 @@ from .._types import (
     DecodeError,
     DistinctRowConstruction,
     FloatArray,
+    Generic,
     Missing,
     Names,
     Norm,

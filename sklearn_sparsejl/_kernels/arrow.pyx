@@ -48,6 +48,7 @@ ArrowType = namedtuple(
 )
 
 BAD_OFFSETS = "its offsets decrease, or point outside its text"
+NO_BUFFER = "it lacks a buffer that its type has"
 
 
 def corrupt(problem):
@@ -126,7 +127,7 @@ cdef class ArrowData:
         if not n_items:
             return np.empty(0, dtype)
         if n_items < 0 or not 0 <= i < self.n_buffers or self.array.buffers[i] == NULL:
-            raise corrupt("it lacks a buffer that its type has")
+            raise corrupt(NO_BUFFER)
         cdef _Buffer view = _Buffer()
         view.owner, view.start = self.owner, self.array.buffers[i]
         view.n_bytes = n_items * np.dtype(dtype).itemsize
@@ -225,20 +226,45 @@ def copy_strings(
     return strings
 
 
-def copy_run(const int64_t[::1] bounds, const uint8_t[::1] text):
-    """Copy the strings between consecutive bounds."""
-    cdef int64_t i, n_strings = bounds.shape[0] - 1
-    cdef int64_t first = bounds[0], last = bounds[n_strings], signs = 0
-    if not 0 <= first <= last <= text.shape[0]:
+cdef inline int64_t offset_at(const char *offsets, bint wide, int64_t i) noexcept nogil:
+    cdef int64_t long_offset
+    cdef int32_t short_offset
+    if wide:
+        memcpy(&long_offset, offsets + 8 * i, 8)
+        return long_offset
+    memcpy(&short_offset, offsets + 4 * i, 4)
+    return short_offset
+
+
+def copy_run(ArrowData data not None, bint wide, int64_t start, int64_t stop):
+    """Copy the strings from `start` to `stop`, which count the array's offset in.
+
+    Their offsets have 64 bits if `wide`. Wide tables call this once for each column.
+    """
+    cdef int64_t i, signs = 0, n_strings = stop - start, end = data.offset + data.length
+    if not 0 <= start <= stop <= end:
+        raise corrupt("a field is shorter than its struct")
+    if not n_strings:
+        return new_strings(0, 0)
+    if data.n_buffers < 3 or data.array.buffers[1] == NULL:
+        raise corrupt(NO_BUFFER)
+    cdef const char *bounds = <const char *>data.array.buffers[1]
+    cdef const char *text = <const char *>data.array.buffers[2]
+    cdef int64_t first = offset_at(bounds, wide, start), bound
+    cdef int64_t last = offset_at(bounds, wide, stop)
+    if not 0 <= first <= last <= offset_at(bounds, wide, end):
         raise corrupt(BAD_OFFSETS)
+    if last > first and text == NULL:
+        raise corrupt(NO_BUFFER)
     cdef Strings strings = new_strings(n_strings, last - first)
     cdef uint32_t *offsets = <uint32_t *>strings.view.offsets
     with nogil:
-        for i in range(1, n_strings + 1):
-            signs |= bounds[i] | <int64_t>(<size_t>bounds[i] - <size_t>bounds[i - 1])
-            offsets[i] = <size_t>bounds[i] - first
+        for i in range(start, stop):
+            bound = offset_at(bounds, wide, i + 1)
+            signs |= bound | <int64_t>(<size_t>bound - offset_at(bounds, wide, i))
+            offsets[i + 1 - start] = <size_t>bound - first
         if last > first:
-            memcpy(<uint8_t *>strings.view.bytes, &text[first], last - first)
+            memcpy(<uint8_t *>strings.view.bytes, text + first, last - first)
     if signs < 0:
         raise corrupt(BAD_OFFSETS)
     return strings

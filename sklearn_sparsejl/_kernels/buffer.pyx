@@ -13,14 +13,11 @@ from .dispatch cimport is_finite
 
 
 cdef extern from "shared/csr_buffer.h" nogil:
-    enum:
-        SJL_PAGE_VALUES
-
     int sjl_buffer_reserve(_c.sjl_csr_buffer *, int64_t, int64_t)
     void sjl_buffer_place(
         const _c.sjl_csr_buffer *, int64_t, int64_t, const _c.sjl_csr_buffer *
     )
-    int64_t sjl_buffer_size(const _c.sjl_csr_buffer *)
+    int64_t sjl_read(const int64_t *)
     void sjl_buffer_touch(const _c.sjl_csr_buffer *, int64_t, int64_t)
     void sjl_buffer_trim(_c.sjl_csr_buffer *)
     void sjl_buffer_free(_c.sjl_csr_buffer *)
@@ -30,6 +27,7 @@ cdef extern from "shared/csr_buffer.h" nogil:
 cdef int64_t ROOM_FOR_PIECES = 1 << 24
 # Pages touched past the last row are wasted, so there are few beside the result.
 cdef int64_t MAX_VALUES_AHEAD = 1 << 22
+cdef int64_t TOUCHED_VALUES = 1 << 18
 
 cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 cdef object frombuffer = np.frombuffer
@@ -76,15 +74,19 @@ cdef class CsrBuffer:
         if n_more > 0 and per_row * n_more < 2.0**40:
             self.reserve(n_more, <int64_t>(1.15 * per_row * n_more))
 
-    def touch_page(self):
-        """Fault in a page that rows will soon fill, and say whether there was one.
+    def touch_page(self, int64_t n_rows, double lead):
+        """Fault in a page that some of n_rows will fill, and say if there was one.
 
+        It stays within `lead`, from 0 to 1, of the most that may be touched ahead.
         Other threads may add rows meanwhile, if that does not make the buffer grow.
         """
-        cdef int64_t nnz = sjl_buffer_size(&self.rows)
-        cdef int64_t first = max(self.n_touched, nnz + SJL_PAGE_VALUES)
-        cdef int64_t end = first + SJL_PAGE_VALUES
-        if end > min(nnz + min(nnz // 2, MAX_VALUES_AHEAD), self.rows.capacity):
+        cdef int64_t nnz = sjl_read(&self.rows.nnz), n_done = sjl_read(&self.rows.n_rows)
+        cdef double total = self.rows.capacity
+        if n_done:
+            total = min(total, nnz / <double>n_done * n_rows)
+        cdef int64_t first = max(self.n_touched, nnz + 2 * TOUCHED_VALUES)
+        cdef int64_t end = first + TOUCHED_VALUES
+        if end > min(total, nnz + lead * min(total / 4, MAX_VALUES_AHEAD)):
             return False
         self.n_touched = end
         with nogil:

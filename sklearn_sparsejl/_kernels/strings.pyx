@@ -164,9 +164,11 @@ cdef class Strings:
         cdef uint8_t *text = <uint8_t *>taken.view.bytes
         with nogil:
             for i in range(n_taken):
-                if i + 16 < n_taken:
-                    prefetch(at + positions[i + 16])
-                    prefetch(self.view.bytes + at[positions[i + 8]])
+                if i + 48 < n_taken:
+                    prefetch(at + positions[i + 48])
+                    start = at[positions[i + 24]]
+                    prefetch(self.view.bytes + start)
+                    prefetch(self.view.bytes + start + 15)
                 start = at[positions[i]]
                 length = at[positions[i] + 1] - start
                 copy_padded(text + offsets[i], self.view.bytes + start, length)

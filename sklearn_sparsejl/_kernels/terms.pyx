@@ -158,14 +158,18 @@ cdef class Tally:
 
 
 def sort_terms(Strings terms not None):
-    """The positions of the terms, in the order of their bytes."""
-    order = np.empty(len(terms), np.int32)
-    cdef int32_t[::1] out = order
+    """The terms' numbers in the order of their bytes, and the place of each in it."""
+    order, places = np.empty(len(terms), np.int32), np.empty(len(terms), np.int32)
+    cdef int32_t[::1] number_at = order, place_of = places
+    cdef int64_t i, n_terms = len(terms)
     cdef int status
     with nogil:
-        status = sjl_sort_terms(&terms.view, &out[0])
+        status = sjl_sort_terms(&terms.view, &number_at[0])
+        for i in range(0 if status else n_terms):
+            prefetch(&place_of[number_at[min(i + 32, n_terms - 1)]])
+            place_of[number_at[i]] = i
     is_finite(status)
-    return order
+    return order, places
 
 
 def is_sorted(Strings terms not None):

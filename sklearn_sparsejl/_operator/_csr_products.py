@@ -44,12 +44,10 @@ def project_csr(
 
     stacked = CsrBuffer(dtype)
     has_room = _reserve(operator, n_rows, X.nnz, stacked)
-    # Long pieces seldom share a fresh page, which two threads would both clear.
-    share = rows.total // (8 * workers.n_jobs)
-    chunks = rows.split(min(max(share, CHUNK_WORK), 2 * CHUNK_WORK))
+    chunks = rows.split(CHUNK_WORK)
     parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
     append = partial(_append, operator, first_key)
-    finite = stack_sparse(append, parts, stacked, workers, has_room)
+    finite = stack_sparse(append, parts, stacked, workers, has_room, n_rows)
     return Csr.of_buffer(stacked, m), finite
 
 

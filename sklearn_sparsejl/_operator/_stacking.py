@@ -98,7 +98,7 @@ def stack_sparse(
     if workers.n_jobs == 1:
         for chunk in chunks:
             results.add(append(chunk, stacked))
-            if n_rows:
+            if n_rows and not has_room:
                 stacked.expect(n_rows)
                 n_rows = None
     elif workers.share_memory:
@@ -125,17 +125,19 @@ class _Relay:
     ) -> None:
         self.append, self.stacked = append, stacked
         self.has_room, self.n_rows = has_room, n_rows
-        self.turn = self.last_started = 0
+        self.turn = 0
         self.early: dict[int, CsrBuffer] = {}
         self.spares: list[CsrBuffer] = []
 
     def add(self, numbered_chunk: tuple[int, Any]) -> bool | None:
         number, chunk = numbered_chunk
-        self.last_started, stacked = number, self.stacked
+        stacked = self.stacked
+        if self.has_room and self.n_rows:
+            self._touch_pages(number, self.n_rows)
         # Appending may move a buffer without room, which must not happen under a copy.
         if number == self.turn and (self.has_room or not stacked.n_copying):
             result = self.append(chunk, stacked)
-            if self.n_rows and not number:
+            if self.n_rows and not (number or self.has_room):
                 stacked.expect(self.n_rows)
             self._end_turn()
         else:
@@ -145,11 +147,15 @@ class _Relay:
         while (ready := self.early.pop(self.turn, None)) is not None:
             stacked.absorb(ready, self._end_turn)
             self.spares.append(ready)
-        # Clearing fresh pages takes as long as filling them, and needs no turn. So a
-        # thread does that for the one ahead of it, rather than start a piece to copy.
-        while self.has_room and self.last_started >= self.turn and stacked.touch_page():
-            pass
         return result
+
+    def _touch_pages(self, number: int, n_rows: int) -> None:
+        """Clearing fresh pages can take as long as filling them, and needs no turn. So
+        unless plenty are ready, doing that until the turn comes spares a copy.
+        """
+        lead = 0.6
+        while number != self.turn and self.stacked.touch_page(n_rows, lead):
+            lead = 1.0
 
     def _end_turn(self) -> None:
         self.turn += 1

@@ -74,11 +74,11 @@ class _Counter:
         if self.result is None:
             terms = self.table.terms() if self.given is None else self.given.terms
             del self.table
-            order = positions = np.arange(len(terms), dtype=np.int32)
             if self.given is None:
-                order = sort_terms(terms)
+                order, positions = sort_terms(terms)
                 terms = terms.take(order)
-                positions[order] = positions.copy()
+            else:
+                order = positions = np.arange(len(terms), dtype=np.int32)
             counts = TermCounts(
                 terms, *self.tally.totals(order), self.tally.n_documents
             )
@@ -114,10 +114,11 @@ def count_terms(
 
     n_sorting = workers.n_jobs if workers.share_memory else 1
     finished = list(map_chunks(_Counter.finish, counters, n_sorting))
-    counts, places = merge_counts(
-        [c for c, _ in finished] + earlier or [_nothing(given)]
-    )
-    positions = [places[i][own] for i, (_, own) in enumerate(finished)]
+    lists = [c for c, _ in finished] + earlier or [_nothing(given)]
+    counts, positions = lists[0], [own for _, own in finished]
+    if len(lists) > 1:
+        counts, places = merge_counts(lists)
+        positions = [places[i][own] for i, own in enumerate(positions)]
     return counts, deque(rows._replace(positions=positions[i]) for i, rows in listed)
 
 

@@ -228,7 +228,12 @@ class ArrowColumn(Column):
                 views if valid is None else views * valid[:, None], self._text
             )
         elif valid is None:
-            strings = copy_run(self._offsets(rows), self._text)
+            strings = copy_run(
+                self.data,
+                self.layout in "UZ",
+                self.offset + rows.start,
+                self.offset + rows.stop,
+            )
         else:
             offsets = self._offsets(rows)
             starts, ends = offsets[:-1], np.where(valid, offsets[1:], offsets[:-1])

@@ -38,9 +38,9 @@ def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[sl
 def count_rows(X: Any) -> int | None:
     """The length of X, if it is in memory and so knows it."""
     cls = type(X)
-    knows = cls is list or (
-        hasattr(cls, "__array__") and hasattr(cls, "__len__") and not is_dask(X)
-    )
+    if cls is list:
+        return len(X)
+    knows = hasattr(cls, "__array__") and hasattr(cls, "__len__") and not is_dask(X)
     with suppress(TypeError):  # as a scalar array has none
         return len(X) if knows else None
     return None

@@ -2,7 +2,7 @@
 
 import pickle
 import tracemalloc
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -383,3 +383,11 @@ def test_an_old_pickle_has_every_parameter_of_today(path):
         assert parameters["dtype"] is None
     if path.stem == "hasher":  # stored before these two existed
         assert parameters["categorical"] is parameters["interactions"] is None
+
+
+@pytest.mark.parametrize("cls", [SparseJLHasher, SparseJLProjection])
+def test_a_subclass_may_be_generic(cls):
+    class Tagged(Generic[TypeVar("Tag")], cls):
+        pass
+
+    assert Tagged[int](s=2).get_params()["s"] == 2

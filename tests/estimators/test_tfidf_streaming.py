@@ -144,6 +144,28 @@ def test_merge_tells_parameters_apart_by_their_meaning():
         SparseJLTfidfVectorizer().merge(TfidfVectorizer().fit(TEXTS))
 
 
+def test_stop_words_count_in_a_function_and_in_any_order():
+    def without(stop):
+        def split(text):
+            return [word for word in text.split() if word not in stop]
+
+        return SparseJLTfidfVectorizer(analyzer=split).fit(["a b c"])
+
+    with pytest.raises(ValueError, match="differ in analyzer"):
+        without({"a"}).merge(without({"b"}))
+    first, second = (
+        SparseJLTfidfVectorizer(stop_words=words).fit(["the owl and fox"])
+        for words in (["the", "and"], ["and", "the"])
+    )
+    assert list(first.merge(second).vocabulary_) == ["fox", "owl"]
+
+
+def test_partial_fit_notices_another_function():
+    vectorizer = SparseJLTfidfVectorizer(analyzer=str.split).fit(TEXTS)
+    with pytest.raises(ValueError, match="has changed since the terms were counted"):
+        vectorizer.set_params(analyzer=list).partial_fit(TEXTS)
+
+
 def test_a_growing_vocabulary_feeds_sgd():
     vectorizer = SparseJLTfidfVectorizer(n_components=512)
     model, seen = SGDClassifier(random_state=0), []

@@ -33,7 +33,9 @@ def test_any_order_of_finishing_gives_the_rows_of_one_thread(n_threads, has_room
         return linear.project_csr_to_csr(OPERATOR, rows, 0, out)
 
     workers = Workers(n_threads)
-    assert stack_sparse(append, range(len(chunks)), stacked, workers, has_room)
+    assert stack_sparse(
+        append, range(len(chunks)), stacked, workers, has_room, X.shape[0]
+    )
     assert targets == {"direct", "aside"}
     expected = OPERATOR.apply(X, n_jobs=1).to_scipy()
     assert_identical(Csr.of_buffer(stacked, 2048).to_scipy(), expected)
@@ -43,7 +45,8 @@ def test_touching_pages_changes_no_row_and_stops_short():
     stacked = CsrBuffer(X.dtype)
     stacked.reserve(X.shape[0], 1 << 26)
     linear.project_csr_to_csr(OPERATOR, X.for_kernel(X.dtype), 0, stacked)
-    n_touched = sum(stacked.touch_page() for _ in range(100))
+    assert not stacked.touch_page(X.shape[0], 1.0)  # no more rows are to come
+    n_touched = sum(stacked.touch_page(2 * X.shape[0], 1.0) for _ in range(1000))
     rows = Csr.of_buffer(stacked, 2048)
-    assert 0 < n_touched * 2**19 <= rows.nnz / 2
+    assert 0 < n_touched * 2**18 <= rows.nnz / 2
     assert_identical(rows.to_scipy(), OPERATOR.apply(X, n_jobs=1).to_scipy())

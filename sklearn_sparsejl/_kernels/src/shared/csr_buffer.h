@@ -7,8 +7,6 @@
 #include "../kernels.h"
 #include "pages.h"
 
-#define SJL_PAGE_VALUES (HUGE_PAGE / 4)
-
 static inline bool resize(void *array_address, size_t n_bytes)
 {
     void *array;
@@ -52,7 +50,7 @@ static inline void copy_piece(char *array, size_t capacity, size_t offset, const
     if (n_bytes)
         memcpy(array + offset, piece, n_bytes);
     const size_t ahead = 2 * HUGE_PAGE, end = offset + n_bytes;
-    touch_pages(array, n_bytes > ahead ? end : offset + ahead, end + ahead < capacity ? end + ahead : capacity, HUGE_PAGE);
+    touch_pages(array, n_bytes > ahead ? end : offset + ahead, end + ahead < capacity ? end + ahead : capacity);
 }
 
 /* Copies `rows` to a place that was set aside for them. It changes nothing in `buffer`
@@ -67,15 +65,15 @@ static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_
     copy_piece(buffer->data, buffer->capacity * item, start * item, rows->data, rows->nnz * item);
 }
 
-/* How many values it holds, while another thread may be appending */
-static inline int64_t sjl_buffer_size(const sjl_csr_buffer *buffer) { return __atomic_load_n(&buffer->nnz, __ATOMIC_RELAXED); }
+/* One of a buffer's counts, while another thread may be appending */
+static inline int64_t sjl_read(const int64_t *count) { return __atomic_load_n(count, __ATOMIC_RELAXED); }
 
 /* Faults in the pages of values first to end - 1. */
 static inline void sjl_buffer_touch(const sjl_csr_buffer *buffer, int64_t first, int64_t end)
 {
     const size_t item = buffer->item_size, index = sizeof *buffer->indices;
-    touch_pages((char *)buffer->indices, first * index, end * index, SMALL_PAGE);
-    touch_pages(buffer->data, first * item, end * item, SMALL_PAGE);
+    touch_pages((char *)buffer->indices, first * index, end * index);
+    touch_pages(buffer->data, first * item, end * item);
 }
 
 static inline void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }

@@ -8,14 +8,13 @@
 #include <unistd.h>
 #endif
 
-#define SMALL_PAGE 4096
 #define HUGE_PAGE (2 << 20)
 
-/* Faults in the pages that start in array[first:end]. It changes no byte, so other
+/* Faults in the huge pages that start in array[first:end]. It changes no byte, so other
  * threads may be writing there. */
-static inline void touch_pages(char *array, size_t first, size_t end, size_t page_size)
+static inline void touch_pages(char *array, size_t first, size_t end)
 {
-    for (first += -(uintptr_t)(array + first) % page_size; first < end; first += page_size)
+    for (first += -(uintptr_t)(array + first) % HUGE_PAGE; first < end; first += HUGE_PAGE)
         __atomic_fetch_or(array + first, 0, __ATOMIC_RELAXED);
 }
 
