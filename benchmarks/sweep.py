@@ -142,7 +142,9 @@ def measure(tasks: list[Task] | None) -> list[float]:
         return tasks[0]()
 
     ours = {path: partial(on_path, path) for path in PATHS}
-    times = median_times(ours | dict(enumerate(tasks[1:])), seconds=0.06)
+    for task in tasks:  # or the first would pay for pages that the others reuse
+        task()
+    times = median_times(ours | dict(enumerate(tasks[1:])), seconds=0.3)
     best = min(times[peer] for peer in range(len(tasks) - 1))
     return [best / times[path] for path in PATHS]
 

@@ -25,7 +25,7 @@ STRIP_BYTES = 512 << 10
 STRIP_WIDTH_BYTES = 4096
 MAX_STRIP_S = 2
 MAX_TILED_COMPONENTS = 1 << 18
-TILE_ROWS = 32
+TILE_ROWS, TALL_TILE_ROWS = 32, 64
 MIN_CHUNK_ROWS = 256
 
 
@@ -90,7 +90,7 @@ def project_dense(
         )
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
-    step = max(TILE_ROWS, step - step % TILE_ROWS)
+    step = max(TILE_ROWS, step - step % TALL_TILE_ROWS)
     if not by_strips and not _is_tileable(X):
         step = min(step, rows_per_copy(n_columns))
     order: Any = (

@@ -67,10 +67,12 @@ def read_frame(X: Any, name: str) -> Any:
 
 def view_columns(X: Any) -> np.ndarray | None:
     """A polars frame of floats as an array, if it is small or its columns are one."""
-    if not is_polars(X) or 0 in X.shape or not all(t.is_float() for t in set(X.dtypes)):
+    if not is_polars(X) or 0 in X.shape or not X.to_series().dtype.is_float():
         return None
+    if 8 * X.shape[0] * X.shape[1] <= BLOCK_BYTES:
+        return X.to_numpy() if all(t.is_float() for t in set(X.dtypes)) else None
     with suppress(RuntimeError):
-        return X.to_numpy(allow_copy=8 * X.shape[0] * X.shape[1] <= BLOCK_BYTES)
+        return X.to_numpy(allow_copy=False)
     return None
 
 

@@ -39,6 +39,7 @@ def assert_like_sparse(operator, X, dtype):
     [
         (1, 3, 3),
         (77, 19, 4),
+        (1300, 256, 8),
         (2600, 300, 8),
         (2600, 5000, 5),
         (5000, 40_000, 8),
@@ -50,10 +51,27 @@ def test_every_height_of_tile(n_rows, n_columns, m, s, dtype):
     assert_like_sparse(Operator(m, s, 1), X, dtype)
 
 
+@pytest.mark.parametrize("dtype", FLOATS)
+@pytest.mark.parametrize("first_row", [0, 1, 7])
+def test_tall_tiles_down_long_columns(first_row, dtype):
+    X = np.random.default_rng(0).normal(size=(300, 1100)).astype(dtype).T[first_row:]
+    assert_like_sparse(Operator(200, 8, 1), X, dtype)
+
+
 @pytest.mark.parametrize(("n_rows", "m"), [(3, 100), (35, 100), (35, 30_000)])
 def test_more_columns_than_one_table_holds(n_rows, m):
     X = np.random.default_rng(0).normal(size=(n_rows, 9000)).astype(np.float32)
     assert_like_sparse(Operator(m, 64, 2, "uniform"), X, X.dtype)
+
+
+@pytest.mark.parametrize("dtype", FLOATS)
+@pytest.mark.parametrize("construction", ["block", "uniform", "independent"])
+@pytest.mark.parametrize(
+    ("n_columns", "m", "s"), [(700, 13, 4), (9000, 64, 64), (5, 1, 1)]
+)
+def test_columns_that_are_nearly_full(n_columns, m, s, construction, dtype):
+    X = np.random.default_rng(0).normal(size=(67, n_columns)).astype(dtype)
+    assert_like_sparse(Operator(m, s, 2, construction), X, dtype)
 
 
 @pytest.mark.parametrize("dtype", FLOATS)

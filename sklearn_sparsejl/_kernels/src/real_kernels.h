@@ -15,6 +15,7 @@
 #include "linear/project_csc.h"
 #include "linear/transpose_csr.h"
 #include "linear/tiles.h"
+#include "linear/full_columns.h"
 #include "linear/project_dense.h"
 #include "linear/sketch_rows.h"
 #include "linear/hadamard.h"

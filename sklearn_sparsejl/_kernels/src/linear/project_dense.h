@@ -1,6 +1,6 @@
 /* Projects dense rows, a tile at a time. The tile's height follows the job: no more rows
  * than there are, and few enough that its sums stay in a cache. */
-/* Included once per `real`, after accumulate.h and tiles.h. */
+/* Included once per `real`, after accumulate.h, tiles.h and full_columns.h. */
 #include "../shared/columns.h"
 
 #ifndef TABLE_ENTRIES
@@ -11,17 +11,26 @@
 #define MAX_SUMS_BYTES (32 << 20)
 #define PANEL_BYTES (64 << 10)
 #define SQUARES_PER_STEP 8
+#define LONG_STEP_BYTES (16 << 10)
 #define ENTRIES_AHEAD 32
+#define STORED_COLUMNS 128
 
 /* The bytes in a column of the tile, or 0 if rows are best projected one by one */
 static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_operator *op, int64_t item_size)
 {
     const int64_t m = op->n_components;
-    int64_t bytes = m * MAX_TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : MAX_TILE_BYTES;
+    int64_t bytes = m * TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : TILE_BYTES;
+    /* Many additions to few sums: taller tiles read each entry, and each page, less often. */
+    const int64_t sums_per_turn = op->construction == SJL_BLOCK ? 2 * m / op->s : m;
+    if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES && m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
+        bytes = MAX_TILE_BYTES;
     while (bytes > MIN_TILE_BYTES && (bytes / 2 >= n_rows * item_size || m * bytes > MAX_SUMS_BYTES))
         bytes /= 2;
-    /* A tile's sums are cleared and transposed, which few additions do not repay. */
-    return n_rows < 2 || m * bytes > MAX_SUMS_BYTES || m > 4 * n_columns * op->s ? 0 : bytes;
+    /* A tile's sums are cleared and transposed, which few additions do not repay; least of
+     * all if they miss the cache and one row's would not. */
+    const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
+    const int64_t n_additions = n_columns * op->s;
+    return n_rows < 2 || m * bytes > MAX_SUMS_BYTES || m > (only_rows_fit ? n_additions : 4 * n_additions) ? 0 : bytes;
 }
 #endif
 
@@ -68,9 +77,11 @@ static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *e
                                 uint32_t n_slots, int64_t n_columns, int64_t bytes, bool far)
 {
 #define SCATTER(slots, size, is_far) TYPED(scatter_tile_slots)(sums, panel, entries, stride, slots, n_columns, size, is_far)
-    if (bytes == MAX_TILE_BYTES && !far)
-        n_slots == 1 ? SCATTER(1, MAX_TILE_BYTES, false) : n_slots == 2 ? SCATTER(2, MAX_TILE_BYTES, false)
-        : n_slots == 4 ? SCATTER(4, MAX_TILE_BYTES, false) : SCATTER(n_slots, MAX_TILE_BYTES, false);
+    if (VECTOR_BYTES >= 32 && bytes == MAX_TILE_BYTES)
+        n_slots == 2 ? SCATTER(2, MAX_TILE_BYTES, false) : SCATTER(n_slots, MAX_TILE_BYTES, false);
+    else if (bytes == TILE_BYTES && !far)
+        n_slots == 1 ? SCATTER(1, TILE_BYTES, false) : n_slots == 2 ? SCATTER(2, TILE_BYTES, false)
+        : n_slots == 4 ? SCATTER(4, TILE_BYTES, false) : SCATTER(n_slots, TILE_BYTES, false);
     else if (far)
         bytes == 128 ? SCATTER(n_slots, 128, true) : bytes == 64 ? SCATTER(n_slots, 64, true)
         : bytes == 32 ? SCATTER(n_slots, 32, true) : SCATTER(n_slots, 16, true);
@@ -79,16 +90,21 @@ static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *e
 #undef SCATTER
 }
 
-/* Adds the rows of X, whose columns are in `table`, to the sums of a tile. */
-static void TYPED(project_tile)(const column_batch *table, sjl_dense X, int64_t bytes, real *panels, real *sums)
+/* Adds the rows of X, whose columns are in `table`, to the sums of a tile. `weights`, unless
+ * NULL, has the same columns in full. */
+static void TYPED(project_tile)(const column_batch *table, const real *weights, sjl_dense X, int64_t bytes, real *panels, real *sums)
 {
     /* Blocks share no row, so they can take turns, each turn's sums staying in L1. */
     const uint32_t s = table->op.s;
     const uint32_t fitting = L1_SUMS_BYTES / (slot_range(table, 0).size * bytes);
-    const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting ? MIN(fitting, s) : s;
+    const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
     const int n_turns = (s + turn_slots - 1) / turn_slots;
-    const int64_t height = bytes / sizeof(real), panel_columns = PANEL_BYTES / MAX_TILE_BYTES;
-    const int64_t step = SQUARES_PER_STEP * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);
+    const int64_t height = bytes / sizeof(real), panel_columns = PANEL_BYTES / MAX(bytes, TILE_BYTES);
+    /* Full columns need long steps to repay loading their sums, and a tall tile of columns
+     * has its pages looked up at once. */
+    const bool in_long_steps = weights || (X.column_stride != 1 && bytes == MAX_TILE_BYTES);
+    const int64_t n_squares = in_long_steps ? LONG_STEP_BYTES / (REAL_LANES * VECTOR_BYTES) : SQUARES_PER_STEP;
+    const int64_t step = n_squares * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);
     const bool far = table->op.n_components * bytes > L2_SUMS_BYTES;
 
     /* A short first panel lets the others start on a cache line. */
@@ -109,9 +125,13 @@ static void TYPED(project_tile)(const column_batch *table, sjl_dense X, int64_t 
             const uint32_t *entries = table->entries + turn * turn_slots * table->stride + start;
             const uint32_t n_slots = MIN(turn_slots, s - turn * turn_slots);
             for (int64_t j = 0; j < width; j += step) {
-                TYPED(load_tile)(&load, SQUARES_PER_STEP);
-                TYPED(scatter_tile)(sums, panel + j * height, entries + j, table->stride, n_slots,
-                                    MIN(step, width - j), bytes, far);
+                TYPED(load_tile)(&load, n_squares);
+                if (weights)
+                    TYPED(add_full_columns)(sums, panel + j * height, weights + (start + j) * FULL_OUTPUTS, table,
+                                            MIN(step, width - j), bytes / VECTOR_BYTES);
+                else
+                    TYPED(scatter_tile)(sums, panel + j * height, entries + j, table->stride, n_slots,
+                                        MIN(step, width - j), bytes, far);
             }
         }
     }
@@ -123,6 +143,19 @@ INLINE sjl_dense TYPED(part_of)(const sjl_dense *X, int64_t row, int64_t n_rows,
                        element_at(X, row, column), X->column_stride, X->type};
 }
 
+/* Moves a tile's sums to `out`, in one pass that also checks them and leaves zeros. */
+static int TYPED(empty_tile)(real *sums, int64_t height, const sjl_dense *out)
+{
+    int status = SJL_OK;
+    for (int64_t first = 0; first < out->n_columns; first += STORED_COLUMNS, sums += STORED_COLUMNS * height) {
+        const sjl_dense part = TYPED(part_of)(out, 0, out->n_rows, first, STORED_COLUMNS);
+        status |= TYPED(check_finite)(sums, part.n_columns * height);
+        TYPED(store_tile)(sums, height, &part);
+        memset(sums, 0, part.n_columns * height * sizeof *sums);
+    }
+    return status;
+}
+
 /* Columns too many for one table are either drawn again for each tile, or drawn once while
  * the tiles' sums go out to memory and back, whichever costs less. */
 static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out,
@@ -130,35 +163,40 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
 {
     const int64_t m = op->n_components, height = bytes / sizeof(real), sums_bytes = m * bytes;
     const bool redraws = X->n_rows <= height || (X->n_columns * op->s > TABLE_ENTRIES && sums_bytes > 2 * L2_SUMS_BYTES);
-    real *panels = allocate(2 * (PANEL_BYTES + MAX_TILE_BYTES)), *sums = allocate(sums_bytes);
+    const int64_t padded_m = ROUND_UP(m, FULL_OUTPUTS);
+    real *panels = allocate(2 * (PANEL_BYTES + MAX_TILE_BYTES)), *sums = allocate(padded_m * bytes);
     column_batch table;
     int status = open_batch(&table, op, MIN(X->n_columns, TABLE_ENTRIES / 4), redraws ? TABLE_ENTRIES / 16 : TABLE_ENTRIES);
-    if (!(panels && sums))
+    const bool in_full = bytes >= TILE_BYTES && suits_full_columns(op, X->n_rows);
+    real *weights = in_full ? allocate(padded_m * table.capacity * sizeof(real)) : NULL;
+    if (!panels || !sums || (in_full && !weights))
         status = SJL_NO_MEMORY;
+    else
+        memset(sums, 0, padded_m * bytes);
     const int64_t span = redraws ? X->n_columns : table.capacity;
     /* Down long columns, a short first tile lets the others start on a pair of cache lines. */
-    const int64_t unaligned = -(uintptr_t)X->data % MAX_TILE_BYTES / ITEM_SIZES[X->type] % height;
+    const int64_t unaligned = -(uintptr_t)X->data % TILE_BYTES / ITEM_SIZES[X->type] % height;
     const int64_t first_height = unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
     for (int64_t start = 0, drawn = -1; start < X->n_columns && !FATAL(status); start += span)
         for (int64_t row = 0, n_rows = first_height; row < X->n_rows; row += n_rows, n_rows = height) {
             const sjl_dense out_rows = TYPED(part_of)(out, row, n_rows, 0, m);
             if (start)
                 TYPED(load_tile)(&(TYPED(tile_load)){sums, height, out_rows, 1}, INT64_MAX);
-            else
-                memset(sums, 0, sums_bytes);
             for (int64_t column = start; column < MIN(start + span, X->n_columns); column += table.capacity) {
                 const sjl_dense part = TYPED(part_of)(X, row, n_rows, column, table.capacity);
-                if (drawn != column)
+                if (drawn != column) {
                     draw_run(&table, NULL, first_key, drawn = column, part.n_columns);
-                TYPED(project_tile)(&table, part, bytes, panels, sums);
+                    if (weights)
+                        TYPED(fill_weights)(weights, &table, part.n_columns);
+                }
+                TYPED(project_tile)(&table, weights, part, bytes, panels, sums);
             }
-            TYPED(store_tile)(sums, height, &out_rows);
-            if (start + span >= X->n_columns)
-                status |= TYPED(check_finite)(sums, m * height);
+            status |= TYPED(empty_tile)(sums, height, &out_rows);
         }
     close_batch(&table);
     release(panels);
     release(sums);
+    release(weights);
     return status;
 }
 
@@ -167,7 +205,7 @@ static int TYPED(project_rows)(const sjl_operator *op, const sjl_dense *X, uint6
     const int64_t m = op->n_components;
     const bool is_ready = X->type == OWN_TYPE && X->column_stride == 1;
     column_batch table;
-    int status = open_batch(&table, op, X->n_columns, 8 * BATCH_ENTRIES);
+    int status = open_batch(&table, op, X->n_columns, X->n_rows > 1 ? TABLE_ENTRIES / 8 : BATCH_ENTRIES);
     real *staged = is_ready ? NULL : allocate(table.capacity * sizeof(real));
     if (!is_ready && !staged)
         status = SJL_NO_MEMORY;

@@ -5,7 +5,8 @@
 
 #ifndef MAX_TILE_BYTES
 /* The size of one column of a tile */
-#define MAX_TILE_BYTES 128
+#define MAX_TILE_BYTES 256
+#define TILE_BYTES 128
 #define MIN_TILE_BYTES 16
 #define STAGED_COLUMNS 64
 #define PREFETCH_BYTES 256
@@ -152,23 +153,32 @@ static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
     }
 }
 
+INLINE void TYPED(load_whole_columns)(real *tile, const real *columns, int64_t stride, int64_t n_columns, real scale,
+                                      int height)
+{
+    for (int64_t j = 0; j < n_columns; j++, columns += stride, tile += height) {
+        prefetch(columns + COLUMNS_AHEAD * stride, height * sizeof(real));
+        prefetch(columns + COLUMNS_AHEAD * stride + height - 1, 1);
+        UNROLL for (int i = 0; i < height; i += REAL_LANES)
+            AT(realv, tile + i) = AT(realv, columns + i) * scale;
+    }
+}
+
 /* Columns that lie contiguous need no transposing, but each is a new stream from memory. */
 static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
 {
     const sjl_dense X = load->X;
     const int64_t height = load->height, per_column = (height + REAL_LANES - 1) / REAL_LANES;
     const int64_t n_columns = MIN(X.n_columns - load->column, MIN(n_squares, INT32_MAX) * REAL_LANES / per_column);
-    const int64_t ahead = COLUMNS_AHEAD * X.column_stride, full = MAX_TILE_BYTES / sizeof(real);
+    const int64_t ahead = COLUMNS_AHEAD * X.column_stride;
     const real *columns = (const real *)element_at(&X, 0, load->column), scale = load->scale;
     real *tile = load->tile + load->column * height;
     load->column += n_columns;
-    if (X.type == OWN_TYPE && X.n_rows == full) {
-        for (int64_t j = 0; j < n_columns; j++, columns += X.column_stride, tile += full) {
-            prefetch(columns + ahead, MAX_TILE_BYTES);
-            prefetch(columns + ahead + full - 1, 1);
-            UNROLL for (int i = 0; i < full; i += REAL_LANES)
-                AT(realv, tile + i) = AT(realv, columns + i) * scale;
-        }
+    if (X.type == OWN_TYPE && X.n_rows == height && height * sizeof(real) >= TILE_BYTES) {
+        if (height * sizeof(real) == TILE_BYTES)
+            TYPED(load_whole_columns)(tile, columns, X.column_stride, n_columns, scale, TILE_BYTES / sizeof(real));
+        else
+            TYPED(load_whole_columns)(tile, columns, X.column_stride, n_columns, scale, MAX_TILE_BYTES / sizeof(real));
         return;
     }
     if (X.n_rows < height)

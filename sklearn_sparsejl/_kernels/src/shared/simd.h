@@ -84,7 +84,7 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
  *   compress_32, _64  packs the chosen lanes at `out`; may write a whole vector
  *   gather_32, _64    a word from each byte offset
  *   load_first        the first n_words 32-bit words at an address, then zeros
- *   add_signed_32, _64  sum + value * sign; signs are +-1, so fusing changes no bit
+ *   add_signed_32, _64  sum + value * sign; signs are +-1 or 0, so fusing changes no bit
  */
 #if VECTOR_BYTES == 64
 

@@ -1,0 +1,51 @@
+/* Adds columns to a tile where s is most of m. Multiplying by every entry, zeros too,
+ * keeps the sums in registers, which beats loading and storing one per addition. A term
+ * of zero changes no sum, so the bits are those of the sparse form. */
+/* Included once per `real`, after tiles.h. */
+#include "../shared/columns.h"
+
+#ifndef FULL_OUTPUTS
+/* A step takes this many outputs, and two vectors of each. */
+#define FULL_OUTPUTS (VECTOR_BYTES == 64 ? 8 : 4)
+
+/* A column of the independent construction may add to one output twice. */
+static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
+{
+    return op->construction != SJL_INDEPENDENT && op->n_components <= 4 * op->s && op->n_components <= 4096 && n_rows >= 64;
+}
+#endif
+
+/* weights[output / FULL_OUTPUTS][column][output % FULL_OUTPUTS] is 1, -1 or 0. */
+static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_t n_columns)
+{
+    const int64_t group_size = table->capacity * FULL_OUTPUTS;
+    memset(weights, 0, ROUND_UP(table->op.n_components, FULL_OUTPUTS) * table->capacity * sizeof *weights);
+    for (uint32_t slot = 0; slot < table->op.s; slot++)
+        for (int64_t j = 0; j < n_columns; j++) {
+            const uint32_t entry = table->entries[slot * table->stride + j], output = entry & ROW_MASK;
+            weights[output / FULL_OUTPUTS * group_size + j * FULL_OUTPUTS + output % FULL_OUTPUTS] =
+                (real)(1 - 2 * (int)(entry >> 31));
+        }
+}
+
+/* For tiles of an even number of vectors, whose sums are padded to whole groups of outputs */
+static void TYPED(add_full_columns)(real *sums, const real *panel, const real *weights, const column_batch *table,
+                                    int64_t n_columns, int64_t n_vectors)
+{
+    for (int64_t first = 0; first < table->op.n_components; first += FULL_OUTPUTS, weights += table->capacity * FULL_OUTPUTS)
+        for (int v = 0; v < n_vectors; v += 2) {
+            realv *stored = (realv *)sums + first * n_vectors + v, held[FULL_OUTPUTS][2];
+            UNROLL for (int k = 0; k < 2 * FULL_OUTPUTS; k++)
+                held[k / 2][k % 2] = stored[k / 2 * n_vectors + k % 2];
+            for (int64_t j = 0; j < n_columns; j++) {
+                const realv *column = (const realv *)panel + j * n_vectors + v, low = column[0], high = column[1];
+                UNROLL for (int k = 0; k < FULL_OUTPUTS; k++) {
+                    const realv weight = weights[j * FULL_OUTPUTS + k] - (realv){0};
+                    held[k][0] = TYPED(add_signed)(held[k][0], low, weight);
+                    held[k][1] = TYPED(add_signed)(held[k][1], high, weight);
+                }
+            }
+            UNROLL for (int k = 0; k < 2 * FULL_OUTPUTS; k++)
+                stored[k / 2 * n_vectors + k % 2] = held[k / 2][k % 2];
+        }
+}
