@@ -271,7 +271,8 @@ class HashedProjection(BaseRandomProjection, Generic[Result]):
     def _fit_to(self, X: Any, matrix: Any, shape: Any, dtype: np.dtype) -> "Self":
         """Set no attribute until nothing can fail, so that an error changes nothing."""
         (n_samples, n_features), dtype = shape, self._dtype_for(dtype)
-        self._validate_params()  # those that a subclass declares
+        if self._parameter_constraints:  # a subclass declares them
+            self._validate_params()
         check_n_jobs(self.n_jobs)
         check_flag(self.dense_output, "dense_output")
         check_flag(self.compute_inverse_components, "compute_inverse_components")

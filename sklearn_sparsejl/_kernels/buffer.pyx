@@ -80,7 +80,8 @@ cdef class CsrBuffer:
         It stays within `lead`, from 0 to 1, of the most that may be touched ahead.
         Other threads may add rows meanwhile, if that does not make the buffer grow.
         """
-        cdef int64_t nnz = sjl_read(&self.rows.nnz), n_done = sjl_read(&self.rows.n_rows)
+        cdef int64_t nnz = sjl_read(&self.rows.nnz)
+        cdef int64_t n_done = sjl_read(&self.rows.n_rows)
         cdef double total = self.rows.capacity
         if n_done:
             total = min(total, nnz / <double>n_done * n_rows)

@@ -56,6 +56,7 @@ def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
     n_entries, m = X.matrix.nnz * operator.s, operator.n_components
     return (
         operator.s <= MAX_CSC_S
+        and (operator.s == 1 or operator.construction == "block")
         and X.shape[0] * m <= min(MAX_CSC_SUMS_PER_ENTRY * n_entries, MAX_CSC_SUMS)
         and n_entries
         <= (PARALLEL_WORK if find_workers(n_jobs).n_jobs > 1 else 8 * PARALLEL_WORK)

@@ -6,6 +6,7 @@
 
 #ifndef GROUP_SUMS_BYTES
 #define GROUP_SUMS_BYTES (256 << 10)
+#define DEALT_AT_ONCE 256
 #endif
 
 typedef struct __attribute__((packed, aligned(4))) {
@@ -13,35 +14,50 @@ typedef struct __attribute__((packed, aligned(4))) {
     uint32_t place; /* among the sums of its group */
 } TYPED(dealt_term);
 
-INLINE void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key, int group_bits, uint32_t stride,
-                              TYPED(dealt_term) **next, uint32_t s)
+/* Deals the terms of positions start to end - 1, given an entry of the column of each. */
+INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32_t *restrict entries, real scale,
+                            int group_bits, uint32_t stride, TYPED(dealt_term) **next)
+{
+    uint32_t groups[DEALT_AT_ONCE];
+    real terms[DEALT_AT_ONCE];
+    const real *values = (const real *)X->data + start;
+    for (int64_t i = 0; i < end - start; i++) {
+        const uint32_t row = (uint32_t)csr_index(X, start + i);
+        terms[i] = values[i] * (entries[i] >> 31 ? -scale : scale);
+        groups[i] = row >> group_bits;
+        entries[i] = (row & ((1u << group_bits) - 1)) * stride + (entries[i] & ROW_MASK);
+    }
+    for (int64_t i = 0; i < end - start; i++) {
+        TYPED(dealt_term) *target = next[groups[i]]++;
+        __builtin_prefetch(target + 12);
+        *target = (TYPED(dealt_term)){terms[i], entries[i]};
+    }
+}
+
+/* For one slot at a time, which keeps the order of an output's terms only if s is 1 or
+ * the slots share no output. */
+static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key, int group_bits, uint32_t stride,
+                              TYPED(dealt_term) **next)
 {
     const real scale = TYPED(entry_size)(&batch->op);
     for (int64_t first = 0; first < X.n_rows; first += batch->capacity) {
         const int64_t n_keys = MIN(batch->capacity, X.n_rows - first), *indptr = X.indptr + first;
         draw_run(batch, NULL, first_key, first, n_keys);
-        /* Marking where columns start saves a mispredicted loop for each. */
-        for (int64_t start = indptr[0], key = 0; start < indptr[n_keys]; start += BATCH_ENTRIES) {
-            const int64_t end = MIN(start + BATCH_ENTRIES, indptr[n_keys]);
-            uint16_t steps[BATCH_ENTRIES];
-            memset(steps, 0, (end - start) * sizeof *steps);
-            const uint32_t *entries = batch->entries + key;
-            for (; indptr[key + 1] < end; key++)
-                steps[indptr[key + 1] - start]++;
-            for (int64_t position = start; position < end; position++) {
-                const uint64_t row = csr_index(&X, position);
-                const real term = ((const real *)X.data)[position] * scale, terms[2] = {term, -term};
-                const uint32_t first_place = (uint32_t)(row & ((1u << group_bits) - 1)) * stride;
-                TYPED(dealt_term) *target = next[row >> group_bits];
-                next[row >> group_bits] = target + s;
-                entries += steps[position - start];
-                __builtin_prefetch(target + 12);
-                for (uint32_t slot = 0; slot < s; slot++) {
-                    const uint32_t entry = entries[slot * batch->stride];
-                    target[slot] = (TYPED(dealt_term)){terms[entry >> 31], first_place + (entry & ROW_MASK)};
+        for (uint32_t slot = 0; slot < batch->op.s; slot++)
+            for (int64_t start = indptr[0], key = 0; start < indptr[n_keys]; start += DEALT_AT_ONCE) {
+                const int64_t end = MIN(start + DEALT_AT_ONCE, indptr[n_keys]);
+                /* Most columns take one store, whose excess the next overwrites. */
+                uint32_t entries[DEALT_AT_ONCE + LANES];
+                for (int64_t position = start;; position = indptr[++key]) {
+                    const u32v entry = broadcast(batch->entries[slot * batch->stride + key]);
+                    do
+                        AT(u32v, entries + (position - start)) = entry;
+                    while ((position += LANES) < MIN(indptr[key + 1], end));
+                    if (indptr[key + 1] >= end)
+                        break;
                 }
+                TYPED(deal_run)(&X, start, end, entries, scale, group_bits, stride, next);
             }
-        }
     }
 }
 
@@ -65,17 +81,16 @@ static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t
         for (int64_t row = 0, start = 0; row < n_rows; start += (int64_t)row_sizes[row++] * op->s)
             if (!(row & ((1 << group_bits) - 1)))
                 next[row >> group_bits] = dealt + start;
-        if (op->s == 1)
-            TYPED(deal_terms)(*X, &batch, first_key, group_bits, stride, next, 1);
-        else
-            TYPED(deal_terms)(*X, &batch, first_key, group_bits, stride, next, op->s);
+        TYPED(deal_terms)(*X, &batch, first_key, group_bits, stride, next);
         for (int64_t i = 0; i < n_sums; i++)
             sums[i] = -0.0;
     }
     TYPED(sparse_row) row = TYPED(open_row)(m, true, false);
     for (int64_t group = 0, i = 0; !FATAL(status) && group < n_groups; group++) {
-        for (const TYPED(dealt_term) *term = group ? next[group - 1] : dealt, *end = next[group]; term < end; term++)
+        for (const TYPED(dealt_term) *term = group ? next[group - 1] : dealt, *end = next[group]; term < end; term++) {
+            __builtin_prefetch(term + 128);
             sums[term->place] += term->term;
+        }
         for (row.sums = sums; !FATAL(status) && i < MIN((group + 1) << group_bits, n_rows); row.sums += stride) {
             row.n_entries = (int64_t)row_sizes[i++] * op->s;
             row.dense = row.n_entries;

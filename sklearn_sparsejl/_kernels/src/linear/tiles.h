@@ -143,7 +143,10 @@ static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
         }
         for (int64_t j = 0; j < n_columns; j += REAL_LANES, n_squares--) {
             real *tile = load->tile + (load->column + j) * height + load->row;
-            if (n_rows == REAL_LANES && j + REAL_LANES <= n_columns)
+            const bool is_whole = n_rows == REAL_LANES && j + REAL_LANES <= n_columns;
+            if (is_whole && height * sizeof(real) == TILE_BYTES)
+                TYPED(load_square)(tile, TILE_BYTES / sizeof(real), rows + j, stride, REAL_LANES, REAL_LANES, load->scale);
+            else if (is_whole)
                 TYPED(load_square)(tile, height, rows + j, stride, REAL_LANES, REAL_LANES, load->scale);
             else
                 TYPED(load_square)(tile, height, rows + j, stride, n_rows, MIN(n_columns - j, REAL_LANES), load->scale);
