@@ -143,10 +143,7 @@ static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
         }
         for (int64_t j = 0; j < n_columns; j += REAL_LANES, n_squares--) {
             real *tile = load->tile + (load->column + j) * height + load->row;
-            const bool is_whole = n_rows == REAL_LANES && j + REAL_LANES <= n_columns;
-            if (is_whole && height * sizeof(real) == TILE_BYTES)
-                TYPED(load_square)(tile, TILE_BYTES / sizeof(real), rows + j, stride, REAL_LANES, REAL_LANES, load->scale);
-            else if (is_whole)
+            if (n_rows == REAL_LANES && j + REAL_LANES <= n_columns)
                 TYPED(load_square)(tile, height, rows + j, stride, REAL_LANES, REAL_LANES, load->scale);
             else
                 TYPED(load_square)(tile, height, rows + j, stride, n_rows, MIN(n_columns - j, REAL_LANES), load->scale);
@@ -191,9 +188,26 @@ static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
         tile[i] *= scale;
 }
 
+/* The usual step, kept short as memory waits for it. Says whether it was one. */
+INLINE bool TYPED(load_whole_squares)(TYPED(tile_load) *load, int64_t n_squares)
+{
+    enum { HEIGHT = TILE_BYTES / sizeof(real) };
+    const int64_t first = load->column, stride = load->X.row_stride;
+    if (load->X.type != OWN_TYPE || load->X.column_stride != 1 || load->height != HEIGHT ||
+        load->row + REAL_LANES > load->X.n_rows || n_squares > (load->X.n_columns - first) / REAL_LANES)
+        return false;
+    const real *rows = (const real *)load->X.data + load->row * stride + first, scale = load->scale;
+    real *tile = load->tile + first * HEIGHT + load->row;
+    for (int64_t j = 0; j < n_squares * REAL_LANES; j += REAL_LANES)
+        TYPED(load_square)(tile + j * HEIGHT, HEIGHT, rows + j, stride, REAL_LANES, REAL_LANES, scale);
+    if ((load->column += n_squares * REAL_LANES) == load->X.n_columns)
+        load->column = 0, load->row += REAL_LANES;
+    return true;
+}
+
 INLINE void TYPED(load_tile)(TYPED(tile_load) *load, int64_t n_squares)
 {
-    if (!load->X.n_columns)
+    if (!load->X.n_columns || TYPED(load_whole_squares)(load, n_squares))
         return;
     if (load->X.column_stride == 1)
         TYPED(load_from_rows)(load, n_squares);
