@@ -1,7 +1,8 @@
 """Draw our speed-up over the best peer, across shapes of job, as heat maps.
 
 The peers of a projection multiply by its matrix, stored beforehand for free: SciPy's
-sparse product or, for dense input, BLAS. The peer for text is scikit-learn.
+sparse product or, for dense input, BLAS, which uses its widest vectors in both columns.
+The peer for text is scikit-learn.
 """
 
 import argparse
