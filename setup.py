@@ -16,13 +16,17 @@ C_SOURCES = KERNELS / "src"
 # the same bits, which fused multiply-adds would also break.
 FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unused-function"]
 IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")  # minutes longer at -O3
+IS_QUICK = "SPARSEJL_QUICK_BUILD" in os.environ  # for tests: slower code, built sooner
 
 
 def kernel_module(source: Path) -> Extension:
     """A Cython module. The C kernels are linked into `dispatch`, for all to call."""
     linked = sorted(C_SOURCES.rglob("*.c")) if source.stem == "dispatch" else []
     # What Cython generates is long, and gains nothing from -O3.
-    optimise = [] if IS_SANITIZED else ["-O3" if linked else "-O2", "-g0"]
+    kernel_level, binding_level = ("-O1", "-O0") if IS_QUICK else ("-O3", "-O2")
+    optimise = (
+        [] if IS_SANITIZED else [kernel_level if linked else binding_level, "-g0"]
+    )
     return Extension(
         f"sklearn_sparsejl._kernels.{source.stem}",
         [str(path) for path in (source, *linked)],

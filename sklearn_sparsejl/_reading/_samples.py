@@ -132,7 +132,7 @@ def _is_list_of_rows(X: Any) -> bool:
     return isinstance(X, list) and bool(X) and isinstance(X[0], (list, tuple))
 
 
-def _are_bare_rows(rows: list[Any], width: int) -> bool:
+def _are_bare_rows(rows: Any, width: int) -> bool:
     """Whether lists are rows of an array, and not of features like "column=label"."""
     is_even = all(isinstance(row, (list, tuple)) and len(row) == width for row in rows)
     return is_even and not all(isinstance(x, str) and "=" in x for x in rows[0])
