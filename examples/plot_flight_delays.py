@@ -92,7 +92,7 @@ logistic_regression = SGDClassifier(
     random_state=0,
 )
 crosses = {"no crosses": None, "month & day": [("month", "day")], "all pairs": "pairs"}
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4.5), layout="constrained")
+_, ax = plt.subplots(layout="constrained")
 for label, interactions in crosses.items():
     model = make_pipeline(
         SparseJLHasher(2**18, categorical="all", interactions=interactions),
@@ -101,12 +101,14 @@ for label, interactions in crosses.items():
     scores = model.decision_function(test)
     auc = roc_auc_score(y_test, scores)
     print(f"{label:>12}: held-out AUC {auc:.3f}")
-    left.plot(*roc_curve(y_test, scores)[:2], label=f"{label}: AUC {auc:.3f}")
-left.plot([0, 1], [0, 1], color="gray", ls=":")
-left.set(
-    xlabel="share of other flights flagged", ylabel="share of late flights flagged"
+    ax.plot(*roc_curve(y_test, scores)[:2], label=f"{label}: AUC {auc:.3f}")
+ax.plot([0, 1], [0, 1], color="gray", ls=":")
+ax.set(
+    title=name,
+    xlabel="share of other flights flagged",
+    ylabel="share of late flights flagged",
 )
-left.legend(loc="lower right")
+_ = ax.legend(loc="lower right")
 
 # %%
 # What the last model blames
@@ -115,8 +117,8 @@ left.legend(loc="lower right")
 
 hasher, classifier = model
 ranking = hasher.explain(classifier.coef_.ravel(), train[:5000], top=10)
-right.barh(*zip(*ranking, strict=True), color="C2")
-right.invert_yaxis()
-right.set(xlabel="added to the log-odds of arriving late")
-figure.suptitle(name)
+_, ax = plt.subplots(layout="constrained")
+ax.barh(*zip(*ranking, strict=True), color="C2")
+ax.invert_yaxis()
+ax.set(title=name, xlabel="added to the log-odds of arriving late")
 plt.show()
