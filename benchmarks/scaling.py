@@ -143,15 +143,15 @@ def print_peak_memory() -> None:
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", DataDimensionalityWarning)
-    print("| Work | Varying | Times |\n| --- | --- | --- |")
+    if sys.platform == "linux":  # first: other work leaves huge pages in the heap
+        print_peak_memory()
+    print("\n| Work | Varying | Times |\n| --- | --- | --- |")
     for title, varying, tasks in series():
         times = (
             f"{x:,}: {show_seconds(t)}"
             for x, t in median_times(tasks, seconds=6).items()
         )
         print(f"| {title} | {varying} | {'; '.join(times)} |", flush=True)
-    if sys.platform == "linux":
-        print_peak_memory()
 
 
 if __name__ == "__main__":
