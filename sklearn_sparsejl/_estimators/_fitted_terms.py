@@ -81,7 +81,10 @@ def _prune(vectorizer: Any, counts: TermCounts) -> tuple[np.ndarray | None, str]
             "max_df corresponds to < documents than min_df, as there are "
             f"{counts.n_documents:,} documents. Lower min_df or raise max_df."
         )
-    kept = np.flatnonzero((counts.documents >= low) & (counts.documents <= high))
+    is_kept = (counts.documents >= low) & (counts.documents <= high)
+    if vectorizer.max_features is None and is_kept.all():
+        return None, ""
+    kept = np.flatnonzero(is_kept)
     if not len(kept):
         return None, ALL_PRUNED
     if vectorizer.max_features is not None and len(kept) > vectorizer.max_features:

@@ -432,7 +432,7 @@ class SparseJLTfidfVectorizer(
             _check_projectable(Vocabulary(samples.names))
             return hash_columns(hashing.operator, [samples])
         vocabulary = self._fitted_vocabulary()
-        indptr, columns = vocabulary.table.number(samples, False)
+        indptr, columns = vocabulary.table.number(samples)
         shape = (len(indptr) - 1, len(vocabulary))
         return as_output(Csr(np.ones(len(columns)), columns, indptr, shape))
 

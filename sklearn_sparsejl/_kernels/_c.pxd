@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 cdef extern from "kernels.h" nogil:
     enum:
         SJL_NOT_FINITE, SJL_NO_MEMORY, SJL_BAD_INDEX, SJL_SURROGATE, SJL_TOO_LONG
-        SJL_TOO_MANY, SJL_CALLER_FAILED
+        SJL_TOO_MANY
+        SJL_REPEATED, SJL_CALLER_FAILED
         SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT
         SJL_SIGN_PER_ENTRY, SJL_SIGN_PER_COLUMN, SJL_SIGN_POSITIVE
         SJL_WORD, SJL_CHAR, SJL_CHAR_WB
@@ -96,9 +97,11 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct sjl_term_table:
         uint64_t[2] salt
-        int64_t max_terms, n_terms, n_bytes
-        uint64_t *slots
-        uint64_t *records
+        int64_t max_terms
+        sjl_strings terms
+        size_t text_capacity
+        int slot_bits
+        void *slots
 
     ctypedef struct sjl_weighting:
         uint32_t n_terms
@@ -176,7 +179,10 @@ cdef extern from "kernels.h" nogil:
             int64_t,
             sjl_csr_buffer *,
         ) noexcept nogil
-        void (*list_terms)(const sjl_term_table *, uint32_t *, uint8_t *) noexcept nogil
+        int (*index_terms)(sjl_term_table *, int64_t) noexcept nogil
+        int (*sort_terms)(
+            const sjl_strings *, int32_t *, uint32_t *, uint8_t *
+        ) noexcept nogil
         const sjl_real_kernels *float32
         const sjl_real_kernels *float64
 

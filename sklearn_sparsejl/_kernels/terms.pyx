@@ -20,12 +20,11 @@ from .text cimport Documents
 cdef extern from "text/term_lists.h" nogil:
     ctypedef struct sjl_tally:
         int64_t occurrences
-        uint32_t documents
+        uint32_t documents, last_document
 
     void sjl_tally_terms(
         const int64_t *, int64_t, const int32_t *, uint32_t, sjl_tally *
     )
-    int sjl_sort_terms(const _c.sjl_strings *, int32_t *)
     int64_t sjl_place_terms(
         const _c.sjl_strings *, const _c.sjl_strings *, int32_t *, int32_t *
     )
@@ -47,29 +46,46 @@ cdef object too_many_terms():
 
 @cython.final
 cdef class TermTable:
-    """Numbers terms from 0. Threads may share one only while none of them grows it."""
+    """Numbers the given terms by their positions, or else all terms as it meets them.
+
+    Threads may share a table of given terms.
+    """
 
     cdef _c.sjl_term_table table
+    cdef Strings given
 
-    def __cinit__(self):
+    def __cinit__(self, Strings given=None):
+        cdef int status
         self.table.salt[0], self.table.salt[1] = SALT
         self.table.max_terms = MAX_TERMS
+        self.given = given
+        if given is None:
+            return
+        if len(given) > MAX_TERMS:
+            raise too_many_terms()
+        self.table.terms = given.view
+        with nogil:
+            status = active().index_terms(&self.table, 0)
+        if status & _c.SJL_REPEATED:
+            raise ValueError("a term stands twice in the vocabulary")
+        is_finite(status)
 
     def __dealloc__(self):
         free(self.table.slots)
-        free(self.table.records)
+        if self.table.text_capacity:
+            free(<void *>self.table.terms.bytes)
+            free(<void *>self.table.terms.offsets)
 
     def __len__(self):
-        return self.table.n_terms
+        return self.table.terms.n_strings
 
-    def number(self, samples, bint grow):
+    def number(self, samples):
         """The terms of Documents or PackedFeatures, as (indptr, numbers)."""
         cdef CsrBuffer out = CsrBuffer(np.float64, has_values=False)
         cdef _c.sjl_features features
         cdef Documents documents
+        cdef bint grow = self.given is None
         cdef int status
-        if not grow and self.table.slots == NULL:
-            raise ValueError("The table has no terms to look up.")
         if isinstance(samples, Documents):
             documents = samples
             with nogil:
@@ -94,14 +110,26 @@ cdef class TermTable:
         _, numbers, indptr = out.release()
         return indptr, numbers
 
-    def terms(self):
-        """The terms, by their numbers."""
-        cdef Strings terms = new_strings(self.table.n_terms, self.table.n_bytes)
-        cdef uint8_t *text = <uint8_t *>terms.view.bytes
+    def sort(self):
+        """The terms that it met, in the order of their bytes, and the number of each."""
+        cdef const _c.sjl_strings *met = &self.table.terms
+        cdef int status
+        free(self.table.slots)  # to make room; more terms would bring them back
+        self.table.slots, self.table.slot_bits = NULL, 0
+        order = np.empty(met.n_strings, np.int32)
+        cdef int32_t[::1] numbers = order
+        cdef Strings terms = new_strings(
+            met.n_strings, met.offsets[met.n_strings] if met.n_strings else 0
+        )
         with nogil:
-            active().list_terms(&self.table, <uint32_t *>terms.view.offsets, text)
-            memset(text + self.table.n_bytes, 0, _c.SJL_PADDING)
-        return terms
+            status = active().sort_terms(
+                met,
+                &numbers[0],
+                <uint32_t *>terms.view.offsets,
+                <uint8_t *>terms.view.bytes,
+            )
+        is_finite(status)
+        return terms, order
 
 
 @cython.final
@@ -144,32 +172,24 @@ cdef class Tally:
             )
         self.n_documents += n_rows
 
-    def totals(self, const int32_t[::1] order):
-        """For each term in `order`: the documents that have it, and its total."""
+    def finish(self, int32_t[::1] order):  # IN/OUT
+        """For each term in `order`: the documents that have it, and its total.
+
+        This spends the tally, and turns `order` into the place of each number in it.
+        """
         documents, occurrences = (np.empty(len(order), np.int64) for _ in range(2))
         cdef int64_t[::1] first = documents, second = occurrences
-        cdef int64_t i
+        cdef int64_t i, n_terms = order.shape[0]
+        cdef sjl_tally *tally
         with nogil:
-            for i in range(order.shape[0]):
-                prefetch(self.tallies + order[min(i + 32, order.shape[0] - 1)])
-                first[i] = self.tallies[order[i]].documents
-                second[i] = self.tallies[order[i]].occurrences
+            for i in range(n_terms):
+                prefetch(self.tallies + order[min(i + 32, n_terms - 1)])
+                tally = self.tallies + order[i]
+                first[i], second[i] = tally.documents, tally.occurrences
+                tally.last_document = i  # spares a second walk at random
+            for i in range(n_terms):
+                order[i] = self.tallies[i].last_document
         return documents, occurrences
-
-
-def sort_terms(Strings terms not None):
-    """The terms' numbers in the order of their bytes, and the place of each in it."""
-    order, places = np.empty(len(terms), np.int32), np.empty(len(terms), np.int32)
-    cdef int32_t[::1] number_at = order, place_of = places
-    cdef int64_t i, n_terms = len(terms)
-    cdef int status
-    with nogil:
-        status = sjl_sort_terms(&terms.view, &number_at[0])
-        for i in range(0 if status else n_terms):
-            prefetch(&place_of[number_at[min(i + 32, n_terms - 1)]])
-            place_of[number_at[i]] = i
-    is_finite(status)
-    return order, places
 
 
 def is_sorted(Strings terms not None):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.strings import Strings, pack_strings
-from .._kernels.terms import Tally, TermTable, sort_terms, unite_terms
+from .._kernels.terms import Tally, TermTable, unite_terms
 from .._row_chunks import find_workers, map_chunks
 from ._vocabulary import Vocabulary
 
@@ -65,23 +65,21 @@ class _Counter:
         self.result: tuple[TermCounts, np.ndarray] | None = None
 
     def count(self, samples: Any) -> NumberedRows:
-        indptr, numbers = self.table.number(samples, self.given is None)
+        indptr, numbers = self.table.number(samples)
         self.tally.add(indptr, numbers, len(self.table))
         return NumberedRows(indptr, numbers)
 
     def finish(self) -> tuple[TermCounts, np.ndarray]:
         """The counts, and each number's position in them. This frees the table."""
         if self.result is None:
-            terms = self.table.terms() if self.given is None else self.given.terms
-            del self.table
             if self.given is None:
-                order, positions = sort_terms(terms)
-                terms = terms.take(order)
+                terms, positions = self.table.sort()
             else:
-                order = positions = np.arange(len(terms), dtype=np.int32)
-            counts = TermCounts(
-                terms, *self.tally.totals(order), self.tally.n_documents
-            )
+                terms = self.given.terms
+                positions = np.arange(len(terms), dtype=np.int32)
+            del self.table
+            totals = self.tally.finish(positions)
+            counts = TermCounts(terms, *totals, self.tally.n_documents)
             del self.tally, self.given
             self.result = counts, positions
         return self.result

@@ -36,9 +36,7 @@ class Tfidf(NamedTuple):
     ) -> None:
         """Append a row for each of the samples that ``analyse(batch)`` gives."""
         for samples in analyse(batch):
-            self.append_rows(
-                NumberedRows(*self.vocabulary.table.number(samples, False)), out
-            )
+            self.append_rows(NumberedRows(*self.vocabulary.table.number(samples)), out)
 
     def append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
         """Append the rows, whose positions are columns of the vocabulary, or -1."""

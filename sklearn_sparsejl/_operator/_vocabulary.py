@@ -80,13 +80,7 @@ class Vocabulary:
     @cached_property
     def table(self) -> TermTable:
         """Gives each term's column."""
-        table = TermTable()
-        table.number(
-            PackedFeatures(0, np.array([0, len(self)], np.int64), self.terms), True
-        )
-        if len(table) != len(self):
-            raise ValueError("a term stands twice in the vocabulary")
-        return table
+        return TermTable(self.terms)
 
     @cached_property
     def is_text(self) -> bool:

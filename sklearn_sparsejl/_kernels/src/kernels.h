@@ -18,6 +18,7 @@ enum {
     SJL_TOO_LONG = 16,
     SJL_TOO_MANY = 32,    /* terms in a table, or crosses in a row */
     SJL_CALLER_FAILED = 64, /* one of its callbacks did */
+    SJL_REPEATED = 128,     /* a term, in a list of distinct ones */
 };
 
 enum { SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT };
@@ -157,14 +158,20 @@ typedef struct {
     sjl_strings stop_words;
 } sjl_analyzer;
 
-/* Numbers terms in the order it first sees them: see term_table.h. It starts as zeros
- * and a secret salt, and its owner frees the two arrays. */
+typedef struct {
+    uint32_t key[3];
+    int32_t number;
+} sjl_term_slot;
+
+/* Gives each term its position in `terms`: see term_table.h. It starts as zeros and a secret
+ * salt. Its owner frees the slots, and the arrays of the terms if the table grew them. */
 typedef struct {
     uint64_t salt[2];
-    int64_t max_terms, n_terms, n_bytes;
+    int64_t max_terms;
+    sjl_strings terms;
+    size_t offsets_capacity, text_capacity; /* in bytes */
     int slot_bits;
-    uint64_t *slots, *records;
-    size_t n_words, capacity;
+    sjl_term_slot *slots;
 } sjl_term_table;
 
 /* From the counts of a document's terms to their weights */
@@ -236,8 +243,11 @@ typedef struct {
     int (*number_features)(sjl_term_table *, bool grow, const sjl_features *, sjl_csr_buffer *out);
     int (*number_documents)(sjl_term_table *, bool grow, const sjl_analyzer *, const sjl_document *,
                             int64_t n_documents, sjl_csr_buffer *out);
-    /* The terms by their numbers, into n_terms + 1 offsets and n_bytes padded bytes */
-    void (*list_terms)(const sjl_term_table *, uint32_t *offsets, uint8_t *bytes);
+    /* Readies a table for look-ups of the terms that it was given; n_more may be 0. */
+    int (*index_terms)(sjl_term_table *, int64_t n_more);
+    /* The positions of distinct terms in the order of their bytes, and the terms in that
+     * order, as padded arrays like theirs */
+    int (*sort_terms)(const sjl_strings *, int32_t *order, uint32_t *offsets, uint8_t *bytes);
     const sjl_real_kernels *float32, *float64;
 } sjl_path;
 

@@ -2,6 +2,7 @@
 #include "kernels.h"
 #include "shared/columns.h"
 #include "text/crosses.h"
+#include "text/term_sort.h"
 #include "text/term_table.h"
 #include "text/token_hash.h"
 
@@ -22,7 +23,8 @@ const sjl_path JOIN(sjl_path_, PATH) = {
     .cross_features = cross_features,
     .number_features = number_features,
     .number_documents = number_documents,
-    .list_terms = list_terms,
+    .index_terms = index_terms,
+    .sort_terms = sort_terms,
     .float32 = &kernels_32,
     .float64 = &kernels_64,
 };

@@ -274,21 +274,21 @@ INLINE f32v widen_halves(const uint16_t *halves)
 #endif
 }
 
-/* blocks[k] has word k of the 16 bytes at each offset. Loading them whole and transposing
- * is quicker than four gathers, by far on CPUs whose gathers are microcoded. */
-INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
+/* blocks[k] has word k of the 16 bytes at each of a vector of offsets, which count `unit`
+ * bytes. Loading them whole and transposing is quicker than four gathers, by far on CPUs
+ * whose gathers are microcoded. The offsets are volatile so that each is a plain load. */
+INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *offsets, size_t unit, u32v blocks[4])
 {
-    volatile union { u32v whole; uint32_t at[LANES]; } spilled = {offsets};
     u32v rows[4], pairs[4];
     UNROLL for (int k = 0; k < 4; k++) {
-#define LOAD_128(lane) _mm_loadu_si128((const __m128i *)(base + spilled.at[4 * lane + k]))
+#define LOAD_128(lane) _mm_loadu_si128((const __m128i *)(base + unit * offsets[4 * lane + k]))
 #if VECTOR_BYTES == 64
         __m512i row = _mm512_inserti32x4(_mm512_castsi128_si512(LOAD_128(0)), LOAD_128(1), 1);
         rows[k] = (u32v)_mm512_inserti32x4(_mm512_inserti32x4(row, LOAD_128(2), 2), LOAD_128(3), 3);
 #elif VECTOR_BYTES == 32
         rows[k] = (u32v)_mm256_inserti128_si256(_mm256_castsi128_si256(LOAD_128(0)), LOAD_128(1), 1);
 #else
-        rows[k] = AT(u32v, base + spilled.at[k]);
+        rows[k] = AT(u32v, base + unit * offsets[k]);
 #endif
 #undef LOAD_128
     }
@@ -297,4 +297,10 @@ INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
         pairs[k] = shuffle(rows[k & 2], rows[k | 1], group + (word & 1) * LANES + word / 2 + 2 * (k & 1));
     UNROLL for (int k = 0; k < 4; k++)
         blocks[k] = shuffle(pairs[k / 2], pairs[2 + k / 2], group + word / 2 * LANES + (word & 1) + 2 * (k & 1));
+}
+
+INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
+{
+    volatile union { u32v whole; uint32_t at[LANES]; } spilled = {offsets};
+    gather_listed_blocks(base, spilled.at, 1, blocks);
 }

@@ -1,232 +1,178 @@
-/* A hash table from terms to their numbers.
+/* A hash table from terms to their numbers, with linear probing.
  *
- * A slot holds 32 bits of a term's hash above the position of its record, and 0 if it is
- * free. A record is a word of length and number, then the term's bytes, padded with zeros
- * to whole words. So a look-up waits for memory twice, and both waits are overlapped
- * across a batch of tokens. The hash is salted; nothing but speed depends on it. */
+ * A slot holds a key and a number, and is zeros if it is free. So finding a short term waits
+ * for memory once, and a long one twice; the waits of a batch of tokens are overlapped. */
 #pragma once
 #include "../shared/csr_buffer.h"
+#include "term_keys.h"
 #include "tokenizer.h"
 
-#define TERMS_PER_BATCH 256
 #define MIN_SLOT_BITS 8
-#define RECENT_BITS 14
-#define TOKENS_BEFORE_RECENT 8192
 
-/* The first 16 bytes of a term, which are all that most have */
-typedef struct {
-    uint64_t words[2], second_mask;
-    uint32_t length, hash;
-} term_head;
-
-INLINE uint64_t read_word(const uint8_t *bytes)
+/* The slot, from `place` on, that has this key of a token in `bytes`, or else a free one */
+INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wanted, uint32_t place, const uint8_t *bytes)
 {
-    uint64_t word;
-    memcpy(&word, bytes, sizeof word);
-    return word;
-}
-
-INLINE uint64_t folded_product(uint64_t a, uint64_t b)
-{
-    const unsigned __int128 product = (unsigned __int128)a * b;
-    return (uint64_t)product ^ (uint64_t)(product >> 64);
-}
-
-INLINE term_head read_head(const uint64_t *salt, const uint8_t *term, uint32_t length)
-{
-    static const uint8_t ones[32] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
-    const uint8_t *mask = ones + 16 - MIN(length, 16);
-    term_head head = {{read_word(term) & read_word(mask), read_word(term + 8) & read_word(mask + 8)},
-                      read_word(mask + 8), length};
-    uint64_t hash = folded_product(head.words[0] ^ salt[0], head.words[1] ^ salt[1]);
-    for (uint32_t done = 16; UNLIKELY(done < length); done += 16) {
-        const uint8_t *rest = term + MIN(done, length - 16);
-        hash = folded_product(read_word(rest) ^ salt[0], read_word(rest + 8) ^ hash ^ salt[1]);
+    for (const uint32_t *key = wanted.key;; place++) {
+        sjl_term_slot *slot = table->slots + (place & ((1u << table->slot_bits) - 1));
+        if (!slot->key[2])
+            return slot;
+        if ((slot->key[0] ^ key[0]) | (slot->key[2] ^ key[2]))
+            continue;
+        if (key[2] & LONG_TERM ? is_same_long_term(table->terms.bytes + slot->key[1], bytes + key[1], key[2] ^ LONG_TERM)
+                               : slot->key[1] == key[1])
+            return slot;
     }
-    head.hash = (uint32_t)((hash + length) * GAMMA >> 32);
-    return head;
 }
 
-INLINE bool is_record_of(const uint64_t *record, const term_head *head, const uint8_t *term)
+/* Gives the table's terms new slots, at most five eighths full with n_more terms. The first
+ * terms, which tend to be the commonest, get the slots that are looked at first. */
+static int index_terms(sjl_term_table *table, int64_t n_more)
 {
-    if (((uint32_t)record[0] ^ head->length) | (record[1] ^ head->words[0]) | ((record[2] & head->second_mask) ^ head->words[1]))
-        return false;
-    return !UNLIKELY(head->length > 16) || !memcmp(record + 3, term + 16, head->length - 16);
-}
-
-/* The first slot from `place` on that is free or has this hash */
-INLINE uint64_t probe(const uint64_t *slots, uint64_t mask, uint64_t place, uint32_t hash)
-{
-    while (slots[place] >> 32 != hash && slots[place])
-        place = (place + 1) & mask;
-    return place;
-}
-
-INLINE size_t record_words(uint32_t length) { return 1 + MAX((length + 7) / 8, 1); }
-
-/* Keeps the slots at most five eighths full once n_more terms have been added. */
-static int make_slots(sjl_term_table *table, int64_t n_more)
-{
-    const int bits = MAX(bit_length((table->n_terms + n_more) * 8 / 5), MIN_SLOT_BITS);
-    if (bits <= table->slot_bits)
-        return SJL_OK;
-    const uint64_t mask = (1ULL << bits) - 1, n_old = table->slots ? 1ULL << table->slot_bits : 0;
-    uint64_t *slots = allocate_for_random_access(sizeof *slots << bits);
-    if (!slots)
-        return SJL_NO_MEMORY;
-    memset(slots, 0, sizeof *slots << bits);
-    for (uint64_t i = 0; i < n_old; i++) {
-        uint64_t place = table->slots[i] >> (64 - bits);
-        while (table->slots[i] && slots[place])
-            place = (place + 1) & mask;
-        slots[place] |= table->slots[i];
-    }
+    const sjl_strings terms = table->terms;
+    const int bits = MAX(bit_length((terms.n_strings + n_more) * 8 / 5), MIN_SLOT_BITS);
     free(table->slots);
-    table->slots = slots, table->slot_bits = bits;
-    return SJL_OK;
-}
-
-/* Records start at word 1, so that no slot in use is 0. */
-static int make_records(sjl_term_table *table, size_t n_more)
-{
-    const size_t n_words = MAX(table->n_words, 1) + n_more + 4;
-    if (n_words <= table->capacity)
-        return SJL_OK;
-    uint64_t *records = allocate_for_random_access(4 * n_words * sizeof *records);
-    if (!records)
+    table->slots = allocate_for_random_access(sizeof *table->slots << bits);
+    table->slot_bits = table->slots ? bits : 0;
+    if (!table->slots)
         return SJL_NO_MEMORY;
-    if (table->n_words)
-        memcpy(records, table->records, table->n_words * sizeof *records);
-    free(table->records);
-    table->records = records, table->capacity = 4 * n_words;
-    if (!table->n_words)
-        table->n_words = 1;
-    return SJL_OK;
-}
-
-static int add_term(sjl_term_table *table, uint64_t place, const term_head *head, const uint8_t *term)
-{
-    if (table->n_terms >= table->max_terms || table->n_bytes + head->length > SJL_MAX_TEXT_BYTES)
-        return SJL_TOO_MANY;
-    const size_t n_words = record_words(head->length);
-    if (make_records(table, n_words))
-        return SJL_NO_MEMORY;
-    uint64_t *record = table->records + table->n_words;
-    record[0] = (uint64_t)table->n_terms++ << 32 | head->length;
-    record[1] = head->words[0], record[2] = head->words[1];
-    if (head->length > 16) {
-        record[n_words - 1] = 0;
-        memcpy(record + 1, term, head->length);
+    memset(table->slots, 0, sizeof *table->slots << bits);
+    for (int64_t first = 0; first < terms.n_strings; first += TERMS_PER_BATCH) {
+        term_keys keys;
+        make_keys(table, string_spans(&terms, first, MIN(TERMS_PER_BATCH, terms.n_strings - first)), &keys);
+        for (int64_t i = 0; i < keys.n_keys; i++) {
+            sjl_term_slot new = key_at(&keys, i), *slot = find_term(table, new, keys.places[i], terms.bytes);
+            if (slot->key[2])
+                return SJL_REPEATED;
+            new.number = (int32_t)(first + i);
+            *slot = new;
+        }
     }
-    table->slots[place] = (uint64_t)head->hash << 32 | table->n_words;
-    table->n_words += n_words, table->n_bytes += head->length;
     return SJL_OK;
 }
 
-/* Most tokens are a few short terms. A table of those last seen fits in a cache. */
-typedef struct {
-    uint64_t key;
-    int32_t number;
-} recent_term;
-
-/* Up to seven bytes, below their number plus 1; for longer terms, a key never stored */
-INLINE uint64_t recent_key(uint64_t first_word, uint32_t length)
+static bool make_term_room(void *array_address, size_t *capacity, size_t n_bytes)
 {
-    const uint64_t n_used = MIN(length, 7);
-    return (first_word & ((1ULL << 8 * n_used) - 1)) | (uint64_t)(MIN(length, 8) + 1) << 56;
+    if (n_bytes + SJL_PADDING <= *capacity)
+        return true;
+    if (!resize(array_address, 2 * (n_bytes + SJL_PADDING)))
+        return false;
+    *capacity = 2 * (n_bytes + SJL_PADDING);
+    return true;
 }
 
-INLINE uint32_t recent_place(uint64_t key) { return (uint32_t)(key * GAMMA >> (64 - RECENT_BITS)); }
+INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot new, const uint8_t *bytes)
+{
+    sjl_strings *terms = &table->terms;
+    const bool is_long = new.key[2] & LONG_TERM;
+    const size_t length = is_long ? new.key[2] ^ LONG_TERM : (new.key[2] >> 24) - 1;
+    const size_t start = terms->n_strings ? terms->offsets[terms->n_strings] : 0;
+    if (terms->n_strings >= table->max_terms || start + length > SJL_MAX_TEXT_BYTES)
+        return SJL_TOO_MANY;
+    if (!make_term_room(&terms->bytes, &table->text_capacity, start + length) ||
+        !make_term_room(&terms->offsets, &table->offsets_capacity, (terms->n_strings + 2) * sizeof *terms->offsets))
+        return SJL_NO_MEMORY;
+    uint8_t *text = (uint8_t *)terms->bytes + start;
+    uint32_t *offsets = (uint32_t *)terms->offsets + terms->n_strings;
+    if (is_long) {
+        if (length > 32)
+            memcpy(text, bytes + new.key[1], length);
+        else
+            memcpy(text, bytes + new.key[1], 32);
+        new.key[1] = (uint32_t)start;
+    } else {
+        UNROLL for (int k = 0; k < 3; k++)
+            memcpy(text + 4 * k, new.key + k, 4);
+    }
+    offsets[0] = (uint32_t)start, offsets[1] = (uint32_t)(start + length);
+    new.number = (int32_t)terms->n_strings++;
+    *slot = new;
+    return SJL_OK;
+}
 
 typedef struct {
     sjl_term_table *table;
     bool grow;
     sjl_csr_buffer *out;
-    recent_term *recent; /* NULL until the job proves long */
-    int64_t n_tokens;
 } numbering;
+
+/* Looks at one slot for each key, a vector of them at a time. It numbers the terms found there,
+ * and leaves in `keys` those that must look further, or may have to be added. */
+static void probe_once(const numbering *job, term_keys *restrict keys, const uint8_t *bytes)
+{
+    const sjl_term_table *table = job->table;
+    const uint32_t mask = (1u << table->slot_bits) - 1, kept_if_free = -(uint32_t)job->grow;
+    int32_t *numbers = job->out->indices + job->out->nnz;
+    term_keys likely; /* long terms whose hash and length are in their slot */
+    int64_t n_left = 0, n_likely = 0;
+    AT(u32v, keys->places + keys->n_keys) = (u32v){0};
+    for (int64_t i = 0, n_keys = keys->n_keys; i < n_keys; i += LANES) {
+        u32v slots[4], words[3], places = AT(u32v, keys->places + i);
+        gather_listed_blocks((const uint8_t *)table->slots, keys->places + i, sizeof *table->slots, slots);
+        UNROLL for (int k = 0; k < 3; k++)
+            words[k] = AT(u32v, keys->words[k] + i);
+        const uint32_t present = (1u << MIN(n_keys - i, LANES)) - 1, is_long = nonzero_32(words[2] & LONG_TERM);
+        const uint32_t alike = present & ~nonzero_32((slots[0] ^ words[0]) | (slots[2] ^ words[2]));
+        const uint32_t found = alike & ~is_long & ~nonzero_32(slots[1] ^ words[1]);
+        compress_32(numbers, slots[3], found);
+        numbers += __builtin_popcount(found);
+        n_likely = append_keys(&likely, n_likely, words, places, alike & is_long);
+        const uint32_t left = present & ~found & ~(alike & is_long) & (nonzero_32(slots[2]) | kept_if_free);
+        n_left = append_keys(keys, n_left, words, (places + minimum(slots[2], broadcast(1))) & mask, left);
+    }
+    for (int64_t i = 0; i < n_likely; i++) {
+        const uint8_t *term = table->terms.bytes + table->slots[likely.places[i]].key[1];
+        __builtin_prefetch(term);
+        __builtin_prefetch(term + 15);
+    }
+    for (int64_t i = 0; i < n_likely; i++) {
+        const sjl_term_slot *slot = table->slots + likely.places[i];
+        if (is_same_long_term(table->terms.bytes + slot->key[1], bytes + likely.words[1][i], slot->key[2] ^ LONG_TERM)) {
+            *numbers++ = slot->number;
+            continue;
+        }
+        UNROLL for (int k = 0; k < 3; k++)
+            keys->words[k][n_left] = likely.words[k][i];
+        keys->places[n_left++] = (likely.places[i] + 1) & mask;
+    }
+    job->out->nnz = numbers - job->out->indices;
+    keys->n_keys = n_left;
+}
 
 static int number_batch(const numbering *job, token_spans tokens)
 {
     sjl_term_table *table = job->table;
-    if (job->grow && make_slots(table, tokens.n_tokens))
+    if (job->grow && (table->terms.n_strings + tokens.n_tokens) * 8 / 5 >= (1LL << table->slot_bits) - 1 &&
+        index_terms(table, tokens.n_tokens + 1))
         return SJL_NO_MEMORY;
-    const uint64_t *slots = table->slots, salt[2] = {table->salt[0], table->salt[1]};
-    const uint64_t mask = (1ULL << table->slot_bits) - 1;
-    const int shift = 32 - table->slot_bits;
-    term_head heads[TERMS_PER_BATCH];
-    uint32_t places[TERMS_PER_BATCH];
-    for (int64_t i = 0; i < tokens.n_tokens; i++) {
-        heads[i] = read_head(salt, tokens.bytes + tokens.starts[i], tokens.ends[i] - tokens.starts[i]);
-        __builtin_prefetch(slots + (heads[i].hash >> shift));
+    term_keys keys;
+    make_keys(table, tokens, &keys);
+    /* Vectors pay for as long as they are full, and settle a good part of their keys. */
+    for (int64_t n_before = INT32_MAX; keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
+        n_before = keys.n_keys;
+        probe_once(job, &keys, tokens.bytes);
     }
-    for (int64_t i = 0; i < tokens.n_tokens; i++) {
-        places[i] = (uint32_t)probe(slots, mask, heads[i].hash >> shift, heads[i].hash);
-        __builtin_prefetch(table->records + (uint32_t)slots[places[i]]);
-        __builtin_prefetch(table->records + (uint32_t)slots[places[i]] + 2);
-    }
-    recent_term *recent = job->recent;
-    int32_t *numbers = job->out->indices + job->out->nnz;
-    for (int64_t i = 0; i < tokens.n_tokens; i++) {
-        const uint8_t *term = tokens.bytes + tokens.starts[i];
-        uint64_t place = places[i];
-        while (slots[place] && UNLIKELY(!is_record_of(table->records + (uint32_t)slots[place], heads + i, term)))
-            place = probe(slots, mask, (place + 1) & mask, heads[i].hash);
-        if (!slots[place]) {
+    for (int64_t i = 0; i < keys.n_keys; i++) {
+        const sjl_term_slot key = key_at(&keys, i);
+        sjl_term_slot *slot = find_term(table, key, keys.places[i], tokens.bytes);
+        if (!slot->key[2]) {
             if (!job->grow)
                 continue;
-            const int status = add_term(table, place, heads + i, term);
+            const int status = add_term(table, slot, key, tokens.bytes);
             if (status)
                 return status;
         }
-        const int32_t number = *numbers++ = (int32_t)(table->records[(uint32_t)slots[place]] >> 32);
-        if (recent) {
-            /* A long term clears entry 0, which spares a branch. */
-            const uint64_t key = recent_key(heads[i].words[0], heads[i].length) & -(uint64_t)(heads[i].length < 8);
-            recent[recent_place(key)] = (recent_term){key, number};
-        }
+        job->out->indices[job->out->nnz++] = slot->number;
     }
-    job->out->nnz = numbers - job->out->indices;
     return SJL_OK;
-}
-
-/* Numbers the tokens that are recent terms, and lists the others. */
-static token_spans number_recent(const numbering *job, token_spans tokens, uint32_t *restrict starts, uint32_t *restrict ends)
-{
-    const recent_term *recent = job->recent;
-    int32_t *restrict numbers = job->out->indices + job->out->nnz;
-    /* Two loops, or each load would wait to learn where the stores before it went. */
-    int32_t found[TERMS_PER_BATCH];
-    for (int64_t i = 0; i < tokens.n_tokens; i++) {
-        const uint64_t key = recent_key(read_word(tokens.bytes + tokens.starts[i]), tokens.ends[i] - tokens.starts[i]);
-        const recent_term term = recent[recent_place(key)];
-        found[i] = term.number | -(term.key != key);
-    }
-    int64_t n_left = 0;
-    for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
-        const uint32_t present = (1u << MIN(tokens.n_tokens - i, LANES)) - 1;
-        const uint32_t left = nonzero_32(AT(u32v, found + i) & NEGATIVE) & present;
-        compress_32(numbers + i - n_left, AT(u32v, found + i), present & ~left);
-        compress_32(starts + n_left, AT(u32v, tokens.starts + i), left);
-        compress_32(ends + n_left, AT(u32v, tokens.ends + i), left);
-        n_left += __builtin_popcount(left);
-    }
-    job->out->nnz += tokens.n_tokens - n_left;
-    return (token_spans){tokens.bytes, starts, ends, n_left};
 }
 
 static int number_tokens(void *context, token_spans tokens)
 {
-    numbering *job = context;
-    if (!job->recent && (job->n_tokens += tokens.n_tokens) > TOKENS_BEFORE_RECENT)
-        job->recent = calloc(1 << RECENT_BITS, sizeof *job->recent);
+    const numbering *job = context;
     int status = sjl_buffer_reserve(job->out, 1, tokens.n_tokens + LANES);
-    for (int64_t start = 0; !status && start < tokens.n_tokens; start += TERMS_PER_BATCH) {
-        uint32_t starts[TERMS_PER_BATCH], ends[TERMS_PER_BATCH];
-        const token_spans batch = {tokens.bytes, tokens.starts + start, tokens.ends + start,
-                                   MIN(TERMS_PER_BATCH, tokens.n_tokens - start)};
-        status = number_batch(job, job->recent ? number_recent(job, batch, starts, ends) : batch);
-    }
+    for (int64_t start = 0; !status && start < tokens.n_tokens; start += TERMS_PER_BATCH)
+        status = number_batch(job, (token_spans){tokens.bytes, tokens.starts + start, tokens.ends + start,
+                                                 MIN(TERMS_PER_BATCH, tokens.n_tokens - start)});
     return status;
 }
 
@@ -238,20 +184,13 @@ static int end_numbered_row(sjl_csr_buffer *out)
     return SJL_OK;
 }
 
-/* A table that is only read has been grown before, so it has its arrays. */
-static int open_table(sjl_term_table *table, bool grow)
-{
-    return grow ? make_slots(table, 0) | make_records(table, 0) : SJL_OK;
-}
-
 static int number_features(sjl_term_table *table, bool grow, const sjl_features *features, sjl_csr_buffer *out)
 {
     numbering job = {table, grow, out};
-    int status = open_table(table, grow);
+    int status = SJL_OK;
     for (const int64_t *row = features->indptr; !status && row < features->indptr + features->n_rows; row++)
         if (!(status = number_tokens(&job, string_spans(&features->names, row[0], row[1] - row[0]))))
             status = end_numbered_row(out);
-    free(job.recent);
     return status;
 }
 
@@ -260,7 +199,7 @@ static int number_documents(sjl_term_table *table, bool grow, const sjl_analyzer
 {
     numbering job = {table, grow, out};
     tokenizer tokens;
-    int status = open_tokenizer(&tokens, analyzer, number_tokens, &job) | open_table(table, grow);
+    int status = open_tokenizer(&tokens, analyzer, number_tokens, &job);
     int64_t n_characters = 0;
     for (int64_t i = 0; i < n_documents; i++)
         n_characters += MIN(documents[i].length, 1 << 20);
@@ -270,20 +209,5 @@ static int number_documents(sjl_term_table *table, bool grow, const sjl_analyzer
         if (!(status = emit_features(&tokens, documents[i])))
             status = end_numbered_row(out);
     close_tokenizer(&tokens);
-    free(job.recent);
     return status;
-}
-
-static void list_terms(const sjl_term_table *table, uint32_t *offsets, uint8_t *bytes)
-{
-    offsets[0] = 0;
-    for (size_t word = 1; word < table->n_words; offsets++) {
-        const uint32_t length = (uint32_t)table->records[word];
-        if (length > 16)
-            memcpy(bytes + *offsets, table->records + word + 1, length);
-        else
-            memcpy(bytes + *offsets, table->records + word + 1, 16);
-        offsets[1] = offsets[0] + length;
-        word += record_words(length);
-    }
 }

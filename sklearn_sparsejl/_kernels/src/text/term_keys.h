@@ -1,0 +1,112 @@
+/* Turns tokens into keys of three words, and hashes those, a vector at a time.
+ *
+ * A short term is its own key: its bytes, zeros, and last its length plus 1. The key of a
+ * longer one is a hash of its bytes, where they start, and its length with the top bit set.
+ * The hashes are salted; nothing but speed depends on them. */
+#pragma once
+#include "token_hash.h"
+
+#define MAX_SHORT_TERM 11
+#define LONG_TERM NEGATIVE
+#define TERMS_PER_BATCH 256
+
+/* `places` are slots of a table, where the search for each key goes on. */
+typedef struct {
+    uint32_t words[3][TERMS_PER_BATCH + LANES], places[TERMS_PER_BATCH + LANES];
+    int64_t n_keys;
+} term_keys;
+
+INLINE uint64_t read_word(const uint8_t *bytes)
+{
+    uint64_t word;
+    memcpy(&word, bytes, sizeof word);
+    return word;
+}
+
+INLINE uint64_t folded_product(uint64_t a, uint64_t b)
+{
+    const unsigned __int128 product = (unsigned __int128)a * b;
+    return (uint64_t)product ^ (uint64_t)(product >> 64);
+}
+
+/* Both of these cover the first 24 bytes and the last 8 with no branch on the length. */
+INLINE uint32_t hash_long_term(const uint64_t *salt, const uint8_t *term, uint32_t length)
+{
+    const uint32_t last = length - 8;
+    uint64_t hash = folded_product(read_word(term) ^ salt[0], read_word(term + MIN(last, 8)) ^ salt[1]);
+    for (uint32_t done = 24; UNLIKELY(done < last); done += 8)
+        hash = folded_product(read_word(term + done) ^ salt[0], hash ^ salt[1]);
+    hash = folded_product(read_word(term + MIN(last, 16)) ^ salt[0], read_word(term + last) ^ hash ^ salt[1]);
+    return (uint32_t)((hash + length) * GAMMA >> 32);
+}
+
+INLINE bool is_same_long_term(const uint8_t *a, const uint8_t *b, uint32_t length)
+{
+    const uint32_t last = length - 8, starts[] = {0, MIN(last, 8), MIN(last, 16), last};
+    uint64_t difference = 0;
+    UNROLL for (int i = 0; i < 4; i++)
+        difference |= read_word(a + starts[i]) ^ read_word(b + starts[i]);
+    return !difference && (!UNLIKELY(last > 24) || !memcmp(a + 24, b + 24, last - 24));
+}
+
+/* The NH hash of UMAC, folded to 32 bits and then mixed upward */
+INLINE u32v hash_short_terms(const uint64_t *salt, const u32v *words)
+{
+    const u64v a = (u64v)(words[0] + (uint32_t)salt[0]), b = (u64v)(words[1] + (uint32_t)(salt[0] >> 32));
+    const u64v c = (u64v)(words[2] + (uint32_t)salt[1]), d = (u64v){0} + (salt[1] >> 32);
+    const u32v even = (u32v)(multiply_halves(a, b) + multiply_halves(c, d));
+    const u32v odd = (u32v)(multiply_halves(a >> 32, b >> 32) + multiply_halves(c >> 32, d));
+    const u32v low_halves = (LANE_INDEX & ~1u) + (LANE_INDEX & 1) * LANES;
+    return (shuffle(even, odd, low_halves) ^ shuffle(even, odd, low_halves + 1)) * (uint32_t)(GAMMA >> 32);
+}
+
+/* Lists the keys of up to TERMS_PER_BATCH tokens, and asks for the first slot of each. */
+static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys *restrict keys)
+{
+    const uint64_t salt[2] = {table->salt[0], table->salt[1]};
+    const sjl_term_slot *slots = table->slots;
+    const int shift = 32 - table->slot_bits;
+    uint32_t long_tokens[TERMS_PER_BATCH + LANES];
+    int64_t n_long = 0;
+    for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
+        const u32v starts = load_offsets(tokens.starts, i, tokens.n_tokens);
+        const u32v lengths = load_offsets(tokens.ends, i, tokens.n_tokens) - starts;
+        const u32v is_long = (u32v)((i32v)(MAX_SHORT_TERM - lengths) >> 31);
+        u32v words[4], n_left = minimum(lengths, broadcast(MAX_SHORT_TERM));
+        gather_blocks(tokens.bytes, starts, words);
+        UNROLL for (int k = 0; k < 3; k++) {
+            const u32v n_bytes = minimum(n_left, broadcast(4));
+            words[k] = first_bytes(words[k], n_bytes) | ((lengths + 1) << 24 & -(uint32_t)(k == 2));
+            AT(u32v, keys->words[k] + i) = words[k];
+            n_left -= n_bytes;
+        }
+        AT(u32v, keys->places + i) = hash_short_terms(salt, words) >> shift & ~is_long;
+        compress_32(long_tokens + n_long, LANE_INDEX + (uint32_t)i, nonzero_32(is_long));
+        n_long += __builtin_popcount(nonzero_32(is_long));
+        const volatile uint32_t *places = keys->places + i; /* loads are cheaper than extracting lanes */
+        UNROLL for (int lane = 0; lane < LANES; lane++)
+            __builtin_prefetch(slots + places[lane]);
+    }
+    for (const uint32_t *i = long_tokens; i < long_tokens + n_long; i++) {
+        const uint32_t start = tokens.starts[*i], length = tokens.ends[*i] - start;
+        const uint32_t hash = hash_long_term(salt, tokens.bytes + start, length);
+        __builtin_prefetch(slots + (hash >> shift));
+        keys->words[0][*i] = hash, keys->words[1][*i] = start, keys->words[2][*i] = LONG_TERM | length;
+        keys->places[*i] = hash >> shift;
+    }
+    keys->n_keys = tokens.n_tokens;
+}
+
+/* Appends the chosen lanes. The list may be the one that they were read from. */
+INLINE int64_t append_keys(term_keys *keys, int64_t n_keys, const u32v *words, u32v places, uint32_t chosen)
+{
+    UNROLL for (int k = 0; k < 3; k++)
+        compress_32(keys->words[k] + n_keys, words[k], chosen);
+    compress_32(keys->places + n_keys, places, chosen);
+    return n_keys + __builtin_popcount(chosen);
+}
+
+INLINE sjl_term_slot key_at(const term_keys *keys, int64_t i)
+{
+    return (sjl_term_slot){{keys->words[0][i], keys->words[1][i], keys->words[2][i]}};
+}

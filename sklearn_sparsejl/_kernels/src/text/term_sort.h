@@ -1,0 +1,198 @@
+/* Sorts distinct terms by their bytes, from the first bit that differs. Its time is linear in
+ * the bytes that it takes to tell them apart. Short terms travel whole, so that their text is
+ * read only once, and in order. */
+#pragma once
+#include "../shared/sort.h"
+#include "term_keys.h"
+#include "term_lists.h"
+
+#define MAX_INSERTED_TERMS 8
+#define MAX_NETWORK_TERMS MIN(2048, MAX_NETWORK_KEYS)
+#define MAX_DIGIT_BITS 16
+
+typedef struct {
+    /* Bytes of the term, zeros, and last how many were left, up to one more than fit */
+    uint8_t key[MAX_SHORT_TERM + 1];
+    uint32_t number; /* with LONG_TERM if the term never was all in the key */
+} sorted_term;
+
+typedef struct {
+    uint32_t start, size, depth;
+} unsorted_range;
+
+typedef struct {
+    const sjl_strings *terms;
+    sorted_term *all;
+    scratch spare, digits, pending;
+    size_t n_pending;
+} term_sorter;
+
+INLINE sorted_term read_term(const sjl_strings *terms, uint32_t number, uint32_t depth)
+{
+    static const uint8_t ones[2 * MAX_SHORT_TERM + 8] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
+    const uint32_t start = terms->offsets[number], length = terms->offsets[number + 1] - start;
+    const uint8_t *text = terms->bytes + start + depth, *mask = ones + MAX_SHORT_TERM - MIN(length - depth, MAX_SHORT_TERM);
+    const uint64_t marked = number | (length > MAX_SHORT_TERM ? LONG_TERM : 0);
+    const uint64_t words[2] = {read_word(text) & read_word(mask), (read_word(text + 8) & read_word(mask + 8)) |
+                                                                      MIN(length - depth, MAX_SHORT_TERM + 1) << 24 | marked << 32};
+    sorted_term term;
+    memcpy(&term, words, sizeof term);
+    return term;
+}
+
+/* The key as a number, which orders as the terms do */
+INLINE unsigned __int128 key_value(const sorted_term *term)
+{
+    return (unsigned __int128)__builtin_bswap64(read_word(term->key)) << 32 | __builtin_bswap32((uint32_t)(read_word(term->key + 4) >> 32));
+}
+
+/* Up to 24 bits of the key, after its first n_skipped */
+INLINE uint32_t digit_of(const sorted_term *term, int n_skipped, int n_bits)
+{
+    const int byte = MIN(n_skipped / 8, 4);
+    return (uint32_t)(__builtin_bswap64(read_word(term->key + byte)) << (n_skipped - 8 * byte) >> (64 - n_bits));
+}
+
+static void insert_terms(const term_sorter *self, sorted_term *terms, uint32_t size, uint32_t depth)
+{
+    for (uint32_t i = 1, place; i < size; i++) {
+        const sorted_term term = terms[i];
+        for (place = i; place && key_value(terms + place - 1) >= key_value(&term); place--) {
+            if (key_value(terms + place - 1) == key_value(&term) &&
+                compare_terms(self->terms, terms[place - 1].number & ~LONG_TERM, self->terms, term.number & ~LONG_TERM, depth) < 0)
+                break;
+            terms[place] = terms[place - 1];
+        }
+        terms[place] = term;
+    }
+}
+
+/* Sorts a few terms now, and more later. */
+INLINE bool sort_soon(term_sorter *self, unsorted_range range)
+{
+    if (range.size <= MAX_INSERTED_TERMS) {
+        insert_terms(self, self->all + range.start, range.size, range.depth);
+        return true;
+    }
+    const size_t n_bytes = self->n_pending * sizeof range;
+    unsorted_range *pending = make_room(&self->pending, n_bytes + sizeof range, n_bytes);
+    if (pending)
+        pending[self->n_pending++] = range;
+    return pending;
+}
+
+/* Both of these fill a range with `source`, ordered by one digit. NULL stands for all terms. */
+INLINE bool deal_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
+{
+    const int n_bits = MIN(bit_length(range.size), MAX_DIGIT_BITS);
+    uint32_t *ends = make_room(&self->digits, sizeof *ends << n_bits, 0);
+    if (!ends)
+        return false;
+    memset(ends, 0, sizeof *ends << n_bits);
+    for (uint32_t i = 0; i < range.size; i++) {
+        const sorted_term term = source ? source[i] : read_term(self->terms, i, 0);
+        ends[digit_of(source ? source + i : &term, n_skipped, n_bits)]++;
+    }
+    for (uint32_t digit = 0, end = range.start; digit < 1u << n_bits; digit++) {
+        end += ends[digit];
+        ends[digit] = end - ends[digit];
+    }
+    for (uint32_t i = 0; i < range.size; i++) {
+        const sorted_term term = source ? source[i] : read_term(self->terms, i, 0);
+        sorted_term *target = self->all + ends[digit_of(source ? source + i : &term, n_skipped, n_bits)]++;
+        __builtin_prefetch(target + 4);
+        *target = term;
+    }
+    for (uint32_t start = range.start, end; start < range.start + range.size; start = end) {
+        end = ends[digit_of(self->all + start, n_skipped, n_bits)];
+        if (!sort_soon(self, (unsorted_range){start, end - start, range.depth}))
+            return false;
+    }
+    return true;
+}
+
+static bool sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
+{
+    const int low_bits = MAX(bit_length(range.size), 8);
+    uint32_t *digits = make_room(&self->digits, range.size * sizeof *digits, 0);
+    if (!digits)
+        return false;
+    for (uint32_t i = 0; i < range.size; i++)
+        digits[i] = digit_of(source + i, n_skipped, 32 - low_bits) << low_bits | i;
+    network_sort(digits, range.size);
+    for (uint32_t i = 0; i < range.size; i++)
+        self->all[range.start + i] = source[digits[i] & ((1u << low_bits) - 1)];
+    digits[range.size] = ~digits[range.size - 1];
+    for (uint32_t start = 0, end = 1; end <= range.size; end++)
+        if ((digits[end] ^ digits[start]) >> low_bits) {
+            if (end - start > 1 && !sort_soon(self, (unsorted_range){range.start + start, end - start, range.depth}))
+                return false;
+            start = end;
+        }
+    return true;
+}
+
+static bool split_range(term_sorter *self, unsorted_range range)
+{
+    sorted_term *terms = self->all + range.start, *copy = make_room(&self->spare, range.size * sizeof *copy, 0);
+    if (!copy)
+        return false;
+    const uint64_t first[2] = {read_word(terms->key), read_word(terms->key + 4)};
+    uint64_t differing[2] = {0};
+    for (uint32_t i = 0; i < range.size; i++) {
+        differing[0] |= read_word(terms[i].key) ^ first[0], differing[1] |= read_word(terms[i].key + 4) ^ first[1];
+        copy[i] = terms[i];
+    }
+    if (!(differing[0] | differing[1])) { /* distinct terms tie only if all go on */
+        range.depth += MAX_SHORT_TERM;
+        for (uint32_t i = 0; i < range.size; i++)
+            terms[i] = read_term(self->terms, terms[i].number & ~LONG_TERM, range.depth);
+        return sort_soon(self, range);
+    }
+    const int n_alike = __builtin_clzll(__builtin_bswap64(differing[!differing[0]])) + 32 * !differing[0];
+    return range.size <= MAX_NETWORK_TERMS ? sort_by_digit(self, range, copy, n_alike) : deal_by_digit(self, range, copy, n_alike);
+}
+
+static void list_sorted_terms(const sjl_strings *terms, const sorted_term *sorted, int32_t *order, uint32_t *offsets, uint8_t *bytes)
+{
+    uint32_t end = 0;
+    for (int64_t first = 0; first < terms->n_strings; first += 32) {
+        /* For short terms these ask for the first term, which spares a branch. */
+#define NUMBER_IF_LONG(i) (sorted[i].number & ~LONG_TERM & -(sorted[i].number >> 31))
+        for (int64_t i = first; i < first + 32 && i + 64 < terms->n_strings; i++) {
+            __builtin_prefetch(terms->offsets + NUMBER_IF_LONG(i + 64));
+            __builtin_prefetch(terms->bytes + terms->offsets[NUMBER_IF_LONG(i + 32)]);
+        }
+        for (int64_t i = first; i < MIN(first + 32, terms->n_strings); i++) {
+            const uint32_t *span = terms->offsets + NUMBER_IF_LONG(i);
+            const bool is_long = sorted[i].number & LONG_TERM;
+            const uint8_t *text = is_long ? terms->bytes + span[0] : sorted[i].key;
+            const uint32_t length = is_long ? span[1] - span[0] : sorted[i].key[MAX_SHORT_TERM];
+            if (UNLIKELY(length > 32))
+                memcpy(bytes + end, text, length);
+            else
+                memcpy(bytes + end, text, 32);
+            offsets[i + 1] = end += length;
+            order[i] = (int32_t)(sorted[i].number & ~LONG_TERM);
+        }
+#undef NUMBER_IF_LONG
+    }
+    memset(bytes + end, 0, SJL_PADDING);
+}
+
+static int sort_terms(const sjl_strings *terms, int32_t *order, uint32_t *offsets, uint8_t *bytes)
+{
+    term_sorter self = {terms, allocate(terms->n_strings * sizeof(sorted_term))};
+    bool has_memory = self.all;
+    if (has_memory && terms->n_strings)
+        has_memory = deal_by_digit(&self, (unsorted_range){0, (uint32_t)terms->n_strings, 0}, NULL, 0);
+    while (has_memory && self.n_pending)
+        has_memory = split_range(&self, ((unsorted_range *)self.pending.data)[--self.n_pending]);
+    if (has_memory)
+        list_sorted_terms(terms, self.all, order, offsets, bytes);
+    release(self.all);
+    release(self.spare.data);
+    release(self.digits.data);
+    release(self.pending.data);
+    return has_memory ? SJL_OK : SJL_NO_MEMORY;
+}
