@@ -198,7 +198,7 @@ def test_workers_change_no_bit(many_texts, backend, n_jobs):
 
 @pytest.mark.parametrize("salt", [[0, 0], [1, 2**64 - 1], [0x9E3779B9, 12345]])
 def test_the_salt_changes_no_bit(many_texts, monkeypatch, salt):
-    # With no salt, all terms of one length up to 8 bytes have the same hash.
+    # With no salt, all terms of up to 4 bytes have the same hash.
     expected = SparseJLTfidfVectorizer(ngram_range=(1, 2)).fit(many_texts)
     monkeypatch.setattr(terms, "SALT", salt)
     found = SparseJLTfidfVectorizer(ngram_range=(1, 2)).fit(many_texts)

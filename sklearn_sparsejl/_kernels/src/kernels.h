@@ -243,7 +243,7 @@ typedef struct {
     int (*number_features)(sjl_term_table *, bool grow, const sjl_features *, sjl_csr_buffer *out);
     int (*number_documents)(sjl_term_table *, bool grow, const sjl_analyzer *, const sjl_document *,
                             int64_t n_documents, sjl_csr_buffer *out);
-    /* Readies a table for look-ups of the terms that it was given; n_more may be 0. */
+    /* Readies a table for look-ups of its terms, and for adding n_more. */
     int (*index_terms)(sjl_term_table *, int64_t n_more);
     /* The positions of distinct terms in the order of their bytes, and the terms in that
      * order, as padded arrays like theirs */

@@ -281,7 +281,7 @@ static int TYPED(hash_documents)(const sjl_hashing *hashing, const sjl_analyzer 
     int status = TYPED(open_hasher)(&hasher, hashing, false);
     status |= open_tokenizer(&tokens, analyzer, TYPED(add_tokens), &hasher);
     for (int64_t i = 0; i < n_documents && !status; i++) {
-        status = emit_features(&tokens, documents[i]);
+        status = emit_features(&tokens, documents + i, n_documents - i);
         if (!status)
             status = TYPED(finish_sample)(&hasher, out);
     }

@@ -81,7 +81,8 @@ INLINE bool sort_soon(term_sorter *self, unsorted_range range)
     return pending;
 }
 
-/* Both of these fill a range with `source`, ordered by one digit. NULL stands for all terms. */
+/* Both of these fill a range with `source`, in the order of one digit, and see to the terms
+ * that share one. Here NULL stands for all the terms, as they were given. */
 INLINE bool deal_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
 {
     const int n_bits = MIN(bit_length(range.size), MAX_DIGIT_BITS);

@@ -24,12 +24,15 @@ INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wante
     }
 }
 
-/* Gives the table's terms new slots, at most five eighths full with n_more terms. The first
- * terms, which tend to be the commonest, get the slots that are looked at first. */
+/* Slots are at most five eighths full. */
+INLINE int slot_bits_for(int64_t n_terms) { return MAX(bit_length(n_terms * 8 / 5), MIN_SLOT_BITS); }
+
+/* Gives the table's terms new slots, with room for n_more. The first terms, which tend to be
+ * the commonest, get the slots that are looked at first. */
 static int index_terms(sjl_term_table *table, int64_t n_more)
 {
     const sjl_strings terms = table->terms;
-    const int bits = MAX(bit_length((terms.n_strings + n_more) * 8 / 5), MIN_SLOT_BITS);
+    const int bits = slot_bits_for(terms.n_strings + n_more);
     free(table->slots);
     table->slots = allocate_for_random_access(sizeof *table->slots << bits);
     table->slot_bits = table->slots ? bits : 0;
@@ -40,16 +43,17 @@ static int index_terms(sjl_term_table *table, int64_t n_more)
         term_keys keys;
         make_keys(table, string_spans(&terms, first, MIN(TERMS_PER_BATCH, terms.n_strings - first)), &keys);
         for (int64_t i = 0; i < keys.n_keys; i++) {
-            sjl_term_slot new = key_at(&keys, i), *slot = find_term(table, new, keys.places[i], terms.bytes);
+            sjl_term_slot added = key_at(&keys, i), *slot = find_term(table, added, keys.places[i], terms.bytes);
             if (slot->key[2])
                 return SJL_REPEATED;
-            new.number = (int32_t)(first + i);
-            *slot = new;
+            added.number = (int32_t)(first + i);
+            *slot = added;
         }
     }
     return SJL_OK;
 }
 
+/* For an array that realloc may move. Capacities count bytes, padding included. */
 static bool make_term_room(void *array_address, size_t *capacity, size_t n_bytes)
 {
     if (n_bytes + SJL_PADDING <= *capacity)
@@ -60,11 +64,11 @@ static bool make_term_room(void *array_address, size_t *capacity, size_t n_bytes
     return true;
 }
 
-INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot new, const uint8_t *bytes)
+INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot added, const uint8_t *bytes)
 {
     sjl_strings *terms = &table->terms;
-    const bool is_long = new.key[2] & LONG_TERM;
-    const size_t length = is_long ? new.key[2] ^ LONG_TERM : (new.key[2] >> 24) - 1;
+    const bool is_long = added.key[2] & LONG_TERM;
+    const size_t length = is_long ? added.key[2] ^ LONG_TERM : (added.key[2] >> 24) - 1;
     const size_t start = terms->n_strings ? terms->offsets[terms->n_strings] : 0;
     if (terms->n_strings >= table->max_terms || start + length > SJL_MAX_TEXT_BYTES)
         return SJL_TOO_MANY;
@@ -75,17 +79,17 @@ INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot ne
     uint32_t *offsets = (uint32_t *)terms->offsets + terms->n_strings;
     if (is_long) {
         if (length > 32)
-            memcpy(text, bytes + new.key[1], length);
+            memcpy(text, bytes + added.key[1], length);
         else
-            memcpy(text, bytes + new.key[1], 32);
-        new.key[1] = (uint32_t)start;
+            memcpy(text, bytes + added.key[1], 32);
+        added.key[1] = (uint32_t)start;
     } else {
         UNROLL for (int k = 0; k < 3; k++)
-            memcpy(text + 4 * k, new.key + k, 4);
+            memcpy(text + 4 * k, added.key + k, 4);
     }
     offsets[0] = (uint32_t)start, offsets[1] = (uint32_t)(start + length);
-    new.number = (int32_t)terms->n_strings++;
-    *slot = new;
+    added.number = (int32_t)terms->n_strings++;
+    *slot = added;
     return SJL_OK;
 }
 
@@ -141,8 +145,8 @@ static void probe_once(const numbering *job, term_keys *restrict keys, const uin
 static int number_batch(const numbering *job, token_spans tokens)
 {
     sjl_term_table *table = job->table;
-    if (job->grow && (table->terms.n_strings + tokens.n_tokens) * 8 / 5 >= (1LL << table->slot_bits) - 1 &&
-        index_terms(table, tokens.n_tokens + 1))
+    if (job->grow && slot_bits_for(table->terms.n_strings + tokens.n_tokens) > table->slot_bits &&
+        index_terms(table, tokens.n_tokens))
         return SJL_NO_MEMORY;
     term_keys keys;
     make_keys(table, tokens, &keys);
@@ -206,7 +210,7 @@ static int number_documents(sjl_term_table *table, bool grow, const sjl_analyzer
     const int64_t n_lengths = MIN(analyzer->max_n - analyzer->min_n + 1, 8);
     sjl_buffer_reserve(out, n_documents, n_characters * n_lengths / (analyzer->kind == SJL_WORD ? 4 : 1)); /* a guess */
     for (int64_t i = 0; !status && i < n_documents; i++)
-        if (!(status = emit_features(&tokens, documents[i])))
+        if (!(status = emit_features(&tokens, documents + i, n_documents - i)))
             status = end_numbered_row(out);
     close_tokenizer(&tokens);
     return status;

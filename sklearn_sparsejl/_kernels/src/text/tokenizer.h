@@ -194,8 +194,12 @@ static int emit_if_plain(tokenizer *self, const sjl_document *document)
     return FOR_WIDTH(document->width, emit_characters, self, *document, text);
 }
 
-static int emit_features(tokenizer *self, sjl_document document)
+/* Documents lie apart in memory, so this also asks for the start of the next, if there is one. */
+static int emit_features(tokenizer *self, const sjl_document *documents, int64_t n_documents)
 {
+    sjl_document document = documents[0];
+    if (n_documents > 1)
+        prefetch(documents[1].characters, MIN(documents[1].length, 1024));
     if (document.width == SJL_UTF8 && (document.ascii || is_ascii(document.characters, document.length)))
         document.width = 1, document.ascii = true;
     self->has_surrogate = false;

@@ -64,8 +64,6 @@ static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms, co
                 compress_32(entries + n_entries, AT(u32v, entries + j), kept);
                 n_entries += __builtin_popcount(kept);
             }
-            for (int64_t j = 0; how->idf && j < n_entries; j++) /* to arrive during the sort */
-                __builtin_prefetch((const char *)how->idf + entries[j] * how->idf_item_size, 0, 2);
             next += n_terms;
             status = TYPED(add_to_row)(&row, entries, 0, 1, NULL, 1, n_entries);
         }
