@@ -115,9 +115,9 @@ class FastJLProjection(HashedProjection[Any]):
         return HadamardOperator(n_components, n_features, seed, n_intermediate)
 
     def _project(self, matrix: Matrix | Csc) -> Any:
+        check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
         if isinstance(matrix, Csc):
             matrix = Csr.of_csc(matrix.matrix)
-        check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
         return run_on(
             self._operator.apply,
             matrix,

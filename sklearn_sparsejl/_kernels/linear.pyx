@@ -118,11 +118,11 @@ def project_csr_to_csr(
 
 def project_csc(
     operator,
-    CsrRows columns not None,  # IN: X.T, with indices in range
+    CsrRows columns not None,  # IN: X.T
     uint64_t first_key,
     CsrBuffer out not None,  # IN/OUT
 ):
-    """Append X @ A.T to out."""
+    """Append X @ A.T to out, for at most 2**16 outputs."""
     cdef _c.sjl_operator op = as_operator(operator)
     cdef int status
     with nogil:
@@ -133,7 +133,7 @@ def project_csc(
 
 
 def transpose_csr(
-    CsrRows X not None,  # IN, with indices in range and fewer than 2**31 rows
+    CsrRows X not None,  # IN, with fewer than 2**31 rows
     floating[::1] data,  # OUT
     int32_t[::1] indices,  # OUT
     int64_t[::1] indptr,  # IN/OUT: zeros, with one to spare

@@ -34,8 +34,10 @@ class Csr(NamedTuple):
 
     @classmethod
     def of_csc(cls, X: Any) -> "Csr":
-        """Convert a sound SciPy CSC matrix."""
+        """Convert a SciPy CSC matrix with a sound indptr, or raise IndexError."""
         if X.shape[1] > np.iinfo(np.int32).max:
+            if np.any(X.indices[: X.nnz].astype(np.uint64) >= X.shape[0]):
+                raise IndexError("A sparse matrix has an index out of range.")
             return cls.of(X.tocsr())
         dtype, nnz = real_dtype(X.dtype), X.indptr[-1]
         data, indices = np.empty(nnz, dtype), np.empty(nnz, np.int32)
@@ -82,7 +84,7 @@ class Csr(NamedTuple):
 
 
 class Csc(NamedTuple):
-    """A sound SciPy CSC matrix, for an operator that may not need to convert it."""
+    """A SciPy CSC matrix with a sound indptr, which an operator may read as it lies."""
 
     matrix: Any
 

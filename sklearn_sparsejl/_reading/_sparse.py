@@ -22,7 +22,7 @@ def as_scipy(X: Any) -> Any:
 
 
 def check_sparse(X: Any, name: str, keep_csc: bool = False) -> Any:
-    """View or convert a SciPy matrix. The indices of CSR are left to the kernels."""
+    """View or convert a SciPy matrix. The indices of a view are left to kernels."""
     if len(X.shape) != 2 or 0 in X.shape or X.dtype.kind not in REAL_KINDS:
         raise ValueError(
             f"{name} must be a non-empty 2D matrix of real numbers; got a sparse "
@@ -31,10 +31,11 @@ def check_sparse(X: Any, name: str, keep_csc: bool = False) -> Any:
     if X.format == "csr":
         _check_pointers(X, name)
         return Csr.of(X)
+    if X.format == "csc" and keep_csc:
+        _check_pointers(X, name)
+        return Csc(X)
     check_sparse_structure(X, name)
-    if X.format == "csc":
-        return Csc(X) if keep_csc else Csr.of_csc(X)
-    return Csr.of(X.tocsr())
+    return Csr.of_csc(X) if X.format == "csc" else Csr.of(X.tocsr())
 
 
 def _corrupt(name: str, problem: str) -> ValueError:
@@ -103,3 +104,5 @@ def check_indices(X: Any, name: str = "X") -> None:
     """Refuse sparse indices that are out of range."""
     if isinstance(X, Csr):
         _check_range(X.indices[: X.nnz], X.shape[1], name)
+    elif isinstance(X, Csc):
+        check_sparse_structure(X.matrix, name)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matrices import assert_identical, on_every_path, random_csr
 
-from sklearn_sparsejl import SparseJLProjection
+from sklearn_sparsejl import FastJLProjection, SparseJLProjection
 from sklearn_sparsejl._kernels import linear
 
 
@@ -15,7 +15,7 @@ from sklearn_sparsejl._kernels import linear
         ((1, 30), 9, 5, 1),
         ((700, 9000), 60, 1000, 1),
         ((3000, 40), 20, 33, 2),
-        ((50, 10**5), 3000, 70_000, 2),
+        ((50, 10**5), 3000, 2**16, 2),
     ],
 )
 def test_columns_are_summed_in_their_order(shape, per_row, m, s, dtype, monkeypatch):
@@ -29,9 +29,33 @@ def test_columns_are_summed_in_their_order(shape, per_row, m, s, dtype, monkeypa
     assert_identical(found, projection.transform(X))
 
 
-def test_a_wide_output_is_not_scanned(monkeypatch):
+@pytest.mark.parametrize(("per_row", "m"), [(3, 2**14), (3000, 2**16 + 1)])
+def test_a_wide_output_is_not_scanned(per_row, m, monkeypatch):
     monkeypatch.setattr(linear, "project_csc", None)
-    X = random_csr(100, 2**20, 3)
+    X = random_csr(100, 2**20, per_row)
     X.sum_duplicates()
-    projection = SparseJLProjection(2**18, s=1, random_state=0).fit(X)
+    projection = SparseJLProjection(m, s=1, random_state=0).fit(X)
     assert_identical(projection.transform(X.tocsc()), projection.transform(X))
+
+
+@pytest.mark.parametrize("index_type", [np.int32, np.int64])
+@pytest.mark.parametrize("position", [0, 64, -1])
+@pytest.mark.parametrize("index", [-1, 50, 2**31 - 1])
+@pytest.mark.parametrize(
+    "projection",
+    [
+        SparseJLProjection(16, s=1),
+        SparseJLProjection(16, s=8),
+        SparseJLProjection(16, s=1, dense_output=True),
+        FastJLProjection(16),
+    ],
+    ids=["as it lies", "transposed", "dense", "FastJL"],
+)
+def test_a_row_out_of_range_is_refused(projection, index, position, index_type):
+    X = random_csr(50, 90, 10).tocsc()
+    projection.fit(X)
+    X.indices = X.indices.astype(index_type)
+    X.indices[position] = index
+    for method in (projection.transform, projection.fit_transform, projection.fit):
+        with pytest.raises(ValueError, match=f"index {index} is out of range 0 to 49"):
+            method(X)

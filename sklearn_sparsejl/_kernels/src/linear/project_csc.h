@@ -9,9 +9,9 @@
 #define DEALT_AT_ONCE 256
 #endif
 
-typedef struct __attribute__((packed, aligned(4))) {
+typedef struct __attribute__((packed)) {
     real term;
-    uint32_t place; /* among the sums of its group */
+    uint16_t place; /* among the sums of its group */
 } TYPED(dealt_term);
 
 /* Deals the terms of positions start to end - 1, given an entry of the column of each. */
@@ -27,10 +27,16 @@ INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32
         groups[i] = row >> group_bits;
         entries[i] = (row & ((1u << group_bits) - 1)) * stride + (entries[i] & ROW_MASK);
     }
-    for (int64_t i = 0; i < end - start; i++) {
-        TYPED(dealt_term) *target = next[groups[i]]++;
-        __builtin_prefetch(target + 12);
-        *target = (TYPED(dealt_term)){terms[i], entries[i]};
+    /* The input of the next run is asked for between the stores, so that neither idles. */
+    const char *coming_indices = (const char *)X->indices + (end << (2 + X->wide_indices));
+    for (int64_t first = 0; first < end - start; first += 8) {
+        prefetch(values + DEALT_AT_ONCE + first, 1);
+        prefetch(coming_indices + (first << (2 + X->wide_indices)), 1);
+        _Pragma("GCC unroll 8") for (int64_t i = first; i < MIN(first + 8, end - start); i++) {
+            TYPED(dealt_term) *target = next[groups[i]]++;
+            prefetch((char *)target + 2 * CACHE_LINE, 1);
+            *target = (TYPED(dealt_term)){terms[i], (uint16_t)entries[i]};
+        }
     }
 }
 
@@ -61,7 +67,7 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
     }
 }
 
-/* X holds the columns as its rows, with trusted indices. */
+/* X holds the columns as its rows. So that places fit, m is at most 2^16. */
 static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key, sjl_csr_buffer *out)
 {
     const uint32_t m = op->n_components, stride = ROUND_UP(m, LANES);
@@ -69,16 +75,16 @@ static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t
     const int64_t n_rows = X->last_column + 1, n_groups = (X->last_column >> group_bits) + 1;
     const int64_t nnz = X->indptr[X->n_rows], n_sums = (int64_t)stride << group_bits;
     TYPED(dealt_term) *dealt = allocate(nnz * op->s * sizeof *dealt), **next = allocate(n_groups * sizeof *next);
-    uint32_t *row_sizes = calloc(n_groups << group_bits, sizeof *row_sizes);
+    int64_t *row_sizes = calloc(n_groups << group_bits, sizeof *row_sizes);
     real *sums = allocate(n_sums * sizeof *sums);
     column_batch batch;
     int status = open_batch(&batch, op, BATCH_KEYS, BATCH_ENTRIES);
     if (!(dealt && next && row_sizes && sums))
         status = SJL_NO_MEMORY;
+    if (!status)
+        status = count_indices(X, row_sizes);
     if (!status) {
-        for (int64_t position = 0; position < nnz; position++)
-            row_sizes[csr_index(X, position)]++;
-        for (int64_t row = 0, start = 0; row < n_rows; start += (int64_t)row_sizes[row++] * op->s)
+        for (int64_t row = 0, start = 0; row < n_rows; start += row_sizes[row++] * op->s)
             if (!(row & ((1 << group_bits) - 1)))
                 next[row >> group_bits] = dealt + start;
         TYPED(deal_terms)(*X, &batch, first_key, group_bits, stride, next);
@@ -92,7 +98,7 @@ static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t
             sums[term->place] += term->term;
         }
         for (row.sums = sums; !FATAL(status) && i < MIN((group + 1) << group_bits, n_rows); row.sums += stride) {
-            row.n_entries = (int64_t)row_sizes[i++] * op->s;
+            row.n_entries = row_sizes[i++] * op->s;
             row.dense = row.n_entries;
             status |= TYPED(emit_row)(&row, out);
         }

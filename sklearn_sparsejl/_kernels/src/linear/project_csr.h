@@ -11,6 +11,24 @@ INLINE uint64_t csr_index(const sjl_csr *matrix, int64_t position)
                                 : ((const int32_t *)matrix->indices)[position];
 }
 
+/* Adds 1 to counts[index] for each index of X, unless one is out of range. */
+static int count_indices(const sjl_csr *matrix, int64_t *restrict counts)
+{
+    const sjl_csr X = *matrix;
+    const int size_bits = 2 + X.wide_indices;
+    for (int64_t start = 0, nnz = X.indptr[X.n_rows]; start < nnz; start += 64) {
+        const int64_t end = MIN(start + 64, nnz);
+        prefetch((const char *)X.indices + (start << size_bits) + 2048, 64 << size_bits);
+        _Pragma("GCC unroll 4") for (int64_t position = start; position < end; position++) {
+            const uint64_t index = csr_index(&X, position);
+            if (UNLIKELY(index > X.last_column))
+                return SJL_BAD_INDEX;
+            counts[index]++;
+        }
+    }
+    return SJL_OK;
+}
+
 /* Draws the columns that X's indices name, from position `start` on. */
 static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_key,
                         int64_t start, int64_t n_keys)

@@ -29,7 +29,7 @@ static void TYPED(deal_values)(const sjl_csr X, int64_t *restrict next, uint8_t 
     }
 }
 
-/* For trusted indices. On entry indptr is zeros, and has one element to spare. */
+/* On entry indptr is zeros, and has one element to spare. */
 static int TYPED(transpose_csr)(const sjl_csr *matrix, int64_t *restrict indptr,
                                 int32_t *restrict indices, void *output)
 {
@@ -40,9 +40,9 @@ static int TYPED(transpose_csr)(const sjl_csr *matrix, int64_t *restrict indptr,
     uint8_t *places = allocate(nnz);
     scratch copy = {0};
     int status = group_ends && places ? SJL_OK : SJL_NO_MEMORY;
+    if (!status)
+        status = count_indices(&X, next + 1);
     if (!status) {
-        for (int64_t position = 0; position < nnz; position++)
-            next[csr_index(&X, position) + 1]++;
         for (uint64_t column = 0; column < X.last_column; column++)
             next[column + 1] += next[column];
         for (int64_t group = 0; group < n_groups; group++)

@@ -304,3 +304,17 @@ INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
     volatile union { u32v whole; uint32_t at[LANES]; } spilled = {offsets};
     gather_listed_blocks(base, spilled.at, 1, blocks);
 }
+
+/* A bit for each of LANES values, of 32 or 64 bits, that is not the one repeated in `blank` */
+INLINE uint32_t differing_32(const void *values, u32v blank) { return nonzero_32(AT(u32v, values) ^ blank); }
+
+INLINE uint32_t differing_64(const void *values, u32v blank)
+{
+    const u32v *halves = values;
+#if VECTOR_BYTES == 64
+    return _mm512_kunpackb(_mm512_cmpneq_epi64_mask((__m512i)blank, (__m512i)halves[1]),
+                           _mm512_cmpneq_epi64_mask((__m512i)blank, (__m512i)halves[0]));
+#else
+    return nonzero_64(halves[0] ^ blank) | nonzero_64(halves[1] ^ blank) << WIDE_LANES;
+#endif
+}

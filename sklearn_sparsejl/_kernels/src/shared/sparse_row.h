@@ -138,9 +138,7 @@ static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, re
     u32v column_numbers = LANE_INDEX;
     int64_t n_touched = 0;
     _Pragma("GCC unroll 4") for (int64_t first = 0, width = row->width; first < width; first += LANES) {
-        uint32_t touched = 0;
-        UNROLL for (int part = 0; part < REAL_WORDS; part++)
-            touched |= TYPED(nonzero)(AT(u32v, sums + first + part * REAL_LANES) ^ REAL_SIGNS) << part * REAL_LANES;
+        const uint32_t touched = TYPED(differing)(sums + first, REAL_SIGNS);
         compress_32(columns + n_touched, column_numbers, touched);
         n_touched += __builtin_popcount(touched);
         column_numbers += LANES;
