@@ -36,15 +36,17 @@ def as_output(result: np.ndarray | Csr) -> Any:
         vars(matrix).update(vars(_empty_matrix(container, result.shape)))
     else:
         matrix = container((result.data, indices, indptr), shape=result.shape)
+        matrix.has_canonical_format = True
     # SciPy's choice of index type varies by release.
     matrix.data, matrix.indices, matrix.indptr = result.data, indices, indptr
-    matrix.has_canonical_format = True
     return matrix
 
 
 @lru_cache(maxsize=64)
 def _empty_matrix(container: type, shape: tuple[int, int]) -> Any:
-    return container(shape)
+    matrix = container(shape)
+    matrix.has_canonical_format = True
+    return matrix
 
 
 def name_outputs(estimator: Any, n_outputs: int) -> np.ndarray:

@@ -54,6 +54,8 @@ def check_flag(value: Any, name: str) -> bool:
 
 def check_float_type(value: Any) -> np.dtype:
     """Return a projection's `dtype` as NumPy's float32 or float64."""
+    if value is np.float32 or value is np.float64:
+        return np.dtype(value)
     with suppress(TypeError, ValueError):
         if (dtype := np.dtype(value)) in (np.float32, np.float64):
             return dtype

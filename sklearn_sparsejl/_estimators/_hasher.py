@@ -40,6 +40,9 @@ GET_PARAMETERS = attrgetter(
 SCALARS = frozenset({int, bool, str, type, type(None)})
 _checked: dict[tuple[Any, ...], FeatureHashing] = {}
 
+# With no column to warn of, a reader keeps no state, and so can serve every call.
+PLAIN_READER = RecordReader()
+
 LEARNED = (
     "feature_names_in_",
     "n_features_in_",
@@ -251,6 +254,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         )
 
     def _reader(self, hashing: FeatureHashing, schema: Schema | None) -> RecordReader:
+        if schema is self.categorical is hashing.interactions is None:
+            return PLAIN_READER
         return RecordReader(
             schema, _check_categorical(self.categorical), hashing.interactions
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels import linear
 from .._kernels.buffer import CsrBuffer
-from .._row_chunks import Workers, find_workers, split_by_cost
+from .._row_chunks import ALONE, Workers, find_workers, split_by_cost
 from ._matrices import Csc, Csr, real_dtype
 from ._stacking import stack_dense, stack_sparse
 
@@ -20,6 +20,7 @@ CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
 # Projecting CSC as it lies scans every output, and stores every entry of the product.
 MAX_CSC_S = 2
+MAX_CSC_COMPONENTS = 1 << 16
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
 
@@ -56,6 +57,7 @@ def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
     n_entries, m = X.matrix.nnz * operator.s, operator.n_components
     return (
         operator.s <= MAX_CSC_S
+        and m <= MAX_CSC_COMPONENTS
         and (operator.s == 1 or operator.construction == "block")
         and X.shape[0] * m <= min(MAX_CSC_SUMS_PER_ENTRY * n_entries, MAX_CSC_SUMS)
         and n_entries
@@ -99,7 +101,7 @@ def sketch_csr(
         map(weights.rows, rows.split(CHUNK_WORK)),
         stacked,
         # Every chunk reads all of X, which is too much to send to other processes.
-        workers if workers.share_memory else Workers(),
+        workers if workers.share_memory else ALONE,
     )
     return Csr.of_buffer(stacked, n_columns), finite
 
@@ -112,7 +114,7 @@ class _RowWork:
         self.total = int(indptr[-1]) * per_value + (len(indptr) - 1) * per_row
 
     def find_workers(self, n_jobs: int | None) -> Workers:
-        return find_workers(n_jobs) if self.total > PARALLEL_WORK else Workers()
+        return find_workers(n_jobs) if self.total > PARALLEL_WORK else ALONE
 
     def split(self, work_per_chunk: int) -> list[slice]:
         if self.total <= work_per_chunk:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._kernels import linear
-from .._row_chunks import Workers, find_workers, split_evenly, stop_if_abandoned
+from .._row_chunks import ALONE, find_workers, split_evenly, stop_if_abandoned
 from ._matrices import (
     RowBlocks,
     as_kernel_ready,
@@ -63,7 +63,10 @@ def project_dense(
     (n_rows, n_columns), m = X.shape, operator.n_components
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK
-    workers = find_workers(n_jobs) if parallel else Workers()
+    if not parallel and X.flags.c_contiguous and _is_tileable(X):  # nothing to plan
+        out = np.empty((n_rows, m), dtype)
+        return out, linear.project_dense(operator, X, first_key, out)
+    workers = find_workers(n_jobs) if parallel else ALONE
     down, across = (abs(stride) or np.inf for stride in X.strides)  # 0 if broadcast
     column_major = n_rows > 1 and down < across
     # With few additions per value, sums of long runs beat tiles.

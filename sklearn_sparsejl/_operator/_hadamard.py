@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._kernels import linear
-from .._row_chunks import Workers, find_workers, split_evenly
+from .._row_chunks import ALONE, find_workers, split_evenly
 from ._dense_products import PARALLEL_WORK
 from ._matrices import (
     Csr,
@@ -96,7 +96,7 @@ class HadamardOperator(NamedTuple):
         n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
         work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
         parallel = n_rows * work_per_row > PARALLEL_WORK
-        workers = find_workers(n_jobs) if parallel else Workers()
+        workers = find_workers(n_jobs) if parallel else ALONE
         step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
         if workers.n_jobs > 1:
             step = min(step, n_rows // (4 * workers.n_jobs))

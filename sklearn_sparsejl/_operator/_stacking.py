@@ -76,8 +76,11 @@ def stack_batches(
 ) -> Csr:
     """Stack the rows that ``append(batch, buffer)`` adds, `n_rows` of them if known."""
     stacked = CsrBuffer(dtype)
-    workers = Workers() if n_rows == 1 else find_workers(n_jobs)
-    stack_sparse(append, batches, stacked, workers, n_rows=n_rows)
+    if n_rows == 1:  # as in serving, where every microsecond shows
+        for batch in batches:
+            append(batch, stacked)
+    else:
+        stack_sparse(append, batches, stacked, find_workers(n_jobs), n_rows=n_rows)
     return Csr.of_buffer(stacked, n_columns)
 
 

@@ -1,10 +1,11 @@
 """Runs work on chunks of rows, in order. The one layer that calls joblib."""
 
-from ._mapping import Workers, find_workers, map_chunks
+from ._mapping import ALONE, Workers, find_workers, map_chunks
 from ._splitting import split_by_cost, split_evenly
 from ._threads import stop_if_abandoned
 
 __all__ = [
+    "ALONE",
     "Workers",
     "find_workers",
     "map_chunks",

@@ -34,12 +34,15 @@ class Workers(NamedTuple):
         return self.backend is None
 
 
+ALONE = Workers()
+
+
 def find_workers(n_jobs: int | None) -> Workers:
     """Resolve `n_jobs` under the current ``joblib.parallel_config``."""
     if n_jobs is None:
         n_jobs = get_active_backend()[1]
     if n_jobs is None or n_jobs == 1:
-        return Workers()
+        return ALONE
     backend, _ = get_active_backend(prefer="threads")
     if _is_local(backend) and multiprocessing.current_process().daemon:
         backend = ThreadingBackend(nesting_level=0)  # a daemon may have no children
