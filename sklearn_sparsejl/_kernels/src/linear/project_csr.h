@@ -55,6 +55,7 @@ static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t
     const real scale = TYPED(entry_size)(op);
     int64_t position = X->indptr[0], batch_start = position, batch_end = position;
     TYPED(sparse_row) row = TYPED(open_row)(m, true, false);
+    row.in_blocks = op->construction == SJL_BLOCK;
     column_batch batch;
     int status = open_batch(&batch, op, MIN(nnz_end - position, BATCH_KEYS), BATCH_ENTRIES);
 

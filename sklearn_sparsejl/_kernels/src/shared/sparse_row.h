@@ -9,6 +9,7 @@ typedef struct {
     uint32_t width;
     bool weighted;   /* otherwise every entry is +1 or -1 */
     bool keep_zeros; /* stores entries that cancel, as scikit-learn's hashing does */
+    bool in_blocks;  /* may be set if no two slots share an output */
     int64_t dense_from, n_entries;
     bool dense;
     /* Untouched sums are -0.0, which no cancellation gives. */
@@ -72,11 +73,12 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     if (!terms)
         return SJL_NO_MEMORY;
     terms += n_before;
-    if (s == 1) {
-        for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
-            AT(u32v, listed + i) = AT(u32v, entries + i);
-            AT(realv, terms + i) = (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
-        }
+    if (s == 1 || (row->in_blocks && n_keys >= 4)) { /* a slot at a time keeps each output's order */
+        for (uint32_t slot = 0; slot < s; slot++, entries += stride, listed += n_keys, terms += n_keys)
+            for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
+                AT(u32v, listed + i) = AT(u32v, entries + i);
+                AT(realv, terms + i) = (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
+            }
         return SJL_OK;
     }
     for (int64_t i = 0; i < n_keys; i++, listed += s, terms += s) {
@@ -220,15 +222,29 @@ INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *key
     const uint64_t position_mask = (1ULL << position_bits) - 1;
     const int64_t n_entries = row->n_entries;
     int64_t last = -1, last_column = -1;
-    for (int64_t i = 0; i < n_entries; i++) {
-        uint64_t key = wide ? ((const uint64_t *)keys)[i] : ((const uint32_t *)keys)[i];
-        int64_t column = key >> position_bits;
-        real term = terms[key & position_mask];
-        if (UNLIKELY(column == last_column))
-            term += values[last--];
-        last++;
-        columns[last] = (int32_t)(last_column = column);
-        values[last] = term;
+    for (int64_t first = 0; first < n_entries; first += LANES) {
+        const uint32_t *narrow = (const uint32_t *)keys + first;
+        /* Where outputs are many, a whole vector of keys seldom has one twice. */
+        if (!wide && first + LANES < n_entries && narrow[0] >> position_bits != last_column &&
+            nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> position_bits) == (1u << LANES) - 1) {
+            AT(u32v, columns + last + 1) = AT(u32v, narrow) >> position_bits;
+            __builtin_prefetch(columns + last + 128);
+            prefetch(values + last + 128, LANES * sizeof *values);
+            UNROLL for (int lane = 0; lane < LANES; lane++)
+                values[last + 1 + lane] = terms[narrow[lane] & position_mask];
+            last += LANES;
+            continue;
+        }
+        for (int64_t i = first; i < MIN(first + LANES, n_entries); i++) {
+            uint64_t key = wide ? ((const uint64_t *)keys)[i] : ((const uint32_t *)keys)[i];
+            int64_t column = key >> position_bits;
+            real term = terms[key & position_mask];
+            if (UNLIKELY(column == last_column))
+                term += values[last--];
+            last++;
+            columns[last] = (int32_t)(last_column = column);
+            values[last] = term;
+        }
     }
     return TYPED(drop_zeros)(row, columns, values, last + 1);
 }

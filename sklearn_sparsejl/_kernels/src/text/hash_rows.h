@@ -22,6 +22,7 @@ static int TYPED(open_hasher)(TYPED(hasher) *self, const sjl_hashing *hashing, b
         .entry_size = TYPED(entry_size)(&hashing->op),
         .row = TYPED(open_row)(hashing->op.n_components, weighted, true),
     };
+    self->row.in_blocks = hashing->op.construction == SJL_BLOCK;
     return open_batch(&self->batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
 }
 
