@@ -13,11 +13,13 @@ import numpy as np
 from sklearn import get_config
 from sklearn.base import TransformerMixin
 
+from ._signatures import TypedParametersMixin
+
 if TYPE_CHECKING:
     from typing_extensions import Self
 
 
-class FramesMixin:
+class FramesMixin(TypedParametersMixin):
     """It must come before ``TransformerMixin`` among the bases."""
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -28,17 +30,6 @@ class FramesMixin:
         for name in ("transform", "fit_transform"):
             if is_wrapped and name in vars(cls):
                 setattr(cls, name, _frame_dense_output(getattr(cls, name)))
-
-    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
-
-        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
-
-        # A call that changes the type of the output gives Any, as Self would be false.
-        @overload
-        def set_params(self, *, dense_output: bool, **params: Any) -> Any: ...
-        @overload
-        def set_params(self, **params: Any) -> Self: ...
-        def set_params(self, **params: Any) -> Any: ...
 
     @overload
     def set_output(self, *, transform: Literal["default"] | None = None) -> "Self": ...

@@ -40,6 +40,7 @@ from .._reading import (
 from .._types import Auto, DenseInput, FloatArray, Generic, Names, Result, SparseInput
 from ._inheritance import listed_attributes, overrides, with_defaults
 from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
+from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -50,7 +51,7 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-class HashedProjection(BaseRandomProjection, Generic[Result]):
+class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):
     """A projection whose fitted state is an operator: a few numbers, not a matrix."""
 
     _operator_type: ClassVar[Any]
@@ -72,15 +73,6 @@ class HashedProjection(BaseRandomProjection, Generic[Result]):
     format_version_: int
 
     if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
-
-        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
-
-        # A call that changes the type of the output gives Any, as Self would be false.
-        @overload
-        def set_params(self, *, dense_output: bool, **params: Any) -> Any: ...
-        @overload
-        def set_params(self, **params: Any) -> Self: ...
-        def set_params(self, **params: Any) -> Any: ...
 
         @overload
         def set_output(

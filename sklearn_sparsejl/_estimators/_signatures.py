@@ -5,7 +5,7 @@ keywords from the dictionaries here, which tests/test_types.py holds to the real
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from .._types import (
     Accents,
@@ -19,6 +19,24 @@ from .._types import (
     Norm,
     TextInput,
 )
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+
+class TypedParametersMixin:
+    """Empty at run time. It must come before scikit-learn's class among the bases."""
+
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+
+        # A call that changes the type of the output gives Any, as Self would be false.
+        @overload
+        def set_params(self, *, dense_output: bool, **params: Any) -> Any: ...
+        @overload
+        def set_params(self, **params: Any) -> Self: ...
+        def set_params(self, **params: Any) -> Any: ...
 
 
 class ProjectionOptions(TypedDict, total=False):

@@ -111,7 +111,7 @@ cdef class TermTable:
         return indptr, numbers
 
     def sort(self):
-        """The terms that it met, in the order of their bytes, and the number of each."""
+        """The terms that it met, in the order of their bytes, and their numbers."""
         cdef const _c.sjl_strings *met = &self.table.terms
         cdef int status
         free(self.table.slots)  # to make room; more terms would bring them back

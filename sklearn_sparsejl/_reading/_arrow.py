@@ -45,6 +45,7 @@ TEXT = ("u", "U", "vu")
 BINARY = ("z", "Z", "vz")
 VECTORS = ("+l", "+L", "+w")
 LISTS = (*VECTORS, "+m")
+WIDE_OFFSETS = ("U", "Z", "+L")
 NANOSECONDS = {"D": 86_400 * 10**9, "s": 10**9, "m": 10**6, "u": 10**3, "n": 1}
 TIMES = re.compile("t[dtsD][Dsmun]")
 READABLE = {*NUMBERS, *TEXT, *BINARY, *LISTS, "+s", "n", "d", "w", "tin"}
@@ -187,7 +188,7 @@ class ArrowColumn(Column):
         return times
 
     def _offsets(self, rows: slice) -> np.ndarray:
-        dtype = np.int64 if self.layout[-1] in "UZL" else np.int32
+        dtype = np.int64 if self.layout in WIDE_OFFSETS else np.int32
         return self._buffer(1, dtype, slice(rows.start, rows.stop + 1)).astype(
             np.int64, copy=False
         )
@@ -230,7 +231,7 @@ class ArrowColumn(Column):
         elif valid is None:
             strings = copy_run(
                 self.data,
-                self.layout in "UZ",
+                self.layout in WIDE_OFFSETS,
                 self.offset + rows.start,
                 self.offset + rows.stop,
             )
