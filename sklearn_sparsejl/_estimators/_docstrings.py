@@ -64,7 +64,7 @@ random_state : int, RandomState, Generator or None, default=None
     every release. Otherwise a seed is drawn during `fit`.
 dtype : {{numpy.float32, numpy.float64}} or None, default=None
     The type to compute and return in. None is float32 for float32 input, and float64
-    for all else. The input is converted as it is read, and never copied whole.""",
+    for all else. Dense and CSR input is converted as it is read, not copied whole.""",
     "s_": """\
 s_ : int
     Nonzeros per column.""",

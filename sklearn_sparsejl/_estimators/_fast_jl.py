@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._operator import Csc, Csr, HadamardOperator, Matrix
+from .._operator import Csc, HadamardOperator, Matrix
 from .._parameters import MAX_S, check_integer
 from .._reading import check_indices, run_on
 from .._types import Auto, FloatArray
@@ -116,14 +116,8 @@ class FastJLProjection(HashedProjection[Any]):
 
     def _project(self, matrix: Matrix | Csc) -> Any:
         check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
-        if isinstance(matrix, Csc):
-            matrix = Csr.of_csc(matrix.matrix)
-        return run_on(
-            self._operator.apply,
-            matrix,
-            dtype=self._dtype_for(matrix.dtype),
-            n_jobs=self.n_jobs,
-        )
+        dtype = self._dtype_for(matrix.dtype)
+        return run_on(self._operator.apply, matrix, dtype=dtype, n_jobs=self.n_jobs)
 
     def _count_entries(self) -> int:
         return self.n_components_ * self.n_features_in_

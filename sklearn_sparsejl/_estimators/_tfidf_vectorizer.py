@@ -79,6 +79,10 @@ class SparseJLTfidfVectorizer(
     that matrix is multiplied by a sparse JL matrix in the same pass. A term's column
     then depends on its text alone, so :meth:`partial_fit` never changes the width.
 
+    As in scikit-learn, `transform` follows a later change of a text parameter or of
+    `binary`, but the pruning, `norm`, `use_idf`, `smooth_idf` and `sublinear_tf` are
+    those of the last fit. `n_components` and `s` can be changed with no new fit.
+
     Parameters
     ----------
     $text_parameters

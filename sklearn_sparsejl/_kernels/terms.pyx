@@ -114,6 +114,8 @@ cdef class TermTable:
         """The terms that it met, in the order of their bytes, and their numbers."""
         cdef const _c.sjl_strings *met = &self.table.terms
         cdef int status
+        if self.given is not None:
+            raise ValueError("A table of given terms has met none, and may be shared.")
         free(self.table.slots)  # to make room; more terms would bring them back
         self.table.slots, self.table.slot_bits = NULL, 0
         order = np.empty(met.n_strings, np.int32)

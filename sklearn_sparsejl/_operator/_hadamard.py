@@ -9,6 +9,7 @@ from .._kernels import linear
 from .._row_chunks import ALONE, find_workers, split_evenly
 from ._dense_products import PARALLEL_WORK
 from ._matrices import (
+    Csc,
     Csr,
     Matrix,
     NotFiniteError,
@@ -80,7 +81,7 @@ class HadamardOperator(NamedTuple):
 
     def apply(
         self,
-        X: Matrix,
+        X: Matrix | Csc,
         *,
         dtype: np.dtype | None = None,
         check_finite: bool = True,
@@ -93,6 +94,8 @@ class HadamardOperator(NamedTuple):
                 self.apply, dtype=dtype, check_finite=check_finite, n_jobs=1
             )
             return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
+        if isinstance(X, Csc):
+            X = Csr.of_csc(X.matrix, dtype)
         n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
         work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
         parallel = n_rows * work_per_row > PARALLEL_WORK
@@ -123,7 +126,7 @@ def _fill(
     out: np.ndarray,
 ) -> bool:
     if isinstance(X, Csr):
-        X = X.to_scipy().toarray()
+        X = X._replace(data=X.data.astype(out.dtype, copy=False)).to_scipy().toarray()
     rows = as_kernel_ready(X, out.dtype)
     if not operator.n_intermediate:
         return linear.sample_hadamard(operator.size, sign_bits, samples, rows, out)

@@ -33,13 +33,13 @@ class Csr(NamedTuple):
         return cls(X.data, X.indices, X.indptr, X.shape)
 
     @classmethod
-    def of_csc(cls, X: Any) -> "Csr":
+    def of_csc(cls, X: Any, dtype: np.dtype | None = None) -> "Csr":
         """Convert a SciPy CSC matrix with a sound indptr, or raise IndexError."""
         if X.shape[1] > np.iinfo(np.int32).max:
             if np.any(X.indices[: X.nnz].astype(np.uint64) >= X.shape[0]):
                 raise IndexError("A sparse matrix has an index out of range.")
             return cls.of(X.tocsr())
-        dtype, nnz = real_dtype(X.dtype), X.indptr[-1]
+        dtype, nnz = real_dtype(X.dtype) if dtype is None else dtype, X.indptr[-1]
         data, indices = np.empty(nnz, dtype), np.empty(nnz, np.int32)
         indptr = np.zeros(X.shape[0] + 2, np.int64)
         columns = cls(X.data, X.indices, X.indptr, X.shape[::-1])

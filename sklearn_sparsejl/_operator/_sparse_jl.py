@@ -70,7 +70,7 @@ class Operator(NamedTuple):
             )
             return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
         if isinstance(X, Csc) and (dense_output or not suits_columns(self, X, n_jobs)):
-            X = Csr.of_csc(X.matrix)
+            X = Csr.of_csc(X.matrix, dtype)
         projected: Any
         if isinstance(X, Csc):
             projected, finite = project_csc(self, X, first_key, dtype)

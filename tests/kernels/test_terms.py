@@ -84,3 +84,10 @@ def test_a_repeated_term_is_refused(term):
 def test_a_table_that_met_nothing_sorts_nothing():
     in_order, order = terms.TermTable().sort()
     assert in_order.to_bytes() == order.tolist() == []
+
+
+def test_a_shared_table_keeps_its_slots():
+    table = terms.TermTable(pack_strings([b"b", b"a"]))
+    with pytest.raises(ValueError, match="given terms"):
+        table.sort()
+    assert number(table, [b"a"]).tolist() == [1]

@@ -120,6 +120,15 @@ def test_dtype_is_the_type_computed_and_returned(cls, dtype, form):
 
 
 @pytest.mark.parametrize("cls", PROJECTIONS)
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csc_matrix])
+def test_huge_integers_are_rounded_once_in_every_layout(cls, form):
+    X = np.zeros((1, 70), np.int64)
+    X[0, 0] = 2**60 + 2**36 + 1  # float64 would drop the 1, and leave a tie
+    projection = cls(16, random_state=0, dtype=np.float32).fit(X)
+    assert_identical(dense(projection.transform(form(X))), projection.transform(X))
+
+
+@pytest.mark.parametrize("cls", PROJECTIONS)
 def test_converted_input_is_never_copied_whole(cls):
     X = np.ones((10_000, 2000), np.uint8)
     tracemalloc.start()
