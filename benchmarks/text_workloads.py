@@ -164,7 +164,7 @@ def whole_job() -> Iterator[Contest]:
         if module := optional(name):
             peers[name] = partial(with_peer, name, job, module)
     ours = partial(with_svm, "ours", SparseJLTfidfVectorizer)
-    yield Contest("Raw text to predictions", ours, peers, note=describe, seconds=8)
+    yield Contest("Raw text to predictions", ours, peers, note=describe, seconds=30)
 
 
 def as_words(text: str) -> list[str]:

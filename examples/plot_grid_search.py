@@ -34,6 +34,7 @@ import numpy as np
 from corpora import add_corpus_options, corpus_from_options
 from matplotlib.backend_bases import FigureCanvasBase
 from neighbours import N_NEIGHBOURS, neighbour_recall
+from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -215,7 +216,7 @@ for candidate, cv_accuracy in candidates:
     print(
         f"{row.name:14}{row.m or 'none':>7}{row.cv_accuracy:8.1%}{row.accuracy:10.1%}"
         f"{row.full_recall:8.1%}{row.short_recall:8.1%}"
-        f"{row.seconds:8.2f} s{row.megabytes:8.2f} MB",
+        f"{row.seconds:8.2f} s{row.megabytes:8.3f} MB",
         flush=True,
     )
 
@@ -225,11 +226,11 @@ print(
     f"among their first {N_OPENING_WORDS} words.\nTime is CPU time from raw text to "
     "held-out predictions. The model is the pickled pipeline."
 )
-accuracy = search.best_estimator_.score(test_text, y_test)
+n_right = round(search.best_estimator_.score(test_text, y_test) * len(y_test))
+low, high = binomtest(n_right, len(y_test)).proportion_ci()
 print(
-    f"The search chose {title(search.best_estimator_)}: {accuracy:.1%} held out "
-    f"(standard error {100 * np.sqrt(accuracy * (1 - accuracy) / len(y_test)):.1f} "
-    "points)."
+    f"The search chose {title(search.best_estimator_)}: {n_right / len(y_test):.1%} "
+    f"held out (95% interval: {low:.1%} to {high:.1%})."
 )
 ours = [row for row in results if row.m and row.name != "scikit-learn"]
 for field, noun in [
@@ -260,7 +261,8 @@ panels = {
     "From raw text to predictions (CPU s)": lambda row: row.seconds,
     "Pickled pipeline (MB)": lambda row: row.megabytes,
 }
-styles = {f"SparseJL s={s}": f"C{i}o-" for i, s in enumerate(SPARSITIES)}
+# Markers are hollow and differ, since the size of a model does not depend on s.
+styles = {f"SparseJL s={s}": f"C{i}{'os^'[i % 3]}-" for i, s in enumerate(SPARSITIES)}
 styles |= {"SparseJL": "ko", "scikit-learn": "C3x--"}
 positions = {m: i for i, m in enumerate([*SIZES, None])}
 
@@ -269,7 +271,7 @@ for ax, (heading, value) in zip(axes.flat, panels.items(), strict=True):
     for name, style in styles.items():
         points = [(positions[row.m], value(row)) for row in results if row.name == name]
         label = "SparseJL, no projection" if name == "SparseJL" else name
-        ax.plot(*np.transpose(points), style, label=label)
+        ax.plot(*np.transpose(points), style, label=label, ms=9, fillstyle="none")
     ax.set_title(heading)
     ax.set_xticks(range(len(positions)), [str(m or "no projection") for m in positions])
 for ax in axes[1]:
