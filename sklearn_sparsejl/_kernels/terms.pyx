@@ -33,6 +33,8 @@ cdef extern from "text/term_lists.h" nogil:
 
 
 MAX_TERMS = 2**28
+# Given terms do not come commonest first, so spare slots save them many collisions.
+cdef int64_t MAX_SPARE_TERMS = 2**19
 SALT = np.frombuffer(os.urandom(16), np.uint64).tolist()
 
 
@@ -64,8 +66,9 @@ cdef class TermTable:
         if len(given) > MAX_TERMS:
             raise too_many_terms()
         self.table.terms = given.view
+        cdef int64_t n_spare = min(len(given), MAX_SPARE_TERMS)
         with nogil:
-            status = active().index_terms(&self.table, 0)
+            status = active().index_terms(&self.table, n_spare)
         if status & _c.SJL_REPEATED:
             raise ValueError("a term stands twice in the vocabulary")
         is_finite(status)

@@ -72,13 +72,12 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
         const u32v starts = load_offsets(tokens.starts, i, tokens.n_tokens);
         const u32v lengths = load_offsets(tokens.ends, i, tokens.n_tokens) - starts;
         const u32v is_long = (u32v)((i32v)(MAX_SHORT_TERM - lengths) >> 31);
-        u32v words[4], n_left = minimum(lengths, broadcast(MAX_SHORT_TERM));
+        u32v words[4], n_kept = lengths & ~is_long;
+        n_kept |= n_kept << 8, n_kept |= n_kept << 16; /* in each byte */
         gather_blocks(tokens.bytes, starts, words);
         UNROLL for (int k = 0; k < 3; k++) {
-            const u32v n_bytes = minimum(n_left, broadcast(4));
-            words[k] = first_bytes(words[k], n_bytes) | ((lengths + 1) << 24 & -(uint32_t)(k == 2));
-            AT(u32v, keys->words[k] + i) = words[k];
-            n_left -= n_bytes;
+            words[k] &= (u32v)((u8v)broadcast(0x03020100 + k * 0x04040404) < (u8v)n_kept);
+            AT(u32v, keys->words[k] + i) = words[k] |= (lengths + 1) << 24 & -(uint32_t)(k == 2);
         }
         AT(u32v, keys->places + i) = hash_short_terms(salt, words) >> shift & ~is_long;
         compress_32(long_tokens + n_long, LANE_INDEX + (uint32_t)i, nonzero_32(is_long));

@@ -24,6 +24,15 @@ INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wante
     }
 }
 
+/* Asks for the text of the term in a slot. If it has none, any text will do. */
+INLINE void prefetch_long_term(const sjl_term_table *table, uint32_t place)
+{
+    const uint32_t *key = table->slots[place].key;
+    const uintptr_t text = (uintptr_t)table->terms.bytes + (key[1] & -(key[2] >> 31));
+    __builtin_prefetch((const void *)text);
+    __builtin_prefetch((const void *)(text + 15));
+}
+
 /* Slots are at most five eighths full. */
 INLINE int slot_bits_for(int64_t n_terms) { return MAX(bit_length(n_terms * 8 / 5), MIN_SLOT_BITS); }
 
@@ -123,11 +132,8 @@ static void probe_once(const numbering *job, term_keys *restrict keys, const uin
         const uint32_t left = present & ~found & ~(alike & is_long) & (nonzero_32(slots[2]) | kept_if_free);
         n_left = append_keys(keys, n_left, words, (places + minimum(slots[2], broadcast(1))) & mask, left);
     }
-    for (int64_t i = 0; i < n_likely; i++) {
-        const uint8_t *term = table->terms.bytes + table->slots[likely.places[i]].key[1];
-        __builtin_prefetch(term);
-        __builtin_prefetch(term + 15);
-    }
+    for (int64_t i = 0; i < n_likely; i++)
+        prefetch_long_term(table, likely.places[i]);
     for (int64_t i = 0; i < n_likely; i++) {
         const sjl_term_slot *slot = table->slots + likely.places[i];
         if (is_same_long_term(table->terms.bytes + slot->key[1], bytes + likely.words[1][i], slot->key[2] ^ LONG_TERM)) {
@@ -150,11 +156,13 @@ static int number_batch(const numbering *job, token_spans tokens)
         return SJL_NO_MEMORY;
     term_keys keys;
     make_keys(table, tokens, &keys);
-    /* Vectors pay for as long as they are full, and settle a good part of their keys. */
-    for (int64_t n_before = INT32_MAX; keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
+    /* Wide vectors pay for as long as they are full, and settle a good part of their keys. */
+    for (int64_t n_before = INT32_MAX; LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
         n_before = keys.n_keys;
         probe_once(job, &keys, tokens.bytes);
     }
+    for (int64_t i = 0; LANES < 8 && i < keys.n_keys; i++)
+        prefetch_long_term(table, keys.places[i]);
     for (int64_t i = 0; i < keys.n_keys; i++) {
         const sjl_term_slot key = key_at(&keys, i);
         sjl_term_slot *slot = find_term(table, key, keys.places[i], tokens.bytes);
