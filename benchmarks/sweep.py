@@ -139,7 +139,8 @@ def measure(tasks: list[Task] | None) -> list[float]:
         return [np.nan] * len(PATHS)
 
     def on_path(path: str) -> Any:
-        dispatch.select_path(path)
+        if dispatch.active_path() != path:  # switching takes longer than a small call
+            dispatch.select_path(path)
         return tasks[0]()
 
     ours = {path: partial(on_path, path) for path in PATHS}
