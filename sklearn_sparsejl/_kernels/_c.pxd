@@ -5,8 +5,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 cdef extern from "kernels.h" nogil:
     enum:
         SJL_NOT_FINITE, SJL_NO_MEMORY, SJL_BAD_INDEX, SJL_SURROGATE, SJL_TOO_LONG
-        SJL_TOO_MANY
-        SJL_REPEATED, SJL_CALLER_FAILED
+        SJL_TOO_MANY, SJL_REPEATED
+        SJL_CALLER_FAILED
         SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT
         SJL_SIGN_PER_ENTRY, SJL_SIGN_PER_COLUMN, SJL_SIGN_POSITIVE
         SJL_WORD, SJL_CHAR, SJL_CHAR_WB
