@@ -78,11 +78,5 @@ cdef int refuse_length() except -1
 cdef Strings new_strings(int64_t n_strings, int64_t n_bytes)
 
 
-cdef inline void copy_padded(
-    uint8_t *out, const uint8_t *source, size_t n_bytes
-) noexcept nogil:
-    """For arrays that both have padding. A fixed size needs no branch to mispredict."""
-    if n_bytes > 32:
-        memcpy(out, source, n_bytes)
-    else:
-        memcpy(out, source, 32)
+cdef extern from "kernels.h" nogil:
+    void copy_padded "sjl_copy_padded"(uint8_t *, const uint8_t *, size_t)

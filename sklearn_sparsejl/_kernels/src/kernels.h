@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* Kernels return a union of these. After any but SJL_NOT_FINITE the output is void. */
 enum {
@@ -31,6 +32,15 @@ enum { SJL_NO_NORM, SJL_L1, SJL_L2 };
 /* Tokens are addressed by signed 32-bit offsets. */
 #define SJL_MAX_TEXT_BYTES (INT32_MAX - 4 * SJL_PADDING)
 #define SJL_MAX_CROSSES (1 << 20)
+
+/* For buffers that both have padding. A fixed size needs no branch to mispredict. */
+static inline void sjl_copy_padded(uint8_t *out, const uint8_t *source, size_t n_bytes)
+{
+    if (__builtin_expect(n_bytes > 32, 0))
+        memcpy(out, source, n_bytes);
+    else
+        memcpy(out, source, 32);
+}
 
 typedef struct {
     uint64_t seed;

@@ -169,10 +169,7 @@ static void list_sorted_terms(const sjl_strings *terms, const sorted_term *sorte
             const bool is_long = sorted[i].number & LONG_TERM;
             const uint8_t *text = is_long ? terms->bytes + span[0] : sorted[i].key;
             const uint32_t length = is_long ? span[1] - span[0] : sorted[i].key[MAX_SHORT_TERM];
-            if (UNLIKELY(length > 32))
-                memcpy(bytes + end, text, length);
-            else
-                memcpy(bytes + end, text, 32);
+            sjl_copy_padded(bytes + end, text, length);
             offsets[i + 1] = end += length;
             order[i] = (int32_t)(sorted[i].number & ~LONG_TERM);
         }

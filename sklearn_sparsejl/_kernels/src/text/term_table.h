@@ -87,10 +87,7 @@ INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot ad
     uint8_t *text = (uint8_t *)terms->bytes + start;
     uint32_t *offsets = (uint32_t *)terms->offsets + terms->n_strings;
     if (is_long) {
-        if (length > 32)
-            memcpy(text, bytes + added.key[1], length);
-        else
-            memcpy(text, bytes + added.key[1], 32);
+        sjl_copy_padded(text, bytes + added.key[1], length);
         added.key[1] = (uint32_t)start;
     } else {
         UNROLL for (int k = 0; k < 3; k++)

@@ -157,10 +157,7 @@ static void join_words(uint8_t *joined, const uint8_t *text, uint32_t *starts, u
     uint32_t n_bytes = 0;
     for (int64_t i = 0; i < n_words; i++) {
         uint32_t start = starts[i], length = ends[i] - start;
-        if (UNLIKELY(length >= 32))
-            memcpy(joined + n_bytes, text + start, length);
-        else
-            memcpy(joined + n_bytes, text + start, 32);
+        sjl_copy_padded(joined + n_bytes, text + start, length);
         joined[n_bytes + length] = ' ';
         starts[i] = n_bytes;
         ends[i] = n_bytes + length;
