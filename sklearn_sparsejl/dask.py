@@ -22,6 +22,7 @@ except ImportError as error:
 from typing import TypeVar
 
 from ._dask._conversions import watch_conversions
+from ._dask._converted_text import refuse_text_columns
 from ._dask._graphs import (
     combine_blocks,
     in_each_task,
@@ -47,7 +48,6 @@ from ._operator import real_dtype
 from ._operator_parameters import make_operator, resolve_seed
 from ._parameters import check_integer
 from ._reading import REAL_KINDS, frame_dtype, is_dask, is_sparse, join_columns
-from ._reading._converted_text import refuse_text_columns
 from ._types import Construction
 
 __all__ = ["fit", "sketch_rows", "transform"]

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._reading._converted_text import (
+from ._converted_text import (
     describe_objects,
     describe_printed_objects,
     text_columns,

@@ -7,13 +7,13 @@ import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
 
-from .._estimators._fitted_terms import FittedTerms
-from .._estimators._inheritance import shallow_copy
 from .._estimators._projection import HashedProjection
-from .._operator import Csr, Operator, TermCounts, Vocabulary, merge_counts
+from .._inheritance import shallow_copy
+from .._operator import Csr, Operator
 from .._output import as_output
 from .._reading import check_matrix
 from .._sketches._rows import sketch_block
+from .._text import FittedTerms, TermCounts, Vocabulary, merge_counts
 
 
 class Output(NamedTuple):

@@ -11,12 +11,12 @@ from scipy.sparse import csr_matrix
 from sklearn.feature_extraction import FeatureHasher
 
 from .._errors import ParameterError
+from .._inheritance import with_defaults
 from .._operator import FeatureHashing, Interactions
 from .._parameters import check_choice
 from .._reading import RecordReader, Schema, learn_schema, read_samples
 from .._types import DistinctRowConstruction, Generic, InputType, Names, Result
 from ._docstrings import with_shared_entries
-from ._inheritance import with_defaults
 from ._signatures import HasherOptions
 from ._stateless_hashing import HashingMixin
 

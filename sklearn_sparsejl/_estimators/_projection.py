@@ -14,7 +14,17 @@ from sklearn.random_projection import BaseRandomProjection
 from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
-from .._operator import Csc, Csr, Matrix, check_format_version, real_dtype
+from .._inheritance import listed_attributes, overrides, with_defaults
+from .._operator import (
+    MAX_MATRIX_ENTRIES,
+    Csc,
+    Csr,
+    Matrix,
+    check_format_version,
+    least_norm_preimages,
+    pseudo_inverse,
+    real_dtype,
+)
 from .._operator_parameters import resolve_seed
 from .._output import as_output, check_nameable
 from .._parameters import (
@@ -38,8 +48,6 @@ from .._reading import (
     load_matrix,
 )
 from .._types import Auto, DenseInput, FloatArray, Generic, Names, Result, SparseInput
-from ._inheritance import listed_attributes, overrides, with_defaults
-from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
 from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:

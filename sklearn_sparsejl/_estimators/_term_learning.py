@@ -13,18 +13,21 @@ from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer, TfidfTransformer
 
 from .._errors import ParameterError
-from .._operator import NumberedRows, TermCounts, Vocabulary, merge_counts
+from .._inheritance import listed_attributes
 from .._parameters import check_choice, check_flag, check_integer
-from .._types import FloatArray, Norm
-from ._fitted_terms import (
+from .._text import (
     FittedTerms,
+    NumberedRows,
+    TermCounts,
+    Vocabulary,
     check_idf,
     from_plain,
     learn_terms,
+    merge_counts,
     to_plain,
     weighting_of,
 )
-from ._inheritance import listed_attributes
+from .._types import FloatArray, Norm
 
 # The parameters that decide what is counted
 ANALYSIS = (

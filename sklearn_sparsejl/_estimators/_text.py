@@ -9,8 +9,8 @@ import numpy as np
 from .._errors import ParameterError, UnreadableError
 from .._parameters import check_choice, check_flag, check_integer
 from .._reading import Batch, decode_bytes, read_batches, read_content
+from .._text import Analysis
 from .._types import DecodeError, Missing, TextInput
-from ._analysis import Analysis
 
 MAX_NGRAM_LENGTH = 1024
 BATCH_CHARACTERS = 1 << 20

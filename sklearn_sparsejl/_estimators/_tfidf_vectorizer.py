@@ -10,20 +10,22 @@ from scipy.sparse import csr_matrix
 from sklearn.base import TransformerMixin
 from sklearn.feature_extraction.text import TfidfVectorizer
 
-from .._operator import (
-    Csr,
-    FeatureHashing,
+from .._inheritance import overrides
+from .._operator import Csr, FeatureHashing, real_dtype
+from .._output import as_output, name_outputs, refuse_long_display
+from .._parameters import MAX_COMPONENTS, MAX_S, check_integer
+from .._reading import count_rows, read_twice
+from .._text import (
+    DEFAULT_TOKEN_PATTERN,
+    Analysis,
+    FittedTerms,
     NumberedRows,
     TermCounts,
     Tfidf,
     Vocabulary,
     count_terms,
     pack_terms,
-    real_dtype,
 )
-from .._output import as_output, name_outputs, refuse_long_display
-from .._parameters import MAX_COMPONENTS, MAX_S, check_integer
-from .._reading import count_rows, read_twice
 from .._types import (
     Accents,
     AnalyzerName,
@@ -42,10 +44,7 @@ from .._types import (
     UnknownShape,
     Vector,
 )
-from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
-from ._fitted_terms import FittedTerms
-from ._inheritance import overrides
 from ._named_columns import (
     NamedColumnsMixin,
     check_feature_list,

@@ -13,6 +13,7 @@ from sklearn.feature_extraction.text import HashingVectorizer
 from .._operator import FeatureHashing
 from .._parameters import check_choice, check_flag
 from .._reading import Batch, as_documents
+from .._text import DEFAULT_TOKEN_PATTERN, Analysis
 from .._types import (
     Accents,
     AnalyzerName,
@@ -24,7 +25,6 @@ from .._types import (
     Result,
     TextInput,
 )
-from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
 from ._docstrings import with_shared_entries
 from ._hasher import SparseJLHasher
 from ._signatures import VectorizerOptions

@@ -3,21 +3,17 @@
 This layer takes sound arguments on trust, and knows nothing of scikit-learn.
 """
 
-from ._analyzer import ANYTHING, NON_SPACES, Analyzer, pack_stop_words, parse_pattern
 from ._feature_hashing import FeatureHashing, Interactions, TableRows, string_keys
 from ._hadamard import HadamardOperator
-from ._matrices import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
+from ._matrices import FLOAT64, Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version
 from ._stacking import stack_batches
-from ._term_counts import NumberedRows, TermCounts, count_terms, merge_counts
-from ._tfidf import Tfidf
-from ._vocabulary import Vocabulary, pack_terms
 
 __all__ = [
-    "ANYTHING",
+    "FLOAT64",
     "FORMAT_VERSION",
-    "NON_SPACES",
-    "Analyzer",
+    "MAX_MATRIX_ENTRIES",
     "Csc",
     "Csr",
     "FeatureHashing",
@@ -25,19 +21,12 @@ __all__ = [
     "Interactions",
     "Matrix",
     "NotFiniteError",
-    "NumberedRows",
     "Operator",
     "RowBlocks",
     "TableRows",
-    "TermCounts",
-    "Tfidf",
-    "Vocabulary",
     "check_format_version",
-    "count_terms",
-    "merge_counts",
-    "pack_stop_words",
-    "pack_terms",
-    "parse_pattern",
+    "least_norm_preimages",
+    "pseudo_inverse",
     "real_dtype",
     "stack_batches",
     "string_keys",

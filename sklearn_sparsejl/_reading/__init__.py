@@ -15,6 +15,7 @@ from ._documents import (
     read_content,
     read_twice,
 )
+from ._missing import is_missing
 from ._numbers import (
     REAL_KINDS,
     check_features,
@@ -56,6 +57,7 @@ __all__ = [
     "is_dask",
     "is_dask_array",
     "is_frame",
+    "is_missing",
     "is_sparse",
     "join_columns",
     "known_shape",

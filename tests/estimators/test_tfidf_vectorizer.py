@@ -22,7 +22,7 @@ from tfidf import TEXTS, assert_close, assert_like_tfidf_vectorizer, assert_same
 from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
 from sklearn_sparsejl._estimators import _text
 from sklearn_sparsejl._kernels import terms
-from sklearn_sparsejl._operator import Vocabulary
+from sklearn_sparsejl._text import Vocabulary
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Your stop_words",

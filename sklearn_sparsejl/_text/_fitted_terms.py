@@ -9,7 +9,9 @@ from scipy import sparse
 
 from .._kernels.strings import Strings, join_strings
 from .._kernels.terms import is_sorted
-from .._operator import TermCounts, Vocabulary, real_dtype
+from .._operator import real_dtype
+from ._counting import TermCounts
+from ._vocabulary import Vocabulary
 
 WEIGHTING = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
 PLAIN_VALUES: dict[str, Any] = {

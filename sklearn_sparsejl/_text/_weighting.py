@@ -8,9 +8,8 @@ import numpy as np
 from .._kernels.buffer import CsrBuffer
 from .._kernels.features import PackedFeatures
 from .._kernels.terms import weigh_terms
-from ._feature_hashing import FeatureHashing
-from ._matrices import FLOAT64
-from ._term_counts import NumberedRows
+from .._operator import FLOAT64, FeatureHashing
+from ._counting import NumberedRows
 from ._vocabulary import Vocabulary
 
 

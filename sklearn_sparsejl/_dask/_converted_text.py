@@ -8,7 +8,7 @@ from pathlib import PurePath
 from typing import Any
 from uuid import UUID
 
-from ._missing import is_missing
+from .._reading import is_missing
 
 # Their text means what they do.
 AS_GOOD_AS_TEXT = (str, date, time, PurePath, UUID)

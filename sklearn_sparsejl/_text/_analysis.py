@@ -8,19 +8,13 @@ import numpy as np
 from sklearn.feature_extraction.text import strip_accents_ascii, strip_accents_unicode
 
 from .._errors import ParameterError
+from .._inheritance import overrides, shallow_copy
 from .._kernels.text import Documents
-from .._operator import (
-    ANYTHING,
-    NON_SPACES,
-    Analyzer,
-    FeatureHashing,
-    pack_stop_words,
-    pack_terms,
-    parse_pattern,
-)
+from .._operator import FeatureHashing
 from .._reading import Batch, DocumentDecodeError, read_content
 from .._row_chunks import stop_if_abandoned
-from ._inheritance import overrides, shallow_copy
+from ._patterns import ANYTHING, NON_SPACES, Analyzer, pack_stop_words, parse_pattern
+from ._vocabulary import pack_terms
 
 DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 ACCENT_STRIPPERS = {"ascii": strip_accents_ascii, "unicode": strip_accents_unicode}
