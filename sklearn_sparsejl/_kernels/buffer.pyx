@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from . cimport _c
-from .dispatch cimport is_finite
+from .dispatch cimport check_status
 
 
 cdef extern from "shared/csr_buffer.h" nogil:
@@ -109,7 +109,7 @@ cdef class CsrBuffer:
                 time.sleep(1e-4)
             if start and start + nnz >= self.rows.capacity:
                 self.reserve(0, ROOM_FOR_PIECES)
-            is_finite(sjl_buffer_reserve(&self.rows, n_rows, nnz))
+            check_status(sjl_buffer_reserve(&self.rows, n_rows, nnz))
         self.rows.n_rows += n_rows
         self.rows.nnz += nnz
         self.n_copying += 1
@@ -134,13 +134,13 @@ cdef class CsrBuffer:
         rows.n_rows, rows.nnz = indptr.shape[0] - 1, indices.shape[0]
         rows.indptr, rows.indices = <int64_t *>&indptr[0], <int32_t *>&indices[0]
         rows.data = <void *>&data[0]
-        is_finite(sjl_buffer_reserve(&self.rows, rows.n_rows, rows.nnz))
+        check_status(sjl_buffer_reserve(&self.rows, rows.n_rows, rows.nnz))
         sjl_buffer_place(&self.rows, 0, 0, &rows)
         self.rows.n_rows, self.rows.nnz = rows.n_rows, rows.nnz
 
     def release(self):
         """Return (data, indices, indptr), and become empty."""
-        is_finite(sjl_buffer_reserve(&self.rows, 0, 0))
+        check_status(sjl_buffer_reserve(&self.rows, 0, 0))
         sjl_buffer_trim(&self.rows)
         cdef int64_t nnz = self.rows.nnz, n_rows = self.rows.n_rows
         self.rows.nnz = self.rows.capacity = self.n_touched = 0

@@ -84,7 +84,7 @@ cdef int as_norm(object norm) except -1:
     return NORMS[norm]
 
 
-cdef bint is_finite(int status) except -1:
+cdef bint check_status(int status) except -1:
     """Raise for a kernel that failed; otherwise say whether its output is finite."""
     if status & _c.SJL_CALLER_FAILED and PyErr_Occurred():
         return -1  # the callback left its exception set

@@ -19,7 +19,7 @@ import numpy as np
 
 from . cimport _c
 from .buffer cimport CsrBuffer
-from .dispatch cimport active, as_hashing, is_finite, kernels_for
+from .dispatch cimport active, as_hashing, check_status, kernels_for
 from .strings cimport (
     Bytes,
     PyUnicode_IS_COMPACT_ASCII,
@@ -308,7 +308,7 @@ cdef bint check_crosses(int status, int64_t position) except -1:
             f"{MAX_CROSSES:,} features, and 2 GB of their names. List fewer tuples of "
             "columns in interactions, or shorten the lists in its cells."
         )
-    return is_finite(status)
+    return check_status(status)
 
 
 def hash_features(hashing, packed, crosses, CsrBuffer out not None):
@@ -357,7 +357,7 @@ def count_crosses(packed, crosses, counts):
         &features, &plan, count_block, <void *>context
     )
     if status & _c.SJL_CALLER_FAILED:
-        is_finite(status)
+        check_status(status)
     check_crosses(status, context[1])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from . cimport _c
 from .buffer cimport CsrBuffer
-from .dispatch cimport active, as_operator, is_finite, kernels_for
+from .dispatch cimport active, as_operator, check_status, kernels_for
 
 # What project_dense converts as it loads
 TILE_TYPES = {
@@ -81,7 +81,7 @@ def list_columns(
     cdef int status
     with nogil:
         status = active().list_columns(&op, &keys[0], keys.shape[0], &entries[0, 0])
-    is_finite(status)
+    check_status(status)
 
 
 def project_csr_to_dense(
@@ -97,7 +97,7 @@ def project_csr_to_dense(
         status = kernels_for(sizeof(floating)).project_csr_to_dense(
             &op, &X.rows, first_key, &out[0, 0]
         )
-    return is_finite(status)
+    return check_status(status)
 
 
 def project_csr_to_csr(
@@ -113,7 +113,7 @@ def project_csr_to_csr(
         status = kernels_for(out.rows.item_size).project_csr_to_csr(
             &op, &X.rows, first_key, &out.rows
         )
-    return is_finite(status)
+    return check_status(status)
 
 
 def project_csc(
@@ -129,7 +129,7 @@ def project_csc(
         status = kernels_for(out.rows.item_size).project_csc(
             &op, &columns.rows, first_key, &out.rows
         )
-    return is_finite(status)
+    return check_status(status)
 
 
 def transpose_csr(
@@ -144,7 +144,7 @@ def transpose_csr(
         status = kernels_for(sizeof(floating)).transpose_csr(
             &X.rows, &indptr[0], &indices[0], &data[0]
         )
-    is_finite(status)
+    check_status(status)
 
 
 def project_dense(
@@ -160,7 +160,7 @@ def project_dense(
     cdef int status
     with nogil:
         status = kernels_for(item_size).project_dense(&op, &rows, first_key, &sums)
-    return is_finite(status)
+    return check_status(status)
 
 
 def add_rows(
@@ -181,7 +181,7 @@ def add_rows(
         status = kernels_for(sizeof(floating)).add_rows(
             &op, &rows, given_keys, first_key, &out[0, 0]
         )
-    is_finite(status)
+    check_status(status)
 
 
 def combine_rows(
@@ -195,7 +195,7 @@ def combine_rows(
         status = kernels_for(out.rows.item_size).combine_rows(
             &weights.rows, &X.rows, &out.rows
         )
-    return is_finite(status)
+    return check_status(status)
 
 
 def sample_hadamard(
@@ -213,7 +213,7 @@ def sample_hadamard(
     cdef int status
     with nogil:
         status = kernels_for(sizeof(floating)).sample_hadamard(&plan, &rows, &out[0, 0])
-    return is_finite(status)
+    return check_status(status)
 
 
 PADDING = _c.SJL_PADDING

@@ -11,7 +11,7 @@ import numpy as np
 
 from . cimport _c
 from .buffer cimport CsrBuffer
-from .dispatch cimport active, as_norm, is_finite, kernels_for
+from .dispatch cimport active, as_norm, check_status, kernels_for
 from .features cimport as_features
 from .strings cimport Strings, copy_padded, new_strings, prefetch
 from .text cimport Documents
@@ -71,7 +71,7 @@ cdef class TermTable:
             status = active().index_terms(&self.table, n_spare)
         if status & _c.SJL_REPEATED:
             raise ValueError("a term stands twice in the vocabulary")
-        is_finite(status)
+        check_status(status)
 
     def __dealloc__(self):
         free(self.table.slots)
@@ -107,7 +107,7 @@ cdef class TermTable:
                 status = active().number_features(
                     &self.table, grow, &features, &out.rows
                 )
-            is_finite(status)
+            check_status(status)
         if status & _c.SJL_TOO_MANY:
             raise too_many_terms()
         _, numbers, indptr = out.release()
@@ -133,7 +133,7 @@ cdef class TermTable:
                 <uint32_t *>terms.view.offsets,
                 <uint8_t *>terms.view.bytes,
             )
-        is_finite(status)
+        check_status(status)
         return terms, order
 
 
@@ -161,7 +161,8 @@ cdef class Tally:
             )
         if n_terms > self.capacity:
             larger = realloc(self.tallies, 2 * n_terms * sizeof(sjl_tally))
-            is_finite(_c.SJL_NO_MEMORY if larger == NULL else 0)
+            if larger == NULL:
+                raise MemoryError("Unable to allocate memory to count the terms.")
             self.tallies, self.capacity = <sjl_tally *>larger, 2 * n_terms
             ask_for_huge_pages(larger, self.capacity * sizeof(sjl_tally))
         with nogil:
@@ -268,4 +269,4 @@ def weigh_terms(
         status = kernels_for(out.rows.item_size).weigh_terms(
             &how, &terms, renumbering, &out.rows
         )
-    return is_finite(status)
+    return check_status(status)

@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from . cimport _c
 from .alphabet cimport Alphabet
 from .buffer cimport CsrBuffer
-from .dispatch cimport as_hashing, is_finite, kernels_for
+from .dispatch cimport as_hashing, check_status, kernels_for
 from .strings cimport Strings
 
 from .._errors import UnreadableError
@@ -107,7 +107,7 @@ cdef class Documents:
                 f"Document {self.first_sample + n_done} is over 2 GB long. Split it "
                 "into parts."
             )
-        return is_finite(status)
+        return check_status(status)
 
 
 def hash_documents(hashing, Documents documents not None, CsrBuffer out not None):
