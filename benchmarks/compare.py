@@ -18,6 +18,7 @@ GROUPS = {
     group.__name__: group
     for group in (
         text.whole_job,
+        text.counts,
         text.tfidf,
         text.settings,
         text.hashing,

@@ -28,6 +28,7 @@ FLIGHT_COLUMNS = [
 for library in Path(sys.prefix, "lib").glob("libmkl_rt.so*"):
     os.environ.setdefault("MKL_RT", str(library))
 os.environ.setdefault("MKL_NUM_THREADS", "1")
+os.environ.setdefault("RAYON_NUM_THREADS", "1")  # for lenlp
 
 
 @cache

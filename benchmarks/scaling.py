@@ -16,10 +16,11 @@ import pyarrow as pa
 from inputs import dense_rows, flights, news_text, news_tfidf
 from scipy import sparse
 from sklearn.exceptions import DataDimensionalityWarning
-from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from timing import Task, arrays_of, median_times, show_seconds
 
 from sklearn_sparsejl import (
+    SparseJLCountVectorizer,
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
@@ -124,12 +125,17 @@ def print_peak_memory() -> None:
         "Flights with all pairs": partial(
             SparseJLHasher(interactions="pairs").transform, flights()
         ),
-        "Tf-idf of 1-2-grams": lambda: SparseJLTfidfVectorizer(
-            ngram_range=(1, 2)
-        ).fit_transform(texts),
-        "The same by scikit-learn": lambda: TfidfVectorizer(
-            ngram_range=(1, 2)
-        ).fit_transform(texts),
+        **{
+            f"1-2-grams by {cls.__name__}": lambda cls=cls: cls(
+                ngram_range=(1, 2)
+            ).fit_transform(texts)
+            for cls in (
+                SparseJLCountVectorizer,
+                CountVectorizer,
+                SparseJLTfidfVectorizer,
+                TfidfVectorizer,
+            )
+        },
     }
     print("\n| Work | Output, MB | Peak extra memory, MB |\n| --- | --- | --- |")
     for name, task in tasks.items():

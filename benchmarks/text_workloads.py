@@ -14,13 +14,22 @@ import numpy as np
 from inputs import news_lines, news_text, optional
 from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction import FeatureHasher
-from sklearn.feature_extraction.text import HashingVectorizer, TfidfVectorizer
+from sklearn.feature_extraction.text import (
+    CountVectorizer,
+    HashingVectorizer,
+    TfidfVectorizer,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import SparseRandomProjection
 from sklearn.svm import LinearSVC
 from timing import Contest, on_two_threads
 
-from sklearn_sparsejl import SparseJLHasher, SparseJLTfidfVectorizer, SparseJLVectorizer
+from sklearn_sparsejl import (
+    SparseJLCountVectorizer,
+    SparseJLHasher,
+    SparseJLTfidfVectorizer,
+    SparseJLVectorizer,
+)
 
 ANALYZERS = {
     "words": {},
@@ -32,6 +41,8 @@ SETTINGS = {
         f"`{pattern}`": {"token_pattern": pattern}
         for pattern in (r"\w+", r"\S+", "[a-zA-Z]{3,}", r"\b[\w']+\b")
     },
+    "identifiers": {"token_pattern": r"\b[a-zA-Z_][a-zA-Z0-9_]+\b"},
+    "words or marks": {"token_pattern": r"\b\w+\b|[^\w\s]"},
     "`str.split`": {"tokenizer": str.split, "token_pattern": None},
     **{f"{mode} accents": {"strip_accents": mode} for mode in ("unicode", "ascii")},
 }
@@ -80,9 +91,27 @@ def weighting(name: str, texts: list[str], method: str, **options: Any) -> Conte
     if method == "transform":
         theirs.vocabulary_, theirs.idf_ = ours.fit(texts).vocabulary_, ours.idf_
     peers = {"scikit-learn": partial(getattr(theirs, method), texts)}
+    if not options and (lenlp := optional("lenlp.sparse")):
+        peer = lenlp.TfidfVectorizer()
+        peer.fit(texts)
+        peers["lenlp"] = partial(getattr(peer, method), texts)
     return Contest(
         f"Tf-idf {method}, {name}", partial(getattr(ours, method), texts), peers
     )
+
+
+def counts() -> Iterator[Contest]:
+    texts = news_text()
+    for name, options in ANALYZERS.items():
+        models = {"scikit-learn": CountVectorizer(**options)}
+        if lenlp := optional("lenlp.sparse"):
+            models["lenlp"] = lenlp.CountVectorizer(**options)
+        ours = SparseJLCountVectorizer(**options)
+        for method in ("fit_transform", "transform"):  # the first fits for the second
+            peers = {n: partial(getattr(m, method), texts) for n, m in models.items()}
+            yield Contest(
+                f"Counts {method}, {name}", partial(getattr(ours, method), texts), peers
+            )
 
 
 def tfidf() -> Iterator[Contest]:

@@ -5,15 +5,20 @@ from typing import Any, TypeVar
 Estimator = TypeVar("Estimator")
 
 
-def overrides(estimator: Any, stock_class: type, *names: str) -> bool:
-    """Whether a subclass, or the instance, replaces one of these methods."""
+def overrides(estimator: Any, stock_class: type, *names: str) -> list[str]:
+    """Those of these methods that a subclass, or the instance, replaces."""
     cls, own = type(estimator), vars(estimator)
-    if not own.keys().isdisjoint(names):
-        return True
-    return cls is not stock_class and any(
-        getattr(cls, name, None) is not getattr(stock_class, name, None)
+    return [
+        name
         for name in names
-    )
+        if name in own or getattr(cls, name) is not getattr(stock_class, name)
+    ]
+
+
+def has_own_transform(estimator: Any) -> bool:
+    """Whether `transform` is a user's, and so may do more than the plan says."""
+    module = getattr(estimator.transform, "__module__", None) or ""
+    return module.partition(".")[0] != __package__
 
 
 def shallow_copy(estimator: Estimator) -> Estimator:

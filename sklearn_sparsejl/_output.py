@@ -1,22 +1,20 @@
 """Gives results the types that scikit-learn's configuration asks for."""
 
-from functools import lru_cache
+from collections.abc import Callable, Iterable
 from inspect import currentframe
 from traceback import walk_stack
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
 from sklearn.utils import estimator_html_repr
 
-from ._operator import Csr
+from ._operator import Csr, real_dtype, stack_batches
 
 MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
-FEW_ROWS = 64
-INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
@@ -25,28 +23,58 @@ def as_output(result: np.ndarray | Csr) -> Any:
         return result
     as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
     fits = max(len(result.data), *result.shape) <= MAX_INT32_INDEX
-    index_type = INT32 if fits else INT64
-    indices, indptr = (
-        np.asarray(result.indices, index_type),
-        np.asarray(result.indptr, index_type),
-    )
+    index_type = np.int32 if fits else np.int64
+    indices = np.asarray(result.indices, index_type)
+    indptr = np.asarray(result.indptr, index_type)
     container = sparse.csr_array if as_array else sparse.csr_matrix
-    if result.shape[0] <= FEW_ROWS:  # SciPy's checks would take longer than all else
-        matrix = object.__new__(container)
-        vars(matrix).update(vars(_empty_matrix(container, result.shape)))
-    else:
-        matrix = container((result.data, indices, indptr), shape=result.shape)
-        matrix.has_canonical_format = True
-    # SciPy's choice of index type varies by release.
-    matrix.data, matrix.indices, matrix.indptr = result.data, indices, indptr
-    return matrix
-
-
-@lru_cache(maxsize=64)
-def _empty_matrix(container: type, shape: tuple[int, int]) -> Any:
-    matrix = container(shape)
+    matrix = container((result.data, indices, indptr), shape=result.shape)
+    matrix.indices, matrix.indptr = indices, indptr  # SciPy's types vary by release
     matrix.has_canonical_format = True
     return matrix
+
+
+class RowOutput(NamedTuple):
+    """The result of a hasher or a vectorizer, which is built as sparse rows."""
+
+    width: int
+    dtype: np.dtype
+    is_dense: bool = False
+
+    def collect(
+        self,
+        append: Callable[[Any, Any], None],
+        batches: Iterable[Any],
+        n_rows: int | None,
+        n_jobs: int | None,
+    ) -> Any:
+        """The rows that ``append(batch, buffer)`` adds for all the batches."""
+        dtype = real_dtype(self.dtype)
+        rows = stack_batches(append, batches, self.width, dtype, n_jobs, n_rows)
+        if not rows.shape[0]:
+            raise ValueError(
+                "Cannot vectorize empty sequence: X has no samples. If it is a "
+                "generator or a stream, it may have been consumed already."
+            )
+        if dtype != self.dtype:
+            rows = rows._replace(data=_convert_values(rows, self.dtype))
+        return as_output(rows).toarray() if self.is_dense else as_output(rows)
+
+
+def _convert_values(rows: Csr, dtype: np.dtype) -> np.ndarray:
+    if dtype.kind == "b":
+        return np.ones(len(rows.data), dtype)
+    if dtype.kind in "iu":
+        limits = np.iinfo(dtype)
+        low, high = max(limits.min, -(2**53)), min(limits.max, 2**53 - 1)
+        outside = np.flatnonzero((rows.data < low) | (rows.data > high))
+        if len(outside):
+            sample = np.searchsorted(rows.indptr, outside[0], "right") - 1
+            raise ValueError(
+                f"Sample {sample} hashes to the value {rows.data[outside[0]]:.0f}, but "
+                f"with dtype={dtype} values must be from {low} to {high}. Use a wider, "
+                "signed or floating dtype."
+            )
+    return rows.data.astype(dtype, copy=False)
 
 
 def name_outputs(estimator: Any, n_outputs: int) -> np.ndarray:

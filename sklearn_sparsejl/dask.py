@@ -4,12 +4,11 @@ A column of the matrix depends only on the seed and its index, so a task carries
 parameters and its block's offset, and never a matrix.
 """
 
-from collections import deque
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 try:
     import dask.array as da
@@ -19,32 +18,34 @@ except ImportError as error:
         "Install it with `pip install 'sklearn-sparsejl[dask]'`."
     ) from error
 
-from typing import TypeVar
-
 from ._dask._conversions import watch_conversions
 from ._dask._converted_text import refuse_text_columns
 from ._dask._graphs import (
     combine_blocks,
     in_each_task,
-    merge_in_tree,
     once_per_worker,
     split_rows,
     stack_rows,
     sum_shares,
+    total_in_tree,
 )
 from ._dask._tasks import (
     Output,
-    add_counts,
-    count_partition,
+    detach,
+    detach_subclass,
     project_share,
     sketch_share,
-    snapshot,
     transform_partition,
 )
-from ._estimators import FastJLProjection, SparseJLTfidfVectorizer
-from ._estimators._named_columns import NamedColumnsMixin
-from ._estimators._projection import HashedProjection
-from ._operator import real_dtype
+from ._estimators import (
+    HashedProjection,
+    HashingMixin,
+    SparseJLCountVectorizer,
+    fit_in_parts,
+    plan_of,
+)
+from ._inheritance import has_own_transform
+from ._operator import HadamardOperator, real_dtype
 from ._operator_parameters import make_operator, resolve_seed
 from ._parameters import check_integer
 from ._reading import REAL_KINDS, frame_dtype, is_dask, is_sparse, join_columns
@@ -54,7 +55,7 @@ __all__ = ["fit", "sketch_rows", "transform"]
 
 SPLIT_EVERY = 8
 
-_Vectorizer = TypeVar("_Vectorizer", bound=SparseJLTfidfVectorizer)
+_Vectorizer = TypeVar("_Vectorizer", bound=SparseJLCountVectorizer)
 
 
 def fit(
@@ -63,14 +64,14 @@ def fit(
     *,
     split_every: int = SPLIT_EVERY,
 ) -> _Vectorizer:
-    """Fit tf-idf on a Dask collection: count each partition, and merge in a tree.
+    """Fit a vectorizer on a Dask collection: count each partition, and merge in a tree.
 
     It computes at once, on Dask's current scheduler. Vocabulary and weights are exactly
     those of ``vectorizer.fit`` on all the documents, pruning included.
 
     Parameters
     ----------
-    vectorizer : SparseJLTfidfVectorizer
+    vectorizer : SparseJLCountVectorizer or SparseJLTfidfVectorizer
         It is fitted in place, and left as it was if the call fails.
     collection : Dask bag, Series, one-column DataFrame or array
         The documents. Partitions may be empty.
@@ -79,7 +80,7 @@ def fit(
 
     Returns
     -------
-    vectorizer : SparseJLTfidfVectorizer
+    vectorizer : SparseJLCountVectorizer or SparseJLTfidfVectorizer
         The same object, fitted.
 
     Warns
@@ -96,22 +97,16 @@ def fit(
     >>> fit(SparseJLTfidfVectorizer(min_df=2), documents).vocabulary_
     {'owl': 0, 'red': 1}
     """
-    if not isinstance(vectorizer, SparseJLTfidfVectorizer):
+    if not isinstance(vectorizer, SparseJLCountVectorizer):
         raise TypeError(
-            "vectorizer must be a SparseJLTfidfVectorizer; got "
-            f"{type(vectorizer).__name__}. Hashers need no fit, and a projection's own "
-            "fit takes a Dask array."
+            "vectorizer must be a SparseJLCountVectorizer or SparseJLTfidfVectorizer; "
+            f"got {type(vectorizer).__name__}. Hashers need no fit, and a projection's "
+            "own fit takes a Dask array."
         )
     _check_collection(collection, "vectorizer.fit")
     split_every = check_integer(split_every, "split_every", 2)
-    given = vectorizer._start_fit()
-    counter = snapshot(vectorizer)
-    vars(counter).pop("_terms", None)  # of an earlier fit
-    send = in_each_task if given is None else once_per_worker
-    count = send(partial(count_partition, counter, given), "count")
     partitions, _ = split_rows(watch_conversions(collection))
-    counts = merge_in_tree(add_counts, list(map(count, partitions)), split_every)
-    vectorizer._keep(vectorizer._learn_all(counts.compute(), given, deque()))
+    fit_in_parts(vectorizer, partial(total_in_tree, partitions, split_every))
     return vectorizer
 
 
@@ -122,8 +117,8 @@ def transform(estimator: Any, collection: Any) -> da.Array:
     ----------
     estimator : estimator
         Any of this package, fitted if it needs to be. It is copied, so later changes
-        do not reach the result. Its `n_jobs` and ``set_output`` do not apply. The terms
-        of a :class:`~sklearn_sparsejl.SparseJLTfidfVectorizer` go to each worker once.
+        do not reach the result. Its `n_jobs` and ``set_output`` do not apply. A fitted
+        vocabulary goes to each worker once.
     collection : Dask array, DataFrame, Series or bag
         For a projection, an array of shape (n_samples, n_features) with dense or sparse
         blocks, chunked along either axis, or a frame of numbers. For a hasher or
@@ -154,7 +149,9 @@ def transform(estimator: Any, collection: Any) -> da.Array:
     >>> np.allclose(X_new.compute(), projection.transform(X.compute()))
     True
     """
-    if not isinstance(estimator, HashedProjection | NamedColumnsMixin):
+    if not isinstance(
+        estimator, HashedProjection | HashingMixin | SparseJLCountVectorizer
+    ):
         raise TypeError(
             "estimator must be a projection, hasher or vectorizer of sklearn_sparsejl; "
             f"got {type(estimator).__name__}. For a Pipeline of them, call transform "
@@ -224,7 +221,7 @@ def sketch_rows(
 
 
 def _project(estimator: HashedProjection, X: Any) -> Any:
-    check_is_fitted(estimator)
+    plan = detach(plan_of(estimator))
     if hasattr(X, "columns"):
         validate_data(estimator, X._meta, reset=False, skip_check_array=True)
         refuse_text_columns(X._meta)
@@ -234,28 +231,26 @@ def _project(estimator: HashedProjection, X: Any) -> Any:
         _check_array(X, "collection", ndims=(2,), offset_axis=1)
         validate_data(estimator, X, reset=False, skip_check_array=True)
 
-    projection = snapshot(estimator)
-    projection.random_state = projection.seed_
-    stays_sparse = is_sparse(X._meta) and not projection.dense_output
-    output = Output.current(projection._dtype_for(X.dtype), stays_sparse)
-    m = projection.n_components_
-    if isinstance(projection, FastJLProjection):
+    output = Output.current(
+        plan.dtype_for(X.dtype), is_sparse(X._meta) and not plan.dense_output
+    )
+    if isinstance(plan.operator, HadamardOperator):
         # The share of a column chunk would cost as much as transforming whole rows.
         X = combine_blocks(join_columns, X, 1, X.numblocks[1], X.shape[1])
-    project = partial(project_share, projection, output)
+    project, m = partial(project_share, plan, output), plan.operator.n_components
     return sum_shares(project, X, 1, m, output.zeros(0, 0), SPLIT_EVERY)
 
 
-def _vectorize(estimator: NamedColumnsMixin, collection: Any) -> Any:
-    width, dtype = estimator._describe_output()
-    output = Output.current(dtype, not estimator.dense_output)
-    work = partial(transform_partition, snapshot(estimator), output)
-    if isinstance(estimator, SparseJLTfidfVectorizer):
-        task = once_per_worker(work, "tfidf")
-    else:
-        task = in_each_task(work, "hash")
+def _vectorize(estimator: Any, collection: Any) -> Any:
+    plan = detach(plan_of(estimator))
+    width, dtype, is_dense = plan.output
+    output = Output.current(dtype, not is_dense)
+    transformer = detach_subclass(estimator) if has_own_transform(estimator) else plan
+    work = partial(transform_partition, transformer, output, width)
+    send = in_each_task if isinstance(estimator, HashingMixin) else once_per_worker
     partitions, lengths = split_rows(watch_conversions(collection))
-    return stack_rows(list(map(task, partitions)), lengths, width, output.zeros(0, 0))
+    blocks = list(map(send(work, "vectorize"), partitions))
+    return stack_rows(blocks, lengths, width, output.zeros(0, 0))
 
 
 def _check_collection(collection: Any, local_method: str) -> None:

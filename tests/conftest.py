@@ -1,11 +1,14 @@
 """Fixtures that several layers' tests share."""
 
 import os
+import random
 
 import pytest
 from hypothesis import HealthCheck, settings
 from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction.text import TfidfVectorizer
+
+from sklearn_sparsejl._text import _analysis
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -37,3 +40,12 @@ def news_text():
 def news_tfidf():
     documents = load_news(remove=("headers", "footers", "quotes"))
     return TfidfVectorizer().fit_transform(documents)
+
+
+@pytest.fixture
+def many_texts(monkeypatch):
+    """Enough batches for every worker, and for more than one round of merging."""
+    monkeypatch.setattr(_analysis, "BATCH_CHARACTERS", 1000)
+    rng = random.Random(0)
+    words = [f"w{int(rng.paretovariate(0.3))}" for _ in range(4000)]
+    return [""] * 30 + [" ".join(words[i : i + 20]) for i in range(0, 4000, 20)]

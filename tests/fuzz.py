@@ -20,6 +20,7 @@ from sketch_files import HEADER, encode_sketch, with_checksum
 from sklearn.feature_extraction.text import HashingVectorizer
 from tfidf import (
     TEXTS,
+    assert_like_count_vectorizer,
     assert_like_tfidf_vectorizer,
     assert_same_fit,
     load_with,
@@ -115,7 +116,11 @@ def fuzz_tokeniser(rng, folder):
 def fuzz_patterns(rng, folder):
     texts = [random_text(rng) for _ in range(rng.randint(1, 3))]
     ends = ["", r"\b"]
-    parts = [["", "(?a)", "(?i)", "(?s)"], ends, CLASSES, REPEATS, ends]
+    first, before, after = (
+        ["", form.format(rng.choice(CLASSES))] for form in ("{}", "{}|", "|{}")
+    )
+    flags = ["", "(?a)", "(?i)", "(?s)"]
+    parts = [flags, before, ends, first, CLASSES, REPEATS, ends, after]
     options = {
         "token_pattern": "".join(map(rng.choice, parts)),
         "tokenizer": rng.choice([None] * 9 + [str.split]),
@@ -127,6 +132,8 @@ def fuzz_patterns(rng, folder):
     }
     found = on_every_path(lambda: SparseJLVectorizer(**options).transform(texts))
     assert_identical(found, HashingVectorizer(**options).transform(texts))
+    del options["norm"]
+    assert_like_count_vectorizer(texts[:1], texts[1:], **options)
 
 
 def fuzz_term_table(rng, folder):

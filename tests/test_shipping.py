@@ -39,6 +39,7 @@ STEPS = {
         sklearn_sparsejl.SparseJLTfidfVectorizer(n_components=64),
         SignConsistentProjection(16, random_state=0),
     ],
+    "counts": lambda: [sklearn_sparsejl.SparseJLCountVectorizer(ngram_range=(1, 2))],
     "table": lambda: [
         SparseJLHasher(500, s=2, interactions=[("town", "area")]),
         CountSketchProjection(16, random_state=0),

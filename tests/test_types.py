@@ -19,6 +19,7 @@ from sklearn_sparsejl._estimators import _signatures
         ("CountSketchProjection", "ProjectionOptions", "n_components"),
         ("SparseJLHasher", "HasherOptions", "n_features"),
         ("SparseJLVectorizer", "VectorizerOptions", None),
+        ("SparseJLCountVectorizer", "CountOptions", None),
         ("SparseJLTfidfVectorizer", "TfidfOptions", None),
     ],
 )

@@ -63,12 +63,20 @@ def stack_rows(
     )
 
 
-def merge_in_tree(merge: Callable[[list], Any], parts: list[Any], group: int) -> Any:
-    """Merge delayed parts, `group` neighbours at a time, until one is left."""
+def total_in_tree(
+    partitions: Sequence[Any],
+    group: int,
+    summarise: Callable[[Any], Any],
+    add: Callable[[list], Any],
+    is_large: bool,
+) -> Any:
+    """Compute the sum of the partitions' summaries, `group` neighbours at a time."""
+    send = once_per_worker if is_large else in_each_task
+    parts = list(map(send(summarise, "summarise"), partitions))
     while len(parts) > 1:
         starts = range(0, len(parts), group)
-        parts = [delayed(merge)(parts[start : start + group]) for start in starts]
-    return parts[0]
+        parts = [delayed(add)(parts[start : start + group]) for start in starts]
+    return parts[0].compute()
 
 
 def sum_shares(

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
+from sklearn.base import BaseEstimator
 
-from .._estimators._projection import HashedProjection
 from .._inheritance import shallow_copy
 from .._operator import Csr, Operator
 from .._output import as_output
 from .._reading import check_matrix
 from .._sketches._rows import sketch_block
-from .._text import FittedTerms, TermCounts, Vocabulary, merge_counts
 
 
 class Output(NamedTuple):
@@ -38,32 +37,30 @@ class Output(NamedTuple):
             return as_output(Csr.of(sparse.csr_array(shape, dtype=self.dtype)))
 
 
-def snapshot(estimator: Any) -> Any:
-    """Copy an estimator, without what tasks do not need or what is the client's."""
-    light = shallow_copy(estimator)
-    state = vars(light)
-    if isinstance(estimator, HashedProjection):
-        for name in ("inverse_components_", "feature_names_in_"):
-            state.pop(name, None)
-    if isinstance(terms := state.get("_terms"), FittedTerms):
-        state["_terms"] = terms._replace(idf=copy.copy(terms.idf), counts=None)
-    for name, value in state.items():
-        if isinstance(value, (list, set, dict, np.ndarray)):
-            state[name] = copy.deepcopy(value)
-    light.n_jobs = 1  # Dask has one task per core running already
-    return light.set_output(transform="default")
+def detach(plan: Any) -> Any:
+    """A plan for one core, safe from later changes to its estimator's arrays."""
+    fields = (x.copy() if isinstance(x, np.ndarray) else x for x in plan)
+    return plan._make(fields)._replace(n_jobs=1)
 
 
-def project_share(
-    projection: HashedProjection, output: Output, block: Any, offset: int
-) -> Any:
+def detach_subclass(estimator: Any) -> Any:
+    """The same for an estimator with its own `transform`, which must travel whole."""
+    own = shallow_copy(estimator)
+    for name, value in vars(own).items():
+        if isinstance(value, (list, set, dict, np.ndarray, BaseEstimator)):
+            vars(own)[name] = copy.deepcopy(value)
+    if hasattr(own, "set_output"):
+        own.n_jobs = 1
+        own.set_output(transform="default")
+    return own
+
+
+def project_share(plan: Any, output: Output, block: Any, offset: int) -> Any:
     """What the columns from `offset` on add to the projection of a block's rows."""
     if 0 in block.shape:
-        return output.zeros(block.shape[0], projection.n_components_)
+        return output.zeros(block.shape[0], plan.operator.n_components)
     with config_context(**output.config):
-        matrix = check_matrix(block)
-        # FastJLProjection takes no offset: its column chunks have been joined.
-        return projection._project(matrix, **({"first_key": offset} if offset else {}))
+        return plan.apply(check_matrix(block), offset)
 
 
 def sketch_share(operator: Operator, output: Output, block: Any, offset: int) -> Any:
@@ -74,23 +71,13 @@ def sketch_share(operator: Operator, output: Output, block: Any, offset: int) ->
         return sketch_block(operator, block, offset, 1)
 
 
-def transform_partition(estimator: Any, output: Output, samples: Any) -> Any:
+def transform_partition(
+    transformer: Any, output: Output, width: int, samples: Any
+) -> Any:
     """The rows for documents or records, of which there may be none."""
     if not hasattr(samples, "__len__"):
         samples = list(samples)
     if not len(samples):
-        return output.zeros(0, estimator._describe_output()[0])
+        return output.zeros(0, width)
     with config_context(**output.config):
-        return estimator.transform(samples)
-
-
-def count_partition(
-    vectorizer: Any, given: Vocabulary | None, documents: Any
-) -> TermCounts:
-    """The terms of some documents, none pruned: that takes the counts of all."""
-    return vectorizer._count(documents, given, keep_rows=False)[0]
-
-
-def add_counts(parts: list[TermCounts]) -> TermCounts:
-    """The counts of several partitions as one."""
-    return merge_counts(parts)[0]
+        return transformer.transform(samples)

@@ -31,6 +31,23 @@ ngram_range : tuple (min_n, max_n), default=(1, 1)
 analyzer : {{"word", "char", "char_wb"}} or callable, default="word"
     N-grams of words, of characters, or of characters within space-padded words. A
     callable takes a decoded document and returns its features.""".lstrip(),
+    "vocabulary_parameters": """\
+max_df : float or int, default=1.0
+    Drop terms that are in more than this share, or this number, of the documents.
+min_df : float or int, default=1
+    Drop terms that are in less than this share, or this number, of the documents.
+max_features : int or None, default=None
+    Of the rest, keep this many: those that occur most often.
+vocabulary : mapping, iterable or None, default=None
+    The terms and their columns, if they are not to be learned. None are dropped.
+binary : bool, default=False
+    Count each term of a document once.""",
+    "vocabulary_attributes": """\
+vocabulary_ : dict
+    From each term to its column of the counts. It is built when first read, and may be
+    assigned or edited.
+fixed_vocabulary_ : bool
+    Whether `vocabulary` was given.""",
     "missing": """\
 missing : {{"error", "empty"}}, default="error"
     Whether a missing document (None, NaN, null, masked) is an error or all zeros.""",

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._operator import Csc, HadamardOperator, Matrix
+from .._operator import HadamardOperator
 from .._parameters import MAX_S, check_integer
-from .._reading import check_indices, run_on
 from .._types import Auto, FloatArray
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection
@@ -113,11 +112,6 @@ class FastJLProjection(HashedProjection[Any]):
             also="None",
         )
         return HadamardOperator(n_components, n_features, seed, n_intermediate)
-
-    def _project(self, matrix: Matrix | Csc) -> Any:
-        check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
-        dtype = self._dtype_for(matrix.dtype)
-        return run_on(self._operator.apply, matrix, dtype=dtype, n_jobs=self.n_jobs)
 
     def _count_entries(self) -> int:
         return self.n_components_ * self.n_features_in_

@@ -1,9 +1,7 @@
 """The replacement for scikit-learn's FeatureHasher."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
-from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +11,9 @@ from sklearn.feature_extraction import FeatureHasher
 from .._errors import ParameterError
 from .._inheritance import with_defaults
 from .._operator import FeatureHashing, Interactions
+from .._output import RowOutput
 from .._parameters import check_choice
-from .._reading import RecordReader, Schema, learn_schema, read_samples
+from .._reading import RecordReader, Schema, count_rows, learn_schema, read_samples
 from .._types import DistinctRowConstruction, Generic, InputType, Names, Result
 from ._docstrings import with_shared_entries
 from ._signatures import HasherOptions
@@ -23,26 +22,6 @@ from ._stateless_hashing import HashingMixin
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
-GET_PARAMETERS = attrgetter(
-    "n_features",
-    "input_type",
-    "dtype",
-    "alternate_sign",
-    "s",
-    "construction",
-    "sign_consistent",
-    "seed",
-    "dense_output",
-    "n_jobs",
-    "categorical",
-    "interactions",
-)
-SCALARS = frozenset({int, bool, str, type, type(None)})
-_checked: dict[tuple[Any, ...], FeatureHashing] = {}
-
-# With no column to warn of, a reader keeps no state, and so can serve every call.
-PLAIN_READER = RecordReader()
-
 LEARNED = (
     "feature_names_in_",
     "n_features_in_",
@@ -50,6 +29,37 @@ LEARNED = (
     "_schema",
     "_reads_tokens",
 )
+
+
+class RecordPlan(NamedTuple):
+    """What a hasher does with samples."""
+
+    hashing: FeatureHashing
+    output: RowOutput
+    input_type: str
+    categorical: tuple[str, ...] | bool | None  # True for all columns
+    schema: Schema | None
+    reads_tokens: bool  # whether fit saw an array of tokens
+    n_jobs: int | None
+
+    def reader(self) -> RecordReader:
+        """A new one for each call, as it notes which columns it has warned of."""
+        return RecordReader(self.schema, self.categorical, self.hashing.interactions)
+
+    def transform(self, X: Any) -> Any:
+        """The hashed samples."""
+        append, batches = self.hashing.append_features, self._read(X)
+        return self.output.collect(append, batches, count_rows(X), self.n_jobs)
+
+    def list_features(self, X: Any) -> list[str | bytes]:
+        """The features of the samples, the most frequent first."""
+        counts = self.hashing.count_features(self._read(X))
+        return [_as_text(name) for name, _ in counts.most_common()]
+
+    def _read(self, X: Any) -> Iterator[Any]:
+        return read_samples(
+            X, self.input_type, self.reader(), self.hashing, self.reads_tokens
+        )
 
 
 @with_shared_entries
@@ -196,8 +206,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             This hasher.
         """
         self._validate_params()  # those that a subclass declares
-        hashing = self._make_hashing()
-        reader = self._reader(hashing, None)
+        reader = self._plan()._replace(schema=None).reader()
         schema, is_tokens = learn_schema(X, self.input_type, reader)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
@@ -205,7 +214,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             self._schema = schema._asdict()  # plain values, for pickles
             self.feature_names_in_ = np.array(schema.names, dtype=object)
             self.n_features_in_ = len(schema.names)
-            self.label_columns_ = self._reader(hashing, schema).label_columns()
+            self.label_columns_ = self._plan().reader().label_columns()
         if is_tokens:
             self._reads_tokens = True
         return self
@@ -226,51 +235,21 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        hashing = self._recall_hashing()
-        return self._hash(
-            hashing, hashing.append_features, self._read(hashing, raw_X), raw_X
-        )
+        return self._plan().transform(raw_X)
 
-    def _recall_hashing(self) -> FeatureHashing:
-        """Checking the parameters takes longer than hashing one record."""
-        values = GET_PARAMETERS(self)
-        key = (*values, *map(type, values))
-        if not SCALARS.issuperset(key[len(values) :]):
-            return self._make_hashing()
-        if (hashing := _checked.get(key)) is None:
-            if len(_checked) > 64:
-                _checked.clear()
-            hashing = _checked[key] = self._make_hashing()
-        return hashing
-
-    def _make_hashing(self) -> FeatureHashing:
+    def _plan(self) -> RecordPlan:
         check_choice(self.input_type, "input_type", ("dict", "pair", "string"))
-        _check_categorical(self.categorical)
-        dtype = self._output_dtype()
-        return FeatureHashing(
-            self._hashing_operator(dtype),
-            interactions=_check_interactions(self.interactions),
-            truncate=dtype.kind in "iu",
+        operator, dtype = self._check_hashing()
+        interactions, fitted = _check_interactions(self.interactions), vars(self)
+        return RecordPlan(
+            FeatureHashing(operator, False, None, interactions, dtype.kind in "iu"),
+            RowOutput(operator.n_components, dtype, self.dense_output),
+            self.input_type,
+            _check_categorical(self.categorical),
+            Schema(**fitted["_schema"]) if "_schema" in fitted else None,
+            "_reads_tokens" in fitted,
+            self.n_jobs,
         )
-
-    def _reader(self, hashing: FeatureHashing, schema: Schema | None) -> RecordReader:
-        if schema is self.categorical is hashing.interactions is None:
-            return PLAIN_READER
-        return RecordReader(
-            schema, _check_categorical(self.categorical), hashing.interactions
-        )
-
-    def _read(self, hashing: FeatureHashing, X: Any) -> Iterator[Any]:
-        fields = vars(self).get("_schema")
-        reader = self._reader(hashing, Schema(**fields) if fields else None)
-        return read_samples(
-            X, self.input_type, reader, hashing, "_reads_tokens" in vars(self)
-        )
-
-    def _count_features(self, X: Any) -> Counter[Any]:
-        hashing = self._make_hashing()
-        counts = hashing.count_features(self._read(hashing, X))
-        return Counter({_as_text(name): count for name, count in counts.items()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(with_defaults(state, categorical=None, interactions=None))

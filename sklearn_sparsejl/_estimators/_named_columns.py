@@ -1,4 +1,4 @@
-"""What the estimators whose columns are named by strings share."""
+"""What the estimators whose features are named by strings share."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -7,87 +7,48 @@ import numpy as np
 
 from .._operator import (
     FORMAT_VERSION,
-    Csr,
     FeatureHashing,
     Operator,
     check_format_version,
-    real_dtype,
     stack_batches,
 )
 from .._operator_parameters import DISTINCT_ROW_CONSTRUCTIONS, make_operator
 from .._output import as_output
 from .._parameters import check_choice, check_flag, check_n_jobs
 from .._reading import check_matrix_or_vector, check_sound, load_matrix
-from .._types import DistinctRowConstruction, Ranking
-from ._frames import FramesMixin
+from .._types import Ranking
 
 
-class NamedColumnsMixin(FramesMixin):
-    """Extends one of scikit-learn's classes, which must follow it among the bases."""
+def operator_of(
+    estimator: Any, size: Any, s: Any, size_name: str, signed: bool = True
+) -> Operator:
+    """Check the parameters that these estimators share, and build their matrix."""
+    check_choice(estimator.construction, "construction", DISTINCT_ROW_CONSTRUCTIONS)
+    check_flag(estimator.dense_output, "dense_output")
+    check_n_jobs(estimator.n_jobs)
+    is_consistent = check_flag(estimator.sign_consistent, "sign_consistent")
+    signs = "positive" if not signed else "column" if is_consistent else "entry"
+    return make_operator(
+        size,
+        s,
+        estimator.seed,
+        estimator.construction,
+        signs=signs,
+        size_name=size_name,
+    )
 
-    # Each estimator checks its own, in the same way for every method.
-    _parameter_constraints: Any = {}  # noqa: RUF012
 
-    construction: DistinctRowConstruction
-    sign_consistent: bool
-    seed: int
-    dense_output: bool
-    n_jobs: int | None
+def with_format_version(state: Any) -> dict[str, Any]:
+    """The state to pickle."""
+    return {**state, "_format_version": FORMAT_VERSION}
 
-    def _describe_output(self) -> tuple[int, np.dtype]:
-        """Check the parameters, and return the width and type of the output."""
-        raise NotImplementedError
 
-    def _make_operator(
-        self, size: Any, s: Any, size_name: str, signed: bool = True
-    ) -> Operator:
-        check_choice(self.construction, "construction", DISTINCT_ROW_CONSTRUCTIONS)
-        check_flag(self.dense_output, "dense_output")
-        check_n_jobs(self.n_jobs)
-        signs = (
-            "column" if check_flag(self.sign_consistent, "sign_consistent") else "entry"
-        )
-        return make_operator(
-            size,
-            s,
-            self.seed,
-            self.construction,
-            signs=signs if signed else "positive",
-            size_name=size_name,
-        )
-
-    def _stack(
-        self,
-        append: Callable[[Any, Any], None],
-        batches: Iterable[Any],
-        width: int,
-        dtype: np.dtype,
-        n_rows: int | None,
-    ) -> Csr:
-        rows = stack_batches(
-            append, batches, width, real_dtype(dtype), self.n_jobs, n_rows
-        )
-        if not rows.shape[0]:
-            raise ValueError(
-                "Cannot vectorize empty sequence: X has no samples. If it is a "
-                "generator or a stream, it may have been consumed already."
-            )
-        return rows
-
-    def _as_output(self, rows: Csr) -> Any:
-        matrix = as_output(rows)
-        return matrix.toarray() if self.dense_output else matrix
-
-    def __getstate__(self) -> dict[str, Any]:
-        state: Any = super().__getstate__()
-        return {**state, "_format_version": FORMAT_VERSION}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        check_format_version(
-            state.pop("_format_version", 1), f"This {type(self).__name__}"
-        )
-        super().__setstate__(state)  # type: ignore[misc]
+def without_format_version(state: dict[str, Any], estimator: Any) -> dict[str, Any]:
+    """A pickled state, unless a later release wrote it."""
+    state = dict(state)
+    version = state.pop("_format_version", 1)
+    check_format_version(version, f"This {type(estimator).__name__}")
+    return state
 
 
 def check_feature_list(features: Any) -> None:

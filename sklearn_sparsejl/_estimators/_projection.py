@@ -4,7 +4,7 @@ import warnings
 from abc import abstractmethod
 from bisect import bisect_left
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, overload
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +19,7 @@ from .._operator import (
     MAX_MATRIX_ENTRIES,
     Csc,
     Csr,
+    HadamardOperator,
     Matrix,
     check_format_version,
     least_norm_preimages,
@@ -41,11 +42,11 @@ from .._reading import (
     check_finite,
     check_indices,
     check_matrix,
-    check_projected,
     check_sound,
     is_dask,
     known_shape,
     load_matrix,
+    run_on,
 )
 from .._types import Auto, DenseInput, FloatArray, Generic, Names, Result, SparseInput
 from ._signatures import TypedParametersMixin
@@ -57,6 +58,29 @@ if TYPE_CHECKING:
 def is_auto(value: Any) -> bool:
     """Whether a parameter is "auto", whatever else it may be."""
     return isinstance(value, str) and value == "auto"
+
+
+class LinearPlan(NamedTuple):
+    """What a fitted projection does with rows."""
+
+    operator: Any
+    n_features: int
+    dtype: np.dtype | None  # None follows the input
+    dense_output: bool
+    n_jobs: int | None
+
+    def dtype_for(self, given: np.dtype) -> np.dtype:
+        """The type in which input of the `given` type is projected."""
+        return real_dtype(given) if self.dtype is None else self.dtype
+
+    def apply(self, matrix: Matrix | Csc, first_key: int = 0) -> Any:
+        """Project checked input, whose columns may be those from `first_key` on."""
+        options: Any = {"dtype": self.dtype_for(matrix.dtype), "n_jobs": self.n_jobs}
+        if isinstance(self.operator, HadamardOperator):
+            check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
+        else:
+            options |= {"first_key": first_key, "dense_output": self.dense_output}
+        return as_output(run_on(self.operator.apply, matrix, **options))
 
 
 class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):
@@ -99,10 +123,6 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     @abstractmethod
     def _count_entries(self) -> int:
         """The size of `components_`."""
-
-    @abstractmethod
-    def _project(self, matrix: Matrix | Csc) -> Any:
-        """Apply the operator to checked input."""
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
         return jl_dimension(eps, self.delta, n_samples)
@@ -165,9 +185,10 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
                 self.fit(X, **fit_params) if y is None else self.fit(X, y, **fit_params)
             )
             return fitted.transform(X)
-        matrix, state = check_projected(X), dict(self.__dict__)
+        matrix, state = check_matrix(X, keep_csc=True), dict(self.__dict__)
         try:
-            return self._fit_to(X, matrix, matrix.shape, matrix.dtype)._project(matrix)
+            self._fit_to(X, matrix, matrix.shape, matrix.dtype)
+            return self._plan().apply(matrix)
         except BaseException:  # bad values show only now, and must not leave a new fit
             self.__dict__ = state
             raise
@@ -192,12 +213,9 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             Of type `dtype`; by default float32 for float32 input, otherwise float64.
             Sparse input gives canonical CSR where ``dense_output=False``.
         """
-        if not self.__sklearn_is_fitted__():
-            check_is_fitted(self)
-        matrix = check_projected(X)
+        plan, matrix = self._plan(), check_matrix(X, keep_csc=True)
         check_features(self, X, matrix, reset=False)
-        check_n_jobs(self.n_jobs)
-        return self._project(matrix)
+        return plan.apply(matrix)
 
     def inverse_transform(self, X: Any) -> FloatArray:
         """Map projected rows back, by the pseudo-inverse of `components_`.
@@ -222,7 +240,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
                 f"X has {matrix.shape[1]} columns, but inverse_transform takes the "
                 f"output of transform, which has {self.n_components_}."
             )
-        dtype, rows = self._dtype_for(matrix.dtype), load_matrix(matrix)
+        dtype, rows = self._plan().dtype_for(matrix.dtype), load_matrix(matrix)
         if hasattr(self, "inverse_components_"):
             return (rows @ self.inverse_components_.T).astype(dtype, copy=False)
         return least_norm_preimages(self._operator, self.n_features_in_, rows, dtype)
@@ -264,13 +282,24 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def _dtype_for(self, given: np.dtype) -> np.dtype:
-        """The type in which input of the `given` type is projected."""
-        return real_dtype(given) if self.dtype is None else check_float_type(self.dtype)
+    def _plan(self) -> LinearPlan:
+        if not self.__sklearn_is_fitted__():  # far quicker than the full check
+            check_is_fitted(self)
+        check_n_jobs(self.n_jobs)
+        return LinearPlan(
+            self._operator,
+            self.n_features_in_,
+            None if self.dtype is None else check_float_type(self.dtype),
+            check_flag(self.dense_output, "dense_output"),
+            self.n_jobs,
+        )
 
     def _fit_to(self, X: Any, matrix: Any, shape: Any, dtype: np.dtype) -> "Self":
         """Set no attribute until nothing can fail, so that an error changes nothing."""
-        (n_samples, n_features), dtype = shape, self._dtype_for(dtype)
+        n_samples, n_features = shape
+        dtype = real_dtype(
+            dtype if self.dtype is None else check_float_type(self.dtype)
+        )
         if self._parameter_constraints:  # a subclass declares them
             self._validate_params()
         check_n_jobs(self.n_jobs)

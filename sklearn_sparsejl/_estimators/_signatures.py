@@ -75,7 +75,7 @@ class HasherOptions(NamedColumnsOptions, total=False):
     interactions: Sequence[Sequence[str | int]] | Literal["pairs"] | None
 
 
-class TextOptions(NamedColumnsOptions, total=False):
+class TextOptions(TypedDict, total=False):
     input: TextInput
     encoding: str
     decode_error: DecodeError
@@ -88,21 +88,27 @@ class TextOptions(NamedColumnsOptions, total=False):
     token_pattern: str | None
     ngram_range: tuple[int, int]
     binary: bool
+    dtype: Any
+
+
+class VectorizerOptions(TextOptions, NamedColumnsOptions, total=False):
     norm: Norm | None
     missing: Missing
-
-
-class VectorizerOptions(TextOptions, total=False):
     n_features: int
     alternate_sign: bool
     s: int
 
 
-class TfidfOptions(TextOptions, total=False):
+class CountOptions(TextOptions, total=False):
     max_df: float
     min_df: float
     max_features: int | None
     vocabulary: Any
+
+
+class TfidfOptions(CountOptions, NamedColumnsOptions, total=False):
+    norm: Norm | None
+    missing: Missing
     use_idf: bool
     smooth_idf: bool
     sublinear_tf: bool

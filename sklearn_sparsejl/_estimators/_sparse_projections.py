@@ -4,17 +4,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
 from scipy.sparse import csr_matrix
 
-from .._operator import Csc, Matrix, Operator
+from .._operator import Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
     DISTINCT_ROW_CONSTRUCTIONS,
     check_key_range,
     make_operator,
 )
-from .._output import as_output
-from .._parameters import MAX_S, check_choice, check_flag, check_integer
+from .._parameters import MAX_S, check_choice, check_integer
 from .._planning import chebyshev_dimension, plan_projection, resolve_delta
-from .._reading import run_on
 from .._types import Auto, Construction, FloatArray, Result
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto
@@ -73,7 +71,7 @@ class SparseProjection(HashedProjection[Result]):
             return None
         return check_integer(self.s, "s", 1, MAX_S, also="'auto'")
 
-    def _plan(self, eps: float, n_samples: int) -> Any:
+    def _plan_sizes(self, eps: float, n_samples: int) -> Any:
         return plan_projection(
             eps,
             delta=self.delta,
@@ -88,7 +86,7 @@ class SparseProjection(HashedProjection[Result]):
     ) -> Operator:
         s = self._given_s()
         if s is None and is_auto(self.n_components):
-            s = self._plan(self.eps, n_samples).s
+            s = self._plan_sizes(self.eps, n_samples).s
         operator = make_operator(
             n_components,
             s or min(DEFAULT_S, n_components),
@@ -99,17 +97,6 @@ class SparseProjection(HashedProjection[Result]):
         )
         check_key_range(operator, n_features - 1)
         return operator
-
-    def _project(self, matrix: Matrix | Csc, first_key: int = 0) -> Any:
-        projected = run_on(
-            self._operator.apply,
-            matrix,
-            first_key=first_key,
-            dense_output=check_flag(self.dense_output, "dense_output"),
-            dtype=self._dtype_for(matrix.dtype),
-            n_jobs=self.n_jobs,
-        )
-        return as_output(projected)
 
     def _count_entries(self) -> int:
         return max(self.s_ * self.n_features_in_, self.n_components_)
@@ -273,7 +260,7 @@ class SignConsistentProjection(SparseProjection[Result]):
         def __init__(self, *args: Any, **options: Any) -> None: ...
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
-        return self._plan(eps, n_samples).n_components
+        return self._plan_sizes(eps, n_samples).n_components
 
 
 @with_shared_entries

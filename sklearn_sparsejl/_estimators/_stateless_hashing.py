@@ -1,54 +1,49 @@
 """What the two feature hashers share: parameters, output, and looking features up."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, overload
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
 from .._errors import ParameterError
-from .._operator import Csr, FeatureHashing, Operator, real_dtype
+from .._operator import FeatureHashing, Operator
 from .._output import name_outputs
 from .._parameters import check_flag, check_integer
-from .._reading import count_rows
-from .._types import Names, Ranking, Rows, UnknownShape, Vector
+from .._types import DistinctRowConstruction, Names, Ranking, Rows, UnknownShape, Vector
+from ._frames import FramesMixin
 from ._named_columns import (
-    NamedColumnsMixin,
     check_feature_list,
     check_weights,
     hash_columns,
+    operator_of,
     rank_features,
+    with_format_version,
+    without_format_version,
 )
 
 
-class HashingMixin(NamedColumnsMixin):
+class HashingMixin(FramesMixin):
     """Extends one of scikit-learn's hashers, which must follow it among the bases."""
+
+    # `_plan` checks the parameters, in the same way for every method.
+    _parameter_constraints: Any = {}  # noqa: RUF012
 
     n_features: int
     dtype: Any
     alternate_sign: bool
     s: int
+    construction: DistinctRowConstruction
+    sign_consistent: bool
+    seed: int
+    dense_output: bool
+    n_jobs: int | None
 
-    def _make_hashing(self) -> FeatureHashing:
-        """Check every parameter, and return what they amount to."""
+    def _plan(self) -> Any:
+        """A plan with `hashing`, `output`, and a method that can `list_features`."""
         raise NotImplementedError
 
-    def _count_features(self, X: Any) -> Counter[Any]:
-        """How often each feature occurs in X."""
-        raise NotImplementedError
-
-    def _hashing_operator(self, dtype: np.dtype) -> Operator:
-        signed = check_flag(self.alternate_sign, "alternate_sign")
-        operator = self._make_operator(self.n_features, self.s, "n_features", signed)
-        if dtype.kind in "biu" and operator.s > 1:
-            raise ParameterError(
-                f"s={operator.s} gives values that are multiples of 1/sqrt(s), which "
-                f"dtype={dtype} cannot hold. Use a floating dtype, or s=1."
-            )
-        return operator
-
-    def _output_dtype(self) -> np.dtype:
+    def _check_hashing(self) -> tuple[Operator, np.dtype]:
         try:
             dtype = np.dtype(self.dtype)
         except TypeError:
@@ -58,31 +53,14 @@ class HashingMixin(NamedColumnsMixin):
                 "dtype must be a numeric type that SciPy's sparse matrices support, "
                 f"such as numpy.float64 or numpy.float32; got dtype={self.dtype!r}."
             )
-        return dtype
-
-    def _result_dtype(self, hashing: FeatureHashing) -> np.dtype:
-        dtype = self._output_dtype()
-        is_fractional = hashing.norm and dtype.kind not in "fc"  # normalised integers
-        return real_dtype(dtype) if is_fractional else dtype
-
-    def _describe_output(self) -> tuple[int, np.dtype]:
-        hashing = self._make_hashing()
-        return hashing.operator.n_components, self._result_dtype(hashing)
-
-    def _hash(
-        self,
-        hashing: FeatureHashing,
-        append: Callable[[Any, Any], None],
-        batches: Iterable[Any],
-        X: Any,
-    ) -> Any:
-        dtype = self._result_dtype(hashing)
-        rows = self._stack(
-            append, batches, hashing.operator.n_components, dtype, count_rows(X)
-        )
-        if rows.dtype != dtype:
-            rows = rows._replace(data=_convert_values(rows, dtype))
-        return self._as_output(rows)
+        signed = check_flag(self.alternate_sign, "alternate_sign")
+        operator = operator_of(self, self.n_features, self.s, "n_features", signed)
+        if dtype.kind in "biu" and operator.s > 1:
+            raise ParameterError(
+                f"s={operator.s} gives values that are multiples of 1/sqrt(s), which "
+                f"dtype={dtype} cannot hold. Use a floating dtype, or s=1."
+            )
+        return operator, dtype
 
     def feature_columns(self, features: Iterable[str | bytes]) -> csr_matrix:
         """Show where features land in the output, and with which signs.
@@ -101,7 +79,7 @@ class HashingMixin(NamedColumnsMixin):
             normalisation.
         """
         check_feature_list(features)
-        hashing = self._make_hashing()
+        hashing = self._plan().hashing
         operator = hashing.operator
         samples = ([feature] for feature in features)
         batches = FeatureHashing(operator).pack(samples, "string")
@@ -136,10 +114,10 @@ class HashingMixin(NamedColumnsMixin):
         ranking : list of (feature, score), or one such list per row of `weights`
             Highest score first; among equal scores, the most frequent first.
         """
-        width, _ = self._describe_output()
+        plan = self._plan()
         check_integer(top, "top", 1)
-        rows, is_vector = check_weights(weights, width, "n_features")
-        features = [feature for feature, _ in self._count_features(X).most_common()]
+        rows, is_vector = check_weights(weights, plan.output.width, "n_features")
+        features = plan.list_features(X)
         columns = self.feature_columns(features)
         rankings = rank_features(
             rows, columns, top, lambda best: [features[i] for i in best]
@@ -159,7 +137,7 @@ class HashingMixin(NamedColumnsMixin):
         feature_names_out : ndarray of shape (n_features,)
             Strings, as objects.
         """
-        return name_outputs(self, self._describe_output()[0])
+        return name_outputs(self, self._plan().output.width)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
@@ -169,19 +147,8 @@ class HashingMixin(NamedColumnsMixin):
     def __sklearn_is_fitted__(self) -> bool:
         return True
 
+    def __getstate__(self) -> dict[str, Any]:
+        return with_format_version(super().__getstate__())
 
-def _convert_values(rows: Csr, dtype: np.dtype) -> np.ndarray:
-    if dtype.kind == "b":
-        return np.ones(len(rows.data), dtype)
-    if dtype.kind in "iu":
-        limits = np.iinfo(dtype)
-        low, high = max(limits.min, -(2**53)), min(limits.max, 2**53 - 1)
-        outside = np.flatnonzero((rows.data < low) | (rows.data > high))
-        if len(outside):
-            sample = np.searchsorted(rows.indptr, outside[0], "right") - 1
-            raise ValueError(
-                f"Sample {sample} hashes to the value {rows.data[outside[0]]:.0f}, but "
-                f"with dtype={dtype} values must be from {low} to {high}. Use a wider, "
-                "signed or floating dtype."
-            )
-    return rows.data.astype(dtype, copy=False)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(without_format_version(state, self))  # type: ignore[misc]

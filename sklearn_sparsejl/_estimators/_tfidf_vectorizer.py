@@ -1,29 +1,32 @@
 """The replacement for scikit-learn's TfidfVectorizer."""
 
-from collections import deque
 from collections.abc import Callable, Iterable
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from sklearn.base import TransformerMixin
-from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.exceptions import NotFittedError
+from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 
+from .._errors import NotInvertibleError, ParameterError
 from .._inheritance import overrides
 from .._operator import Csr, FeatureHashing, real_dtype
-from .._output import as_output, name_outputs, refuse_long_display
-from .._parameters import MAX_COMPONENTS, MAX_S, check_integer
-from .._reading import count_rows, read_twice
+from .._output import RowOutput, as_output, name_outputs
+from .._parameters import MAX_COMPONENTS, MAX_S, check_choice, check_flag, check_integer
+from .._reading import read_twice
 from .._text import (
     DEFAULT_TOKEN_PATTERN,
-    Analysis,
     FittedTerms,
-    NumberedRows,
-    TermCounts,
-    Tfidf,
+    Learned,
+    Learner,
+    TermPlan,
     Vocabulary,
-    count_terms,
+    check_idf,
+    fit_weights,
+    given_terms,
+    is_stock_transformer,
+    new_transformer,
     pack_terms,
 )
 from .._types import (
@@ -44,29 +47,33 @@ from .._types import (
     UnknownShape,
     Vector,
 )
+from ._count_vectorizer import SparseJLCountVectorizer
 from ._docstrings import with_shared_entries
+from ._frames import FramesMixin
 from ._named_columns import (
-    NamedColumnsMixin,
     check_feature_list,
     check_weights,
     hash_columns,
+    operator_of,
     rank_features,
 )
 from ._projection import is_auto
 from ._signatures import TfidfOptions
 from ._sparse_projections import DEFAULT_S
-from ._term_learning import TermLearningMixin
-from ._text import TextMixin
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
+NOT_FITTED = (
+    "The TF-IDF vectorizer is not fitted. Vocabulary not fitted or provided: call fit, "
+    "or set vocabulary_ and idf_."
+)
+
 
 @with_shared_entries
 class SparseJLTfidfVectorizer(
-    TextMixin,
-    TermLearningMixin,
-    NamedColumnsMixin,
+    FramesMixin,
+    SparseJLCountVectorizer,
     TransformerMixin,
     TfidfVectorizer,
     Generic[Result],
@@ -85,16 +92,7 @@ class SparseJLTfidfVectorizer(
     Parameters
     ----------
     $text_parameters
-    max_df : float or int, default=1.0
-        Drop terms that are in more than this share, or this number, of the documents.
-    min_df : float or int, default=1
-        Drop terms that are in less than this share, or this number, of the documents.
-    max_features : int or None, default=None
-        Of the rest, keep this many: those that occur most often.
-    vocabulary : mapping, iterable or None, default=None
-        The terms and their columns, if they are not to be learned. None are dropped.
-    binary : bool, default=False
-        Count each term of a document once.
+    $vocabulary_parameters
     dtype : {numpy.float64, numpy.float32}, default=np.float64
         Type of the output.
     norm : {"l1", "l2"} or None, default="l2"
@@ -109,7 +107,8 @@ class SparseJLTfidfVectorizer(
         Number of outputs, m. None gives one for each term.
     s : int or "auto", default="auto"
         Outputs that each term is spread over; "auto" is ``min(8, n_components)``.
-        Ignored without `n_components`, as are the next three, so both fit in one grid.
+        Without `n_components`, this and the next three have no effect, so one grid can
+        hold both. Those three must still be valid.
     construction : {"block", "uniform"}, default="block"
         One output in each of s blocks, or any s distinct outputs.
     sign_consistent : bool, default=False
@@ -126,16 +125,13 @@ class SparseJLTfidfVectorizer(
 
     Attributes
     ----------
-    vocabulary_ : dict
-        From each term to its column before any projection. It is built when first
-        read. Assign a new one to change it; edits in place have no effect.
-    fixed_vocabulary_ : bool
-        Whether `vocabulary` was given.
+    $vocabulary_attributes
     idf_ : ndarray of shape (n_terms,)
         The weight of each term, if `use_idf` is true. It can be set.
 
     See Also
     --------
+    SparseJLCountVectorizer : The parent class, which gives the counts.
     SparseJLVectorizer : Hashes text, with no vocabulary and no fitting.
 
     Examples
@@ -153,9 +149,11 @@ class SparseJLTfidfVectorizer(
     (1, 64)
     """
 
-    binary: bool
+    norm: Norm | None
+    use_idf: bool
     smooth_idf: bool
     sublinear_tf: bool
+    _tfidf: TfidfTransformer
 
     @overload
     def __init__(
@@ -211,7 +209,7 @@ class SparseJLTfidfVectorizer(
         n_jobs: int | None = None,
         missing: Missing = "error",
     ) -> None:
-        super().__init__(
+        super().__init__(  # type: ignore[call-arg]  # it reaches TfidfVectorizer's
             input=input,
             encoding=encoding,
             decode_error=decode_error,
@@ -259,9 +257,8 @@ class SparseJLTfidfVectorizer(
         self : object
             This vectorizer.
         """
-        given = self._start_fit()
-        counts, rows = self._count(raw_documents, given, keep_rows=False)
-        self._keep(self._learn_all(counts, given, rows))
+        learner = self._start_fit()
+        self._keep(learner.learn(learner.count_all(raw_documents)))
         return self
 
     def fit_transform(self, raw_documents: Any, y: Any = None) -> Result:
@@ -279,70 +276,18 @@ class SparseJLTfidfVectorizer(
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_outputs)
             As from :meth:`transform`.
         """
-        # A subclass that overrides both has done its part twice, as scikit-learn needs.
-        changes = partial(overrides, self, SparseJLTfidfVectorizer)
-        if changes("transform") and not changes("fit_transform"):
-            to_fit, to_transform = read_twice(raw_documents, self.input)
-            return SparseJLTfidfVectorizer.fit(self, to_fit).transform(to_transform)
-        given = self._start_fit()
-        counts, rows = self._count(raw_documents, given, keep_rows=True)
-        terms = self._learn_all(counts, given, rows)
-        n_rows = counts.n_documents
-        del counts
-        tfidf, dtype = self._plan(terms)
-        batches = (rows.popleft() for _ in range(len(rows)))  # freed as they are used
-        result = self._as_output(
-            self._stack(tfidf.append_rows, batches, tfidf.width, dtype, n_rows)
-        )
-        self._keep(terms)
-        return result
-
-    def partial_fit(self, X: Any, y: Any = None) -> "Self":
-        """Add documents. The result is that of one :meth:`fit` on all so far.
-
-        The counts of pruned terms are kept, as later documents may bring them back.
-        Without `n_components` or `vocabulary`, the columns move as terms arrive. A call
-        that fails changes nothing.
-
-        Parameters
-        ----------
-        X : iterable of documents
-            As for :meth:`fit`.
-        y : object
-            Ignored.
-
-        Returns
-        -------
-        self : object
-            This vectorizer.
-        """
-        given = self._start_fit()
-        earlier = self._counts_so_far(given, "partial_fit")
-        self._learn_more([*earlier, self._count(X, given, keep_rows=False)[0]], given)
-        return self
-
-    def merge(self, other: "SparseJLTfidfVectorizer") -> "Self":
-        """Add the documents that another vectorizer has seen.
-
-        Parameters
-        ----------
-        other : SparseJLTfidfVectorizer
-            One with the same parameters. It is not changed. If they drop terms, both
-            must have learned by :meth:`partial_fit`.
-
-        Returns
-        -------
-        self : object
-            This vectorizer, as after one :meth:`fit` on the documents of both.
-        """
-        self._check_parameters()
-        self._check_mergeable(other)
-        given = self._given_vocabulary()
-        if parts := [
-            c for x in (self, other) for c in x._counts_so_far(given, "merge")
-        ]:
-            self._learn_more(parts, given)
-        return self
+        # A subclass that also overrides fit_transform applies its change there itself.
+        changed = overrides(self, SparseJLTfidfVectorizer, "transform", "fit_transform")
+        if changed == ["transform"]:
+            first, second = read_twice(raw_documents, self.input, type(self).__name__)
+            return SparseJLTfidfVectorizer.fit(self, first).transform(second)
+        learned, rows = self._start_fit().learn_with_rows(raw_documents)
+        weights = fit_weights(self, learned)
+        plan = self._plan_weights(learned.terms, weights)
+        X = plan.transform_numbered(rows, learned.n_documents)
+        super()._keep(learned)
+        self._tfidf = weights
+        return X
 
     def transform(self, raw_documents: Any) -> Result:
         """Weight the terms of documents, and project them if `n_components` is set.
@@ -358,16 +303,7 @@ class SparseJLTfidfVectorizer(
             Canonical CSR, or an array with ``dense_output=True``. Projected rows are
             not normalised again.
         """
-        tfidf, dtype = self._plan(self._terms)
-        analysis = Analysis(self, SparseJLTfidfVectorizer, None)
-        batches = self._read(
-            analysis, raw_documents, tfidf.hashing.operator.s if tfidf.hashing else 1
-        )
-        append = partial(tfidf.append_batch, analysis.samples)
-        rows = self._stack(
-            append, batches, tfidf.width, dtype, count_rows(raw_documents)
-        )
-        return self._as_output(rows)
+        return self._plan().transform(raw_documents)
 
     def inverse_transform(self, X: Any) -> list[Names]:
         """List the terms that each row has. A projected row has no such list.
@@ -403,15 +339,11 @@ class SparseJLTfidfVectorizer(
         feature_names_out : ndarray of shape (n_outputs,)
             Strings, as objects.
         """
-        vocabulary = (
-            self._terms.vocabulary
-            or self._given_vocabulary()
-            or self._fitted_vocabulary()
-        )
-        if hashing := self._check_parameters()[0]:
-            return name_outputs(self, hashing.operator.n_components)
-        refuse_long_display(len(vocabulary))
-        return np.fromiter(vocabulary.to_list(), object, len(vocabulary))
+        hashing = self._check_weighting()
+        if hashing is None:
+            return super().get_feature_names_out()
+        self._plan_counts(self._usable_terms())
+        return name_outputs(self, hashing.operator.n_components)
 
     def feature_columns(self, terms: Iterable[str]) -> csr_matrix:
         """Show where terms land in the output, and with which signs.
@@ -429,13 +361,14 @@ class SparseJLTfidfVectorizer(
             is a 1 in the term's column, and nothing for an unknown term.
         """
         check_feature_list(terms)
-        hashing, _ = self._check_parameters()
-        samples = pack_terms([term] for term in terms)
+        hashing, samples = self._check_weighting(), pack_terms([t] for t in terms)
         if hashing:
             _check_projectable(Vocabulary(samples.names))
             return hash_columns(hashing.operator, [samples])
-        vocabulary = self._fitted_vocabulary()
+        vocabulary = self._plan_counts(self._current_terms()).vocabulary
         indptr, columns = vocabulary.table.number(samples)
+        if vocabulary.columns is not None:
+            columns = vocabulary.columns[columns]
         shape = (len(indptr) - 1, len(vocabulary))
         return as_output(Csr(np.ones(len(columns)), columns, indptr, shape))
 
@@ -466,77 +399,114 @@ class SparseJLTfidfVectorizer(
         ranking : list of (term, score), or one such list per row of `weights`
             Highest score first; among equal scores, in the order of `vocabulary_`.
         """
-        tfidf, _ = self._plan(self._terms)
+        plan = self._plan()
         check_integer(top, "top", 1)
-        rows, is_vector = check_weights(weights, tfidf.width, "the width of the output")
-        columns = (
-            self.feature_columns(tfidf.vocabulary.to_list()) if tfidf.hashing else None
-        )
-        rankings = rank_features(rows, columns, top, tfidf.vocabulary.to_list)
+        width, terms = plan.output.width, plan.vocabulary
+        rows, is_vector = check_weights(weights, width, "the width of the output")
+        is_plain = not plan.hashing and terms.columns is None
+        columns = None if is_plain else self.feature_columns(terms.to_list())
+        rankings = rank_features(rows, columns, top, terms.to_list)
         return rankings[0] if is_vector else rankings
 
-    def _check_parameters(self) -> tuple[FeatureHashing | None, np.dtype]:
-        """Return the projection, if there is one, and the type of the output."""
-        self._check_text_parameters()
-        dtype = real_dtype(self._check_term_parameters())
+    @property
+    def idf_(self) -> FloatArray:
+        """The weight of each term, by its column of the counts."""
+        if not hasattr(getattr(self, "_tfidf", None), "idf_"):
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted yet, or has no idf_. Call "
+                "'fit' with use_idf=True, or set idf_."
+            )
+        return self._tfidf.idf_
+
+    @idf_.setter
+    def idf_(self, value: Any) -> None:
+        if not self.use_idf:  # misspelt as in scikit-learn, whose callers match on it
+            raise ValueError(
+                "`idf_` cannot be set when `user_idf=False`. Set use_idf=True."
+            )
+        given = given_terms(self.vocabulary)
+        terms = FittedTerms(given) if given else self._current_terms()
+        idf = check_idf(value, len(terms.vocabulary or ()) or None).copy()
+        if given:
+            vars(self).pop("vocabulary_", None)
+        self._terms = FittedTerms(terms.vocabulary, agrees_with=terms.agrees_with)
+        self.fixed_vocabulary_ = given is not None
+        if not hasattr(self, "_tfidf"):
+            self._tfidf = new_transformer(self)
+        self._tfidf.idf_, self._tfidf.n_features_in_ = idf, len(idf)
+
+    def _plan(self) -> TermPlan:
+        terms, weights = self._current_terms(), getattr(self, "_tfidf", None)
+        if weights is None and not self.use_idf:  # vocabulary_ was all there was to set
+            weights = new_transformer(self)
+        if not terms.problem and (terms.vocabulary is None or weights is None):
+            raise NotFittedError(NOT_FITTED)
+        return self._plan_weights(terms, weights)
+
+    def _plan_weights(self, terms: FittedTerms, weights: Any) -> TermPlan:
+        hashing, plan = self._check_weighting(), self._plan_counts(terms)
+        n_terms = len(plan.vocabulary)
+        width = hashing.operator.n_components if hashing else n_terms
+        output = RowOutput(width, real_dtype(plan.output.dtype), self.dense_output)
+        if hashing:
+            _check_projectable(plan.vocabulary, weights)
+            size = hashing.batch_size(plan.analysis.batch_size)
+            plan = plan._replace(analysis=plan.analysis._replace(batch_size=size))
+        if not is_stock_transformer(weights):
+            return plan._replace(output=output, transformer=weights)
+        idf = getattr(weights, "idf_", None)
+        if idf is None and weights.use_idf and not hasattr(weights, "n_features_in_"):
+            raise NotFittedError(NOT_FITTED)
+        return plan._replace(
+            output=output,
+            is_weighted=True,
+            sublinear=weights.sublinear_tf,
+            idf=None if idf is None else check_idf(idf, n_terms),
+            norm=weights.norm,
+            hashing=hashing,
+        )
+
+    def _check_weighting(self) -> FeatureHashing | None:
+        """Check the parameters that the parent lacks. Return the projection, if any."""
+        check_choice(self.norm, "norm", ("l1", "l2", None))
+        for name in ("use_idf", "smooth_idf", "sublinear_tf"):
+            check_flag(getattr(self, name), name)
         if self.n_components is None:
-            self._make_operator(1, 1, "n_components")
-            return None, dtype
+            operator_of(self, 1, 1, "n_components")
+            return None
         m = check_integer(
             self.n_components, "n_components", 1, MAX_COMPONENTS, also="None"
         )
-        s = (
-            min(DEFAULT_S, m)
-            if is_auto(self.s)
-            else check_integer(self.s, "s", 1, MAX_S, also="'auto'")
-        )
-        return FeatureHashing(self._make_operator(m, s, "n_components")), dtype
+        s = min(DEFAULT_S, m) if is_auto(self.s) else self.s
+        s = check_integer(s, "s", 1, MAX_S, also="'auto'")
+        return FeatureHashing(operator_of(self, m, s, "n_components"))
 
-    def _start_fit(self) -> Vocabulary | None:
-        """Check the parameters, and return the vocabulary if it is given."""
-        self._validate_params()  # those that a subclass declares
-        self._check_parameters()
-        self._check_params()  # warns of a dtype that is not a float's
-        Analysis(self, SparseJLTfidfVectorizer, None)
-        self._warn_of_idle_parameters()
-        given = self._given_vocabulary()
-        self._warn_of_capitals(given)
-        return given
+    def _learner(self, warn: bool = False) -> Learner:
+        self._check_weighting()
+        learner = super()._learner(warn)
+        if learner.dtype.kind == "c":
+            raise ParameterError(
+                f"dtype must be numpy.float64 or float32; got dtype={self.dtype!r}."
+            )
+        if warn:
+            self._check_params()  # warns of a dtype that is not a float's
+        return learner._replace(needs_documents=True)
 
-    def _count(
-        self, X: Any, given: Vocabulary | None, keep_rows: bool
-    ) -> tuple[TermCounts, deque[NumberedRows]]:
-        analysis = Analysis(self, SparseJLTfidfVectorizer, None)
-        batches = self._read(analysis, X)
-        return count_terms(analysis.samples, batches, given, keep_rows, self.n_jobs)
-
-    def _plan(self, terms: FittedTerms) -> tuple[Tfidf, np.dtype]:
-        hashing, dtype = self._check_parameters()
-        vocabulary, weighting = terms.vocabulary, terms.weighting
-        if (
-            vocabulary is None
-            or weighting is None
-            or (weighting["use_idf"] and terms.idf is None)
-        ):
-            raise self._not_fitted()
-        if hashing:
-            _check_projectable(vocabulary)
-        binary = self.binary or np.dtype(self.dtype).kind == "b"
-        sublinear, norm = weighting["sublinear_tf"], weighting["norm"]
-        return Tfidf(vocabulary, terms.idf, binary, sublinear, norm, hashing), dtype
-
-    def _describe_output(self) -> tuple[int, np.dtype]:
-        tfidf, dtype = self._plan(self._terms)
-        return tfidf.width, dtype
+    def _keep(self, learned: Learned) -> None:
+        self._tfidf = fit_weights(self, learned)
+        super()._keep(learned)
 
 
-def _check_projectable(terms: Vocabulary) -> None:
+def _check_projectable(terms: Vocabulary, weights: Any = None) -> None:
     if not terms.is_text:
         raise TypeError(
             "n_components projects terms by their text, but some terms are not str. "
             "Convert them with str(), or set n_components=None."
         )
-
-
-class NotInvertibleError(ValueError, NotImplementedError):
-    """A method that assumes one column for each term, called with a projection."""
+    if terms.columns is not None or not (
+        weights is None or is_stock_transformer(weights)
+    ):
+        raise ValueError(
+            "n_components cannot follow a custom _tfidf, or a vocabulary_ in which two "
+            "terms share a column. Set n_components=None, and add a SparseJLProjection."
+        )

@@ -1,8 +1,6 @@
 """The replacement for scikit-learn's HashingVectorizer."""
 
-from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -10,10 +8,10 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from sklearn.feature_extraction.text import HashingVectorizer
 
-from .._operator import FeatureHashing
+from .._operator import FeatureHashing, real_dtype
+from .._output import RowOutput
 from .._parameters import check_choice, check_flag
-from .._reading import Batch, as_documents
-from .._text import DEFAULT_TOKEN_PATTERN, Analysis
+from .._text import DEFAULT_TOKEN_PATTERN, HashedTextPlan, TextMixin, plan_analysis
 from .._types import (
     Accents,
     AnalyzerName,
@@ -29,7 +27,6 @@ from ._docstrings import with_shared_entries
 from ._hasher import SparseJLHasher
 from ._signatures import VectorizerOptions
 from ._stateless_hashing import HashingMixin
-from ._text import TextMixin
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
@@ -42,8 +39,8 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
     With ``s=1, seed=0``, the defaults, the output is that of
     :class:`sklearn.feature_extraction.text.HashingVectorizer`. It needs no fitting.
     The built-in analyzers run in compiled code, as do accent stripping, ``str.split``
-    and any `token_pattern` that repeats one character class. Other custom steps run in
-    Python, and only their hashing is faster.
+    and the common forms of `token_pattern`. Other custom steps run in Python, and only
+    their hashing is faster.
 
     Parameters
     ----------
@@ -80,8 +77,8 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
     [('good', 1.0)]
     """
 
-    binary: bool
     norm: Norm | None
+    missing: Missing
 
     if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
 
@@ -177,10 +174,11 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
             This vectorizer.
         """
         self._validate_params()  # those that a subclass declares
-        self._analysis(self._make_hashing())
+        plan = self._plan()
         if X is not None:
-            as_documents(X)
-        self._warn_of_idle_parameters()
+            plan.analysis.open(X)
+        self._warn_for_unused_params()
+        self.build_analyzer()  # warns of stop words that can never match
         return self
 
     def partial_fit(self, X: Any, y: Any = None) -> "Self":
@@ -199,7 +197,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
             This vectorizer.
         """
         self._validate_params()
-        self._analysis(self._make_hashing())
+        self._plan()
         return self
 
     def transform(self, X: Any) -> Result:
@@ -216,32 +214,22 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        hashing = self._make_hashing()
-        analysis = self._analysis(hashing)
-        batches = self._read(analysis, X, hashing.operator.s)
-        return self._hash(hashing, partial(_append, analysis, hashing), batches, X)
+        return self._plan().transform(X)
 
-    def _make_hashing(self) -> FeatureHashing:
-        self._check_text_parameters()
+    def _plan(self) -> HashedTextPlan:
         check_choice(self.norm, "norm", ("l1", "l2", None))
-        dtype = self._output_dtype()
+        operator, dtype = self._check_hashing()
         binary = check_flag(self.binary, "binary") or dtype.kind == "b"
-        return FeatureHashing(self._hashing_operator(dtype), binary, self.norm)
-
-    def _analysis(self, hashing: FeatureHashing, compiled: bool = True) -> Analysis:
-        return Analysis(self, SparseJLVectorizer, hashing, compiled)
-
-    def _count_features(self, X: Any) -> Counter[Any]:
-        analysis = self._analysis(self._make_hashing(), compiled=False)
-        counts: Counter[Any] = Counter()
-        for batch in self._read(analysis, X):
-            for features in analysis.features(batch):
-                counts.update(features)
-        return counts
+        hashing = FeatureHashing(operator, binary, self.norm)
+        if self.norm and dtype.kind not in "fc":  # normalised integers are fractions
+            dtype = real_dtype(dtype)
+        analysis = plan_analysis(self, SparseJLVectorizer, hashing)
+        output = RowOutput(operator.n_components, dtype, self.dense_output)
+        return HashedTextPlan(analysis, hashing, output, self.n_jobs)
 
     def _get_hasher(self) -> SparseJLHasher:
         """Tools such as eli5 ask this for the one column of each word."""
-        if self._make_hashing().operator.s > 1:
+        if self._plan().hashing.operator.s > 1:
             raise NotImplementedError(
                 f"With s={self.s} a word has no single column to be named by. Use "
                 "explain(weights, documents) to rank words, or feature_columns."
@@ -249,10 +237,3 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         shared = ("dtype", "alternate_sign", "construction", "sign_consistent", "seed")
         options = {name: getattr(self, name) for name in shared}
         return SparseJLHasher(self.n_features, input_type="string", **options)
-
-
-def _append(
-    analysis: Analysis, hashing: FeatureHashing, batch: Batch, out: Any
-) -> None:
-    for samples in analysis.samples(batch):
-        hashing.append_features(samples, out)

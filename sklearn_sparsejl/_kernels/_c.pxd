@@ -14,9 +14,10 @@ cdef extern from "kernels.h" nogil:
         SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64
         SJL_NO_NORM, SJL_L1, SJL_L2
         SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_MAX_CROSSES
-        SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_UTF8
+        SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_GLYPH_CLASS_SHIFT, SJL_UTF8
+        SJL_FIRST, SJL_REST, SJL_MARK, SJL_N_CLASSES
 
-    const uint64_t SJL_GLYPH_PLAIN, SJL_GLYPH_SPACE, SJL_GLYPH_WORD, SJL_GLYPH_SURROGATE
+    const uint64_t SJL_GLYPH_PLAIN, SJL_GLYPH_SPACE, SJL_GLYPH_SURROGATE
     const uint64_t SJL_GLYPH_LISTED, SJL_GLYPH_SIGMA
     const uint64_t SJL_GLYPH_CASED, SJL_GLYPH_CASE_IGNORABLE
 
@@ -76,7 +77,8 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct sjl_alphabet:
         bint lowercase
-        sjl_ascii_set in_tokens, in_words
+        sjl_ascii_set in_tokens
+        sjl_ascii_set[4] classes
         const uint64_t *glyphs
         const uint64_t *lists
         int (*learn)(void *, uint32_t) except -1 nogil
@@ -92,7 +94,8 @@ cdef extern from "kernels.h" nogil:
         int kind, min_n, max_n
         const sjl_alphabet *alphabet
         uint32_t min_length, max_length
-        bint starts_at_boundary, ends_at_boundary, allow_surrogates
+        bint starts_at_boundary, ends_at_boundary, is_one_class, has_marks
+        bint allow_surrogates
         sjl_strings stop_words
 
     ctypedef struct sjl_term_table:
@@ -109,6 +112,7 @@ cdef extern from "kernels.h" nogil:
         const void *idf
         size_t idf_item_size
         int norm
+        bint as_integers
 
     ctypedef int (*sjl_feature_sink)(void *, const sjl_features *) except -1 nogil
 

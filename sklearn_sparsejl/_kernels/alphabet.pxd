@@ -8,7 +8,8 @@ cdef class Alphabet:
     cdef uint64_t *glyphs
     cdef uint64_t *lists
     cdef uint32_t n_listed
-    cdef object strip, in_tokens, in_words
+    cdef object strip, tests
 
+    cdef int classes_of(self, str character) except -1
     cdef uint64_t plain_glyph(self, str character) except 0
     cdef int learn(self, uint32_t code_point) except -1

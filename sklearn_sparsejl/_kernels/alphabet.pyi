@@ -5,6 +5,5 @@ class Alphabet:
         self,
         lowercase: bool,
         strip: Callable[[str], str] | None,
-        in_tokens: Callable[[str], object],
-        in_words: Callable[[str], object],
+        tests: list[Callable[[str], object]],
     ) -> None: ...

@@ -23,6 +23,8 @@ cdef enum:
     MAX_LISTED = 1 << 18
     LEARNED_AT_ONCE = 32
 
+cdef int IN_TOKENS = 1 << _c.SJL_FIRST | 1 << _c.SJL_REST | 1 << _c.SJL_MARK
+
 SIGMA = "\N{GREEK CAPITAL LETTER SIGMA}"
 FINAL_SIGMA = "\N{GREEK SMALL LETTER FINAL SIGMA}"
 
@@ -34,11 +36,12 @@ cdef int learn_around(void *alphabet, uint32_t code_point) except -1 with gil:
     return 0
 
 
-cdef int list_ranges(_c.sjl_ascii_set *ranges, has) except -1:
+cdef int list_ranges(_c.sjl_ascii_set *ranges, list classes, int wanted) except -1:
+    """List the ASCII characters that are in any of the wanted classes."""
     cdef int code
     cdef bint inside = False, was_inside
     for code in range(128):
-        was_inside, inside = inside, bool(has(chr(code)))
+        was_inside, inside = inside, bool(classes[code] & wanted)
         if inside and not was_inside:
             ranges.first[ranges.n_ranges] = code
             ranges.n_ranges += 1
@@ -48,37 +51,45 @@ cdef int list_ranges(_c.sjl_ascii_set *ranges, has) except -1:
 
 
 cdef class Alphabet:
-    """Takes a function that strips accents, or None, and two tests of a character."""
+    """Takes a function that strips accents, or None, and a test for each class."""
 
-    def __cinit__(self, bint lowercase, strip, in_tokens, in_words):
+    def __cinit__(self, bint lowercase, strip, tests):
         # Pages that are never touched cost no memory.
         self.glyphs = <uint64_t *>calloc(N_CODE_POINTS + MAX_LISTED, sizeof(uint64_t))
         if self.glyphs == NULL:
             raise MemoryError("Unable to allocate a table of characters.")
         self.lists = self.glyphs + N_CODE_POINTS
-        self.strip, self.in_tokens, self.in_words = strip, in_tokens, in_words
+        self.strip, self.tests = strip, tests
         self.rules.lowercase = lowercase
         self.rules.glyphs, self.rules.lists = self.glyphs, self.lists
         self.rules.learn, self.rules.owner = learn_around, <void *>self
-        list_ranges(&self.rules.in_tokens, in_tokens)
-        list_ranges(&self.rules.in_words, in_words)
+        classes = [self.classes_of(chr(code)) for code in range(128)]
+        list_ranges(&self.rules.in_tokens, classes, IN_TOKENS)
+        for i in range(_c.SJL_N_CLASSES):
+            list_ranges(&self.rules.classes[i], classes, 1 << i)
         for code in range(128):
             self.learn(code)
 
     def __dealloc__(self):
         free(self.glyphs)
 
+    cdef int classes_of(self, str character) except -1:
+        cdef int i, classes = 0
+        for i in range(_c.SJL_N_CLASSES):
+            if self.tests[i](character):
+                classes |= 1 << i
+        return classes
+
     cdef uint64_t plain_glyph(self, str character) except 0:
-        cdef uint64_t glyph = _c.SJL_GLYPH_PLAIN
+        cdef uint64_t classes = self.classes_of(character)
+        cdef uint64_t glyph = _c.SJL_GLYPH_PLAIN | classes << _c.SJL_GLYPH_CLASS_SHIFT
         encoded = bytes([_c.SJL_SEPARATOR])
-        if self.in_tokens(character):
+        if classes & IN_TOKENS:
             encoded = character.encode("utf-8", "surrogatepass")
             if 0xD800 <= ord(character) < 0xE000:
                 glyph |= _c.SJL_GLYPH_SURROGATE
         if character.isspace():
             glyph |= _c.SJL_GLYPH_SPACE
-        if self.in_words(character):
-            glyph |= _c.SJL_GLYPH_WORD
         glyph |= <uint64_t>len(encoded) << _c.SJL_GLYPH_LENGTH_SHIFT
         return glyph | <uint64_t>int.from_bytes(encoded, "little")
 

@@ -54,7 +54,7 @@ cdef object take_array(void **start, int64_t length, object dtype):
 
 
 cdef class CsrBuffer:
-    """The rows of a float32 or float64 CSR matrix, for one thread at a time."""
+    """The rows of a float32, float64 or int64 CSR matrix, for one thread at a time."""
 
     def __cinit__(self, dtype, bint has_values=True):
         self.dtype = np.dtype(dtype)

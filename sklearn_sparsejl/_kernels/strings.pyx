@@ -94,7 +94,9 @@ cdef class Strings:
         return self.view.n_strings
 
     def __reduce__(self):
-        return join_strings, (self.lengths(), self.joined())
+        lengths = self.lengths()
+        narrow = np.min_scalar_type(lengths.max(initial=0))
+        return join_strings, (lengths.astype(narrow), self.joined())
 
     def __eq__(self, other):
         return (

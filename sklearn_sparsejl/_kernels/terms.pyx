@@ -248,7 +248,13 @@ def weigh_terms(
     cdef const uint8_t[::1] idf_bytes
     idf = weighting.idf
     cdef _c.sjl_weighting how = _c.sjl_weighting(
-        n_terms, weighting.binary, weighting.sublinear, NULL, 0, as_norm(weighting.norm)
+        n_terms=n_terms,
+        binary=weighting.binary,
+        sublinear=weighting.sublinear,
+        idf=NULL,
+        idf_item_size=0,
+        norm=as_norm(weighting.norm),
+        as_integers=out.dtype.kind == "i",
     )
     cdef _c.sjl_csr terms = _c.sjl_csr(
         indptr.shape[0] - 1, n_terms - 1, &indptr[0], &numbers[0], False, NULL
@@ -259,10 +265,7 @@ def weigh_terms(
         renumbering = &columns[0]
     if idf is not None:
         if idf.shape[0] != n_terms:
-            raise ValueError(
-                f"idf length = {idf.shape[0]} must be equal to vocabulary size = "
-                f"{n_terms}. Set idf_ to one weight for each term."
-            )
+            raise ValueError("There must be one weight for each term.")
         idf_bytes = idf.view("u1")
         how.idf, how.idf_item_size = &idf_bytes[0], idf.itemsize
     with nogil:

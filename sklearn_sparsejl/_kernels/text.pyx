@@ -64,6 +64,8 @@ cdef class Documents:
             max_length=pattern.max_length,
             starts_at_boundary=pattern.starts_at_boundary,
             ends_at_boundary=pattern.ends_at_boundary,
+            is_one_class=pattern.is_one_class,
+            has_marks=bool(pattern.marks),
             allow_surrogates=analyzer.allow_surrogates,
             stop_words=stop_words.view,
         )

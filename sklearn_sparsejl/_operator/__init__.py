@@ -9,25 +9,3 @@ from ._inverse import MAX_MATRIX_ENTRIES, least_norm_preimages, pseudo_inverse
 from ._matrices import FLOAT64, Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version
 from ._stacking import stack_batches
-
-__all__ = [
-    "FLOAT64",
-    "FORMAT_VERSION",
-    "MAX_MATRIX_ENTRIES",
-    "Csc",
-    "Csr",
-    "FeatureHashing",
-    "HadamardOperator",
-    "Interactions",
-    "Matrix",
-    "NotFiniteError",
-    "Operator",
-    "RowBlocks",
-    "TableRows",
-    "check_format_version",
-    "least_norm_preimages",
-    "pseudo_inverse",
-    "real_dtype",
-    "stack_batches",
-    "string_keys",
-]

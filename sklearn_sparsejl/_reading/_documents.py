@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._errors import UnreadableError
+from .._errors import EncodingError, UnreadableError
 from .._kernels.text import DOCUMENT_OVERHEAD, take_documents
 from .._row_chunks import split_by_cost, split_evenly
 from ._arrow import ArrowColumn
@@ -37,8 +37,12 @@ class Batch(NamedTuple):
     all_text: bool
 
 
-def as_documents(X: Any) -> Iterable[Iterable[Any]]:
-    """Return the documents of X, in one or more parts, reading none of them."""
+def as_documents(X: Any, owner: str, takes_rows: bool) -> Iterable[Iterable[Any]]:
+    """Return the documents of X, in one or more parts, reading none of them.
+
+    `owner` names the vectorizer's class in errors. With `takes_rows`, the rows of an
+    array of several columns are documents.
+    """
     if type(X) is list:
         return [X]
     container = recognise(X)
@@ -49,9 +53,8 @@ def as_documents(X: Any) -> Iterable[Iterable[Any]]:
     if isinstance(container, Table):
         if len(container.names) == 1:
             return (part for _, [column] in container.parts for part in column.parts())
-        raise _not_one_column(
-            f"{len(container.names)} columns", map(str, container.names)
-        )
+        found = f"{len(container.names)} columns"
+        raise _not_one_column(found, map(str, container.names), owner)
     if isinstance(X, (str, bytes)) or not np.iterable(X):
         kind = "string" if isinstance(X, str) else type(X).__name__
         raise UnreadableError(
@@ -69,18 +72,20 @@ def as_documents(X: Any) -> Iterable[Iterable[Any]]:
     if shape[1:] == (1,) and not sparse.issparse(X):
         column = np.asanyarray(X)
         return [ArrayColumn((np.asarray(X) if type(X) is np.matrix else column)[:, 0])]
-    raise _not_one_column(f"shape {shape}", [0, 1])
+    if takes_rows:
+        return [X]
+    raise _not_one_column(f"shape {shape}", [0, 1], owner)
 
 
 def _is_series_of_times(X: Any, column: Column) -> bool:
-    """An analyzer is due the Series' own objects, and not their labels or counts."""
+    """A custom analyzer must get the original times, not text or numbers for them."""
     if not hasattr(type(X), "to_list"):
         return False
     layout = getattr(getattr(column, "empty", None), "layout", "")
     return layout.startswith("t") or getattr(X.dtype, "kind", None) in ("m", "M")
 
 
-def read_twice(X: Any, kind: str) -> tuple[Any, Any]:
+def read_twice(X: Any, kind: str, owner: str) -> tuple[Any, Any]:
     """The documents of X for two passes, even from a stream or open files."""
     if kind != "file" and hasattr(type(X), "__len__"):
         return X, X
@@ -88,7 +93,7 @@ def read_twice(X: Any, kind: str) -> tuple[Any, Any]:
         read_content(document, kind)
         if kind == "file" and not is_missing(document)
         else document
-        for part in as_documents(X)
+        for part in as_documents(X, owner, takes_rows=False)
         for document in part
     ]
     if kind != "file":
@@ -103,9 +108,9 @@ def read_twice(X: Any, kind: str) -> tuple[Any, Any]:
     return first, second
 
 
-def _not_one_column(found: str, names: Iterable[Any]) -> ValueError:
+def _not_one_column(found: str, names: Iterable[Any], owner: str) -> ValueError:
     names = [*names, "text", "title"][:2]
-    steps = ", ".join(f"('{n}', SparseJLVectorizer(), {n!r})" for n in names)
+    steps = ", ".join(f"('{n}', {owner}(), {n!r})" for n in names)
     return ValueError(
         f"X has {found}, but a vectorizer reads one column of documents. Select one, "
         f"or give each its own: ColumnTransformer([{steps}])."
@@ -113,33 +118,34 @@ def _not_one_column(found: str, names: Iterable[Any]) -> ValueError:
 
 
 def read_batches(
-    X: Any,
+    parts: Iterable[Iterable[Any]],
     read: Callable[[Any], Any],
     *,
     reads_text: bool,
     takes_utf8: bool,
-    allow_missing: bool,
+    missing: str | None,
     batch_size: int,
 ) -> Iterator[Batch]:
     """Group documents. Each is `read` at once: a generator may close or reuse it.
 
     A str is left as it is, unless `reads_text`. With `takes_utf8`, so is Arrow's text.
+    `missing` is the vectorizer's parameter, or None if it has no such parameter.
     """
 
     def read_present(document: Any, position: int) -> Any:
         if not is_missing(document):
             return read(document)
-        if not allow_missing:
-            raise _missing_document(document, position)
+        if missing != "empty":
+            raise _missing_document(document, position, missing)
         return None
 
     first, batch_size = 0, max(batch_size, 1)
-    for part in as_documents(X):
+    for part in parts:
         if takes_utf8 and isinstance(part, ArrowColumn) and part.is_text:
             for rows in _split_text(part, batch_size):
                 valid = part.valid(rows)
-                if valid is not None and not allow_missing:
-                    raise _missing_document(None, first + int(valid.argmin()))
+                if valid is not None and missing != "empty":
+                    raise _missing_document(None, first + int(valid.argmin()), missing)
                 yield Batch(first, part.strings(rows, valid), True)
                 first += rows.stop - rows.start
             continue
@@ -163,13 +169,16 @@ def _split_text(column: ArrowColumn, batch_size: int) -> Iterator[slice]:
             yield slice(window.start + rows.start, window.start + rows.stop)
 
 
-def _missing_document(document: Any, position: int) -> UnreadableError:
+def _missing_document(
+    document: Any, position: int, missing: str | None
+) -> UnreadableError:
     known_as = ""
     if isinstance(document, float):  # the words that scikit-learn's callers look for
         known_as = "np.nan is an invalid document, expected byte or unicode string. "
+    fix = "set missing='empty'" if missing else "replace it by an empty string"
     return UnreadableError(
-        f"{known_as}Document {position} is missing ({document!r}). Drop it, or set "
-        "missing='empty' to make it a row of zeros."
+        f"{known_as}Document {position} is missing ({document!r}). Drop it, or {fix} "
+        "to make it a row of zeros."
     )
 
 
@@ -191,13 +200,18 @@ def read_content(document: Any, kind: str) -> Any:
 
 def decode_bytes(content: bytes, encoding: str, errors: str) -> str:
     """Decode, unless a byte-order mark shows that `encoding` would misread it."""
-    for marked, marks in WIDE_MARKS:
-        if content.startswith(marks):
-            if not codecs.lookup(encoding).name.startswith(("utf-16", "utf-32")):
+    try:
+        is_wide = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
+        for marked, marks in () if is_wide else WIDE_MARKS:
+            if content.startswith(marks):
                 reason = f"a byte-order mark says to pass encoding={marked!r}"
                 raise UnicodeDecodeError(encoding, content, 0, 2, reason)
-            break
-    return content.decode(encoding, errors)
+        return content.decode(encoding, errors)
+    except LookupError as error:
+        raise EncodingError(
+            f"encoding must name a codec, such as 'utf-8', to read bytes; got "
+            f"encoding={encoding!r} ({error})."
+        ) from None
 
 
 class DocumentDecodeError(UnicodeDecodeError):

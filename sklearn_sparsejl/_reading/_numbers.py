@@ -32,20 +32,15 @@ from ._row_blocks import (
 from ._sparse import as_scipy, check_indices, check_sparse, check_sparse_structure
 
 
-def check_matrix(X: Any, name: str = "X") -> Matrix:
-    """Return X as a non-empty real matrix.
+def check_matrix(X: Any, name: str = "X", keep_csc: bool = False) -> Any:
+    """Return X as a non-empty real `Matrix`, or with `keep_csc` perhaps as a `Csc`.
 
     Two checks would each cost as much as a projection, so kernels make them: that
     values are finite and that CSR indices are in range. `run_on` words their findings.
     """
+    if keep_csc and sparse.issparse(X):
+        return check_sparse(X, name, keep_csc)
     return _read(X, name, allow_vector=False)[0]
-
-
-def check_projected(X: Any) -> Matrix | Csc:
-    """The same, but CSC stays as it is, for an operator that may read it so."""
-    return (
-        check_sparse(X, "X", keep_csc=True) if sparse.issparse(X) else check_matrix(X)
-    )
 
 
 def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:

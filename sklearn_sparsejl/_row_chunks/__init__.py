@@ -3,13 +3,3 @@
 from ._mapping import ALONE, Workers, find_workers, map_chunks
 from ._splitting import split_by_cost, split_evenly
 from ._threads import stop_if_abandoned
-
-__all__ = [
-    "ALONE",
-    "Workers",
-    "find_workers",
-    "map_chunks",
-    "split_by_cost",
-    "split_evenly",
-    "stop_if_abandoned",
-]

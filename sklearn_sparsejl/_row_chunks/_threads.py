@@ -46,7 +46,10 @@ def results_in_order(
 def map_on_threads(
     work: Callable[[Any], Any], chunks: Iterator[Any], n_workers: int
 ) -> Iterator[Any]:
-    """The caller is one of the workers: waking it for each result costs a tenth."""
+    """The calling thread is one of the workers.
+
+    If it only waited, waking it for each result would add a tenth to the total time.
+    """
     waiting: SimpleQueue[Any] = SimpleQueue()
     stopped = Event()
 

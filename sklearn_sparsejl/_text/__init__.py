@@ -1,32 +1,10 @@
 """From documents to terms, their counts and their weights, and how those are stored."""
 
-from ._analysis import DEFAULT_TOKEN_PATTERN, Analysis
-from ._counting import NumberedRows, TermCounts, count_terms, merge_counts
-from ._fitted_terms import (
-    FittedTerms,
-    check_idf,
-    from_plain,
-    learn_terms,
-    to_plain,
-    weighting_of,
-)
+from ._analysis import Analysis, TextMixin, plan_analysis
+from ._learning import FittedTerms, Learned, Learner
+from ._parameters import check_mergeable, check_pruning, describe_analysis, given_terms
+from ._patterns import DEFAULT_TOKEN_PATTERN
+from ._plans import HashedTextPlan, TermPlan
+from ._storage import restore_terms, store_terms
 from ._vocabulary import Vocabulary, pack_terms
-from ._weighting import Tfidf
-
-__all__ = [
-    "DEFAULT_TOKEN_PATTERN",
-    "Analysis",
-    "FittedTerms",
-    "NumberedRows",
-    "TermCounts",
-    "Tfidf",
-    "Vocabulary",
-    "check_idf",
-    "count_terms",
-    "from_plain",
-    "learn_terms",
-    "merge_counts",
-    "pack_terms",
-    "to_plain",
-    "weighting_of",
-]
+from ._weighting import check_idf, fit_weights, is_stock_transformer, new_transformer

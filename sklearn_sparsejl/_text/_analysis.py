@@ -1,25 +1,35 @@
-"""Turns batches of documents into samples of features, in compiled code if it can."""
+"""How documents become terms: in compiled code where it can, or else in Python."""
 
-import re
 from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from sklearn.feature_extraction.text import strip_accents_ascii, strip_accents_unicode
 
-from .._errors import ParameterError
+from .._errors import UnreadableError
 from .._inheritance import overrides, shallow_copy
 from .._kernels.text import Documents
 from .._operator import FeatureHashing
-from .._reading import Batch, DocumentDecodeError, read_content
+from .._reading import (
+    Batch,
+    DocumentDecodeError,
+    as_documents,
+    decode_bytes,
+    read_batches,
+    read_content,
+)
 from .._row_chunks import stop_if_abandoned
-from ._patterns import ANYTHING, NON_SPACES, Analyzer, pack_stop_words, parse_pattern
+from .._types import DecodeError, TextInput
+from ._parameters import check_text_parameters
+from ._patterns import Tokenizer, pack_stop_words, pattern_of
 from ._vocabulary import pack_terms
 
-DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
+BATCH_CHARACTERS = 1 << 20
 ACCENT_STRIPPERS = {"ascii": strip_accents_ascii, "unicode": strip_accents_unicode}
 
-# Subclasses of scikit-learn's vectorizers customise them by overriding these.
+# Users customise a vectorizer by replacing these methods, or by passing functions.
+PREPARING_METHODS = ("decode", "build_preprocessor")
 TOKENISING_METHODS = (
     "build_analyzer",
     "build_tokenizer",
@@ -29,147 +39,240 @@ TOKENISING_METHODS = (
 )
 
 
-class _Features(list[Any]):
-    """The features of a document that has been analysed already."""
+class _Terms(list[Any]):
+    """The terms of a document that has been analysed already."""
 
 
 class _Text(str):
     """The text of a document that has been preprocessed already."""
 
 
-class Analysis:
-    """The steps of one call. It can be sent to another process.
+class Analysis(NamedTuple):
+    """The steps from documents to terms. It can be sent to another process."""
 
-    `stock_class` is the class whose methods the compiled tokeniser reproduces. The
-    features go to `hashing` or, if that is None, into a vocabulary, which takes more
-    than strings. `compiled=False` keeps to scikit-learn's analyzer.
-    """
+    owner: str  # the vectorizer's class, for errors
+    input: str
+    missing: str | None  # None if the vectorizer has no such parameter
+    batch_size: int  # in characters
+    #: The parameters and replaced methods whose steps run in Python
+    custom_steps: tuple[str, ...]
+    #: Decodes a document and takes those steps. It gives text for the compiled
+    #: tokenizer or, if there is none, the terms.
+    run_python: Callable[[Any], Any]
+    tokenizer: Tokenizer | None
+    #: Where the terms go, if not into a vocabulary, which takes more than strings
+    hashing: FeatureHashing | None
 
-    def __init__(
-        self,
-        vectorizer: Any,
-        stock_class: type,
-        hashing: FeatureHashing | None,
-        compiled: bool = True,
-    ) -> None:
-        self._hashing, self._input = hashing, "content"
-        # A copy, because build_analyzer sets an attribute.
-        self._vectorizer = shallow_copy(vectorizer)
-        # Files are read as they are listed, unless an override expects them unread.
-        if vectorizer.input != "content" and not overrides(
-            vectorizer, stock_class, "decode", "build_analyzer"
-        ):
-            self._input, self._vectorizer.input = vectorizer.input, "content"
+    def open(self, X: Any) -> Any:
+        """The parts of X that hold documents, none of them read."""
+        takes_rows = not set(self.custom_steps) <= {"token_pattern", "ngram_range"}
+        return as_documents(X, self.owner, takes_rows)
 
-        strip = vectorizer.strip_accents or None
-        strip = ACCENT_STRIPPERS.get(strip) if isinstance(strip, str) else strip
-        self._preprocess = None
-        if (
-            vectorizer.preprocessor is not None
-            or strip not in (None, strip_accents_ascii, strip_accents_unicode)
-            or overrides(vectorizer, stock_class, "build_preprocessor", "decode")
-        ) and not callable(vectorizer.analyzer):
-            self._preprocess = vectorizer.build_preprocessor()
-
-        self._compiled = None
-        is_stock = not overrides(vectorizer, stock_class, *TOKENISING_METHODS)
-        if is_stock and (pattern := _compilable_pattern(vectorizer)) and compiled:
-            is_word = vectorizer.analyzer == "word"
-            self._compiled = Analyzer(
-                vectorizer.analyzer,
-                vectorizer.ngram_range[0],
-                vectorizer.ngram_range[1],
-                lowercase=bool(vectorizer.lowercase) and self._preprocess is None,
-                strip_accents=strip if self._preprocess is None else None,
-                pattern=pattern,
-                stop_words=pack_stop_words(
-                    vectorizer.get_stop_words() if is_word else None
-                ),
-                allow_surrogates=hashing is None,
-            )
-        else:
-            self._analyze = self._vectorizer.build_analyzer()
-
-    @property
-    def takes_utf8(self) -> bool:
-        """Whether documents need not become Python objects."""
-        return (
-            bool(self._compiled) and not self._preprocess and self._input == "content"
+    def batches(self, X: Any) -> Iterator[Batch]:
+        """The documents of X, a bounded number at a time."""
+        return read_batches(
+            self.open(X),
+            self._read,
+            reads_text=self.input != "content",
+            takes_utf8=not self.custom_steps and self.input == "content",
+            missing=self.missing,
+            batch_size=self.batch_size,
         )
-
-    def read(self, document: Any) -> Any:
-        """Process at once a document that is not text, as it may be lazy or mutable."""
-        document = read_content(document, self._input)
-        if isinstance(document, (str, bytes)):
-            return document
-        if self._compiled is None:
-            features = self._analyze(document)
-            is_string = isinstance(features, (str, bytes))
-            if (is_string and self._hashing) or not np.iterable(features):
-                raise ValueError(
-                    f"The analyzer gave {features!r:.80} for {document!r:.80}. It must "
-                    "return a list of features, and can not return a single string."
-                )
-            return _Features(features)
-        text = self._prepare(document)
-        return _Text(text) if isinstance(text, str) else document
-
-    def features(self, batch: Batch) -> Iterator[Any]:
-        """The features of each document, by scikit-learn's analyzer."""
-        return _map_documents(self._analyze, batch, if_missing=())
 
     def samples(self, batch: Batch) -> Iterator[Any]:
         """The documents in the forms that kernels take, in one or more parts."""
-        if self._compiled:
-            texts = batch.documents
-            if self._preprocess or not batch.all_text:
-                texts = list(_map_documents(self._prepare, batch, if_missing=""))
-            yield Documents(self._compiled, texts, batch.first)
-        elif self._hashing:
-            yield from self._hashing.pack(self.features(batch), "string", batch.first)
+        if self.tokenizer:
+            is_ready = batch.all_text and not self.custom_steps
+            texts = batch.documents if is_ready else list(self._run(batch, ""))
+            yield Documents(self.tokenizer, texts, batch.first)
+        elif self.hashing:
+            yield from self.hashing.pack(self._run(batch, ()), "string", batch.first)
         else:
-            yield pack_terms(self.features(batch), batch.first)
+            yield pack_terms(self._run(batch, ()), batch.first)
 
-    def _prepare(self, document: Any) -> Any:
-        text = self._vectorizer.decode(document)
-        is_usable = isinstance(text, str) or self._vectorizer.preprocessor is not None
-        return self._preprocess(text) if self._preprocess and is_usable else text
+    def _read(self, document: Any) -> Any:
+        """Process at once a document that is not text, as it may be lazy or mutable."""
+        document = read_content(document, self.input)
+        if isinstance(document, (str, bytes)):
+            return document
+        result = self.run_python(document)
+        if self.tokenizer is None:
+            return _Terms(result)
+        return _Text(result) if isinstance(result, str) else document
+
+    def _run(self, batch: Batch, if_missing: Any) -> Iterator[Any]:
+        for position, document in enumerate(batch.documents, batch.first):
+            stop_if_abandoned()
+            try:
+                if isinstance(document, (_Terms, _Text)):
+                    yield document
+                else:
+                    yield if_missing if document is None else self.run_python(document)
+            except UnicodeDecodeError as error:
+                raise DocumentDecodeError.of(error, position) from None
 
 
-def _compilable_pattern(vectorizer: Any) -> Any:
-    """What the compiled tokeniser takes words to be; None if it cannot do the job."""
-    if callable(vectorizer.analyzer):
-        return None
-    if vectorizer.analyzer != "word":
-        pattern: Any = ANYTHING
-    elif vectorizer.tokenizer is not None:
-        pattern = NON_SPACES if vectorizer.tokenizer is str.split else None
+class TextMixin:
+    """Extends a vectorizer of scikit-learn's, which must follow it among the bases."""
+
+    input: TextInput
+    encoding: str
+    decode_error: DecodeError
+    strip_accents: Any
+    lowercase: bool
+    preprocessor: Any
+    tokenizer: Any
+    stop_words: Any
+    token_pattern: Any
+    ngram_range: tuple[int, int]
+    analyzer: Any
+    binary: bool
+
+    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
+
+        def build_analyzer(self) -> Callable[[Any], list[Any]]: ...
+        def build_preprocessor(self) -> Callable[[Any], Any]: ...
+        def build_tokenizer(self) -> Callable[[str], list[Any]]: ...
+        def get_stop_words(self) -> frozenset[str] | None: ...
+
+    def decode(self, doc: Any) -> Any:
+        """Read a document as `input` says, and decode it if it is bytes.
+
+        Parameters
+        ----------
+        doc : str, bytes, path or file
+            The document.
+
+        Returns
+        -------
+        doc : str
+            Its text.
+        """
+        return _decoder(self)(read_content(doc, self.input))
+
+
+def plan_analysis(
+    vectorizer: Any, stock_class: type, hashing: FeatureHashing | None = None
+) -> Analysis:
+    """Check the text parameters. The kernels reproduce the methods of `stock_class`."""
+    check_text_parameters(vectorizer)
+    methods = overrides(
+        vectorizer, stock_class, *PREPARING_METHODS, *TOKENISING_METHODS
+    )
+    # Files are read as they are listed, unless a replaced method expects them unread.
+    reads_files = "decode" not in methods and "build_analyzer" not in methods
+    preparing = [name for name in methods if name in PREPARING_METHODS]
+    tokenising = [name for name in methods if name in TOKENISING_METHODS]
+    strip = vectorizer.strip_accents or None
+    strip = ACCENT_STRIPPERS.get(strip) if isinstance(strip, str) else strip
+    if vectorizer.preprocessor is not None:
+        preparing.append("preprocessor")
+    elif strip not in (None, strip_accents_ascii, strip_accents_unicode):
+        preparing.append("strip_accents")
+    min_n, max_n = map(int, vectorizer.ngram_range)
+    pattern = None if tokenising else pattern_of(vectorizer)
+
+    tokenizer = None
+    if pattern is None or isinstance(pattern, str):
+        tokenising += filter(None, [pattern])
+        run_python = _python_analyzer(vectorizer, preparing, methods, hashing)
     else:
-        try:
-            re.compile(vectorizer.token_pattern)
-        except (TypeError, re.error) as error:
-            raise PatternError(
-                "token_pattern must be a regular expression, unless there is a "
-                f"tokenizer; got token_pattern={vectorizer.token_pattern!r}: {error}."
-            ) from None
-        is_text = isinstance(vectorizer.token_pattern, str)
-        pattern = parse_pattern(vectorizer.token_pattern) if is_text else None
-    return pattern if vectorizer.ngram_range[0] >= 1 else None
+        is_word = vectorizer.analyzer == "word"
+        tokenizer = Tokenizer(
+            vectorizer.analyzer,
+            min_n,
+            max_n,
+            lowercase=bool(vectorizer.lowercase) and not preparing,
+            strip_accents=None if preparing else strip,
+            pattern=pattern,
+            stop_words=pack_stop_words(
+                vectorizer.get_stop_words() if is_word else None
+            ),
+            allow_surrogates=hashing is None,
+        )
+        run_python = _decoder(vectorizer) if reads_files else vectorizer.decode
+        if preparing:
+            preprocess = _checked_preprocessor(vectorizer, preparing)
+            takes_objects = vectorizer.preprocessor is not None
+            run_python = partial(_prepare, run_python, preprocess, takes_objects)
+    terms_per_word = (max_n - min_n + 1) * (1 if vectorizer.analyzer == "word" else 4)
+    size = hashing.batch_size(BATCH_CHARACTERS) if hashing else BATCH_CHARACTERS
+    return Analysis(
+        type(vectorizer).__name__,
+        vectorizer.input if reads_files else "content",
+        getattr(vectorizer, "missing", None),
+        size // terms_per_word,
+        (*tokenising, *preparing),
+        run_python,
+        tokenizer,
+        hashing,
+    )
 
 
-class PatternError(ParameterError, re.error):
-    """A bad `token_pattern`, for which scikit-learn passes on the error of `re`."""
+def _python_analyzer(
+    vectorizer: Any, preparing: list[str], methods: list[str], hashing: Any
+) -> Callable[[Any], Any]:
+    """scikit-learn's analyzer, with a check after each of the user's functions."""
+    copy = shallow_copy(vectorizer)
+    if "decode" not in methods and "build_analyzer" not in methods:
+        copy.input = "content"
+    if not methods and not callable(copy.analyzer):
+        if copy.analyzer == "word" and copy.tokenizer is not None:
+            copy.tokenizer = partial(_expect_terms, "tokenizer", copy.tokenizer, True)
+        elif preparing:
+            copy.preprocessor = _checked_preprocessor(vectorizer, preparing)
+    name = "analyzer" if methods or callable(copy.analyzer) else "tokenizer"
+    return partial(_expect_terms, name, copy.build_analyzer(), hashing is None)
 
 
-def _map_documents(
-    step: Callable[[Any], Any], batch: Batch, if_missing: Any
-) -> Iterator[Any]:
-    for position, document in enumerate(batch.documents, batch.first):
-        stop_if_abandoned()
-        try:
-            if isinstance(document, (_Features, _Text)):
-                yield document
-            else:
-                yield if_missing if document is None else step(document)
-        except UnicodeDecodeError as error:
-            raise DocumentDecodeError.of(error, position) from None
+def _checked_preprocessor(vectorizer: Any, preparing: list[str]) -> Any:
+    return partial(
+        _expect_text, " or ".join(preparing), vectorizer.build_preprocessor()
+    )
+
+
+def _decoder(vectorizer: Any) -> Callable[[Any], Any]:
+    # Character n-grams keep a byte-order mark, to stay equal to scikit-learn's.
+    mark = "\ufeff" if vectorizer.analyzer == "word" else ""
+    return partial(_decode, vectorizer.encoding, vectorizer.decode_error, mark)
+
+
+def _decode(encoding: str, errors: str, mark: str, document: Any) -> Any:
+    if isinstance(document, bytes):
+        return decode_bytes(document, encoding, errors).removeprefix(mark)
+    if document is np.nan:
+        raise UnreadableError(
+            "np.nan is an invalid document, expected byte or unicode string."
+        )
+    return document
+
+
+def _prepare(decode: Any, preprocess: Any, takes_objects: bool, document: Any) -> Any:
+    text = decode(document)
+    return preprocess(text) if takes_objects or isinstance(text, str) else text
+
+
+def _expect_text(name: str, step: Callable[[Any], Any], document: Any) -> str:
+    if isinstance(text := step(document), str):
+        return text
+    raise UnreadableError(
+        f"The {name} gave {text!r:.80} for {document!r:.80}, where the next step "
+        "expected string or bytes-like object. It must return a str; a function that "
+        "splits text belongs in tokenizer or analyzer."
+    )
+
+
+def _expect_terms(
+    name: str, step: Callable[[Any], Any], allow_string: bool, document: Any
+) -> Any:
+    terms = step(document)
+    if not np.iterable(terms):
+        problem = f"{type(terms).__name__!r} object is not iterable"
+    elif isinstance(terms, (str, bytes)) and not allow_string:
+        problem = "Samples can not be a single string"
+    else:
+        return terms
+    raise UnreadableError(
+        f"{problem}: the {name} gave {terms!r:.80} for {document!r:.80}. It must "
+        "return a list of terms."
+    )

@@ -1,7 +1,7 @@
 """Counts the terms of a corpus. Counts add up, so parts of it can be counted apart."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._kernels.strings import Strings, pack_strings
 from .._kernels.terms import Tally, TermTable, unite_terms
 from .._row_chunks import find_workers, map_chunks
+from ._analysis import Analysis
 from ._vocabulary import Vocabulary
 
 # Other processes return a list of terms per batch. This many are merged at a time.
@@ -86,24 +87,25 @@ class _Counter:
 
 
 def count_terms(
-    analyse: Callable[[Any], Iterable[Any]],
-    batches: Iterable[Any],
+    analysis: Analysis,
+    X: Any,
     given: Vocabulary | None,
     keep_rows: bool,
     n_jobs: int | None,
 ) -> tuple[TermCounts, deque[NumberedRows]]:
-    """Count the samples that ``analyse(batch)`` gives, and with `keep_rows` list them.
+    """Count the terms of the documents X, and with `keep_rows` list those of each.
 
     Each thread numbers terms as it meets them, and sorts them once at the end. So the
     result depends on neither the threads nor the salt of their tables.
     """
     workers = find_workers(n_jobs)
+    # Threads reuse the counters that are idle. Other processes make one per batch.
     idle: list[_Counter] | None = [] if workers.share_memory else None
-    work = partial(_count_batch, analyse, given, keep_rows, idle)
+    work = partial(_count_batch, analysis, given, keep_rows, idle)
     counters: dict[_Counter, int] = {}
     earlier: list[TermCounts] = []
     listed = []
-    for counter, parts in map_chunks(work, batches, workers.n_jobs):
+    for counter, parts in map_chunks(work, analysis.batches(X), workers.n_jobs):
         number = counters.setdefault(counter, len(counters))
         listed += [(number, rows) for rows in parts]
         if idle is None and not keep_rows and len(counters) == LISTS_PER_MERGE:
@@ -121,7 +123,7 @@ def count_terms(
 
 
 def _count_batch(
-    analyse: Callable[[Any], Iterable[Any]],
+    analysis: Analysis,
     given: Vocabulary | None,
     keep_rows: bool,
     idle: list[_Counter] | None,
@@ -131,7 +133,7 @@ def _count_batch(
         counter = (idle or []).pop()
     except IndexError:
         counter = _Counter(given)
-    parts = [counter.count(samples) for samples in analyse(batch)]
+    parts = [counter.count(samples) for samples in analysis.samples(batch)]
     if idle is None:
         counter.finish()
     else:

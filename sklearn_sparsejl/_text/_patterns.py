@@ -1,74 +1,125 @@
-"""scikit-learn's built-in analyzers, as the compiled tokeniser takes them."""
+"""scikit-learn's built-in analyzers and token patterns, as the kernels take them."""
 
 import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+from .._errors import PatternError
 from .._kernels.alphabet import Alphabet
 from .._kernels.strings import Strings, pack_strings
 
+DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 MAX_REPEAT = 2**31 - 1
 
-# One character class, repeated. Python's re says which characters are in it.
-REPEATED_CLASS = re.compile(
-    r"""
+# What matches one character: a class, or punctuation, which may be escaped. Python's re
+# says which characters it matches, so only its end must be found here.
+CLASS = r"""(?:
+    \\[dDsSwW\W] | [^\w\s\\^$*+?{}\[\]|()]
+    | \[ (?:\^|(?!\^)) (?:\]|(?!\])) (?:\\.|[^]\\])* \]
+)"""
+PATTERN = re.compile(
+    rf"""
     (?P<flags> \(\?[aisu]+\) )?
-    (?P<lead> \\b )?
-    (?P<group> \( (?:\?:)? )?
-    (?P<atoms>
-        (?P<atom> \\[dDsSwW] | \. | \[ (?:\^|(?!\^)) (?:\]|(?!\])) (?:\\.|[^]\\])* \] )
-        (?P=atom)*
-    )
-    (?: (?P<sign> [+*] ) | \{ (?P<low>[0-9]+) (?P<comma>,?) (?P<high>[0-9]*) \} )?
-    (?(group) \) )
-    (?P<trail> \\b )?
+    (?P<outer> \( (?:\?:)? )??
+    (?P<marks_before> (?: {CLASS} \| )* )
+    (?P<start_boundary> \\b )?
+    (?P<inner> \( (?:\?:)? )?
+    (?P<first> {CLASS} )??
+    (?P<copies> (?P<repeated> {CLASS} ) (?P=repeated)* )
+    (?: (?P<sign> [+*] ) | \{{ (?P<low>[0-9]+) (?P<comma>,?) (?P<high>[0-9]*) \}} )?
+    (?(inner) \) )
+    (?P<end_boundary> \\b )?
+    (?P<marks_after> (?: \| {CLASS} )* )
+    (?(outer) \) )
     """,
     re.VERBOSE | re.DOTALL,
 )
 
 
 class TokenPattern(NamedTuple):
-    """Words are greedy runs of the characters that match `atom`."""
+    """A word is a character that matches `first`, then those that match `rest`.
 
-    atom: str
+    Where no word starts, a character that matches `marks` is a token by itself.
+    """
+
+    first: str
+    rest: str
+    marks: str = ""
     flags: str = ""
     min_length: int = 1
     max_length: int = 0  # 0 for no limit
     starts_at_boundary: bool = False
     ends_at_boundary: bool = False
 
+    @property
+    def is_one_class(self) -> bool:
+        """Whether all the characters of tokens are of the same class."""
+        return self.first == self.rest and not self.marks
 
-NON_SPACES = TokenPattern(r"\S")
-ANYTHING = TokenPattern(".", "(?s)")
+
+NON_SPACES = TokenPattern(r"\S", r"\S")
+ANYTHING = TokenPattern(".", ".", flags="(?s)")
+
+
+def pattern_of(vectorizer: Any) -> TokenPattern | str:
+    """What tokens are, or else the name of the parameter that needs Python."""
+    if callable(vectorizer.analyzer):
+        return "analyzer"
+    if vectorizer.analyzer != "word":
+        pattern: TokenPattern | str = ANYTHING
+    elif vectorizer.tokenizer is not None:
+        pattern = NON_SPACES if vectorizer.tokenizer is str.split else "tokenizer"
+    else:
+        try:
+            re.compile(given := vectorizer.token_pattern)
+        except (TypeError, re.error) as error:
+            raise PatternError(
+                "token_pattern must be a regular expression, unless there is a "
+                f"tokenizer; got token_pattern={vectorizer.token_pattern!r}: {error}."
+            ) from None
+        pattern = (isinstance(given, str) and parse_pattern(given)) or "token_pattern"
+    return (
+        pattern if vectorizer.ngram_range[0] or type(pattern) is str else "ngram_range"
+    )
 
 
 @lru_cache(maxsize=64)
 def parse_pattern(pattern: str) -> TokenPattern | None:
-    """Read a valid regular expression; None unless it is one class, repeated."""
-    found = REPEATED_CLASS.fullmatch(pattern)
-    if not found:
+    """Read a valid regular expression; None unless the kernels can match it."""
+    found = PATTERN.fullmatch(pattern)
+    if not found or re.compile(pattern).groups > 1:
         return None
-    atom, low, high = found["atom"], 1, 1
+    before, after = found["marks_before"][:-1], found["marks_after"][1:]
+    marks = "|".join(filter(None, [before, after]))
+    if marks and found["inner"] == "(":  # findall gives "" for what it did not capture
+        return None
+    rest, low, high = found["repeated"], 1, 1
     if found["sign"]:
         low, high = int(found["sign"] == "+"), MAX_REPEAT
     elif found["low"]:
         low = int(found["low"])
         high = int(found["high"] or MAX_REPEAT) if found["comma"] else low
-    n_before = len(found["atoms"]) // len(atom) - 1
+    n_before = len(found["copies"]) // len(rest) - 1 + bool(found["first"])
     low, high = low + n_before, high + n_before
     if not 0 < low < MAX_REPEAT:  # it matches the empty string too
         return None
     high = high if high < MAX_REPEAT else 0
-    flags = found["flags"] or ""
+    first, flags = found["first"] or rest, found["flags"] or ""
+    if before:  # the earlier alternative wins
+        first = f"(?!{before}){first}"
     # A whole run of word characters has a boundary at each end anyway.
-    is_whole_word = atom == r"\w" and not high and "i" not in flags
-    lead, trail = (bool(found[end]) and not is_whole_word for end in ("lead", "trail"))
-    return TokenPattern(atom, flags.replace("(?u)", ""), low, high, lead, trail)
+    is_whole_word = first == rest == r"\w" and not high and "i" not in flags
+    starts, ends = (
+        bool(found[name]) and not is_whole_word
+        for name in ("start_boundary", "end_boundary")
+    )
+    flags = flags.replace("(?u)", "")
+    return TokenPattern(first, rest, marks, flags, low, high, starts, ends)
 
 
-class Analyzer(NamedTuple):
-    """How a document becomes features. It can be sent to another process."""
+class Tokenizer(NamedTuple):
+    """How text becomes terms in the kernels. It can be sent to another process."""
 
     kind: str
     min_n: int
@@ -81,16 +132,15 @@ class Analyzer(NamedTuple):
 
     def alphabet(self) -> Alphabet:
         """What each character becomes."""
-        pattern = self.pattern
-        return _alphabet(
-            self.lowercase, self.strip_accents, pattern.flags, pattern.atom
-        )
+        return _alphabet(self.lowercase, self.strip_accents, *self.pattern[:4])
 
 
 @lru_cache(maxsize=16)
-def _alphabet(lowercase: bool, strip: Any, flags: str, atom: str) -> Alphabet:
-    in_tokens, in_words = (re.compile(flags + test).match for test in (atom, r"\b"))
-    return Alphabet(lowercase, strip, in_tokens, in_words)
+def _alphabet(
+    lowercase: bool, strip: Any, first: str, rest: str, marks: str, flags: str
+) -> Alphabet:
+    tests = (first, rest, marks or "(?!)", r"\b")
+    return Alphabet(lowercase, strip, [re.compile(flags + t).match for t in tests])
 
 
 def pack_stop_words(stop_words: Iterable[Any] | None) -> Strings:

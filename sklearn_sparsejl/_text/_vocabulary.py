@@ -61,10 +61,35 @@ def _decode(encoded: bytes) -> Any:
 
 
 class Vocabulary:
-    """Distinct terms, each at its column. It never changes, so threads may share it."""
+    """Distinct terms in the order of their columns. Threads may share it.
 
-    def __init__(self, terms: Strings) -> None:
-        self.terms = terms
+    Term i has column i, unless a user gave two terms one column: then `columns` says.
+    """
+
+    def __init__(self, terms: Strings, columns: np.ndarray | None = None) -> None:
+        self.terms, self.columns = terms, columns
+
+    @classmethod
+    def of_mapping(cls, mapping: dict[Any, Any]) -> "Vocabulary":
+        """From a `vocabulary_`, which may have been edited."""
+        columns = np.array(list(mapping.values()))
+        if not mapping or columns.ndim != 1 or columns.dtype.kind not in "iuf":
+            raise ValueError(
+                "Vocabulary is empty, or its columns are not numbers: vocabulary_ must "
+                f"map terms to columns; got {mapping!r:.80}."
+            )
+        size, order = len(columns), np.argsort(columns, kind="stable")
+        columns, everything = columns[order], np.arange(size)
+        terms = cls.of(mapping).terms.take(order.astype(np.int32))
+        if np.array_equal(columns, everything):
+            return cls(terms)
+        if not np.isin(columns, everything).all():
+            raise ValueError(
+                f"Vocabulary of size {size} doesn't contain index "
+                f"{np.setdiff1d(everything, columns)[0]}, but has a column outside 0 "
+                f"to {size - 1}. Number the terms of vocabulary_ without gaps."
+            )
+        return cls(terms, columns.astype(np.int32))
 
     @classmethod
     def of(cls, terms: Iterable[Any]) -> "Vocabulary":
@@ -75,11 +100,11 @@ class Vocabulary:
         return len(self.terms)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Vocabulary, (self.terms,)
+        return Vocabulary, (self.terms, self.columns)
 
     @cached_property
     def table(self) -> TermTable:
-        """Gives each term's column."""
+        """Gives each term's position."""
         return TermTable(self.terms)
 
     @cached_property
@@ -92,7 +117,7 @@ class Vocabulary:
         terms = self.terms if columns is None else self.terms.take(columns.astype("i4"))
         return terms.to_list() if self.is_text else list(map(_decode, terms.to_bytes()))
 
-    @cached_property
-    def mapping(self) -> dict[Any, int]:
+    def to_dict(self) -> dict[Any, int]:
         """From each term to its column."""
-        return dict(zip(self.to_list(), range(len(self)), strict=True))
+        columns = range(len(self)) if self.columns is None else self.columns.tolist()
+        return dict(zip(self.to_list(), columns, strict=True))

@@ -1,52 +1,57 @@
-"""Weighs the terms of documents, and projects them while they are in cache."""
+"""The weights of tf-idf, which are kept in a real ``TfidfTransformer``."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from sklearn.feature_extraction.text import TfidfTransformer
 
-from .._kernels.buffer import CsrBuffer
-from .._kernels.features import PackedFeatures
-from .._kernels.terms import weigh_terms
-from .._operator import FLOAT64, FeatureHashing
-from ._counting import NumberedRows
-from ._vocabulary import Vocabulary
+from .._operator import real_dtype
+from ._learning import Learned
+
+WEIGHTING = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
 
 
-class Tfidf(NamedTuple):
-    """A vocabulary, its weights, and the projection that follows, if any."""
+def new_transformer(source: Any) -> TfidfTransformer:
+    """An unfitted one with the weighting parameters of `source`, as plain values."""
+    flags = {name: bool(getattr(source, name)) for name in WEIGHTING[1:]}
+    return TfidfTransformer(norm=source.norm and str(source.norm), **flags)
 
-    vocabulary: Vocabulary
-    idf: np.ndarray | None
-    binary: bool
-    sublinear: bool
-    norm: str | None
-    hashing: FeatureHashing | None
 
-    @property
-    def width(self) -> int:
-        """The number of outputs."""
-        return (
-            self.hashing.operator.n_components if self.hashing else len(self.vocabulary)
+def fit_weights(vectorizer: Any, learned: Learned) -> TfidfTransformer:
+    """What ``TfidfTransformer.fit`` would learn from the matrix of counts."""
+    transformer, frequencies = new_transformer(vectorizer), learned.document_frequencies
+    if frequencies is None:
+        return transformer
+    transformer.n_features_in_ = len(frequencies)
+    if transformer.use_idf:
+        smoothing = int(transformer.smooth_idf)
+        dtype = real_dtype(np.dtype(vectorizer.dtype))
+        idf = np.add(frequencies, smoothing, dtype=dtype)
+        np.divide(dtype.type(learned.n_documents + smoothing), idf, out=idf)
+        np.log(idf, out=idf)
+        idf += 1
+        transformer.idf_ = idf
+    return transformer
+
+
+def is_stock_transformer(transformer: Any) -> bool:
+    """Whether the kernels can do its work. Users put in others, as for BM25."""
+    return (
+        type(transformer) is TfidfTransformer
+        and transformer.norm in ("l1", "l2", None)
+        and "transform" not in vars(transformer)
+    )
+
+
+def check_idf(values: Any, n_terms: int | None = None) -> np.ndarray:
+    """Weights as contiguous float32 or float64, copied only if they are not."""
+    idf = np.asarray(values)
+    if idf.ndim != 1 or idf.dtype.kind not in "biuf":
+        raise ValueError(f"idf_ must be a vector of numbers; got {values!r:.80}")
+    if n_terms is not None and len(idf) != n_terms:
+        raise ValueError(
+            f"idf length = {len(idf)} must be equal to vocabulary size = {n_terms}. "
+            "Set idf_ to one weight for each term"
         )
-
-    def append_batch(
-        self, analyse: Callable[[Any], Iterable[Any]], batch: Any, out: CsrBuffer
-    ) -> None:
-        """Append a row for each of the samples that ``analyse(batch)`` gives."""
-        for samples in analyse(batch):
-            self.append_rows(NumberedRows(*self.vocabulary.table.number(samples)), out)
-
-    def append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
-        """Append the rows, whose positions are columns of the vocabulary, or -1."""
-        weights = CsrBuffer(FLOAT64) if self.hashing else out
-        if not weigh_terms(self, len(self.vocabulary), *rows, weights):
-            raise ValueError(
-                "A document has a term whose idf_ is NaN, infinite or too large. With "
-                "a given vocabulary and smooth_idf=False, that is any term that fit "
-                "never saw. Set smooth_idf=True, or set idf_ to finite weights."
-            )
-        if self.hashing:
-            values, columns, indptr = weights.release()
-            features = PackedFeatures(0, indptr, self.vocabulary.terms, columns, values)
-            self.hashing.append_features(features, out)
+    idf = np.ascontiguousarray(idf, real_dtype(idf.dtype))
+    return idf if idf.flags.aligned else idf.copy()

@@ -26,6 +26,7 @@ from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
     SignConsistentProjection,
+    SparseJLCountVectorizer,
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
@@ -51,6 +52,7 @@ for_each_projection = pytest.mark.parametrize("cls", PROJECTIONS)
         FastJLProjection(2, n_intermediate=4, compute_inverse_components=True),
         SparseJLHasher(),
         SparseJLVectorizer(),
+        SparseJLCountVectorizer(),
         SparseJLTfidfVectorizer(),
         SparseJLProjection(2, dtype=np.float64),
     ]

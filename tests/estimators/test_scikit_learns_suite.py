@@ -10,6 +10,7 @@ import sklearn_sparsejl
 
 MODULES = {
     "sklearn.feature_extraction.tests.test_text": [
+        "CountVectorizer",
         "HashingVectorizer",
         "TfidfVectorizer",
     ],

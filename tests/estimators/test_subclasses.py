@@ -256,7 +256,7 @@ BAD_PARAMETERS = {
     "categorical": "city",
     "interactions": ["city"],
     "input": "url",
-    "encoding": "none such",
+    "encoding": None,
     "decode_error": "skip",
     "strip_accents": "latin",
     "lowercase": "no",

@@ -17,10 +17,10 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
+from text_strategies import ANALYSIS, PRUNING, corpora, vocabularies
 from tfidf import TEXTS, assert_close, assert_like_tfidf_vectorizer, assert_same_fit
 
 from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
-from sklearn_sparsejl._estimators import _text
 from sklearn_sparsejl._kernels import terms
 from sklearn_sparsejl._text import Vocabulary
 
@@ -31,11 +31,6 @@ pytestmark = pytest.mark.filterwarnings(
     "ignore:divide by zero",
 )
 
-WORDS = ["aa", "ab", "Ab", "the", "été", "ΟΔΟΣ", "語語", "𐐀𐐀", "a\0", "\ud800b", "c"]
-WORDS += ["x" * n for n in (7, 8, 9, 16, 17, 40)] + ["aa " * 70]
-corpora = st.lists(
-    st.lists(st.sampled_from(WORDS), max_size=12).map(" ".join), min_size=1, max_size=7
-)
 WEIGHTING = {
     "binary": st.booleans(),
     "dtype": st.sampled_from([np.float64, np.float32, np.int64]),
@@ -44,40 +39,6 @@ WEIGHTING = {
     "smooth_idf": st.booleans(),
     "sublinear_tf": st.booleans(),
 }
-PRUNING = {
-    "min_df": st.sampled_from([1, 2, 0.0, 0.3]),
-    "max_df": st.sampled_from([1.0, 0.7, 1, 3]),
-    "max_features": st.integers(1, 20),
-}
-ANALYSIS = {
-    "analyzer": st.sampled_from(["word", "char", "char_wb", str.split]),
-    "ngram_range": st.sampled_from([(1, 2), (2, 3), (0, 1)]),
-    "lowercase": st.booleans(),
-    "strip_accents": st.sampled_from(["ascii", "unicode", str.swapcase]),
-    "preprocessor": st.sampled_from([None, str.title]),
-    "tokenizer": st.sampled_from([None, str.split, str.rsplit]),
-    "token_pattern": st.sampled_from([r"\S+", r"\b\w{1,3}", r"a+|x+"]),
-    "stop_words": st.sampled_from(["english", ["aa", "\ud800b"]]),
-}
-vocabularies = st.lists(st.sampled_from(WORDS), min_size=1, unique=True).flatmap(
-    lambda words: st.sampled_from(
-        [
-            words,
-            set(words),
-            np.array(words, object),
-            {w: i for i, w in enumerate(words)},
-        ]
-    )
-)
-
-
-@pytest.fixture
-def many_texts(monkeypatch):
-    """Enough batches for every worker, and for more than one round of merging."""
-    monkeypatch.setattr(_text, "BATCH_CHARACTERS", 1000)
-    rng = random.Random(0)
-    words = [f"w{int(rng.paretovariate(0.3))}" for _ in range(4000)]
-    return [""] * 30 + [" ".join(words[i : i + 20]) for i in range(0, 4000, 20)]
 
 
 @settings(max_examples=100)

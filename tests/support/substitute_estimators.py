@@ -23,6 +23,7 @@ class DenseProjection(jl.SparseJLProjection):
 
 
 SUBSTITUTES = [
+    (text, "CountVectorizer", jl.SparseJLCountVectorizer),
     (text, "HashingVectorizer", jl.SparseJLVectorizer),
     (text, "TfidfVectorizer", jl.SparseJLTfidfVectorizer),
     (feature_extraction, "FeatureHasher", jl.SparseJLHasher),

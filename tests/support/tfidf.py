@@ -1,13 +1,13 @@
-"""What the tests of tf-idf and its fuzzer share."""
+"""What the tests of counts and tf-idf, and their fuzzer, share."""
 
 import copy
 import zlib
 
 import numpy as np
 from matrices import assert_identical, on_every_path, stored_rows
-from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 
-from sklearn_sparsejl import SparseJLTfidfVectorizer
+from sklearn_sparsejl import SparseJLCountVectorizer, SparseJLTfidfVectorizer
 
 TEXTS = [
     "The quick brown fox, the lazy dog",
@@ -59,6 +59,22 @@ def assert_like_tfidf_vectorizer(texts, unseen=(), **options):
     assert_identical(again[: len(texts)], found)
 
 
+def assert_like_count_vectorizer(texts, unseen=(), **options):
+    """The same for counts, which must be equal to the bit."""
+    ours, theirs = SparseJLCountVectorizer(**options), CountVectorizer(**options)
+    expected, refusal = outcome(lambda: theirs.fit_transform(texts))
+    if refusal:
+        assert str(outcome(lambda: ours.fit(texts))[1]).startswith(str(refusal))
+        return
+    found = on_every_path(lambda: ours.fit_transform(texts))
+    assert_identical(found, expected.sorted_indices())
+    assert ours.vocabulary_ == theirs.vocabulary_
+    assert ours.fixed_vocabulary_ == theirs.fixed_vocabulary_
+    names = sorted(theirs.vocabulary_, key=theirs.vocabulary_.get)
+    assert ours.get_feature_names_out().tolist() == names
+    assert_identical(ours.fit(texts).transform(unseen), theirs.transform(unseen))
+
+
 def outcome(compute):
     """The result and None, or None and the ValueError."""
     try:
@@ -69,7 +85,7 @@ def outcome(compute):
 
 def assert_same_fit(found, expected, texts=TEXTS):
     assert found.vocabulary_ == expected.vocabulary_
-    if expected.use_idf:
+    if hasattr(expected, "idf_"):
         assert_identical(found.idf_, expected.idf_)
     assert_identical(found.transform(texts), expected.transform(texts))
 
@@ -109,6 +125,20 @@ def build_stored_vectorizers():
         "no_terms_yet": cls(min_df=5, stop_words=["und"]).partial_fit(TEXTS),
         "given": cls(vocabulary=["the", "fox", "emu"], use_idf=False).fit(TEXTS),
         "converted": converted,
+    }
+
+
+def build_stored_counters():
+    """One for each shape of pickle under tests/stored/format_1/counts."""
+    cls = SparseJLCountVectorizer
+    synonyms = cls().fit(TEXTS[:1])
+    synonyms.vocabulary_["und"] = synonyms.vocabulary_["the"]
+    return {
+        "plain": cls().fit(TEXTS),
+        "pruned": cls(min_df=2, binary=True, dtype=np.uint8).fit(TEXTS),
+        "streamed": cls(min_df=2, ngram_range=(1, 2)).partial_fit(TEXTS),
+        "given": cls(vocabulary=["the", "fox", "emu"]).fit(TEXTS),
+        "synonyms": synonyms,
     }
 
 

@@ -12,7 +12,11 @@ from hypothesis import strategies as st
 from matrices import assert_identical, on_every_path, stored_rows
 from sklearn.feature_extraction.text import HashingVectorizer, TfidfVectorizer
 
-from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
+from sklearn_sparsejl import (
+    SparseJLCountVectorizer,
+    SparseJLTfidfVectorizer,
+    SparseJLVectorizer,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:Your stop_words", "ignore:The parameter", "ignore:Possible .*set"
@@ -53,14 +57,25 @@ repeats = st.sampled_from(
 )
 
 
+marks = st.lists(classes | st.sampled_from(["'", r"\.", "-"]), min_size=1, max_size=2)
+
+
 @st.composite
-def patterns(draw):
-    atom, n_before = draw(classes), draw(st.sampled_from([0, 0, 1, 2]))
-    repeat = draw(repeats | st.sampled_from(["*", "{0,2}"]) if n_before else repeats)
+def patterns(draw, has_first=False, has_marks=False):
+    first, atom = draw(classes) if has_first else "", draw(classes)
+    n_before = draw(st.sampled_from([0, 0, 1, 2]))
+    may_be_empty = n_before or has_first
+    repeat = draw(
+        repeats | st.sampled_from(["*", "{0,2}"]) if may_be_empty else repeats
+    )
     group = draw(st.sampled_from(["{}", "{}", "({})", "(?:{})"]))
     flags = draw(st.sampled_from(["", "", "(?u)", "(?a)", "(?i)", "(?s)", "(?ai)"]))
     lead, trail = (draw(st.sampled_from(["", r"\b"])) for _ in range(2))
-    return flags + lead + group.format(atom * (n_before + 1) + repeat) + trail
+    word = first + atom * (n_before + 1) + repeat
+    if not has_marks:
+        return flags + lead + group.format(word) + trail
+    choices = draw(st.permutations([lead + word + trail, *draw(marks)]))
+    return flags + group.format("|".join(choices))
 
 
 def forms_of(documents):
@@ -69,13 +84,13 @@ def forms_of(documents):
 
 
 def assert_like_scikit_learn(documents, **options):
-    """Both vectorizers, from str and from UTF-8. Tf-idf shows the terms themselves."""
+    """Hashed and counted, from str and from UTF-8. Counts show the terms themselves."""
     analyze = TfidfVectorizer(**options).build_analyzer()
     features = [analyze(document) for document in documents]
     counts = [Counter(row) for row in features]
     hashed = HashingVectorizer(analyzer=list, norm=None).transform(features)
     hasher = SparseJLVectorizer(norm=None, **options)
-    counter = SparseJLTfidfVectorizer(**COUNTS, **options)
+    counter = SparseJLCountVectorizer(**options)
     for X in forms_of(documents):
         assert_identical(on_every_path(lambda X=X: hasher.transform(X)), hashed)
         if any(features):
@@ -87,7 +102,7 @@ def assert_like_scikit_learn(documents, **options):
 def is_compiled(cls, **options):
     """Whether a transform gets by without Python's preprocessor and tokeniser."""
     vectorizer = cls(**options)
-    if cls is SparseJLTfidfVectorizer:
+    if cls is not SparseJLVectorizer:
         vectorizer.fit(["abc 123"])
     called = set()
     previous = sys.getprofile()
@@ -99,10 +114,12 @@ def is_compiled(cls, **options):
     return not called & {"_analyze", "_preprocess"}  # scikit-learn's functions
 
 
+@pytest.mark.parametrize("has_first", [False, True])
+@pytest.mark.parametrize("has_marks", [False, True])
 @settings(max_examples=100)
 @given(
+    st.data(),
     texts,
-    patterns(),
     st.fixed_dictionaries(
         {"lowercase": st.booleans()},
         optional={
@@ -112,7 +129,10 @@ def is_compiled(cls, **options):
         },
     ),
 )
-def test_any_repeated_class_matches_as_in_re(documents, pattern, options):
+def test_any_compiled_form_matches_as_in_re(
+    has_first, has_marks, data, documents, options
+):
+    pattern = data.draw(patterns(has_first, has_marks))
     assert_like_scikit_learn(documents, token_pattern=pattern, **options)
     assert is_compiled(SparseJLVectorizer, token_pattern=pattern, **options)
 
@@ -123,10 +143,14 @@ def test_boundaries_and_lengths_match_on_every_short_text(atom):
     documents = [" ".join(documents[i::32]) for i in range(32)] + documents[::17]
     ends = ["", r"\b"]
     for lead, repeat, trail in product(ends, ["+", "{2,3}"], ends):
-        assert_like_scikit_learn(documents, token_pattern=lead + atom + repeat + trail)
+        for form in ["{}{}{}", "{}[aé]{}{}", r"{}{}{}|\S", "é|{}[^a]{}{}"]:
+            pattern = form.format(lead, atom + repeat, trail)
+            assert_like_scikit_learn(documents, token_pattern=pattern)
 
 
-@pytest.mark.parametrize("cls", [SparseJLVectorizer, SparseJLTfidfVectorizer])
+@pytest.mark.parametrize(
+    "cls", [SparseJLVectorizer, SparseJLCountVectorizer, SparseJLTfidfVectorizer]
+)
 @pytest.mark.parametrize(
     "options",
     [
@@ -138,6 +162,9 @@ def test_boundaries_and_lengths_match_on_every_short_text(atom):
                 r"\S+",
                 "[a-zA-Z]{3,}",
                 r"[\w']+",
+                r"\b[a-zA-Z_][a-zA-Z0-9_]+\b",
+                r"\b\w+\b|[^\w\s]",
+                r"(?u)\b\w\w+\b|!|\?|\"|\'",
             )
         ),
         {"tokenizer": str.split},
@@ -154,8 +181,16 @@ def test_common_settings_run_compiled(cls, options):
     "pattern",
     [
         *(r"\w*", r"\w{0,2}", r"\w{,2}", r"\w+?", r"\w{2,}?", r"\w\w?", r"(\w)+"),
-        *(r"(\w\w)+", r"(\w)\w+", r"\w+|\S", r"[a-z]\w+", r"\B\w+", r"^\S+", r"\S+$"),
-        *(r"(?x)\w +", r"(?i:[A-Z]+)", r"[]a][]b]", r"[a]]?", r"\w+(?=\s)", "\\S+\n"),
+        *(r"(\w\w)+", r"(\w)\w+", r"\w+|\S+", r"(\w+)|\S", r"\B\w+", r"^\S+", r"\S+$"),
+        *(
+            r"(?x)\w +",
+            r"(?i:[A-Z]+)",
+            r"[]a][]b]\w",
+            r"\w+|",
+            r"[a]]?",
+            r"\w+(?=\s)",
+            "\\S+\n",
+        ),
         re.compile("[A-Z]+", re.IGNORECASE),
     ],
     ids=ascii,

@@ -18,6 +18,7 @@ from sklearn_sparsejl import (
     FastJLProjection,
     ProjectionPlan,
     SignConsistentProjection,
+    SparseJLCountVectorizer,
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
@@ -63,6 +64,14 @@ def text() -> None:
     assert_type(dense.transform(TEXTS), Floats)
     assert count_terms(dense) == count_terms(vectorizer)
     assert vectorizer.set_params(dense_output=True).transform(TEXTS).flatten().size
+
+
+def counts() -> None:
+    counter = SparseJLCountVectorizer(min_df=1).partial_fit(TEXTS)
+    assert_type(counter.merge(counter).set_params(binary=True), SparseJLCountVectorizer)
+    assert_type(counter.transform(TEXTS), csr_matrix)
+    assert_type(counter.vocabulary_, dict[Any, int])
+    SparseJLCountVectorizer(analyzer="words")  # type: ignore[arg-type]
 
 
 def subclass(stemmed: Stemmed) -> None:
@@ -165,6 +174,7 @@ def mistakes() -> None:
 
 if __name__ == "__main__":
     text()
+    counts()
     subclass(Stemmed())
     hashing(dense_output=False)
     explanations(np.ones((2, 4)), np.ones((2, 4)))

@@ -123,7 +123,6 @@ typedef struct {
 #define SJL_GLYPH_LENGTH_SHIFT 56
 #define SJL_GLYPH_PLAIN (1ULL << 32)
 #define SJL_GLYPH_SPACE (1ULL << 33)
-#define SJL_GLYPH_WORD (1ULL << 34) /* as \b sees it */
 #define SJL_GLYPH_SURROGATE (1ULL << 35)
 /* Not plain: the low half is where a list of glyphs, ended by 0, starts in `lists`. */
 #define SJL_GLYPH_LISTED (1ULL << 36)
@@ -131,6 +130,12 @@ typedef struct {
 #define SJL_GLYPH_SIGMA (1ULL << 37)
 #define SJL_GLYPH_CASED (1ULL << 38)
 #define SJL_GLYPH_CASE_IGNORABLE (1ULL << 39)
+/* From this bit on, a glyph has one for each class of the token pattern that it is in. */
+#define SJL_GLYPH_CLASS_SHIFT 40
+
+/* Characters that may start a word, that may go on with one, that are a token by
+ * themselves, and that \b takes for part of a word */
+enum { SJL_FIRST, SJL_REST, SJL_MARK, SJL_WORDLIKE, SJL_N_CLASSES };
 
 /* A set of ASCII characters, as ranges */
 typedef struct {
@@ -141,7 +146,7 @@ typedef struct {
 /* The caller's rules for single characters: case, accents, and what tokens are made of. */
 typedef struct {
     bool lowercase;
-    sjl_ascii_set in_tokens, in_words;
+    sjl_ascii_set in_tokens, classes[SJL_N_CLASSES];
     const uint64_t *glyphs; /* one for every code point */
     const uint64_t *lists;
     int (*learn)(void *owner, uint32_t code_point); /* fills its glyph in, and returns 0 */
@@ -161,9 +166,11 @@ typedef struct {
     int kind;
     int min_n, max_n;
     const sjl_alphabet *alphabet;
-    /* A word is a greedy match of (\b)?[in_tokens]{min_length,max_length}(\b)?. */
+    /* A token is a greedy match of (\b)?[first][rest]*(\b)? within these lengths, or else a mark. */
     uint32_t min_length, max_length; /* 0 for no limit */
     bool starts_at_boundary, ends_at_boundary;
+    bool is_one_class; /* first and rest are the same, and there are no marks */
+    bool has_marks;
     bool allow_surrogates;
     sjl_strings stop_words;
 } sjl_analyzer;
@@ -191,6 +198,7 @@ typedef struct {
     const void *idf; /* NULL for none */
     size_t idf_item_size;
     int norm;
+    bool as_integers; /* the double kernel stores its values as int64 */
 } sjl_weighting;
 
 /* Receives rows of features, which last until it returns. It returns a status, or -1. */

@@ -12,7 +12,7 @@ typedef int (*token_sink)(void *context, token_spans tokens);
 typedef struct {
     const sjl_analyzer *analyzer;
     stop_set stop_words;
-    scratch text, starts, ends, joined, spelled, marks, run_starts, run_ends;
+    scratch text, starts, ends, joined, spelled, classes, bitmaps;
     bool has_surrogate;
     token_sink sink;
     void *context;
@@ -27,8 +27,8 @@ static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_s
 static void close_tokenizer(tokenizer *self)
 {
     close_stop_set(&self->stop_words);
-    const scratch arrays[] = {self->text,    self->starts, self->ends,       self->joined,
-                              self->spelled, self->marks,  self->run_starts, self->run_ends};
+    const scratch arrays[] = {self->text,    self->starts,  self->ends,   self->joined,
+                              self->spelled, self->classes, self->bitmaps};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         release(arrays[i].data);
 }
@@ -45,12 +45,17 @@ static int emit_ngrams(tokenizer *self, token_spans units)
 
 /* Words */
 
+/* Whether each word is a whole run of the characters that tokens have */
+INLINE bool takes_whole_runs(const sjl_analyzer *rules)
+{
+    return rules->is_one_class && !rules->starts_at_boundary && !rules->ends_at_boundary && !rules->max_length;
+}
+
 /* Lists the words in the tokenizer's starts and ends, and returns their number, or -1. */
 static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text, int64_t n_bytes)
 {
     const sjl_analyzer *rules = self->analyzer;
-    const bool bounded = rules->starts_at_boundary || rules->ends_at_boundary;
-    const bool whole_runs = !bounded && !rules->max_length && rules->min_length <= 2;
+    const bool whole_runs = takes_whole_runs(rules) && rules->min_length <= 2;
     const size_t list_bytes = ((whole_runs ? n_bytes / 2 : n_bytes) + 2) * sizeof(uint32_t);
     uint32_t *starts = make_room(&self->starts, list_bytes, 0), *ends = make_room(&self->ends, list_bytes, 0);
     if (!starts || !ends)
@@ -61,18 +66,16 @@ static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t
         return exact ? n_runs : drop_single_characters(text, starts, ends, n_runs);
     }
 
-    uint32_t *run_starts = make_room(&self->run_starts, list_bytes, 0);
-    uint32_t *run_ends = make_room(&self->run_ends, list_bytes, 0);
-    uint8_t *marks = make_room(&self->marks, n_bytes + 2, 0);
-    if (!run_starts || !run_ends || !marks++)
+    uint8_t *classes = make_room(&self->classes, n_bytes + 2, 0);
+    uint64_t *bitmaps = make_room(&self->bitmaps, 2 * (n_bytes / 64 + 2) * sizeof *bitmaps, 0);
+    if (!bitmaps || !classes++)
         return -1;
-    if (bounded && document->ascii)
-        write_ascii(marks, rules->alphabet, document, true);
-    else if (bounded)
-        FOR_WIDTH(document->width, write_glyphs, marks, rules->alphabet->glyphs, *document, true);
-    marks[-1] = marks[n_bytes] = 0;
-    const int64_t n_runs = find_runs(text, n_bytes, rules->min_length == 1, run_starts, run_ends);
-    return match_runs(rules, (token_spans){text, run_starts, run_ends, n_runs}, marks, document->ascii, starts, ends);
+    if (document->ascii) {
+        write_ascii(classes, rules->alphabet, document, true);
+        return match_pattern(rules, text, n_bytes, classes, bitmaps, starts, ends, true);
+    }
+    FOR_WIDTH(document->width, write_glyphs, classes, rules->alphabet->glyphs, *document, true);
+    return match_pattern(rules, text, n_bytes, classes, bitmaps, starts, ends, false);
 }
 
 static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *text)
@@ -97,7 +100,7 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
         return SJL_SURROGATE;
     if (rules->max_n > 1) {
         /* Only words cut from one run have no separator between them. */
-        const int64_t n_joined = n_bytes + (rules->max_length || rules->ends_at_boundary ? n_words : 0);
+        const int64_t n_joined = n_bytes + (takes_whole_runs(rules) ? 0 : n_words);
         if (n_joined > SJL_MAX_TEXT_BYTES)
             return SJL_TOO_LONG;
         if (!make_room(&self->joined, n_joined, 0))

@@ -1,4 +1,4 @@
-/* From the terms of each document to its row of tf-idf weights. */
+/* From the terms of each document to its row of counts, or of tf-idf weights. */
 /* Included once per `real`, after sparse_row.h. */
 #include "../shared/columns.h"
 
@@ -41,6 +41,9 @@ static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t 
         for (int64_t i = 0; i < n_values; i++)
             values[i] = (real)(values[i] * scale);
     }
+    if (REAL_BITS == 64 && how->as_integers)
+        for (int64_t i = 0; i < n_values; i++)
+            memcpy(values + i, &(int64_t){(int64_t)values[i]}, sizeof *values);
     return SJL_OK;
 }
 

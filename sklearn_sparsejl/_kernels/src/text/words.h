@@ -1,4 +1,4 @@
-/* Finds the words of a document: the matches of one character class, repeated. */
+/* Finds the words of a document: the matches of the token pattern. */
 #pragma once
 #include "glyphs.h"
 #include "stop_words.h"
@@ -13,8 +13,8 @@ INLINE u8v in_ascii_set(u8v bytes, const sjl_ascii_set *set)
 }
 
 /* Both of these write the text, with a separator for each character that no token has.
- * With `marks` they write instead, for each of its bytes, whether \b takes it for a word's. */
-INLINE void write_ascii(uint8_t *restrict text, const sjl_alphabet *alphabet, const sjl_document *document, bool marks)
+ * With `classes` they write instead, for each of its bytes, a bit per class that it is in. */
+INLINE void write_ascii(uint8_t *restrict text, const sjl_alphabet *alphabet, const sjl_document *document, bool classes)
 {
     const uint8_t *characters = document->characters, case_bit = alphabet->lowercase << 5;
     const int64_t length = document->length;
@@ -22,23 +22,25 @@ INLINE void write_ascii(uint8_t *restrict text, const sjl_alphabet *alphabet, co
         u8v bytes = i + VECTOR_BYTES <= length ? AT(u8v, characters + i)
                                                : load_first_bytes(characters + i, (int)(length - i));
         bytes |= (u8v)((u8v)(bytes - 'A') < 26) & case_bit;
-        if (marks)
-            AT(u8v, text + i) = in_ascii_set(bytes, &alphabet->in_words);
-        else
-            AT(u8v, text + i) = bytes | ~in_ascii_set(bytes, &alphabet->in_tokens);
+        u8v written = {0};
+        if (!classes)
+            written = bytes | ~in_ascii_set(bytes, &alphabet->in_tokens);
+        UNROLL for (int c = 0; classes && c < SJL_N_CLASSES; c++)
+            written |= in_ascii_set(bytes, alphabet->classes + c) & (uint8_t)(1 << c);
+        AT(u8v, text + i) = written;
     }
 }
 
 /* Returns the number of bytes, or -1 if the document must be spelled out first. */
-INLINE int64_t write_glyphs(uint8_t *restrict text, const uint64_t *glyphs, sjl_document document, bool marks, int width)
+INLINE int64_t write_glyphs(uint8_t *restrict text, const uint64_t *glyphs, sjl_document document, bool classes, int width)
 {
     int64_t n_bytes = 0;
     uint64_t common = SJL_GLYPH_PLAIN;
     _Pragma("GCC unroll 4") for (int64_t i = 0; i < document.length;) {
         uint64_t glyph = next_glyph(glyphs, document.characters, width, &i);
         common &= glyph;
-        if (marks)
-            glyph = glyph >> 32 << 32 | (glyph & SJL_GLYPH_WORD ? UINT32_MAX : 0);
+        if (classes)
+            glyph = glyph >> 32 << 32 | (uint8_t)(glyph >> SJL_GLYPH_CLASS_SHIFT) * 0x01010101u;
         n_bytes = put_glyph(text, n_bytes, glyph);
     }
     return common ? n_bytes : -1;
@@ -110,33 +112,82 @@ INLINE int64_t skip_characters(const uint8_t *text, int64_t position, int64_t en
     return position + n;
 }
 
-/* Matches the pattern within each run as Python's re would: leftmost, then longest.
- * marks[-1] and the mark after the text are 0. Returns the number of words. */
-static int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const uint8_t *marks, bool ascii,
-                          uint32_t *restrict starts, uint32_t *restrict ends)
+/* A bit for each of 64 bytes, set if it is in the class */
+INLINE uint64_t class_bits(const uint8_t *classes, int class)
+{
+    uint64_t bits = 0;
+    UNROLL for (int i = 0; i < 64; i += VECTOR_BYTES)
+        bits |= token_bytes((u8v)((AT(u8v, classes + i) & (uint8_t)(1 << class)) == 0)) << i;
+    return bits;
+}
+
+/* The first set bit at or after a position. There must be one. */
+INLINE int64_t next_bit(const uint64_t *bitmap, int64_t position)
+{
+    for (;; position += 56) {
+        uint64_t bits;
+        memcpy(&bits, (const uint8_t *)bitmap + (position >> 3), sizeof bits);
+        if (__builtin_expect((bits >>= position & 7) != 0, 1))
+            return position + __builtin_ctzll(bits);
+    }
+}
+
+/* The last place from `low` to `high` where a word may end; below `low` if there is none */
+INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, int64_t high)
+{
+    while (at_boundary && high >= low && !((classes[high - 1] ^ classes[high]) >> SJL_WORDLIKE))
+        high--;
+    return high;
+}
+
+/* Matches the pattern as Python's re would: leftmost, then longest. `classes` has a byte
+ * for each of the text, and `bitmaps` room for two bits each. Returns the number of tokens. */
+INLINE int64_t match_pattern(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes, uint8_t *classes,
+                             uint64_t *bitmaps, uint32_t *restrict starts, uint32_t *restrict ends, bool ascii)
 {
     const sjl_analyzer rules = *analyzer;
-    int64_t n_words = 0;
-    for (int64_t r = 0; r < runs.n_tokens; r++)
-        for (int64_t start = runs.starts[r], limit = runs.ends[r]; start < limit;) {
-            if (rules.starts_at_boundary && marks[start - 1] == marks[start]) {
-                start++;
-                continue;
-            }
-            const int64_t shortest = skip_characters(runs.bytes, start, limit, rules.min_length, ascii);
-            int64_t longest = limit;
-            if (rules.max_length && start + rules.max_length < limit)
-                longest = MIN(limit, skip_characters(runs.bytes, start, limit, rules.max_length, ascii));
-            int64_t end = longest;
-            while (rules.ends_at_boundary && marks[end - 1] == marks[end] && end >= shortest)
-                end--;
-            starts[n_words] = (uint32_t)start, ends[n_words] = (uint32_t)end;
-            n_words += end >= shortest;
-            if (longest == limit && (end == limit || end < shortest))
-                break;
-            start = end >= shortest ? end : skip_characters(runs.bytes, start, limit, 1, ascii);
+    /* Where a token may start, and where the rest of a word cannot go on */
+    uint64_t *openings = bitmaps, *stops = bitmaps + n_bytes / 64 + 2, before = 0;
+    memset(classes + n_bytes, 0, 64);
+    for (int64_t i = 0; i <= n_bytes; i += 64) {
+        const uint64_t wordlike = class_bits(classes + i, SJL_WORDLIKE);
+        const uint64_t allowed = rules.starts_at_boundary ? wordlike ^ (wordlike << 1 | before) : UINT64_MAX;
+        openings[i / 64] = (class_bits(classes + i, SJL_FIRST) & allowed) | class_bits(classes + i, SJL_MARK);
+        stops[i / 64] = ~class_bits(classes + i, SJL_REST);
+        before = wordlike >> 63;
+    }
+    classes[-1] = 0;
+    openings[n_bytes / 64 + 1] = stops[n_bytes / 64 + 1] = UINT64_MAX;
+
+    /* The end of a run, and the last place in it where a word may end, are found once for
+     * all the starts within it. That keeps the time linear. */
+    int64_t n_tokens = 0, run_end = 0, word_end = 0;
+    for (int64_t start = 0; (start = next_bit(openings, start)) < n_bytes;) {
+        const int64_t second = skip_characters(text, start, n_bytes, 1, ascii);
+        if (second > run_end) {
+            run_end = next_bit(stops, second);
+            word_end = last_end(classes, rules.ends_at_boundary, second, run_end);
         }
-    return n_words;
+        const int64_t shortest = skip_characters(text, second, run_end, rules.min_length - 1, ascii);
+        int64_t end = word_end;
+        if (rules.max_length && start + rules.max_length < word_end) {
+            const int64_t longest = skip_characters(text, second, run_end, rules.max_length - 1, ascii);
+            end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
+        }
+        starts[n_tokens] = (uint32_t)start;
+        if (rules.has_marks) {
+            const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
+            const int is_word = (here >> SJL_FIRST) & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
+            start = second + ((end - second) & -(int64_t)is_word);
+            ends[n_tokens] = (uint32_t)start;
+            n_tokens += is_word | (here >> SJL_MARK & 1);
+        } else {
+            ends[n_tokens] = (uint32_t)end;
+            n_tokens += end >= shortest;
+            start = end >= shortest ? end : word_end < shortest ? run_end : second;
+        }
+    }
+    return n_tokens;
 }
 
 static int64_t drop_stop_words(const stop_set *stop_words, const uint8_t *text, uint32_t *starts,

@@ -1,4 +1,4 @@
-"""Tf-idf fitted on partitions equals one fit on all the documents."""
+"""A vectorizer fitted on partitions equals one fit on all the documents."""
 
 import pickle
 
@@ -10,10 +10,14 @@ from lazy_collections import DOCUMENTS, assert_matches, document_collections
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
-from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 
-import sklearn_sparsejl
-from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
+from sklearn_sparsejl import (
+    SparseJLCountVectorizer,
+    SparseJLTfidfVectorizer,
+    SparseJLVectorizer,
+)
+from sklearn_sparsejl._text import Learner
 from sklearn_sparsejl.dask import fit, transform
 
 
@@ -48,13 +52,13 @@ def test_a_fit_replaces_the_last_and_can_be_continued_locally():
 
 
 def test_counts_are_merged_a_few_at_a_time(monkeypatch):
-    sizes, add_counts = [], sklearn_sparsejl.dask.add_counts
+    sizes, add_counts = [], Learner.add
 
     def add_and_note(parts):
         sizes.append(len(parts))
         return add_counts(parts)
 
-    monkeypatch.setattr("sklearn_sparsejl.dask.add_counts", add_and_note)
+    monkeypatch.setattr(Learner, "add", staticmethod(add_and_note))
     bag = db.from_sequence(DOCUMENTS[:9], partition_size=1)
     fit(SparseJLTfidfVectorizer(), bag, split_every=3)
     assert sizes == [3, 3, 3, 3]
@@ -82,3 +86,31 @@ def test_the_graph_holds_the_terms_once_and_no_counts():
     graph = transform(vectorizer, db.from_sequence(DOCUMENTS, npartitions=10)).dask
     sizes = sorted(len(cloudpickle.dumps(task)) for task in dict(graph).values())
     assert sizes[-2] < 5000 < 200_000 < sizes[-1] < len(pickle.dumps(vectorizer))
+
+
+@pytest.mark.parametrize("kind", document_collections())
+@pytest.mark.parametrize(
+    "options",
+    [{"min_df": 2}, {"vocabulary": ["tea", "25"], "dtype": np.uint8}],
+    ids=str,
+)
+def test_counts_are_scikit_learns_on_all_the_documents(kind, options):
+    collection, theirs = document_collections()[kind], CountVectorizer(**options)
+    ours = fit(SparseJLCountVectorizer(**options), collection, split_every=2)
+    assert_matches(transform(ours, collection), theirs.fit_transform(DOCUMENTS))
+    assert ours.vocabulary_ == theirs.vocabulary_
+
+
+@pytest.mark.parametrize("cls", [SparseJLCountVectorizer, SparseJLTfidfVectorizer])
+def test_edits_and_a_subclasss_own_transform_reach_the_workers(cls):
+    class Doubled(cls):
+        def transform(self, X):
+            return 2 * super().transform(X)
+
+    bag = db.from_sequence(["chai", "tea"], npartitions=2)
+    for vectorizer, value in [(cls(), 1), (Doubled(), 2)]:
+        vectorizer.fit(["tea"])
+        vectorizer.vocabulary_["chai"] = vectorizer.vocabulary_.pop("tea")
+        result = transform(vectorizer, bag)
+        vectorizer.vocabulary_.clear()
+        assert result.compute().toarray().tolist() == [[value], [0]]

@@ -1,0 +1,166 @@
+"""From the counts of terms to a vocabulary: pruning, and what a vectorizer keeps."""
+
+from collections import deque
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ._analysis import Analysis
+from ._counting import NumberedRows, TermCounts, count_terms, merge_counts
+from ._vocabulary import Vocabulary
+
+# Each begins with scikit-learn's words, which callers look for.
+NO_TERMS = (
+    "empty vocabulary; perhaps the documents only contain stop words, or are too short "
+    "for ngram_range or token_pattern. Change those parameters, or the documents."
+)
+ALL_PRUNED = "After pruning, no terms remain. Try a lower min_df or a higher max_df."
+
+
+class FittedTerms(NamedTuple):
+    """Replaced whole by each call that learns, so one that fails changes nothing."""
+
+    vocabulary: Vocabulary | None = None
+    #: Of every term seen, unless `fit` dropped some or the terms were set by hand
+    counts: TermCounts | None = None
+    #: Describes the parameters that decided what was counted
+    counted_with: str = ""
+    #: Why there is no vocabulary, though there are counts
+    problem: str = ""
+    #: The `vocabulary_` that users see, and its version when it last agreed with this
+    agrees_with: tuple[dict[Any, int] | None, int] = (None, 0)
+
+
+class Learned(NamedTuple):
+    """Fitted terms, and what tf-idf needs to weigh those of the vocabulary."""
+
+    terms: FittedTerms
+    document_frequencies: np.ndarray | None
+    n_documents: int
+
+
+class Learner(NamedTuple):
+    """The checked parameters of a fit. It can be sent to another process."""
+
+    analysis: Analysis
+    description: str
+    given: Vocabulary | None
+    min_df: float
+    max_df: float
+    max_features: int | None
+    binary: bool
+    dtype: np.dtype
+    n_jobs: int | None
+    needs_documents: bool = False  # even if the vocabulary is given
+
+    def count_all(self, X: Any) -> TermCounts:
+        """Every term of the documents, with none pruned."""
+        return count_terms(self.analysis, X, self.given, False, self.n_jobs)[0]
+
+    @staticmethod
+    def add(parts: list[TermCounts]) -> TermCounts:
+        """The counts of several sets of documents as one."""
+        return merge_counts(parts)[0]
+
+    def learn_so_far(self, parts: list[TermCounts]) -> Learned:
+        """Prune, but keep all counts: later documents may bring a term back."""
+        return self._prune(self.add(parts))[0]
+
+    def learn(self, counts: TermCounts) -> Learned:
+        """Prune for good."""
+        return self._finish(self._prune(counts)[0])
+
+    def learn_with_rows(self, X: Any) -> tuple[Learned, deque[NumberedRows]]:
+        """Count and prune, and also give the terms of each document by column."""
+        counts, rows = count_terms(self.analysis, X, self.given, True, self.n_jobs)
+        learned, kept = self._prune(counts)
+        if kept is not None:
+            columns = np.full(len(counts.terms), -1, np.int32)
+            columns[kept] = np.arange(len(kept), dtype=np.int32)
+            shared = {id(part.positions): part.positions for part in rows}
+            moved = {key: columns[positions] for key, positions in shared.items()}
+            rows = deque(r._replace(positions=moved[id(r.positions)]) for r in rows)
+        return self._finish(learned), rows
+
+    def earlier_counts(
+        self, terms: FittedTerms, has_weights: bool, method: str
+    ) -> list[TermCounts]:
+        """What more documents can be added to: nothing, or one set of counts."""
+        if terms.counts is None:
+            if terms.counted_with:
+                raise ValueError(
+                    f"{method} cannot go on after a fit that dropped terms, by "
+                    "min_df, max_df or max_features: their counts are gone, and more "
+                    "documents could bring them back. Start again with partial_fit, "
+                    "which keeps them."
+                )
+            if has_weights or (terms.vocabulary and not self.given):
+                raise ValueError(
+                    f"{method} cannot go on from a vocabulary_ or idf_ that was set by "
+                    "hand: there are no counts to add to. Start again with partial_fit."
+                )
+            return []
+        if terms.counted_with != self.description or (
+            self.given and self.given.terms != terms.counts.terms
+        ):
+            raise ValueError(
+                f"{method} cannot go on, as the vocabulary or a text parameter has "
+                f"changed since the terms were counted, with {terms.counted_with:.400}."
+                " Set it back, or start again on a clone."
+            )
+        return [terms.counts]
+
+    def _prune(self, counts: TermCounts) -> tuple[Learned, np.ndarray | None]:
+        """Also give the positions of the terms that are kept, unless all are."""
+        kept, problem = (None, "") if self.given else self._choose(counts)
+        vocabulary, frequencies = None, None
+        if kept is not None:
+            vocabulary = Vocabulary(counts.terms.take(kept))
+            frequencies = counts.documents[kept]
+        elif not problem:
+            vocabulary = self.given or Vocabulary(counts.terms)
+            frequencies = counts.documents
+        terms = FittedTerms(vocabulary, counts, self.description, problem)
+        return Learned(terms, frequencies, counts.n_documents), kept
+
+    def _choose(self, counts: TermCounts) -> tuple[np.ndarray | None, str]:
+        """The positions of the terms to keep, or None for all; and why none can be."""
+        low, high = (
+            bound if isinstance(bound, Integral) else bound * counts.n_documents
+            for bound in (self.min_df, self.max_df)
+        )
+        if not len(counts.terms):
+            return None, NO_TERMS
+        if high < low:
+            return None, (
+                "max_df corresponds to < documents than min_df, as there are "
+                f"{counts.n_documents:,} documents. Lower min_df or raise max_df."
+            )
+        is_kept = (counts.documents >= low) & (counts.documents <= high)
+        if self.max_features is None and is_kept.all():
+            return None, ""
+        kept = np.flatnonzero(is_kept)
+        if not len(kept):
+            return None, ALL_PRUNED
+        if self.max_features is not None and len(kept) > self.max_features:
+            # scikit-learn breaks ties by this unstable sort, which depends on the type.
+            totals = (counts.documents if self.binary else counts.occurrences)[kept]
+            totals = totals.astype(
+                sparse.csr_array((1, 1), dtype=self.dtype).sum(axis=0).dtype
+            )
+            kept = np.sort(kept[(-totals).argsort()[: self.max_features]])
+        return None if len(kept) == len(counts.terms) else kept.astype(np.int32), ""
+
+    def _finish(self, learned: Learned) -> Learned:
+        terms = learned.terms
+        if terms.vocabulary is None or terms.counts is None:
+            raise ValueError(terms.problem)
+        if self.needs_documents and not learned.n_documents:
+            raise ValueError(
+                "raw_documents is empty. If it is a generator, it may be used up."
+            )
+        if len(terms.vocabulary) < len(terms.counts.terms):
+            terms = terms._replace(counts=None)  # they would be most of the model
+        return learned._replace(terms=terms)

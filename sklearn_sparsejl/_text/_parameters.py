@@ -1,0 +1,191 @@
+"""Checks and compares the parameters of the vectorizers."""
+
+import pickle
+import warnings
+from contextlib import suppress
+from numbers import Integral, Real
+from types import FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+from sklearn.feature_extraction.text import CountVectorizer
+
+from .._errors import ParameterError
+from .._parameters import check_choice, check_flag, check_integer
+from ._vocabulary import Vocabulary
+
+MAX_NGRAM_LENGTH = 1024
+# The parameters that decide what is counted
+ANALYSIS = (
+    "strip_accents",
+    "lowercase",
+    "preprocessor",
+    "tokenizer",
+    "analyzer",
+    "stop_words",
+    "token_pattern",
+    "ngram_range",
+)
+# Those that two vectorizers may differ in, and still be merged
+INCIDENTAL = ("input", "encoding", "decode_error", "missing", "dense_output", "n_jobs")
+
+
+def check_text_parameters(vectorizer: Any) -> None:
+    """Only those that are used: scikit-learn warns of the others."""
+    check_choice(vectorizer.input, "input", ("content", "filename", "file"))
+    errors = ("strict", "ignore", "replace")
+    check_choice(vectorizer.decode_error, "decode_error", errors)
+    check_choice(getattr(vectorizer, "missing", "error"), "missing", ("error", "empty"))
+    check_flag(vectorizer.lowercase, "lowercase")
+    check_flag(vectorizer.binary, "binary")
+    if not isinstance(vectorizer.encoding, str):
+        raise ParameterError(
+            f"encoding must name a codec, such as 'utf-8'; got {vectorizer.encoding!r}."
+        )
+    _check_ngram_range(vectorizer.ngram_range)
+    if callable(vectorizer.analyzer):
+        return
+    check_choice(vectorizer.analyzer, "analyzer", ("word", "char", "char_wb"))
+    _check_callable(vectorizer.preprocessor, "preprocessor")
+    strip, stop_words = vectorizer.strip_accents, vectorizer.stop_words
+    if vectorizer.preprocessor is None and strip and not callable(strip):
+        check_choice(strip, "strip_accents", ("ascii", "unicode", None))
+    if vectorizer.analyzer != "word":
+        return
+    _check_callable(vectorizer.tokenizer, "tokenizer")
+    if isinstance(stop_words, str):
+        check_choice(stop_words, "stop_words", ("english", None))
+    elif stop_words is not None and not np.iterable(stop_words):
+        raise ParameterError(
+            "stop_words must be 'english', a list of words or None; got "
+            f"stop_words={stop_words!r}."
+        )
+
+
+def _check_callable(value: Any, name: str) -> None:
+    if value is not None and not callable(value):
+        raise ParameterError(
+            f"{name} must be a function or None; got {name}={value!r}."
+        )
+
+
+def _check_ngram_range(bounds: Any) -> None:
+    if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
+        raise ParameterError(
+            f"ngram_range must be a tuple (min_n, max_n); got {bounds!r}."
+        )
+    min_n = check_integer(bounds[0], "ngram_range[0]", 0)
+    max_n = check_integer(bounds[1], "ngram_range[1]", 0)
+    if min_n > max_n:  # in the words that scikit-learn's callers look for
+        raise ParameterError(
+            f"Invalid value for ngram_range={bounds} lower boundary larger than "
+            f"the upper boundary. ngram_range[0] must be at most {max_n}."
+        )
+    check_integer(max_n, "ngram_range[1]", 1, MAX_NGRAM_LENGTH)
+
+
+def check_pruning(vectorizer: Any) -> None:
+    """The parameters that choose the terms of a vocabulary."""
+    for name in ("min_df", "max_df"):
+        if not _is_document_bound(bound := getattr(vectorizer, name)):
+            raise ParameterError(
+                f"{name} must be a number of documents, at least 1, or a share of "
+                f"them, from 0.0 to 1.0; got {name}={bound!r}."
+            )
+    if vectorizer.max_features is not None:
+        check_integer(vectorizer.max_features, "max_features", 1, also="None")
+    if (given := vectorizer.vocabulary) is not None and not hasattr(given, "__iter__"):
+        raise ParameterError(
+            "vocabulary must be a mapping from terms to columns, a list of terms "
+            f"or None; got vocabulary={given!r:.80}."
+        )
+
+
+def _is_document_bound(bound: Any) -> bool:
+    if type(bound) is not float and isinstance(bound, Integral):
+        return int(bound) >= 1
+    return isinstance(bound, (float, Real)) and 0 <= float(bound) <= 1
+
+
+def given_terms(vocabulary: Any, is_lowered: bool = False) -> Vocabulary | None:
+    """Have scikit-learn check a `vocabulary`, so that its rules and errors hold."""
+    if vocabulary is None:
+        return None
+    checker = CountVectorizer(vocabulary=vocabulary)
+    checker.transform([])
+    if is_lowered:
+        text = "".join(term for term in checker.vocabulary_ if isinstance(term, str))
+        if any(map(str.isupper, set(text))):
+            warnings.warn(
+                "Upper case characters found in vocabulary while 'lowercase' is "
+                "True. These entries will not be matched with any documents. "
+                "Lowercase them, or set lowercase=False.",
+                stacklevel=4,
+            )
+    return Vocabulary.of_mapping(checker.vocabulary_)
+
+
+def describe_analysis(vectorizer: Any) -> str:
+    """Text that changes with what is counted. Functions appear by their names."""
+    values = {name: getattr(vectorizer, name) for name in ANALYSIS}
+    values = {name: _name_of(x) if callable(x) else x for name, x in values.items()}
+    if not isinstance(vectorizer.stop_words, str) and vectorizer.stop_words is not None:
+        values["stop_words"] = sorted(set(map(str, vectorizer.stop_words)))
+    values["ngram_range"] = [int(n) for n in vectorizer.ngram_range]
+    values["vocabulary"] = vectorizer.vocabulary is not None
+    return "; ".join(f"{name}={value}" for name, value in values.items())
+
+
+def check_mergeable(vectorizer: Any, other: Any) -> None:
+    """Refuse two vectorizers whose parameters would give different results."""
+    ours, theirs = _decisive_parameters(vectorizer), _decisive_parameters(other)
+    names = {**ours, **theirs}
+    if differing := [n for n in names if not _is_same(ours.get(n), theirs.get(n))]:
+        raise ValueError(
+            f"Cannot merge vectorizers that differ in {', '.join(differing)}. Make "
+            "both with the same parameters, for example with sklearn.base.clone."
+        )
+
+
+def _decisive_parameters(vectorizer: Any) -> dict[str, Any]:
+    given = given_terms(vectorizer.vocabulary)
+    values = {**vectorizer.get_params(deep=False), "vocabulary": given and given.terms}
+    if isinstance(vectorizer.stop_words, (list, tuple, np.ndarray)):
+        values["stop_words"] = frozenset(vectorizer.stop_words)
+    return {name: x for name, x in values.items() if name not in INCIDENTAL}
+
+
+def _name_of(function: Any) -> str:
+    return getattr(function, "__qualname__", type(function).__qualname__)
+
+
+def _is_same(ours: Any, theirs: Any) -> bool:
+    """Whether two values of a parameter mean the same, though one was pickled."""
+    both = ours, theirs
+    if all(isinstance(x, (list, tuple, np.ndarray)) for x in both):
+        return list(ours) == list(theirs)
+    if all(isinstance(x, Real) for x in both):  # max_df=1 is not max_df=1.0
+        return ours == theirs and len({isinstance(x, Integral) for x in both}) == 1
+    if all(isinstance(x, (FunctionType, MethodType)) for x in both):
+        return _describe_function(ours) == _describe_function(theirs)
+    with suppress(pickle.PicklingError, AttributeError, TypeError, ValueError):
+        return bool(ours == theirs) or pickle.dumps(ours) == pickle.dumps(theirs)
+    return False
+
+
+def _describe_function(function: Any) -> list[Any]:
+    """Its code, and those of its defaults and enclosed variables that are settings.
+
+    Text, numbers and sets of words count as settings. Other objects may be caches.
+    """
+    bound = list(getattr(function, "__defaults__", None) or ())
+    for cell in getattr(function, "__closure__", None) or ():
+        with suppress(ValueError):  # an empty cell
+            bound.append(cell.cell_contents)
+    code = getattr(function, "__code__", None)
+    return [code, *filter(_is_setting, bound)]
+
+
+def _is_setting(value: Any) -> bool:
+    items = value if isinstance(value, (set, frozenset, tuple)) else [value]
+    return all(isinstance(item, (str, Real)) for item in items)

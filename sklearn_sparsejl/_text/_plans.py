@@ -1,0 +1,115 @@
+"""What a vectorizer's `transform` does: from documents to rows, a batch at a time."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.buffer import CsrBuffer
+from .._kernels.features import PackedFeatures
+from .._kernels.terms import weigh_terms
+from .._operator import FLOAT64, FeatureHashing, stack_batches
+from .._output import RowOutput, as_output
+from .._reading import Batch, count_rows
+from ._analysis import Analysis
+from ._counting import NumberedRows, count_terms
+from ._vocabulary import Vocabulary
+
+
+class HashedTextPlan(NamedTuple):
+    """Hashes terms, with no vocabulary."""
+
+    analysis: Analysis
+    hashing: FeatureHashing
+    output: RowOutput
+    n_jobs: int | None
+
+    def transform(self, X: Any) -> Any:
+        """The rows for documents."""
+        batches = self.analysis.batches(X)
+        return self.output.collect(self._append, batches, count_rows(X), self.n_jobs)
+
+    def list_features(self, X: Any) -> list[Any]:
+        """The terms of documents, the most frequent first."""
+        counts, _ = count_terms(self.analysis._replace(hashing=None), X, None, False, 1)
+        order = np.argsort(-counts.occurrences, kind="stable")
+        return Vocabulary(counts.terms).to_list(order)
+
+    def _append(self, batch: Batch, out: CsrBuffer) -> None:
+        for samples in self.analysis.samples(batch):
+            self.hashing.append_features(samples, out)
+
+
+class TermPlan(NamedTuple):
+    """Counts the terms of a vocabulary. Tf-idf also weighs them, and may project."""
+
+    analysis: Analysis
+    vocabulary: Vocabulary
+    output: RowOutput
+    n_jobs: int | None
+    binary: bool
+    is_weighted: bool = False
+    sublinear: bool = False
+    idf: np.ndarray | None = None
+    norm: str | None = None
+    hashing: FeatureHashing | None = None
+    #: A user's replacement for ``TfidfTransformer``, which is given the counts
+    transformer: Any = None
+
+    def transform(self, X: Any) -> Any:
+        """The rows for documents."""
+        return self._collect(
+            self._append_batch, self.analysis.batches(X), count_rows(X)
+        )
+
+    def transform_numbered(self, rows: deque[NumberedRows], n_rows: int) -> Any:
+        """The rows for the documents of a fit. This empties `rows`, to free memory."""
+        parts = (rows.popleft() for _ in range(len(rows)))
+        return self._collect(self._append_rows, parts, n_rows)
+
+    def _collect(
+        self, append: Callable[..., None], batches: Iterable[Any], n_rows: int | None
+    ) -> Any:
+        if self.is_weighted:
+            return self.output.collect(append, batches, n_rows, self.n_jobs)
+        width, dtype, is_dense = self.output
+        counted_in = dtype if dtype.char in "fd" else np.dtype(np.int64)
+        rows = stack_batches(append, batches, width, counted_in, self.n_jobs, n_rows)
+        X = as_output(rows._replace(data=_narrow_counts(rows.data, dtype)))
+        if self.transformer is not None:
+            X = self.transformer.transform(X, copy=False)
+        return X.toarray() if is_dense else X
+
+    def _append_batch(self, batch: Batch, out: CsrBuffer) -> None:
+        for samples in self.analysis.samples(batch):
+            indptr, numbers = self.vocabulary.table.number(samples)
+            self._append_rows(
+                NumberedRows(indptr, numbers, self.vocabulary.columns), out
+            )
+
+    def _append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
+        """Weigh the rows, and project them while they are in cache."""
+        weights = CsrBuffer(FLOAT64) if self.hashing else out
+        if not weigh_terms(self, len(self.vocabulary), *rows, weights):
+            raise ValueError(
+                "A document has a term whose idf_ is NaN, infinite or too large. With "
+                "a given vocabulary and smooth_idf=False, that is any term that fit "
+                "never saw. Set smooth_idf=True, or set idf_ to finite weights."
+            )
+        if self.hashing:
+            values, columns, indptr = weights.release()
+            features = PackedFeatures(0, indptr, self.vocabulary.terms, columns, values)
+            self.hashing.append_features(features, out)
+
+
+def _narrow_counts(counts: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    is_narrow = dtype.kind in "iu" and dtype.itemsize < counts.itemsize
+    if is_narrow and (largest := counts.max(initial=0)) > np.iinfo(dtype).max:
+        warnings.warn(
+            f"A term occurs {largest} times in one document, which dtype={dtype} "
+            "cannot hold. As in scikit-learn, it wraps around. Use a wider dtype.",
+            stacklevel=5,
+        )
+    return counts.astype(dtype, copy=False)
