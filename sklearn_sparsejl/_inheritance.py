@@ -8,10 +8,10 @@ Estimator = TypeVar("Estimator")
 def overrides(estimator: Any, stock_class: type, *names: str) -> list[str]:
     """Those of these methods that a subclass, or the instance, replaces."""
     cls, own = type(estimator), vars(estimator)
+    if cls is stock_class and own.keys().isdisjoint(names):
+        return []
     return [
-        name
-        for name in names
-        if name in own or getattr(cls, name) is not getattr(stock_class, name)
+        n for n in names if n in own or getattr(cls, n) is not getattr(stock_class, n)
     ]
 
 

@@ -15,6 +15,8 @@ from ._operator import Csr, real_dtype, stack_batches
 MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
+INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
+EMPTY_ROW = sparse.csr_array((1, 1))
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
@@ -22,13 +24,14 @@ def as_output(result: np.ndarray | Csr) -> Any:
     if not isinstance(result, Csr):
         return result
     as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
-    fits = max(len(result.data), *result.shape) <= MAX_INT32_INDEX
-    index_type = np.int32 if fits else np.int64
-    indices = np.asarray(result.indices, index_type)
-    indptr = np.asarray(result.indptr, index_type)
+    data, indices, indptr, shape = result
+    index_type = INT32 if max(len(data), *shape) <= MAX_INT32_INDEX else INT64
     container = sparse.csr_array if as_array else sparse.csr_matrix
-    matrix = container((result.data, indices, indptr), shape=result.shape)
-    matrix.indices, matrix.indptr = indices, indptr  # SciPy's types vary by release
+    # Checking the arrays would take SciPy longer than we take to hash a record, and it
+    # would choose their types by its release. So the matrix starts empty.
+    matrix = container(EMPTY_ROW if shape[0] == 1 else shape, shape)
+    matrix.data, matrix.indices = data, np.asarray(indices, index_type)
+    matrix.indptr = np.asarray(indptr, index_type)
     matrix.has_canonical_format = True
     return matrix
 

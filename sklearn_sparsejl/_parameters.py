@@ -17,11 +17,11 @@ def check_integer(
     value: Any, name: str, low: int, high: int | None = None, *, also: str = ""
 ) -> int:
     """Return `value` as an int in [low, high]; `also` words the other legal values."""
-    is_integer = type(value) is int or (
-        isinstance(value, Integral) and not isinstance(value, bool)
-    )
-    if is_integer and low <= int(value) and (high is None or int(value) <= high):
-        return int(value)
+    is_plain = type(value) is int  # far quicker to tell than any Integral
+    if is_plain or (isinstance(value, Integral) and not isinstance(value, bool)):
+        number = value if is_plain else int(value)
+        if low <= number and (high is None or number <= high):
+            return number
     bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
     alternative = f" or {also}" if also else ""
     raise ParameterError(
@@ -40,14 +40,14 @@ def check_fraction(value: Any, name: str) -> float:
 
 def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
     """Refuse a value that is not one of `choices`."""
-    if not (value is None or isinstance(value, str)) or value not in choices:
+    if not (isinstance(value, str) or value is None) or value not in choices:
         allowed = ", ".join(map(repr, choices))
         raise ParameterError(f"{name} must be one of {allowed}; got {name}={value!r}.")
 
 
 def check_flag(value: Any, name: str) -> bool:
     """Return `value` as a bool, refusing what is merely truthy."""
-    if isinstance(value, (bool, np.bool_)):
+    if value is True or value is False or isinstance(value, np.bool_):
         return bool(value)
     raise ParameterError(f"{name} must be True or False; got {name}={value!r}.")
 

@@ -4,6 +4,7 @@ import warnings
 from abc import abstractmethod
 from bisect import bisect_left
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, overload
 
 import numpy as np
@@ -75,12 +76,13 @@ class LinearPlan(NamedTuple):
 
     def apply(self, matrix: Matrix | Csc, first_key: int = 0) -> Any:
         """Project checked input, whose columns may be those from `first_key` on."""
-        options: Any = {"dtype": self.dtype_for(matrix.dtype), "n_jobs": self.n_jobs}
-        if isinstance(self.operator, HadamardOperator):
+        operator, _, _, dense_output, n_jobs = self
+        dtype = self.dtype_for(matrix.dtype)
+        if isinstance(operator, HadamardOperator):
             check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
-        else:
-            options |= {"first_key": first_key, "dense_output": self.dense_output}
-        return as_output(run_on(self.operator.apply, matrix, **options))
+            return run_on(operator.apply, matrix, dtype=dtype, n_jobs=n_jobs)
+        apply = partial(operator.apply, first_key=first_key, dense_output=dense_output)
+        return as_output(run_on(apply, matrix, dtype=dtype, n_jobs=n_jobs))
 
 
 class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):

@@ -158,6 +158,14 @@ def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
 def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
     """Note or check the number and names of the columns of X, read as `matrix`."""
     known = getattr(estimator, "feature_names_in_", None)
+    is_bare = type(X) is np.ndarray or sparse.issparse(X)
+    if (
+        is_bare
+        and known is None
+        and not reset
+        and X.shape[1] == estimator.n_features_in_
+    ):
+        return
     names = X.columns if is_polars(X) else getattr(matrix, "names", None)
     names = names if names is None or len(names) == matrix.shape[1] else None
     if is_frame(X) or is_dask(X):  # validate_data words these best, but takes long

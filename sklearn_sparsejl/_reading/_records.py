@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Iterable
+from itertools import chain
 from typing import Any, NamedTuple
 
 from .._operator import Interactions
@@ -30,8 +31,7 @@ class RecordReader:
         interactions: Interactions = None,
     ) -> None:
         self.schema = schema
-        tuples = () if isinstance(interactions, str) else interactions or ()
-        self.crossed = [name for names in tuples for name in names]
+        self._tuples = () if isinstance(interactions, str) else interactions or ()
         self.has_options = categorical is not None or interactions is not None
         #: Whether dicts are rows of a table, which may have missing cells
         self.has_columns = self.has_options or schema is not None
@@ -59,7 +59,7 @@ class RecordReader:
         known = {*names, *(self.schema.names if self.schema else ())}
         for parameter, listed in (
             ("categorical", self._named),
-            ("interactions", self.crossed),
+            ("interactions", chain(*self._tuples)),
         ):
             if unknown := [name for name in listed if name not in known]:
                 raise ValueError(

@@ -101,13 +101,14 @@ class Analysis(NamedTuple):
         return _Text(result) if isinstance(result, str) else document
 
     def _run(self, batch: Batch, if_missing: Any) -> Iterator[Any]:
+        run_python = self.run_python
         for position, document in enumerate(batch.documents, batch.first):
             stop_if_abandoned()
             try:
                 if isinstance(document, (_Terms, _Text)):
                     yield document
                 else:
-                    yield if_missing if document is None else self.run_python(document)
+                    yield if_missing if document is None else run_python(document)
             except UnicodeDecodeError as error:
                 raise DocumentDecodeError.of(error, position) from None
 
@@ -215,14 +216,14 @@ def _python_analyzer(
     """scikit-learn's analyzer, with a check after each of the user's functions."""
     copy = shallow_copy(vectorizer)
     if "decode" not in methods and "build_analyzer" not in methods:
-        copy.input = "content"
+        copy.decode = _decoder(vectorizer)  # files have been read by then
     if not methods and not callable(copy.analyzer):
         if copy.analyzer == "word" and copy.tokenizer is not None:
             copy.tokenizer = partial(_expect_terms, "tokenizer", copy.tokenizer, True)
         elif preparing:
             copy.preprocessor = _checked_preprocessor(vectorizer, preparing)
-    name = "analyzer" if methods or callable(copy.analyzer) else "tokenizer"
-    return partial(_expect_terms, name, copy.build_analyzer(), hashing is None)
+        return copy.build_analyzer()
+    return partial(_expect_terms, "analyzer", copy.build_analyzer(), hashing is None)
 
 
 def _checked_preprocessor(vectorizer: Any, preparing: list[str]) -> Any:
@@ -266,6 +267,8 @@ def _expect_terms(
     name: str, step: Callable[[Any], Any], allow_string: bool, document: Any
 ) -> Any:
     terms = step(document)
+    if type(terms) is list:
+        return terms
     if not np.iterable(terms):
         problem = f"{type(terms).__name__!r} object is not iterable"
     elif isinstance(terms, (str, bytes)) and not allow_string:

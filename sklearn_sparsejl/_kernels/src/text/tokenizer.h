@@ -12,7 +12,7 @@ typedef int (*token_sink)(void *context, token_spans tokens);
 typedef struct {
     const sjl_analyzer *analyzer;
     stop_set stop_words;
-    scratch text, starts, ends, joined, spelled, classes, bitmaps;
+    scratch text, starts, ends, joined, spelled, classes, listed, bitmaps;
     bool has_surrogate;
     token_sink sink;
     void *context;
@@ -28,7 +28,7 @@ static void close_tokenizer(tokenizer *self)
 {
     close_stop_set(&self->stop_words);
     const scratch arrays[] = {self->text,    self->starts,  self->ends,   self->joined,
-                              self->spelled, self->classes, self->bitmaps};
+                              self->spelled, self->classes, self->listed, self->bitmaps};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         release(arrays[i].data);
 }
@@ -55,27 +55,35 @@ INLINE bool takes_whole_runs(const sjl_analyzer *rules)
 static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text, int64_t n_bytes)
 {
     const sjl_analyzer *rules = self->analyzer;
-    const bool whole_runs = takes_whole_runs(rules) && rules->min_length <= 2;
+    const bool whole_runs = takes_whole_runs(rules);
     const size_t list_bytes = ((whole_runs ? n_bytes / 2 : n_bytes) + 2) * sizeof(uint32_t);
     uint32_t *starts = make_room(&self->starts, list_bytes, 0), *ends = make_room(&self->ends, list_bytes, 0);
     if (!starts || !ends)
         return -1;
+    memset(text + n_bytes, SJL_SEPARATOR, 128);
     if (whole_runs) {
         const int64_t n_runs = find_runs(text, n_bytes, rules->min_length == 1, starts, ends);
+        if (rules->min_length > 2)
+            return drop_short_words(text, starts, ends, n_runs, rules->min_length, document->ascii);
         const bool exact = document->ascii || rules->min_length == 1;
         return exact ? n_runs : drop_single_characters(text, starts, ends, n_runs);
     }
 
     uint8_t *classes = make_room(&self->classes, n_bytes + 2, 0);
-    uint64_t *bitmaps = make_room(&self->bitmaps, 2 * (n_bytes / 64 + 2) * sizeof *bitmaps, 0);
-    if (!bitmaps || !classes++)
+    uint32_t *listed = make_room(&self->listed, list_bytes, 0);
+    const int64_t bitmap_words = n_bytes / 64 + 2;
+    uint64_t *bitmaps = make_room(&self->bitmaps, 2 * bitmap_words * sizeof *bitmaps, 0);
+    if (!listed || !bitmaps || !classes++)
         return -1;
-    if (document->ascii) {
-        write_ascii(classes, rules->alphabet, document, true);
-        return match_pattern(rules, text, n_bytes, classes, bitmaps, starts, ends, true);
-    }
-    FOR_WIDTH(document->width, write_glyphs, classes, rules->alphabet->glyphs, *document, true);
-    return match_pattern(rules, text, n_bytes, classes, bitmaps, starts, ends, false);
+    const bool needs_classes = !rules->is_one_class || rules->starts_at_boundary || rules->ends_at_boundary;
+    if (needs_classes && document->ascii)
+        write_ascii(classes, rules, document, true);
+    else if (needs_classes)
+        FOR_WIDTH(document->width, write_glyphs, classes, rules->alphabet->glyphs, *document, true);
+    classes[-1] = 0;
+    memset(classes + n_bytes, 0, 64);
+    const openings found = {listed, bitmaps, bitmaps + bitmap_words};
+    return match_pattern(rules, text, n_bytes, classes, found, starts, ends, document->ascii);
 }
 
 static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *text)
@@ -83,7 +91,7 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
     const sjl_analyzer *rules = self->analyzer;
     int64_t n_bytes = document->length;
     if (document->ascii)
-        write_ascii(text, rules->alphabet, document, false);
+        write_ascii(text, rules, document, false);
     else
         n_bytes = FOR_WIDTH(document->width, write_glyphs, text, rules->alphabet->glyphs, *document, false);
     if (n_bytes < 0)

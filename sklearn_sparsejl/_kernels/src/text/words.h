@@ -13,9 +13,11 @@ INLINE u8v in_ascii_set(u8v bytes, const sjl_ascii_set *set)
 }
 
 /* Both of these write the text, with a separator for each character that no token has.
- * With `classes` they write instead, for each of its bytes, a bit per class that it is in. */
-INLINE void write_ascii(uint8_t *restrict text, const sjl_alphabet *alphabet, const sjl_document *document, bool classes)
+ * With `classes` they write instead, for each of its bytes, a bit per class that it is in.
+ * Where tokens are of one class the text shows that class, so only the last bit is needed. */
+INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const sjl_document *document, bool classes)
 {
+    const sjl_alphabet *alphabet = rules->alphabet;
     const uint8_t *characters = document->characters, case_bit = alphabet->lowercase << 5;
     const int64_t length = document->length;
     for (int64_t i = 0; i < length; i += VECTOR_BYTES) {
@@ -26,7 +28,8 @@ INLINE void write_ascii(uint8_t *restrict text, const sjl_alphabet *alphabet, co
         if (!classes)
             written = bytes | ~in_ascii_set(bytes, &alphabet->in_tokens);
         UNROLL for (int c = 0; classes && c < SJL_N_CLASSES; c++)
-            written |= in_ascii_set(bytes, alphabet->classes + c) & (uint8_t)(1 << c);
+            if (c == SJL_WORDLIKE || !rules->is_one_class)
+                written |= in_ascii_set(bytes, alphabet->classes + c) & (uint8_t)(1 << c);
         AT(u8v, text + i) = written;
     }
 }
@@ -70,11 +73,10 @@ INLINE uint64_t token_bits(const uint8_t *text)
 }
 
 /* Lists the runs between separators: all of them, or those of two or more bytes. */
-static int64_t find_runs(uint8_t *text, int64_t n_bytes, bool singles, uint32_t *starts, uint32_t *ends)
+static int64_t find_runs(const uint8_t *text, int64_t n_bytes, bool singles, uint32_t *starts, uint32_t *ends)
 {
     uint32_t *const first_start = starts;
     const uint64_t any = -(uint64_t)singles;
-    memset(text + n_bytes, SJL_SEPARATOR, 128);
     uint64_t before = 0, here = token_bits(text);
     for (int64_t i = 0; i <= n_bytes; i += 64) {
         uint64_t after = token_bits(text + i + 64);
@@ -106,6 +108,11 @@ static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uin
 INLINE int64_t skip_characters(const uint8_t *text, int64_t position, int64_t end, int64_t n, bool ascii)
 {
     if (ascii)
+        return position + n;
+    uint64_t head;
+    memcpy(&head, text + MIN(position, end), sizeof head);
+    const uint64_t continuing = head & ~(head << 1) & 0x8080808080808080; /* bytes within a character */
+    if (n < 8 && !(continuing << 8 * (7 - n)))
         return position + n;
     for (; n && position < end; n--)
         position += 1 + (text[position] >= 0xC0) + (text[position] >= 0xE0) + (text[position] >= 0xF0);
@@ -140,54 +147,96 @@ INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, i
     return high;
 }
 
-/* Matches the pattern as Python's re would: leftmost, then longest. `classes` has a byte
- * for each of the text, and `bitmaps` room for two bits each. Returns the number of tokens. */
-INLINE int64_t match_pattern(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes, uint8_t *classes,
-                             uint64_t *bitmaps, uint32_t *restrict starts, uint32_t *restrict ends, bool ascii)
+/* Where tokens may start and words must stop. The loop over tokens takes its starts from a
+ * list, which unlike a search from the last token's end need not wait for that end. */
+typedef struct {
+    uint32_t *listed;   /* the marks, and the first of each run of places where a word may start */
+    uint64_t *unlisted; /* a bit for each other such place */
+    uint64_t *stops;    /* a bit for each byte with which a word cannot go on */
+} openings;
+
+static int64_t find_openings(const sjl_analyzer *rules, const uint8_t *text, int64_t n_bytes, const uint8_t *classes, openings found)
+{
+    uint32_t *listed = found.listed;
+    uint64_t wordlike_before = 0, first_before = 0;
+    for (int64_t i = 0; i <= n_bytes; i += 64) {
+        const uint64_t wordlike = rules->starts_at_boundary ? class_bits(classes + i, SJL_WORDLIKE) : 0;
+        uint64_t first = token_bits(text + i), rest = first, marks = 0;
+        if (!rules->is_one_class)
+            first = class_bits(classes + i, SJL_FIRST), rest = class_bits(classes + i, SJL_REST), marks = class_bits(classes + i, SJL_MARK);
+        if (rules->starts_at_boundary)
+            first &= wordlike ^ (wordlike << 1 | wordlike_before);
+        const uint64_t chosen = (first & ~(first << 1 | first_before)) | marks;
+        listed = list_bits(listed, chosen, (uint32_t)i);
+        found.unlisted[i / 64] = first & ~chosen;
+        found.stops[i / 64] = ~rest;
+        wordlike_before = wordlike >> 63, first_before = first >> 63;
+    }
+    found.stops[n_bytes / 64 + 1] = UINT64_MAX;
+    return listed - found.listed;
+}
+
+/* Matches the pattern as Python's re would: leftmost, then longest. Returns the number of tokens. */
+INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
+                             openings found, uint32_t *restrict starts, uint32_t *restrict ends, bool ascii,
+                             bool has_marks)
 {
     const sjl_analyzer rules = *analyzer;
-    /* Where a token may start, and where the rest of a word cannot go on */
-    uint64_t *openings = bitmaps, *stops = bitmaps + n_bytes / 64 + 2, before = 0;
-    memset(classes + n_bytes, 0, 64);
-    for (int64_t i = 0; i <= n_bytes; i += 64) {
-        const uint64_t wordlike = class_bits(classes + i, SJL_WORDLIKE);
-        const uint64_t allowed = rules.starts_at_boundary ? wordlike ^ (wordlike << 1 | before) : UINT64_MAX;
-        openings[i / 64] = (class_bits(classes + i, SJL_FIRST) & allowed) | class_bits(classes + i, SJL_MARK);
-        stops[i / 64] = ~class_bits(classes + i, SJL_REST);
-        before = wordlike >> 63;
-    }
-    classes[-1] = 0;
-    openings[n_bytes / 64 + 1] = stops[n_bytes / 64 + 1] = UINT64_MAX;
-
+    const int64_t n_listed = find_openings(analyzer, text, n_bytes, classes, found);
     /* The end of a run, and the last place in it where a word may end, are found once for
      * all the starts within it. That keeps the time linear. */
-    int64_t n_tokens = 0, run_end = 0, word_end = 0;
-    for (int64_t start = 0; (start = next_bit(openings, start)) < n_bytes;) {
-        const int64_t second = skip_characters(text, start, n_bytes, 1, ascii);
-        if (second > run_end) {
-            run_end = next_bit(stops, second);
-            word_end = last_end(classes, rules.ends_at_boundary, second, run_end);
+    int64_t n_tokens = 0, position = 0, run_end = 0, word_end = 0;
+    for (int64_t i = 0; i < n_listed; i++)
+        for (int64_t start = found.listed[i]; start >= position; start = position) {
+            const int64_t second = skip_characters(text, start, n_bytes, 1, ascii);
+            if (second > run_end) {
+                run_end = next_bit(found.stops, second);
+                word_end = last_end(classes, rules.ends_at_boundary, second, run_end);
+            }
+            const int64_t shortest = skip_characters(text, second, run_end, rules.min_length - 1, ascii);
+            int64_t end = word_end;
+            if (rules.max_length && start + rules.max_length < word_end) {
+                const int64_t longest = skip_characters(text, shortest, run_end, rules.max_length - rules.min_length, ascii);
+                end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
+            }
+            starts[n_tokens] = (uint32_t)start;
+            if (has_marks) { /* words and marks alternate too freely for a branch */
+                const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
+                const int is_word = here >> SJL_FIRST & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
+                position = second + ((end - second) & -(int64_t)is_word);
+                ends[n_tokens] = (uint32_t)position;
+                n_tokens += is_word | (here >> SJL_MARK & 1);
+            } else if (end >= shortest)
+                ends[n_tokens++] = (uint32_t)(position = end);
+            else
+                position = word_end < shortest ? run_end : second;
+            if (!(found.unlisted[position >> 6] >> (position & 63) & 1))
+                break;
         }
-        const int64_t shortest = skip_characters(text, second, run_end, rules.min_length - 1, ascii);
-        int64_t end = word_end;
-        if (rules.max_length && start + rules.max_length < word_end) {
-            const int64_t longest = skip_characters(text, second, run_end, rules.max_length - 1, ascii);
-            end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
-        }
-        starts[n_tokens] = (uint32_t)start;
-        if (rules.has_marks) {
-            const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
-            const int is_word = (here >> SJL_FIRST) & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
-            start = second + ((end - second) & -(int64_t)is_word);
-            ends[n_tokens] = (uint32_t)start;
-            n_tokens += is_word | (here >> SJL_MARK & 1);
-        } else {
-            ends[n_tokens] = (uint32_t)end;
-            n_tokens += end >= shortest;
-            start = end >= shortest ? end : word_end < shortest ? run_end : second;
-        }
-    }
     return n_tokens;
+}
+
+/* The same, compiled for each value of its two flags */
+static __attribute__((noinline)) int64_t match_pattern(const sjl_analyzer *rules, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
+                                                       openings found, uint32_t *starts, uint32_t *ends, bool ascii)
+{
+#define MATCH(ascii, has_marks) match_tokens(rules, text, n_bytes, classes, found, starts, ends, ascii, has_marks)
+    if (rules->has_marks)
+        return ascii ? MATCH(true, true) : MATCH(false, true);
+    return ascii ? MATCH(true, false) : MATCH(false, false);
+#undef MATCH
+}
+
+/* Drops the words of fewer than min_length characters. */
+static int64_t drop_short_words(const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words,
+                                uint32_t min_length, bool ascii)
+{
+    int64_t n_kept = 0;
+    for (int64_t i = 0; i < n_words; i++) {
+        const uint32_t start = starts[n_kept] = starts[i], end = ends[n_kept] = ends[i];
+        n_kept += skip_characters(text, start, end, min_length, ascii) <= end;
+    }
+    return n_kept;
 }
 
 static int64_t drop_stop_words(const stop_set *stop_words, const uint8_t *text, uint32_t *starts,
