@@ -6,7 +6,12 @@ import numpy as np
 from onnx import TensorProto, helper, numpy_helper
 
 MIN_OPSET = 13
-OPSETS = {"ScatterElements": 16, "StringConcat": 20, "StringSplit": 20}
+OPSETS = {
+    "ScatterElements": 16,
+    "RegexFullMatch": 20,
+    "StringConcat": 20,
+    "StringSplit": 20,
+}
 DOMAINS = {
     "LabelEncoder": ("ai.onnx.ml", 2),
     "MurmurHash3": ("com.microsoft", 1),
@@ -74,21 +79,35 @@ class Graph:
 
     def __init__(self, scope: Any, container: Any, estimator: Any) -> None:
         self._scope, self._container, self._estimator = scope, container, estimator
+        self._newest = MIN_OPSET, "its operators"
 
     def refusal(self, reason: str) -> ValueError:
         """The error for what this estimator cannot export."""
         return refusal(self._estimator, reason)
 
+    def check_opset(self) -> None:
+        """Call this last, so that the opset it names serves every node of the step."""
+        opset, (needed, reason) = self._container.target_opset, self._newest
+        if opset < needed:
+            raise self.refusal(
+                f"it needs opset {needed} for {reason}, but target_opset={opset}. "
+                "Raise target_opset, or leave it out."
+            )
+
+    def unique_name(self, seed: str) -> str:
+        """A name for a tensor, which no other has."""
+        return self._scope.get_unique_variable_name(seed)
+
     def constant(self, values: Any, dtype: Any = np.int64) -> str:
         """Store numbers in the model."""
-        name = self._scope.get_unique_variable_name("constant")
+        name = self.unique_name("constant")
         tensor = numpy_helper.from_array(np.asarray(values, dtype))
         self._container.add_initializer(name, tensor.data_type, tensor.dims, tensor)
         return name
 
     def text(self, value: str) -> str:
         """Store a string in the model, as a tensor of shape (1, 1)."""
-        name = self._scope.get_unique_variable_name("text")
+        name = self.unique_name("text")
         content = [value.encode()]
         self._container.add_initializer(name, TensorProto.STRING, [1, 1], content)
         return name
@@ -101,17 +120,12 @@ class Graph:
         self, n_outputs: int, op_type: str, *inputs: str, **attributes: Any
     ) -> list[str]:
         """Add a node with several outputs."""
-        opset, needed = self._container.target_opset, OPSETS.get(op_type, MIN_OPSET)
-        if opset < needed:
-            raise self.refusal(
-                f"it needs opset {needed} for {op_type}, but target_opset={opset}. "
-                "Raise target_opset, or leave it out."
-            )
+        outputs = [self.unique_name(op_type.lower()) for _ in range(n_outputs)]
+        if OPSETS.get(op_type, 0) > self._newest[0]:
+            self._newest = OPSETS[op_type], op_type
+        if self._newest[0] > self._container.target_opset:
+            return outputs  # check_opset will refuse
         domain, version = DOMAINS.get(op_type, ("", None))
-        outputs = [
-            self._scope.get_unique_variable_name(op_type.lower())
-            for _ in range(n_outputs)
-        ]
         self._container.add_node(
             op_type,
             list(inputs),
@@ -146,6 +160,17 @@ class Graph:
         for other in others:
             first = self.add("StringConcat", first, other)
         return first
+
+    def look_up(self, strings: str, numbers: dict[str, int], default: int) -> str:
+        """``numbers.get(string, default)`` for each cell; `numbers` is not empty."""
+        keys, values = list(numbers), list(numbers.values())
+        return self.add(
+            "LabelEncoder",
+            strings,
+            keys_strings=keys,
+            values_int64s=values,
+            default_int64=default,
+        )
 
     def full(self, shape: str, value: float, dtype: Any) -> str:
         """``np.full(shape, value, dtype)``, for a shape that is a tensor."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._graph import Graph, Input, in_fitted_order, refusal
+from ._graph import Graph, Input
 
 
 class Features(NamedTuple):
@@ -16,38 +16,34 @@ class Features(NamedTuple):
     values: str
 
 
-def hasher_output(hasher: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
+def hasher_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
     """The type and width of the output."""
-    hasher.feature_columns([""])  # checks the parameters, as no fit may have done
-    if hasher.s != 1 or hasher.seed != 0:
-        raise refusal(
-            hasher,
-            f"s={hasher.s} with seed={hasher.seed} needs a string hash that ONNX does "
-            "not have. Use s=1 and seed=0; for more nonzeros, hash to a wide matrix "
-            "and follow it with SparseJLProjection.",
-        )
-    dtype = np.dtype(hasher.dtype)
-    if dtype in (np.float32, np.float64):
-        return dtype, int(hasher.n_features)
-    if dtype.kind == "i" or (dtype.kind == "u" and not hasher.alternate_sign):
-        return np.dtype(np.int64), int(hasher.n_features)
-    raise refusal(
-        hasher,
-        f"dtype={dtype} is not supported. Use float32, float64 or an integer type, "
-        "which must be signed unless alternate_sign=False.",
-    )
+    width, dtype, _ = plan.output
+    return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
 def add_hasher(
     graph: Graph,
-    hasher: Any,
+    plan: Any,
     inputs: list[Input],
     separator: str | None,
     missing_label: str | None,
 ) -> str:
-    """Add ``hasher.transform``."""
-    dtype, n_features = hasher_output(hasher, inputs)
-    is_table = hasattr(hasher, "feature_names_in_")
+    """Add ``plan.transform``."""
+    (dtype, n_features), operator = hasher_output(plan, inputs), plan.hashing.operator
+    is_signed, is_table = operator.signs != "positive", plan.schema is not None
+    if not plan.hashing.murmur:
+        raise graph.refusal(
+            f"s={operator.s} with seed={operator.seed} needs a string hash that ONNX "
+            "does not have. Use s=1 and seed=0; for more nonzeros, hash to a wide "
+            "matrix and follow it with SparseJLProjection."
+        )
+    asked = plan.output.dtype
+    if asked != dtype and asked.kind not in ("i" if is_signed else "iu"):
+        raise graph.refusal(
+            f"dtype={asked} is not supported. Use float32, float64 or an integer type, "
+            "which must be signed unless alternate_sign=False."
+        )
     if is_table and separator is not None:
         raise graph.refusal(
             "the separator option is for tokens, but it was fitted on a table. Leave "
@@ -59,9 +55,9 @@ def add_hasher(
             "stands for a missing cell."
         )
     if is_table:
-        parts = _table_features(graph, hasher, inputs, dtype, missing_label)
+        parts = _table_features(graph, plan, inputs, dtype, missing_label)
     else:
-        _check_tokens(graph, hasher, inputs, separator)
+        _check_tokens(graph, plan, inputs, separator)
         parts = [
             _labels(graph, tensor.name, missing_label)
             if separator is None
@@ -73,7 +69,7 @@ def add_hasher(
     # In 64 bits the hash -2**31 has an absolute value too.
     hashes = graph.cast(graph.add("MurmurHash3", names, seed=0, positive=0), np.int64)
     outputs = graph.add("Mod", graph.add("Abs", hashes), graph.constant(n_features))
-    if hasher.alternate_sign:
+    if is_signed:
         negative = graph.add("Less", hashes, graph.constant(0))
         values = graph.add("Where", negative, graph.add("Neg", values), values)
     return graph.bincount(outputs, graph.cast(values, dtype), n_features, dtype)
@@ -87,16 +83,16 @@ def _side_by_side(graph: Graph, parts: list[Features]) -> Features:
 
 
 def _check_tokens(
-    graph: Graph, hasher: Any, inputs: list[Input], separator: str | None
+    graph: Graph, plan: Any, inputs: list[Input], separator: str | None
 ) -> None:
-    for name in ("categorical", "interactions"):
-        if getattr(hasher, name, None) is not None:
-            raise graph.refusal(
-                f"{name} is set, but it does not know its columns. Fit it on a table."
-            )
-    if hasher.input_type != "string":
+    if plan.reader().has_options:
+        name = "interactions" if plan.categorical is None else "categorical"
         raise graph.refusal(
-            f"a tensor cannot hold samples of input_type={hasher.input_type!r}. Fit it "
+            f"{name} is set, but it does not know its columns. Fit it on a table."
+        )
+    if plan.input_type != "string":
+        raise graph.refusal(
+            f"a tensor cannot hold samples of input_type={plan.input_type!r}. Fit it "
             "on a table, or use input_type='string'."
         )
     if separator is not None and not (isinstance(separator, str) and separator):
@@ -120,13 +116,7 @@ def _labels(graph: Graph, cells: str, missing_label: str | None) -> Features:
     """Strings as features: each has the value 1, or 0 if it is missing."""
     if missing_label is None:
         return Features(cells, graph.full(graph.add("Shape", cells), 1, np.float64))
-    is_present = graph.add(
-        "LabelEncoder",
-        cells,
-        keys_strings=[missing_label],
-        values_int64s=[0],
-        default_int64=1,
-    )
+    is_present = graph.look_up(cells, {missing_label: 0}, 1)
     return Features(cells, graph.cast(is_present, np.float64))
 
 
@@ -157,14 +147,18 @@ def _split(
 
 def _table_features(
     graph: Graph,
-    hasher: Any,
+    plan: Any,
     inputs: list[Input],
     dtype: np.dtype,
     missing_label: str | None,
 ) -> list[Features]:
-    names = [str(name) for name in hasher.feature_names_in_]
-    labelled = {str(name) for name in hasher.label_columns_}
-    columns = _table_columns(graph, in_fitted_order(hasher, inputs), len(names))
+    names, reader = plan.schema.names, plan.reader()
+    try:
+        reader.check_columns(names)
+    except ValueError as error:
+        raise graph.refusal(str(error)) from None
+    labelled = set(reader.label_columns())
+    columns = _table_columns(graph, inputs, len(names))
     parts = [
         _label_column(graph, name, column, missing_label)
         if name in labelled
@@ -173,12 +167,12 @@ def _table_features(
     ]
     cells = _side_by_side(graph, parts)
 
-    interactions = hasher.interactions
+    interactions = plan.hashing.interactions
     if isinstance(interactions, str):
         interactions = combinations(sorted(names), 2)
     groups = defaultdict(list)  # those of one length share their nodes
     for group in interactions or ():
-        groups[len(group)].append([names.index(str(name)) for name in group])
+        groups[len(group)].append([names.index(name) for name in group])
     return [cells, *(_interactions(graph, cells, same) for same in groups.values())]
 
 

@@ -4,48 +4,43 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
-from sklearn.utils.validation import check_is_fitted
 
-from .._estimators import FastJLProjection
 from .._operator import HadamardOperator, Operator
 from .._operator._hadamard import FIRST_MIXING_KEY
-from ._graph import Graph, Input, in_fitted_order
+from ._graph import Graph, Input
 from ._products import check_size, multiply
 
 HADAMARD_BLOCK = 32
 
 
-def projection_output(projection: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
+def projection_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
     """The type and width of the output."""
-    check_is_fitted(projection)
-    dtype = getattr(projection, "dtype", None)
-    if dtype is None:
-        numbers = [tensor.dtype for tensor in inputs if not tensor.is_text]
-        single = numbers and np.result_type(*numbers) == np.float32
-        dtype = np.float32 if single else np.float64
-    return np.dtype(dtype), int(projection.n_components_)
+    numbers = [tensor.dtype for tensor in inputs if not tensor.is_text]
+    return plan.dtype_for(
+        np.result_type(*numbers or [float])
+    ), plan.operator.n_components
 
 
-def add_projection(graph: Graph, projection: Any, inputs: list[Input]) -> str:
-    """Add ``projection.transform``."""
-    dtype, n_components = projection_output(projection, inputs)
-    X = _read_rows(graph, projection, inputs, dtype)
-    if isinstance(projection, FastJLProjection):
-        # components_ is dense, but the operator has its factors, which are small.
-        return _add_fast_jl(graph, X, projection._operator, dtype)
+def add_projection(graph: Graph, plan: Any, inputs: list[Input]) -> str:
+    """Add ``plan.apply``."""
+    (dtype, n_components), operator = projection_output(plan, inputs), plan.operator
+    X = read_rows(graph, plan.n_features, inputs, dtype)
+    if isinstance(operator, HadamardOperator):
+        return _add_fast_jl(graph, X, operator, dtype)
     check_size(
         graph,
-        max(projection.s_ * projection.n_features_in_, n_components),
+        max(operator.s * plan.n_features, n_components),
         "Lower s or the number of input features, or ship it with skops, which "
         "stores no matrix.",
     )
-    return multiply(graph, X, projection.components_, projection.s_, dtype)
+    columns = operator.columns(0, plan.n_features, np.dtype(float))
+    return multiply(graph, X, columns.T, operator.s, dtype)
 
 
-def _read_rows(
-    graph: Graph, projection: Any, inputs: list[Input], dtype: np.dtype
+def read_rows(
+    graph: Graph, n_features: int, inputs: list[Input], dtype: np.dtype
 ) -> str:
-    n_features = projection.n_features_in_
+    """Put numeric inputs side by side, as one matrix of `dtype`."""
     widths = [tensor.width for tensor in inputs]
     if None not in widths and sum(filter(None, widths)) != n_features:
         raise graph.refusal(
@@ -54,7 +49,7 @@ def _read_rows(
             f"as [None, {n_features}]."
         )
     parts = []
-    for tensor in in_fitted_order(projection, inputs):
+    for tensor in inputs:
         if tensor.dtype.kind not in "biuf":
             raise graph.refusal(
                 f"its input {tensor.declared_name!r} does not hold real numbers. "
@@ -69,6 +64,7 @@ def _read_rows(
 def _add_fast_jl(
     graph: Graph, X: str, operator: HadamardOperator, dtype: np.dtype
 ) -> str:
+    """The matrix is dense, but its factors are small."""
     n_features, samples = operator.n_features, operator.samples()
     signs = graph.constant(np.where(operator.negative(0, n_features), -1, 1), np.int8)
     scale = graph.constant(1 / np.sqrt(len(samples)), dtype)

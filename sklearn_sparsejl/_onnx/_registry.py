@@ -6,21 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _estimators
-from ._graph import Graph, Input, refusal
+from .._inheritance import has_own_transform
+from ._graph import Graph, Input, in_fitted_order, refusal
 from ._hasher import add_hasher, hasher_output
+from ._pipelines import register_pipeline_parser
 from ._projections import add_projection, projection_output
-from ._skl2onnx import data_types, update_registered_converter
-from ._tfidf import add_tfidf, tfidf_output
-
-TENSOR_TYPES = {
-    "float32": data_types.FloatTensorType,
-    "float64": data_types.DoubleTensorType,
-    "int64": data_types.Int64TensorType,
-}
+from ._skl2onnx import ALIAS_PREFIX, TENSOR_TYPES, update_registered_converter
+from ._terms import add_terms, terms_output
 
 
 class Converter(NamedTuple):
-    """An estimator's output type and width, and the nodes that compute it."""
+    """From an estimator's plan: its output type and width, and the nodes for it."""
 
     describe_output: Callable[[Any, list[Input]], tuple[np.dtype, int]]
     add_nodes: Callable[..., str]
@@ -53,7 +49,7 @@ class Converter(NamedTuple):
 
     def _output_type(self, operator: Any) -> Any:
         inputs = _inputs(operator)
-        dtype, width = self.describe_output(operator.raw_operator, inputs)
+        dtype, width = self.describe_output(_plan(operator.raw_operator), inputs)
         n_samples = inputs[0].shape[0] if inputs[0].shape else None
         return TENSOR_TYPES[dtype.name]([n_samples, width])
 
@@ -61,16 +57,18 @@ class Converter(NamedTuple):
         estimator = operator.raw_operator
         graph = Graph(scope, container, estimator)
         options = container.get_options(estimator, dict(self.options))
-        result = self.add_nodes(graph, estimator, _inputs(operator), **options)
+        result = self.add_nodes(graph, _plan(estimator), _inputs(operator), **options)
+        graph.check_opset()
         container.add_node("Identity", result, operator.outputs[0].full_name)
 
 
 def _alias(estimator_type: type) -> str:
-    return f"SklearnSparsejl{estimator_type.__name__}"
+    return ALIAS_PREFIX + estimator_type.__name__
 
 
 def _inputs(operator: Any) -> list[Input]:
-    return [Input.of(variable, operator.raw_operator) for variable in operator.inputs]
+    estimator = operator.raw_operator
+    return in_fitted_order(estimator, [Input.of(x, estimator) for x in operator.inputs])
 
 
 def _unmerged(scope: Any, inputs: list[Any]) -> list[Any]:
@@ -82,18 +80,23 @@ def _unmerged(scope: Any, inputs: list[Any]) -> list[Any]:
     return inputs
 
 
-def _refuse_vectorizer(vectorizer: Any, *_: Any) -> Any:
-    raise refusal(
-        vectorizer,
-        "ONNX cannot analyse and hash every text as it does. Use "
-        "SparseJLTfidfVectorizer, or split the text before the model and give the "
-        "tokens to SparseJLHasher(input_type='string').",
-    )
+def _plan(estimator: Any) -> Any:
+    if isinstance(estimator, _estimators.SparseJLVectorizer):
+        raise refusal(
+            estimator,
+            "ONNX cannot analyse and hash every text as it does. Use "
+            "SparseJLTfidfVectorizer, or split the text before the model and give the "
+            "tokens to SparseJLHasher(input_type='string').",
+        )
+    if has_own_transform(estimator):
+        raise refusal(estimator, "its transform has been replaced. Do not replace it.")
+    return _estimators.plan_of(estimator)
 
 
 def register_converters() -> None:
     """Register a converter, or a refusal, for every estimator."""
     projection = Converter(projection_output, add_projection, {})
+    terms = Converter(terms_output, add_terms, {"locale": "C.UTF-8"})
     hasher_options = {"separator": None, "missing_label": None}
     converters = {
         "SparseJLProjection": projection,
@@ -101,10 +104,10 @@ def register_converters() -> None:
         "CountSketchProjection": projection,
         "FastJLProjection": projection,
         "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
-        "SparseJLTfidfVectorizer": Converter(
-            tfidf_output, add_tfidf, {"locale": "C.UTF-8"}
-        ),
-        "SparseJLVectorizer": Converter(_refuse_vectorizer, _refuse_vectorizer, {}),
+        "SparseJLCountVectorizer": terms,
+        "SparseJLTfidfVectorizer": terms,
+        "SparseJLVectorizer": terms,  # for its refusal
     }
     for name, converter in converters.items():
         converter.register(getattr(_estimators, name))
+    register_pipeline_parser()

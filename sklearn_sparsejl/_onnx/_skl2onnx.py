@@ -4,8 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sklearn import linear_model
+from sklearn.pipeline import Pipeline
 
-__all__ = ["data_types", "update_registered_converter"]
+__all__ = [
+    "CastTransformer",
+    "MissingShapeCalculator",
+    "convert_sklearn",
+    "parse_step",
+    "update_registered_converter",
+    "update_registered_parser",
+]
 
 # skl2onnx 1.20 imports these only to list their converters, and scikit-learn 1.10 no
 # longer has them.
@@ -25,5 +33,23 @@ def _placeholders_for_removed_classes() -> Iterator[None]:
 
 
 with _placeholders_for_removed_classes():
-    from skl2onnx import update_registered_converter
+    from skl2onnx import (
+        convert_sklearn,
+        update_registered_converter,
+        update_registered_parser,
+    )
+
+    # A parser of pipelines needs these two, which have no public names.
+    from skl2onnx._parse import _parse_sklearn as parse_step
+    from skl2onnx._parse import sklearn_parsers_map
     from skl2onnx.common import data_types
+    from skl2onnx.common.exceptions import MissingShapeCalculator
+    from skl2onnx.sklapi import CastTransformer
+
+parse_foreign_pipeline = sklearn_parsers_map[Pipeline]
+ALIAS_PREFIX = "SklearnSparsejl"
+TENSOR_TYPES = {
+    "float32": data_types.FloatTensorType,
+    "float64": data_types.DoubleTensorType,
+    "int64": data_types.Int64TensorType,
+}
