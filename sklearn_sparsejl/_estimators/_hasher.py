@@ -9,11 +9,18 @@ from scipy.sparse import csr_matrix
 from sklearn.feature_extraction import FeatureHasher
 
 from .._errors import ParameterError
-from .._inheritance import with_defaults
+from .._inheritance import overrides, with_defaults
 from .._operator import FeatureHashing, Interactions
 from .._output import RowOutput
 from .._parameters import check_choice
-from .._reading import RecordReader, Schema, count_rows, learn_schema, read_samples
+from .._reading import (
+    RecordReader,
+    Schema,
+    count_rows,
+    learn_schema,
+    opened,
+    read_samples,
+)
 from .._types import DistinctRowConstruction, Generic, InputType, Names, Result
 from ._docstrings import with_shared_entries
 from ._signatures import HasherOptions
@@ -130,10 +137,6 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
     n_features_in_: int
     label_columns_: list[str]
 
-    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
-
-        def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Result: ...
-
     @overload
     def __init__(
         self: "SparseJLHasher[csr_matrix]",
@@ -196,7 +199,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         ----------
         X : object
             A table's names and types are noted; for a column of Python objects, the
-            types of its cells. A generator or a stream stays unconsumed.
+            types of its cells. A generator stays unconsumed, and so does a stream
+            that can tell its schema unopened; for any other there is a warning.
         y : object
             Ignored.
 
@@ -205,9 +209,36 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         self : object
             This hasher.
         """
+        self._learn(X, warn=True)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Result:
+        """Remember the schema of X, if it is a table, and hash it.
+
+        Parameters
+        ----------
+        X : iterable of samples, or table
+            As for :meth:`transform`. A stream is opened once.
+        y : object
+            Ignored.
+        **fit_params : dict
+            For the `fit` of a subclass.
+
+        Returns
+        -------
+        X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
+            As from :meth:`transform`.
+        """
+        if fit_params or overrides(self, SparseJLHasher, "fit", "transform"):
+            return super().fit_transform(X, y, **fit_params)
+        X = opened(X)
+        self._learn(X, warn=False)  # reading the cells gives the same warnings
+        return self._plan().transform(X)
+
+    def _learn(self, X: Any, warn: bool) -> None:
         self._validate_params()  # those that a subclass declares
         reader = self._plan()._replace(schema=None).reader()
-        schema, is_tokens = learn_schema(X, self.input_type, reader)
+        schema, is_tokens = learn_schema(X, self.input_type, reader, warn)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
         if schema:
@@ -217,7 +248,6 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             self.label_columns_ = self._plan().reader().label_columns()
         if is_tokens:
             self._reads_tokens = True
-        return self
 
     def transform(self, raw_X: Any) -> Result:
         """Hash samples into a matrix.

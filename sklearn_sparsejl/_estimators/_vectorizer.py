@@ -11,6 +11,7 @@ from sklearn.feature_extraction.text import HashingVectorizer
 from .._operator import FeatureHashing, real_dtype
 from .._output import RowOutput
 from .._parameters import check_choice, check_flag
+from .._reading import is_stream
 from .._text import DEFAULT_TOKEN_PATTERN, HashedTextPlan, TextMixin, plan_analysis
 from .._types import (
     Accents,
@@ -79,10 +80,6 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
 
     norm: Norm | None
     missing: Missing
-
-    if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
-
-        def fit_transform(self, X: Any, y: Any = None) -> Result: ...
 
     @overload
     def __init__(
@@ -164,7 +161,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         Parameters
         ----------
         X : iterable of documents
-            Not read, so a generator stays unconsumed.
+            Not read, so a generator or a stream stays unconsumed.
         y : object
             Ignored.
 
@@ -175,7 +172,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         """
         self._validate_params()  # those that a subclass declares
         plan = self._plan()
-        if X is not None:
+        if X is not None and not is_stream(X):
             plan.analysis.open(X)
         self._warn_for_unused_params()
         self.build_analyzer()  # warns of stop words that can never match
@@ -199,6 +196,23 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         self._validate_params()
         self._plan()
         return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> Result:
+        """Check the parameters, and hash documents into a matrix.
+
+        Parameters
+        ----------
+        X : iterable of documents
+            As for :meth:`transform`.
+        y : object
+            Ignored.
+
+        Returns
+        -------
+        X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
+            As from :meth:`transform`.
+        """
+        return self.fit(X, y).transform(X)
 
     def transform(self, X: Any) -> Result:
         """Hash documents into a matrix.

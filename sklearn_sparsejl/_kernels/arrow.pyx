@@ -174,7 +174,10 @@ cdef class _Stream:
 
 
 def read_arrow(source):
-    """The type of an Arrow array or stream, and an iterator of its chunks."""
+    """The type of an Arrow array or stream, and an iterator of its chunks.
+
+    A bare schema has no chunks.
+    """
     cdef ArrowSchema schema
     cdef ArrowSchema *given
     cdef ArrowArray *array
@@ -192,6 +195,12 @@ def read_arrow(source):
             return read_type(&schema), chunks
         finally:
             schema.release(&schema)
+    if not hasattr(source, "__arrow_c_array__"):
+        capsule = source.__arrow_c_schema__()
+        given = <ArrowSchema *>PyCapsule_GetPointer(capsule, "arrow_schema")
+        if given.release == NULL:
+            raise ValueError("This Arrow schema has been consumed. Export it again.")
+        return read_type(given), iter(())
     capsules = source.__arrow_c_array__()
     given = <ArrowSchema *>PyCapsule_GetPointer(capsules[0], "arrow_schema")
     array = <ArrowArray *>PyCapsule_GetPointer(capsules[1], "arrow_array")

@@ -128,11 +128,11 @@ cdef class _Packer:
         if self.has_columns:
             known = self.columns.get(name)
             if known is None:
-                known = len(self.columns), *self.reader.describe(name)
+                known = len(self.columns), *self.reader.describe(name, value)
                 self.columns[name] = known
             self.column, name, takes_numbers, takes_text = <tuple>known
         if isinstance(value, str):
-            if takes_text:
+            if takes_text and (type(value) is str or not self.has_columns):
                 return self.add_label(name, value)
         elif takes_numbers and (
             isinstance(value, (int, float)) or type(value) in NUMPY_NUMBERS
@@ -191,7 +191,8 @@ cdef class _Packer:
     cdef int add_pairs(self, sample) except -1:
         for pair in sample:
             try:
-                name, value = None if isinstance(pair, (str, bytes)) else pair
+                fields = pair.values() if type(pair) is dict else pair  # as in a struct
+                name, value = None if isinstance(pair, (str, bytes)) else fields
             except (TypeError, ValueError):
                 raise ValueError(
                     f"Sample {self.position} has {pair!r:.80} where a (feature, value) "

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,9 @@ def pack_ascii(cells: np.ndarray) -> Strings | None: ...
 def pack_cells(
     cells: list[Any], read: Callable[[Any, int], float | list[str]], takes_numbers: bool
 ) -> Cells: ...
-def cell_types(cells: Iterable[Any]) -> set[type]: ...
+def first_of_each_type(
+    cells: list[Any], is_missing: Callable[[Any], bool]
+) -> list[int]: ...
 def pack_table(
     titles: Strings,
     cells: list[Cells],

@@ -145,15 +145,17 @@ def pack_cells(list cells, read, bint takes_numbers):
     )
 
 
-def cell_types(cells):
-    """The types of the cells, but for floats that are NaN."""
-    cdef set types = set()
+def first_of_each_type(list cells, is_missing):
+    """The position of the first cell of each type that is not missing."""
+    cdef dict found = {}
     cdef object last = None
-    for cell in cells:
-        if type(cell) is not last and not (isinstance(cell, float) and cell != cell):
+    for i, cell in enumerate(cells):
+        if cell is None or type(cell) is last:
+            continue
+        if type(cell) in found or not is_missing(cell):
             last = type(cell)
-            types.add(last)
-    return types
+            found.setdefault(last, i)
+    return list(found.values())
 
 
 cdef int64_t view_column(Column *column, cells, int64_t n_rows) except -1:

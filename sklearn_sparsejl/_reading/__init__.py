@@ -5,7 +5,7 @@ or on disk. It tells containers apart by their protocols, and imports none of th
 libraries.
 """
 
-from ._containers import count_rows, is_dask, is_dask_array, is_frame
+from ._containers import count_rows, is_dask, is_dask_array, is_frame, is_stream, opened
 from ._documents import (
     Batch,
     DocumentDecodeError,

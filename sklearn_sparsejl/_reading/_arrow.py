@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta, timezone, tzinfo
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 from uuid import UUID
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .._kernels.arrow import (
 )
 from .._kernels.strings import Strings
 from .._kernels.tables import MISSING, Cells
+from . import _labels
 from ._columns import (
     Column,
     coded_cells,
@@ -48,6 +50,12 @@ LISTS = (*VECTORS, "+m")
 WIDE_OFFSETS = ("U", "Z", "+L")
 NANOSECONDS = {"D": 86_400 * 10**9, "s": 10**9, "m": 10**6, "u": 10**3, "n": 1}
 TIMES = re.compile("t[dtsD][Dsmun]")
+OTHER_TIMES = {
+    "td": _labels.DATE,
+    "tt": _labels.TIME_OF_DAY,
+    "tD": _labels.DURATION,
+    "ti": _labels.DURATION,
+}
 READABLE = {*NUMBERS, *TEXT, *BINARY, *LISTS, "+s", "n", "d", "w", "tin"}
 READABLE_EXTENSIONS = ("", "arrow.uuid", "arrow.json")
 
@@ -118,10 +126,25 @@ class ArrowColumn(Column):
         """Whether `strings` can read it."""
         return self.layout in TEXT
 
-    def role(self) -> Role:
-        if self.layout == "n" or self.layout.startswith("+"):
-            return Role.UNKNOWN
-        return Role.VALUE if self.layout == "d" else super().role()
+    def kinds(self, rows: slice) -> set[str]:
+        layout = self.layout
+        if self.kind.dictionary:
+            return ArrowColumn(self.kind.dictionary).kinds(
+                rows
+            ) & _labels.TIME_KINDS or {_labels.CATEGORY}
+        if layout == "n":
+            return set()
+        if layout == "d" or self.number_type is not None:
+            return {_labels.NUMBER}
+        if layout.startswith("ts"):
+            return {_labels.ZONED_TIMESTAMP if self.options else _labels.TIMESTAMP}
+        if layout in (*BINARY, "w") and not self.kind.extension:
+            return {_labels.BINARY}
+        return {
+            _labels.LIST
+            if layout[0] == "+"
+            else OTHER_TIMES.get(layout[:2], _labels.TEXT)
+        }
 
     def _buffer(
         self, number: int, dtype: Any, rows: slice, width: int = 1
@@ -304,7 +327,10 @@ class ArrowColumn(Column):
             items = self.items.to_list(slice(bounds[0], bounds[-1]))
             lists = [items[a - bounds[0] : b - bounds[0]] for a, b in pairwise(bounds)]
             if layout == "+m":
-                return [dict(pair.values() for pair in pairs) for pairs in lists]
+                return [
+                    _as_mapping([(*pair.values(),) for pair in pairs])
+                    for pairs in lists
+                ]
             return lists
         if layout == "+s":
             fields = {field.kind.name: field.to_list(rows) for field in self.fields()}
@@ -339,20 +365,20 @@ class ArrowColumn(Column):
         return [*self.items.to_list(slice(0, len(self.items))), None]
 
     @cached_property
-    def _labels(self) -> dict[Role, Cells]:
+    def _dictionaries(self) -> dict[Role, Cells]:
         return {}
 
     def _dictionary_cells(self, rows: slice, role: Role) -> Cells:
         codes, items = self.codes(rows), self.items
-        role = Role.LABEL if role.takes_numbers else role
+        role = role._replace(takes_numbers=False)
         if not len(items) or len(items) > 64 * len(self):  # a slice of a long column
             used = [
                 slice(code, code + 1) if code >= 0 else None for code in codes.tolist()
             ]
             return object_cells([at and items.to_list(at)[0] for at in used], role)
-        if role not in self._labels:
-            self._labels[role] = items.cells(slice(0, len(items)), role)
-        labels, renumbering, _, indptr = self._labels[role]
+        if role not in self._dictionaries:
+            self._dictionaries[role] = items.cells(slice(0, len(items)), role)
+        labels, renumbering, _, indptr = self._dictionaries[role]
         if labels is None or indptr is not None:  # Python objects, which may be lists
             return super().cells(rows, role)
         if renumbering is not None:
@@ -381,14 +407,35 @@ class ArrowColumn(Column):
         return super().cells(rows, role)
 
 
+class _RepeatedKeys(dict[Any, Any]):
+    """An Arrow map that has a key more than once. Its items are all of its pairs."""
+
+    pairs: list[Any]
+
+    def items(self) -> Any:
+        return self.pairs
+
+
+def _as_mapping(pairs: list[Any]) -> dict[Any, Any]:
+    if len(mapping := dict(pairs)) < len(pairs):
+        mapping = _RepeatedKeys(mapping)
+        mapping.pairs = pairs
+    return mapping
+
+
+@lru_cache(maxsize=64)
 def _time_zone(name: str) -> tzinfo | None:
-    if offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)", name):
-        sign, hours, minutes = offset.groups()
+    """An offset, or a zone's name in any case, as pyarrow takes it beside pytz."""
+    if offset := re.fullmatch(r"([+-])([01]\d|2[0-3])(?::?(\d\d))?", name):
+        sign, hours, minutes = offset.groups("0")
         return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))
-    try:
-        return timezone.utc if name == "UTC" else ZoneInfo(name) if name else None
-    except (LookupError, ValueError):
-        raise CellError(
-            f"is in the unknown time zone {name!r}. Install tzdata, or convert it to "
-            "UTC."
-        ) from None
+    if name.upper() in ("", "UTC", "Z"):
+        return timezone.utc if name else None
+    with suppress(LookupError, OSError, ValueError):
+        return ZoneInfo(name)
+    for known in available_timezones():
+        if known.lower() == name.lower():
+            return ZoneInfo(known)
+    raise CellError(
+        f"is in the unknown time zone {name!r}. Install tzdata, or convert it to UTC."
+    )

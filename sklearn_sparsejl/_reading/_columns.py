@@ -10,20 +10,28 @@ from typing import Any
 import numpy as np
 
 from .._kernels.strings import Strings, format_integers, pack_strings
-from .._kernels.tables import MISSING, Cells, cell_types, pack_ascii, pack_cells
+from .._kernels.tables import MISSING, Cells, first_of_each_type, pack_ascii, pack_cells
 from .._row_chunks import split_evenly
 from ._labels import (
+    BINARY,
+    CATEGORY,
+    DURATION,
+    NUMBER,
+    TEXT,
+    TIME_KINDS,
+    TIMESTAMP,
+    ZONED_TIMESTAMP,
     CellError,
     Role,
-    is_collection_type,
-    is_number_type,
+    kind_of,
     label_of,
     read_cell,
 )
-from ._missing import is_missing_type
+from ._missing import is_missing
 
 REAL_KINDS = "biuf"
 OBJECTS_PER_BATCH = 1 << 12
+KINDS_OF_DTYPES = {"M": TIMESTAMP, "m": DURATION, "S": BINARY}
 
 
 class Column(ABC):
@@ -37,6 +45,8 @@ class Column(ABC):
     item_type: np.dtype | None = None
     #: Whether Arrow stores it as codes and a dictionary
     has_dictionary = False
+    #: Whether its cells are Python objects, of any types
+    holds_objects = False
 
     @abstractmethod
     def __len__(self) -> int: ...
@@ -45,9 +55,9 @@ class Column(ABC):
     def to_list(self, rows: slice) -> list[Any]:
         """Python objects."""
 
-    def role(self) -> Role:
-        """Whether it holds values or labels, by its type."""
-        return Role.LABEL if self.number_type is None else Role.VALUE
+    def kinds(self, rows: slice) -> set[str]:
+        """The kind of its type, or else those of the Python objects in these rows."""
+        return {NUMBER} if self.number_type is not None else object_kinds(self, rows)
 
     def numbers(self, rows: slice) -> np.ndarray:
         """For a column with a `number_type`: of that type, or floats with NaN."""
@@ -84,15 +94,13 @@ def object_cells(objects: list[Any], role: Role) -> Cells:
     return pack_cells(objects, read, role.takes_numbers)
 
 
-def object_role(column: Column) -> Role:
-    """The role of a column of Python objects, by the types of its cells."""
-    batches = map(column.to_list, split_evenly(len(column), 1 << 16))
-    types = set().union(*map(cell_types, batches))
-    types = {cls for cls in types if not is_missing_type(cls)}
-    are_numbers = set(map(is_number_type, types))
-    if len(are_numbers) != 1 or any(map(is_collection_type, types)):
-        return Role.UNKNOWN
-    return Role.VALUE if True in are_numbers else Role.LABEL
+def object_kinds(column: Column, rows: slice) -> set[str]:
+    """The kinds of some cells, judged by one cell of each type."""
+    kinds: set[str] = set()
+    for start in range(rows.start, rows.stop, 1 << 16):
+        cells = column.to_list(slice(start, min(start + (1 << 16), rows.stop)))
+        kinds.update(kind_of(cells[i]) for i in first_of_each_type(cells, is_missing))
+    return kinds
 
 
 def coded_cells(labels: Strings, codes: np.ndarray) -> Cells:
@@ -148,6 +156,7 @@ class ArrayColumn(Column):
         self.array = array
         if array.dtype.kind in REAL_KINDS:
             self.number_type = array.dtype
+        self.holds_objects = array.dtype == object
 
     def __len__(self) -> int:
         return self.array.shape[0]
@@ -172,13 +181,15 @@ class ArrayColumn(Column):
         array, valid = self._load(rows)
         return array if valid is None else np.where(valid, array, np.nan)
 
-    def role(self) -> Role:
-        return object_role(self) if self.array.dtype == object else super().role()
+    def kinds(self, rows: slice) -> set[str]:
+        if self.holds_objects or self.number_type is not None:
+            return super().kinds(rows)
+        return {KINDS_OF_DTYPES.get(self.array.dtype.kind, TEXT)}
 
     def cells(self, rows: slice, role: Role) -> Cells:
         if self.number_type is not None:
             return number_cells(*self._load(rows), role)
-        if self.array.dtype == object and type(self.array) is np.ndarray:
+        if self.holds_objects and type(self.array) is np.ndarray:
             labels = pack_ascii(self.array[rows])
             if labels is not None:
                 return Cells(labels)
@@ -216,8 +227,14 @@ class ExtensionColumn(Column):
             return part.to_numpy(np.float64, na_value=np.nan)
         return part.to_numpy(self.number_type)
 
-    def role(self) -> Role:
-        return object_role(self) if self.holds_objects else super().role()
+    def kinds(self, rows: slice) -> set[str]:
+        if self.holds_objects or self.number_type is not None:
+            return super().kinds(rows)
+        if self.is_coded:
+            return {*map(kind_of, self.array.categories[:1])} & TIME_KINDS or {CATEGORY}
+        if getattr(self.array.dtype, "tz", None) is not None:
+            return {ZONED_TIMESTAMP}
+        return {KINDS_OF_DTYPES.get(self.array.dtype.kind, TEXT)}
 
     @cached_property
     def _categories(self) -> dict[Role, Strings | None]:
@@ -279,8 +296,8 @@ class ChunkedColumn(Column):
     def parts(self) -> Sequence[Column]:
         return self.chunks
 
-    def role(self) -> Role:
-        return self.empty.role()
+    def kinds(self, rows: slice) -> set[str]:
+        return self.empty.kinds(rows)
 
     def to_list(self, rows: slice) -> list[Any]:
         chunk, within = self._locate(rows)

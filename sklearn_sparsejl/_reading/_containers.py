@@ -1,5 +1,7 @@
 """Tells containers apart, and presents tables and columns in one form."""
 
+import re
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -8,9 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._kernels.arrow import read_arrow
+from .._kernels.tables import first_of_each_type
 from .._row_chunks import split_evenly
 from ._arrow import ArrowColumn, is_readable
 from ._columns import ArrayColumn, ChunkedColumn, Column, ExtensionColumn
+from ._missing import is_missing
+
+# How pandas names an index that has no name, in Arrow and Parquet
+UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 class Table(NamedTuple):
@@ -66,13 +73,46 @@ def is_polars(X: Any) -> bool:
     return hasattr(type(X), "get_columns")
 
 
-def without_rows(X: Any) -> Any:
-    """A Dask or polars frame that is yet to be computed, as an empty frame; or X."""
-    if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(type(X), "columns"):
+def is_stream(X: Any) -> bool:
+    """Whether X is an Arrow stream, which opening may run a query for, or use up."""
+    return hasattr(type(X), "__arrow_c_stream__") and count_rows(X) is None
+
+
+def opened(X: Any) -> Any:
+    """A stream as a table or column, whose schema can be read before its rows; or X."""
+    return recognise(X) if is_stream(X) else X
+
+
+def stand_in_for(X: Any) -> Any:
+    """Something with the columns and types of X, which leaves X unread if it is lazy."""
+    cls = type(X)
+    if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(cls, "columns"):
+        if (X.dtypes == np.dtype(object)).any():  # only the cells tell what those hold
+            return X.map_partitions(
+                _row_of_each_type, meta=X._meta, enforce_metadata=False
+            ).compute()
         return X._meta
-    if hasattr(type(X), "collect_schema") and hasattr(type(X), "sink_parquet"):
+    if hasattr(cls, "collect_schema") and hasattr(cls, "sink_parquet"):
         return X.clear().collect()
+    if not is_stream(X):
+        return X
+    if hasattr(schema := getattr(X, "schema", None), "__arrow_c_schema__"):
+        return _arrow_table_or_column(schema)
+    if hasattr(cls, "limit"):  # a query, such as DuckDB's
+        return X.limit(0)
+    if not hasattr(cls, "__len__"):
+        warnings.warn(
+            f"fit opens this {cls.__name__} to learn its columns, which uses it up if "
+            "it can be read only once. For such a stream, call fit_transform.",
+            stacklevel=4,
+        )
     return X
+
+
+def _row_of_each_type(frame: Any) -> Any:
+    objects = (cells.tolist() for _, cells in frame.items() if cells.dtype == object)
+    rows = {i for cells in objects for i in first_of_each_type(cells, is_missing)}
+    return frame.iloc[sorted(rows)]
 
 
 def is_sliceable(X: Any) -> bool:
@@ -116,6 +156,8 @@ def recognise(X: Any) -> Table | Column | None:
     cls = type(X)
     if cls in (list, tuple):
         return None
+    if isinstance(X, (Table, Column)):
+        return X
     if isinstance(X, np.ndarray):
         return ArrayColumn(X) if X.ndim == 1 and not X.dtype.names else None
     if is_frame(X):

@@ -16,7 +16,7 @@ from .._kernels.text import DOCUMENT_OVERHEAD, take_documents
 from .._row_chunks import split_by_cost, split_evenly
 from ._arrow import ArrowColumn
 from ._columns import ArrayColumn, Column
-from ._containers import Table, as_tensor, recognise
+from ._containers import Table, as_tensor, is_stream, recognise
 from ._missing import is_missing
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -87,7 +87,7 @@ def _is_series_of_times(X: Any, column: Column) -> bool:
 
 def read_twice(X: Any, kind: str, owner: str) -> tuple[Any, Any]:
     """The documents of X for two passes, even from a stream or open files."""
-    if kind != "file" and hasattr(type(X), "__len__"):
+    if kind != "file" and hasattr(type(X), "__len__") and not is_stream(X):
         return X, X
     documents = [
         read_content(document, kind)

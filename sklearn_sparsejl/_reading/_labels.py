@@ -3,11 +3,11 @@
 import math
 import re
 from collections.abc import Mapping
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from decimal import Decimal
-from enum import Enum, auto
+from enum import Enum
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,17 +28,22 @@ ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 NUMBERS = (float, int, np.bool_, Decimal, Real)
 
 
-class Role(Enum):
-    """What is known of a column, beyond the types of its cells."""
+# The kinds of cell, in the words of warnings. Fitted hashers store these strings.
+NUMBER, TEXT, CATEGORY, LIST, BINARY = "numbers", "text", "categories", "lists", "bytes"
+DATE, TIME_OF_DAY, DURATION = "dates", "times of day", "durations"
+TIMESTAMP, ZONED_TIMESTAMP = "timestamps", "timestamps with a time zone"
+TIME_KINDS = frozenset({DATE, TIME_OF_DAY, DURATION, TIMESTAMP, ZONED_TIMESTAMP})
 
-    UNKNOWN = auto()
-    VALUE = auto()  # it held numbers at fit
-    LABEL = auto()  # it held labels at fit, or is of a categorical type
-    NAMED = auto()  # `categorical` names it
 
-    @property
-    def takes_numbers(self) -> bool:
-        return self in (Role.UNKNOWN, Role.VALUE)
+class Role(NamedTuple):
+    """How the cells of a column are read, beyond what their types say."""
+
+    takes_numbers: bool = True  # as values; otherwise they are labels
+    is_named: bool = False  # in `categorical`
+    enums_as_text: bool = False  # an enum that is a str means its text, not its name
+
+
+AS_LABEL = Role(takes_numbers=False)
 
 
 class CellError(ValueError, TypeError):
@@ -59,6 +64,25 @@ def is_number_type(cls: type) -> bool:
 def is_collection_type(cls: type) -> bool:
     """Whether cells of a type hold several things."""
     return hasattr(cls, "__iter__") and not issubclass(cls, (str, *BYTES, Enum))
+
+
+def kind_of(cell: Any) -> str:
+    """The kind of a cell that is not missing."""
+    if isinstance(cell, np.ndarray) and not cell.ndim:
+        cell = cell[()]
+    if is_number_type(type(cell)):
+        return NUMBER
+    if isinstance(cell, (datetime, np.datetime64)):
+        return TIMESTAMP if getattr(cell, "tzinfo", None) is None else ZONED_TIMESTAMP
+    for types, kind in [
+        (date, DATE),
+        (time, TIME_OF_DAY),
+        ((timedelta, np.timedelta64), DURATION),
+        (BYTES, BINARY),
+    ]:
+        if isinstance(cell, types):  # type: ignore[arg-type]
+            return kind
+    return LIST if is_collection_type(type(cell)) else TEXT
 
 
 def read_cell(cell: Any, role: Role) -> float | list[str]:
@@ -88,7 +112,7 @@ def _item_labels(cell: Any, role: Role) -> list[str]:
             continue
         if is_collection_type(type(item)):
             raise CellError(f"has the nested list {item!r:.80}. Flatten it.")
-        if role is not Role.NAMED and _is_fraction(item):
+        if not role.is_named and _is_fraction(item):
             raise CellError(
                 f"is a list with the number {item}, but the items of a list are "
                 "labels. Give each value a column of its own, or name this column in "
@@ -104,14 +128,16 @@ def _is_fraction(item: Any) -> bool:
     return not float(item).is_integer()
 
 
-def label_of(cell: Any, role: Role = Role.LABEL) -> str:
+def label_of(cell: Any, role: Role = AS_LABEL) -> str:
     """Text that depends neither on the library nor on the rest of the column."""
+    if role.enums_as_text and isinstance(cell, Enum) and isinstance(cell, str):
+        return str.__str__(cell)
     if isinstance(cell, (str, int)):
         return str(cell)
     if isinstance(cell, (float, np.floating)):
         number = float(cell)  # one missing cell turns a column's integers into floats
         return str(int(number) if number.is_integer() else number)
-    if isinstance(cell, Decimal) and role is Role.NAMED:
+    if isinstance(cell, Decimal) and role.is_named:
         digits = f"{cell:f}" if cell else "0"
         return digits.rstrip("0").rstrip(".") if "." in digits else digits
     if isinstance(cell, BYTES):
@@ -144,16 +170,16 @@ def _is_odd_timestamp(cell: Any) -> bool:
     )
 
 
-def count_nanoseconds(time: Any) -> int:
+def count_nanoseconds(moment: Any) -> int:
     """A NumPy date or duration in whole nanoseconds, which may exceed 64 bits."""
-    unit, step = np.datetime_data(time.dtype)
+    unit, step = np.datetime_data(moment.dtype)
     if unit not in ATTOSECONDS:
-        if time.dtype.kind == "m":
+        if moment.dtype.kind == "m":
             raise CellError(
-                f"is {time!r}, which has no fixed length. Convert it to days."
+                f"is {moment!r}, which has no fixed length. Convert it to days."
             )
-        return count_nanoseconds(time.astype("M8[D]"))
-    return int(time.astype(np.int64)) * step * ATTOSECONDS[unit] // 10**9
+        return count_nanoseconds(moment.astype("M8[D]"))
+    return int(moment.astype(np.int64)) * step * ATTOSECONDS[unit] // 10**9
 
 
 def moment_text(nanoseconds: int, zone: tzinfo | None = None) -> str:

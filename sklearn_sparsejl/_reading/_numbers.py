@@ -107,20 +107,42 @@ def _from_list(rows: Any) -> np.ndarray:
 def _open(X: Any, name: str, allow_vector: bool) -> Any:
     """Row blocks, an array, or X itself for `check_array` to convert or refuse."""
     if is_frame(X):
+        _warn_of_index(X, X.columns, name)
         return read_frame(X, name)
     if is_sliceable(X) and len(X.shape) == 2:
         return read_sliceable(X, name)
     if (array := view_columns(X)) is not None:
+        _warn_of_index(X, X.columns, name)
         return array
     container = recognise(X)
     if container is None:
         return as_tensor(X, name)
+    _warn_of_index(X, getattr(container, "names", ()), name)
     matrix = read_table(container, name)
     if matrix is None:
         return read_cells(X, container)
     if isinstance(matrix, RowBlocks) and matrix.is_vector and not allow_vector:
         return matrix.read(matrix.slices[0])[:, 0]  # for the error: reshape it
     return matrix
+
+
+def _warn_of_index(X: Any, columns: Any, name: str) -> None:
+    """pandas stores its index as more columns, and lists them in Arrow's metadata."""
+    metadata = (
+        getattr(X.schema, "pandas_metadata", None)
+        if hasattr(type(X), "schema") and not is_polars(X)
+        else None
+    )
+    listed = (
+        x for x in (metadata or {}).get("index_columns", ()) if isinstance(x, str)
+    )
+    suspects = {*listed, "__index_level_0__", "__index_level_1__"}
+    if found := sorted(column for column in suspects if column in columns):
+        warnings.warn(
+            f"The columns {found} of {name} are an index that pandas stored, and are "
+            "read as features. Drop them, or store the frame without its index.",
+            stacklevel=6,
+        )
 
 
 def frame_dtype(frame: Any) -> np.dtype:

@@ -2,11 +2,22 @@
 
 import warnings
 from collections.abc import Collection, Iterable
+from enum import Enum
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
 from .._operator import Interactions
-from ._labels import CellError, Role, is_collection_type, is_number_type, read_cell
+from ._labels import (
+    NUMBER,
+    TEXT,
+    CellError,
+    Role,
+    is_collection_type,
+    is_number_type,
+    kind_of,
+    read_cell,
+)
 from ._missing import is_missing
 
 
@@ -16,10 +27,13 @@ class Schema(NamedTuple):
     names: list[str]
     labels: list[str]
     values: list[str]
+    #: The kinds of cell in columns of times, lists or bytes, which CSV and JSON turn
+    #: into something else. None in pickles of version 1.0, where an enum is its name.
+    kinds: dict[str, list[str]] | None = None
 
 
 class RecordReader:
-    """The roles of columns, for one call.
+    """Gives each column its role, and warns once of each that is doubtful.
 
     `categorical` is names, or True for all.
     """
@@ -31,22 +45,32 @@ class RecordReader:
         interactions: Interactions = None,
     ) -> None:
         self.schema = schema
-        self._tuples = () if isinstance(interactions, str) else interactions or ()
         self.has_options = categorical is not None or interactions is not None
         #: Whether dicts are rows of a table, which may have missing cells
         self.has_columns = self.has_options or schema is not None
-        self._default = Role.NAMED if categorical is True else Role.UNKNOWN
-        self._named = () if isinstance(categorical, bool) else categorical or ()
-        self._roles: dict[str, Role] = {}
-        if schema and categorical is not True:
-            self._roles |= dict.fromkeys(schema.values, Role.VALUE)
-            self._roles |= dict.fromkeys(schema.labels, Role.LABEL)
-        if self._named:
-            self._roles |= dict.fromkeys(self._named, Role.NAMED)
+        self._categorical, self._interactions = categorical, interactions
+        self._seen: dict[Any, set[str]] = {}
+        self._warned: set[Any] = set()
 
     def role(self, name: Any) -> Role:
-        """What is known of a column."""
-        return self._roles.get(name, self._default)
+        """How to read the cells of a column."""
+        named = self._categorical or ()
+        is_named = named is True or name in named
+        takes_numbers = not is_named and name not in self._fitted_labels
+        return Role(
+            takes_numbers, is_named, bool(self.schema and self.schema.kinds is not None)
+        )
+
+    @cached_property
+    def _fitted_labels(self) -> set[str]:
+        return set(self.schema.labels if self.schema else ())
+
+    @cached_property
+    def _fitted_kinds(self) -> dict[str, list[str]]:
+        if self.schema is None:
+            return {}
+        values = (name for name in self.schema.values if self.role(name).takes_numbers)
+        return {name: [NUMBER] for name in values} | (self.schema.kinds or {})
 
     def label_columns(self) -> list[str]:
         """The columns of the schema whose numbers are labels."""
@@ -57,9 +81,10 @@ class RecordReader:
         """Refuse parameters that name a column of neither this table nor the fitted."""
         names = list(names)
         known = {*names, *(self.schema.names if self.schema else ())}
+        named, crossed = self._categorical or (), self._interactions or ()
         for parameter, listed in (
-            ("categorical", self._named),
-            ("interactions", chain(*self._tuples)),
+            ("categorical", () if named is True else named),
+            ("interactions", () if isinstance(crossed, str) else chain(*crossed)),
         ):
             if unknown := [name for name in listed if name not in known]:
                 raise ValueError(
@@ -67,22 +92,59 @@ class RecordReader:
                     f"{names!r:.1000}. Correct the name, or leave it out."
                 )
 
-    def warn_of_text(self, name: str) -> None:
-        """Warn, once, if a column that held values at fit has labels now."""
-        if self.role(name) is Role.VALUE:
-            self._roles[name] = Role.UNKNOWN
-            warnings.warn(
-                f"Column {name!r} held numbers at fit, but now has text or categories, "
-                "which are other features. Convert it to numbers or, if its numbers "
-                f"are labels, fit again with categorical=[{name!r}].",
-                stacklevel=2,
+    def doubt(self, name: Any, kinds: set[str]) -> str | None:
+        """Why cells of these kinds may not give the features that the user means."""
+        if name in self._warned:
+            return None
+        if fitted := self._fitted_kinds.get(name):
+            if not (new := " and ".join(sorted(kinds.difference(fitted)))):
+                return None
+            if fitted == [NUMBER]:
+                return (
+                    f"Column {name!r} held numbers at fit, but now has {new}, which "
+                    "are other features. Convert it to numbers or, if its numbers are "
+                    f"labels, fit again with categorical=[{name!r}]."
+                )
+            return (
+                f"Column {name!r} held {' and '.join(fitted)} at fit, but now has "
+                f"{new}, which may be other features. Convert it back, as after JSON "
+                "or CSV, or make it text before you fit."
             )
+        kinds = kinds.union(self._seen.get(name, ()))
+        if NUMBER in kinds and len(kinds) > 1 and self.role(name).takes_numbers:
+            return (
+                f"Column {name!r} mixes {' and '.join(sorted(kinds))}, so its numbers "
+                f"are taken for quantities. If they are codes, pass categorical="
+                f"[{name!r}]; if not, convert the whole column to numbers."
+            )
+        return None
 
-    def describe(self, key: Any) -> tuple[Any, bool, bool]:
-        """A key's column; and whether its numbers, and its text, can be taken as is."""
+    def notice(self, name: Any, kinds: set[str]) -> None:
+        """Note that a column has cells of these kinds, and warn if that is doubtful."""
+        self._seen.setdefault(name, set()).update(kinds)
+        if doubt := self.doubt(name, kinds):
+            self._warned.add(name)
+            warnings.warn(doubt, stacklevel=2)
+
+    def describe(self, key: Any, value: Any) -> tuple[Any, bool, bool]:
+        """A key's column; and whether its numbers, and its text, can skip `read`.
+
+        `value` is the key's first in a batch of dicts.
+        """
         name = key if isinstance(key, bytes) else str(key)
         role = self.role(name)
-        return name, role.takes_numbers, role is not Role.VALUE
+        if role.enums_as_text and isinstance(key, Enum) and isinstance(key, str):
+            name = (
+                name if self.schema and name in self.schema.names else str.__str__(key)
+            )
+            role = self.role(name)
+        if fitted := self._fitted_kinds.get(name):
+            return name, fitted == [NUMBER], False
+        if not role.takes_numbers:
+            return name, False, True
+        kinds = set() if is_missing(value) else {kind_of(value)}
+        self.notice(name, kinds)
+        return name, NUMBER in kinds, TEXT in kinds
 
     def read(self, name: Any, value: Any, position: int) -> float | list[str]:
         """Read a value of a dict or pair that is no plain number or string."""
@@ -98,8 +160,8 @@ class RecordReader:
             read = read_cell(value, role)
         except CellError as error:
             raise error.at(name, position) from None
-        if read and isinstance(read, list):
-            self.warn_of_text(name)
+        if self.has_columns and read != []:
+            self.notice(name, {kind_of(value)})
         return read
 
 

@@ -1,6 +1,5 @@
 """Finds the samples in what a hasher is given, and reads them in bounded batches."""
 
-import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -14,24 +13,37 @@ from .._kernels.strings import pack_strings
 from .._kernels.tables import Cells
 from .._operator import FeatureHashing, TableRows
 from ._columns import ArrayColumn, Column
-from ._containers import Table, is_sliceable, recognise, split_rows, without_rows
-from ._labels import CellError, Role, is_collection_type
+from ._containers import (
+    UNNAMED_INDEX,
+    Table,
+    is_sliceable,
+    recognise,
+    split_rows,
+    stand_in_for,
+)
+from ._labels import (
+    BINARY,
+    LIST,
+    NUMBER,
+    TEXT,
+    TIME_KINDS,
+    CellError,
+    is_collection_type,
+)
 from ._missing import is_missing
 from ._records import RecordReader, Schema
 
 FEATURES_PER_BATCH = 1 << 18
 # Reading from a column costs as much as hashing this many cells.
 MIN_BATCH_ROWS = 512
-# How pandas names an index that has no name, in Arrow and Parquet
-UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 def learn_schema(
-    X: Any, input_type: str, reader: RecordReader
+    X: Any, input_type: str, reader: RecordReader, warn: bool
 ) -> tuple[Schema | None, bool]:
     """The schema of X, if it is a table; and whether it is an array of tokens."""
     try:
-        table = recognise(without_rows(X))
+        table = recognise(stand_in_for(X))
     except TypeError:  # a lazy table, which is for transform to refuse
         return None, False
     if table is None and input_type == "dict":
@@ -43,16 +55,22 @@ def learn_schema(
         return None, False
     names = [str(name) for name in table.names]
     reader.check_columns(names)
-    roles = [column.role() for column in table.schema]
-    labels, values = (
-        [name for name, role in zip(names, roles, strict=True) if role is wanted]
-        for wanted in (Role.LABEL, Role.VALUE)
-    )
-    mixed = set(labels) & set(values)  # pandas lets two columns share a name
-    labels, values = (
-        [n for n in found if n not in mixed] for found in (labels, values)
-    )
-    return Schema(names, labels, values), False
+    kinds: dict[str, set[str]] = {}
+    for name, column in zip(names, table.schema, strict=True):
+        found = column.kinds(slice(0, len(column)))
+        kinds[name] = kinds.get(name, set()) | found  # pandas lets columns share a name
+        if warn and column.holds_objects:
+            reader.notice(name, found)
+    labels = [
+        name for name in names if kinds[name] and not kinds[name] & {NUMBER, LIST}
+    ]
+    values = [name for name in names if kinds[name] == {NUMBER}]
+    fragile = {
+        name: sorted(found)
+        for name, found in kinds.items()
+        if found and found <= {*TIME_KINDS, LIST, BINARY}
+    }
+    return Schema(names, labels, values, fragile), False
 
 
 def read_samples(
@@ -281,9 +299,8 @@ def _read_rows(
 def _read_cells(
     column: Column, rows: slice, name: str, reader: RecordReader, first: int
 ) -> Cells:
-    role = reader.role(name)
     try:
-        cells = column.cells(rows, role)
+        cells = column.cells(rows, reader.role(name))
     except CellError as error:
         if error.row is None:
             raise CellError(f"A cell of column {name!r:.80} {error}") from None
@@ -294,10 +311,15 @@ def _read_cells(
             "surrogate that UTF-8 cannot encode. Repair it with "
             "text.encode('utf-8', 'replace')."
         ) from None
-    if (
-        role is Role.VALUE
-        and cells.labels
-        and (cells.codes is None or cells.codes.max() >= 0)
-    ):
-        reader.warn_of_text(name)
+    is_plain_text = column.holds_objects and cells.codes is None  # spares a pass
+    kinds = {TEXT} if is_plain_text else column.kinds(rows)
+    # A column's type says nothing while all of its cells are missing.
+    if column.holds_objects or (reader.doubt(name, kinds) and _has_any(cells)):
+        reader.notice(name, kinds)
     return cells
+
+
+def _has_any(cells: Cells) -> bool:
+    if cells.labels is None:
+        return cells.values is not None and not np.isnan(cells.values).all()
+    return len(cells.labels) > 0 and (cells.codes is None or cells.codes.max() >= 0)
