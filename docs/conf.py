@@ -28,10 +28,10 @@ autodoc_typehints = "none"
 numpydoc_show_class_members = False
 
 sphinx_gallery_conf = {
+    # A subfolder with no GALLERY_HEADER.rst, such as helpers, is not listed or run.
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "backreferences_dir": "generated/backreferences",  # minigallery needs one
-    "ignore_pattern": r"(corpora|corpus_[a-z]+|neighbours)\.py",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "remove_config_comments": True,

@@ -15,7 +15,7 @@ import argparse
 
 import matplotlib.pyplot as plt
 import numpy as np
-from corpora import news_tfidf
+from helpers.corpora import news_tfidf
 from sklearn.model_selection import train_test_split
 from sklearn.random_projection import johnson_lindenstrauss_min_dim
 

@@ -15,7 +15,7 @@ split, and downloads it if need be.
 import argparse
 
 import matplotlib.pyplot as plt
-from corpora import news_tfidf
+from helpers.corpora import news_tfidf
 from sklearn.random_projection import SparseRandomProjection
 
 from sklearn_sparsejl import DistortionDisplay, SparseJLProjection

@@ -31,9 +31,9 @@ from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
-from corpora import add_corpus_options, corpus_from_options
+from helpers.corpora import add_corpus_options, corpus_from_options
+from helpers.neighbours import N_NEIGHBOURS, neighbour_recall
 from matplotlib.backend_bases import FigureCanvasBase
-from neighbours import N_NEIGHBOURS, neighbour_recall
 from scipy.stats import binomtest
 from sklearn.base import clone
 from sklearn.exceptions import DataDimensionalityWarning

@@ -21,7 +21,7 @@ from itertools import islice
 
 import matplotlib.pyplot as plt
 import numpy as np
-from corpora import add_corpus_options, corpus_from_options
+from helpers.corpora import add_corpus_options, corpus_from_options
 from sklearn.linear_model import SGDClassifier
 
 from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer

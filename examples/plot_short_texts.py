@@ -21,8 +21,8 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from corpora import news_subjects
-from neighbours import N_NEIGHBOURS, neighbour_recall
+from helpers.corpora import news_subjects
+from helpers.neighbours import N_NEIGHBOURS, neighbour_recall
 from sklearn.metrics.pairwise import cosine_similarity
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 

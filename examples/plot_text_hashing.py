@@ -19,7 +19,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from corpora import add_corpus_options, corpus_from_options
+from helpers.corpora import add_corpus_options, corpus_from_options
 from sklearn.feature_extraction.text import HashingVectorizer
 from sklearn.svm import LinearSVC
 

@@ -19,7 +19,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from corpora import news_tfidf
+from helpers.corpora import news_tfidf
 from scipy.stats import chi2, sem
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 

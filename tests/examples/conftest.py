@@ -18,7 +18,7 @@ def examples(monkeypatch):
 
 @pytest.fixture
 def corpora(examples):
-    return importlib.import_module("corpora")
+    return importlib.import_module("helpers.corpora")
 
 
 @pytest.fixture

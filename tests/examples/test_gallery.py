@@ -25,7 +25,7 @@ def run(examples, monkeypatch, capsys):
 
 @pytest.fixture
 def recall(examples):
-    return importlib.import_module("neighbours").neighbour_recall
+    return importlib.import_module("helpers.neighbours").neighbour_recall
 
 
 def test_every_example_is_in_one_group_and_the_demo_is_first(examples):

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from corpus_decoding import CorpusError
-from corpus_rows import Row, usual_width
+from .decoding import CorpusError
+from .rows import Row, usual_width
 
 MAX_ROWS_ABOVE_DATA = 30
 # More than twice, so that a column's name may also be one of its values

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple
 
-from corpus_decoding import CorpusError
-from corpus_rows import Row, split_rows
-from corpus_table import Table, cite_lines, find_table, fold
+from .decoding import CorpusError
+from .rows import Row, split_rows
+from .table import Table, cite_lines, find_table, fold
 
 # What R, pandas, Excel and databases write for no value
 MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "\\N")

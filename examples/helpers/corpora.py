@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy
-from corpus_columns import read_columns
-from corpus_decoding import CorpusError, check_encoding, read_text
-from corpus_docstrings import WORD, labelled_docstrings
 from scipy import sparse
 from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
+
+from .columns import read_columns
+from .decoding import CorpusError, check_encoding, read_text
+from .docstrings import WORD, labelled_docstrings
 
 # Three for the folds of a cross-validation, once a quarter is held out
 MIN_CLASS_SIZE = 5

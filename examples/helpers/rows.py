@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from corpus_decoding import CorpusError
+from .decoding import CorpusError
 
 SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "pipe"}
 EXCEL_HINT = re.compile(r'\A"?sep=(.)"?[\t,;| ]*$', re.IGNORECASE | re.MULTILINE)

@@ -1,0 +1,1 @@
+"""What the examples share: text to work on, and a measure of neighbours kept."""
