@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -113,7 +113,7 @@ def _load(options: argparse.Namespace) -> Corpus:
 
 def load_scipy_docstrings() -> Corpus:
     """The docstrings of the installed SciPy, labelled by subpackage."""
-    labelled = labelled_docstrings()
+    labelled = list(labelled_docstrings())
     note = "Subpackage names, code examples and repeated paragraphs are cut out."
     return _make_corpus(f"SciPy {scipy.__version__} docstrings", labelled, [note])
 
@@ -128,7 +128,7 @@ def load_20newsgroups() -> Corpus:
             "SCIKIT_LEARN_DATA to a folder that holds it, or leave out --data."
         ) from None
     labels = [news.target_names[target] for target in news.target]
-    labelled = zip(news.data, labels, strict=True)
+    labelled = list(zip(news.data, labels, strict=True))
     return _make_corpus("20 Newsgroups", labelled, ["Collected by Ken Lang."])
 
 
@@ -206,7 +206,7 @@ def load_table(
 
 def _make_corpus(
     name: str,
-    labelled: Iterable[tuple[str, str]],
+    labelled: list[tuple[str, str]],
     notes: list[str],
     places: Mapping[str, str] | None = None,
     advice: str = FOLDER_ADVICE,
@@ -217,14 +217,10 @@ def _make_corpus(
     """
     places = places or {}
     distinct: dict[str, tuple[str, str]] = {}
-    n_dropped = 0
     for text, label in labelled:
-        words = " ".join(WORD.findall(text.lower()))
-        if words and words not in distinct:
-            distinct[words] = text, label
-        else:
-            n_dropped += 1
-    if n_dropped:
+        if words := " ".join(WORD.findall(text.lower())):
+            distinct.setdefault(words, (text, label))
+    if n_dropped := len(labelled) - len(distinct):
         notes = [*notes, f"Documents left out as empty or repeated: {n_dropped:,}."]
 
     sizes = Counter(dict.fromkeys(places, 0))

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from statistics import fmean, mode
 from typing import NamedTuple
 
 from .decoding import CorpusError
@@ -71,8 +72,7 @@ def split_rows(text: str, name: str) -> tuple[list[Row], str]:
 
 def usual_width(rows: list[Row]) -> int:
     """The commonest number of cells among the rows that have several, or else 0."""
-    widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
-    return max(widths, key=widths.__getitem__, default=0)
+    return mode([len(row.cells) for row in rows if len(row.cells) > 1] or [0])
 
 
 def _choose_separator(lines: list[str], name: str) -> str:
@@ -81,11 +81,10 @@ def _choose_separator(lines: list[str], name: str) -> str:
     for separator in SEPARATORS:
         rows = list(islice(_parse(lines, separator), N_SAMPLED_ROWS))
         if width := usual_width(rows):
-            n_regular = sum(
+            shares[separator] = fmean(
                 len(row.cells) == width and (separator == "\t" or _pairs_quotes(row))
                 for row in rows
             )
-            shares[separator] = n_regular / len(rows)
     if not shares:
         raise CorpusError(
             f"{name} has no row with a comma, semicolon, tab or pipe between fields. "

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection
+from statistics import mode
 from typing import NamedTuple
 
 from .decoding import CorpusError
@@ -122,18 +123,16 @@ def _check_widths(rows: list[Row], header: Row | None, name: str) -> int:
         width = _filled_width(header)
         standard = f"the header on line {header.line} names {width}"
     else:
-        widths = Counter(_filled_width(row) for row in rows)
-        width = max(2, widths.most_common(1)[0][0])
+        width = max(2, mode(map(_filled_width, rows)))
         standard = f"most rows have {width}"
     padded_width = max(width, usual_width(rows), len(header.cells) if header else 0)
     for row in rows:
-        if len(row.cells) < width:
-            n_fields = len(row.cells)
+        n_fields = len(row.cells)
+        if n_fields < width:
             fix = "Add the missing fields, or put quotes around text with line breaks"
-        elif len(row.cells) > padded_width or _filled_width(row) > width:
-            n_fields = len(row.cells)
+        elif n_fields > padded_width or _filled_width(row) > width:
             fix = "Put quotes around text that holds the separator"
-            if len(row.cells) <= padded_width:
+            if n_fields <= padded_width:
                 n_fields = _filled_width(row)
                 fix += ", or name every column in a header"
         else:
