@@ -15,8 +15,8 @@ words can make a false match.
 
 The text is the docstrings of the installed SciPy, labelled by subpackage. Pass
 ``--data 20newsgroups`` for that corpus (collected by Ken Lang). For your own, pass
-``--data FOLDER``, with one subfolder of text files per class, or ``--data FILE``, a CSV
-or TSV file.
+``--data FOLDER``, with one subfolder of text files per class, or ``--data FILE``, a
+CSV, TSV or JSON Lines file.
 """
 
 # %%

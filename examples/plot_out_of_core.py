@@ -10,8 +10,8 @@ while its width, and every word's columns, stay put. So tf-idf can feed a classi
 The stream here comes from a list, but any iterator of (text, label) will do, such as
 one over the lines of a huge file.
 
-``--data`` changes the text: ``20newsgroups`` (collected by Ken Lang), a folder or a CSV
-file.
+``--data`` changes the text: ``20newsgroups`` (collected by Ken Lang), a folder, or a
+CSV, TSV or JSON Lines file.
 """
 
 # %%

@@ -8,8 +8,8 @@ also depends on which words happen to collide. So this grid over ``s`` and
 ``n_features`` repeats each setting with several seeds. ``HashingVectorizer`` has no
 seed: it is one draw from the ``s=1`` row.
 
-``--data`` changes the text: ``20newsgroups`` (collected by Ken Lang), a folder or a CSV
-file.
+``--data`` changes the text: ``20newsgroups`` (collected by Ken Lang), a folder, or a
+CSV, TSV or JSON Lines file.
 """
 
 # %%

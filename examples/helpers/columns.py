@@ -6,8 +6,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .decoding import CorpusError
-from .rows import Row, split_rows
-from .table import Table, cite_lines, find_table, fold
+from .json_lines import Nested
+from .rows import Row
+from .table import Table, cite_lines, fold
 
 # What R, pandas, Excel and databases write for no value
 MISSING = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "\\N")
@@ -40,17 +41,18 @@ TEXT = Role("text", ("text",), _is_prose)
 LABEL = Role("label", ("label", "class", "category", "target"), _is_categorical)
 
 
+def likely_names(*keys: str | None) -> set[str]:
+    """The folded names that mark a header: the usual ones, and those asked for."""
+    asked = (fold(key) for key in keys if key and not key.isdecimal())
+    return {*TEXT.usual_names, *LABEL.usual_names, *asked}
+
+
 def read_columns(
-    content: str, name: str, text_column: str | None, label_column: str | None
+    table: Table, name: str, text_column: str | None, label_column: str | None
 ) -> tuple[list[tuple[str, str, int]], list[str]]:
     """Return each document's text, label and line, and notes on how they were read."""
-    rows, separator_note = split_rows(content, name)
     asked = {TEXT: text_column, LABEL: label_column}
-    expected = {*TEXT.usual_names, *LABEL.usual_names}
-    expected.update(fold(key) for key in asked.values() if key and not key.isdecimal())
-    table = find_table(rows, expected, name)
-    notes = [f"{separator_note} {table.notes[0]}"]
-
+    notes = table.notes[:1]
     chosen: dict[Role, int] = {}
     # What was asked for comes first, so that a guess cannot take its column.
     for role in sorted(asked, key=lambda role: asked[role] is None):
@@ -58,6 +60,7 @@ def read_columns(
             column, reason = _guess(table, role, set(chosen.values()), name)
         else:
             column, reason = _look_up(table, role, key, name), f"--{role.noun}-column"
+        _check_not_nested(table, role, column, name)
         chosen[role] = column
         notes.append(
             f"{role.noun.title()}: column {_cite(table, column)}, by {reason}."
@@ -119,8 +122,19 @@ def _guess(table: Table, role: Role, taken: set[int], name: str) -> tuple[int, s
     return matches[0], reason
 
 
+def _check_not_nested(table: Table, role: Role, column: int, name: str) -> None:
+    for row in table.rows:
+        if isinstance(cell := row.cells[column], Nested):
+            raise CorpusError(
+                f"{name}, line {row.line}, has {cell} as its {role.noun}, in column "
+                f"{_cite(table, column)}. Write one string or number there, or give "
+                f"--{role.noun}-column one of: {_list_columns(table)}."
+            )
+
+
 def _values(table: Table, column: int) -> list[str]:
     cells = (row.cells[column] for row in table.rows)
+    cells = (cell for cell in cells if not isinstance(cell, Nested))
     return [cell for cell in cells if cell and cell not in MISSING]
 
 

@@ -17,20 +17,22 @@ from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.model_selection import train_test_split
 
-from .columns import read_columns
-from .decoding import CorpusError, check_encoding, read_text
+from .columns import likely_names, read_columns
+from .decoding import CorpusError, check_encoding, normalize, read_text
 from .docstrings import WORD, labelled_docstrings
+from .json_lines import is_json_lines, parse_json_lines
+from .table import find_table
 
 # Three for the folds of a cross-validation, once a quarter is held out
 MIN_CLASS_SIZE = 5
 # Hidden by Windows and macOS, though they do not start with a dot
 SYSTEM_NAMES = ("desktop.ini", "thumbs.db", "__macosx")
-OTHER_FORMATS = re.compile(r"\.(xlsx?|ods|parquet|jsonl?|zip|gz|bz2|xz)", re.IGNORECASE)
+OTHER_FORMATS = re.compile(r"\.(xlsx?|ods|parquet|json|zip|gz|bz2|xz)", re.IGNORECASE)
 SUBJECT = re.compile(r"^Subject:(?:[ \t]*re:)*(.*)", re.IGNORECASE | re.MULTILINE)
 NO_NEWS = "20 Newsgroups is not cached (--full downloads it): using SYNTHETIC text."
 DATA_ADVICE = (
     "--data takes 'scipy', '20newsgroups', a folder with one subfolder per class, or a "
-    "CSV or TSV file."
+    "CSV, TSV or JSON Lines file."
 )
 FOLDER_ADVICE = (
     "A folder must hold one subfolder of text files per class: add files, or remove "
@@ -63,8 +65,8 @@ def add_corpus_options(parser: argparse.ArgumentParser) -> None:
         "--data",
         default="scipy",
         help="'scipy' (its docstrings; the default), '20newsgroups' (downloaded once), "
-        "a folder of text files with one subfolder per class, or a CSV or TSV file "
-        "with one row per document",
+        "a folder of text files with one subfolder per class, or a CSV, TSV or JSON "
+        "Lines (.jsonl, .ndjson) file with one row per document",
     )
     parser.add_argument(
         "--encoding",
@@ -74,8 +76,8 @@ def add_corpus_options(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(
             f"--{noun}-column",
             metavar="COLUMN",
-            help=f"the name, or number from 1, of the file's column of {noun}s; "
-            "guessed if only one fits",
+            help=f"the name, or number from 1, of the file's column or JSON key of "
+            f"{noun}s; guessed if only one fits",
         )
 
 
@@ -105,8 +107,8 @@ def _load(options: argparse.Namespace) -> Corpus:
         raise CorpusError(f"{data!r} is not a folder or a file. {DATA_ADVICE}")
     if columns != [None, None]:
         raise CorpusError(
-            "--text-column and --label-column are for a CSV or TSV file, which "
-            f"{data!r} is not. Leave them out, or pass such a file as --data."
+            "--text-column and --label-column are for a CSV or TSV file or JSON Lines, "
+            f"which {data!r} is not. Leave them out, or pass such a file as --data."
         )
     return named[data]() if data in named else load_folder(data, options.encoding)
 
@@ -146,7 +148,7 @@ def load_folder(folder: str | Path, encoding: str | None = None) -> Corpus:
         for subfolder in classes:
             for path in _visible_files(subfolder):
                 text, reading = read_text(path, encoding)
-                labelled.append((text, subfolder.name))
+                labelled.append((normalize(text), subfolder.name))
                 readings[reading] += 1
     except OSError as error:
         raise CorpusError(
@@ -181,12 +183,13 @@ def load_table(
     text_column: str | None = None,
     label_column: str | None = None,
 ) -> Corpus:
-    """The rows of a CSV or TSV file. Columns go by name, or by number from 1."""
+    """The rows of a CSV, TSV or JSON Lines file. Columns go by name or number."""
     check_encoding(encoding)
     path = Path(file).expanduser()
     if OTHER_FORMATS.fullmatch(path.suffix):
         raise CorpusError(
-            f"{path} is a {path.suffix} file. Unpack or export it as CSV or TSV."
+            f"{path} is a {path.suffix} file. Unpack or export it as CSV, TSV or JSON "
+            "Lines. If it has one JSON object per line already, end its name in .jsonl."
         )
     try:
         content, reading = read_text(path, encoding)
@@ -195,7 +198,12 @@ def load_table(
             f"cannot read {path}: {error.strerror}. Make it readable, and close any "
             "program that locks it."
         ) from None
-    records, notes = read_columns(content, str(path), text_column, label_column)
+    if is_json_lines(path, content):
+        table = parse_json_lines(content, str(path))
+    else:
+        expected = likely_names(text_column, label_column)
+        table = find_table(normalize(content), expected, str(path))
+    records, notes = read_columns(table, str(path), text_column, label_column)
     places: dict[str, str] = {}
     for _, label, line in records:
         places.setdefault(label, f" (first on line {line})")

@@ -54,9 +54,13 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
             "UTF-16 without a byte-order mark, pass --encoding utf-16-le or utf-16-be; "
             "otherwise remove them, or leave the file out if it is not text."
         )
-    # A combining accent would end a word, where the composed letter does not.
-    text = unicodedata.normalize("NFC", text)
     return text, f"{codec.removesuffix('-sig')} ({reason})"
+
+
+def normalize(text: str) -> str:
+    """Give line breaks and accented letters one spelling each."""
+    # A combining accent would end a word, where the composed letter does not.
+    return unicodedata.normalize("NFC", LINE_BREAK.sub("\n", text))
 
 
 def _choose_encoding(content: bytes, encoding: str | None) -> tuple[str, str]:

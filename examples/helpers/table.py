@@ -1,4 +1,4 @@
-"""From rows of cells to a table: its title, its header, and rows of one width."""
+"""From CSV or TSV text to a table: its title, its header, and rows of one width."""
 
 import re
 from collections import Counter
@@ -7,7 +7,7 @@ from statistics import mode
 from typing import NamedTuple
 
 from .decoding import CorpusError
-from .rows import Row, usual_width
+from .rows import Row, split_rows, usual_width
 
 MAX_ROWS_ABOVE_DATA = 30
 # More than twice, so that a column's name may also be one of its values
@@ -35,11 +35,13 @@ def cite_lines(rows: list[Row]) -> str:
     return f"{len(rows):,} (line{plural} {lines}{more})"
 
 
-def find_table(rows: list[Row], expected: Collection[str], name: str) -> Table:
+def find_table(text: str, expected: Collection[str], name: str) -> Table:
     """Tell the data from what is above it; `expected` are likely folded names."""
+    rows, separator_note = split_rows(text, name)
     header, start = _find_header(rows, expected)
     title = [row for row in rows[:start] if row is not header]
-    notes = [f"Header: line {header.line}." if header else "Header: none."]
+    place = f"line {header.line}" if header else "none"
+    notes = [f"{separator_note} Header: {place}."]
     if title:
         notes.append(f"Rows left out for being above the table: {cite_lines(title)}.")
     rows = rows[start:]

@@ -1,5 +1,6 @@
-"""Makes the examples importable, and builds a small corpus on disk."""
+"""Makes the examples importable, builds a small corpus on disk, and loads files."""
 
+import argparse
 import importlib
 from pathlib import Path
 
@@ -31,3 +32,34 @@ def folder(tmp_path):
             text = " ".join(rng.choice(words.split(), 20)) + f"\nnote{i}\n"
             (tmp_path / "corpus" / label / f"{i}.txt").write_bytes(text.encode())
     return tmp_path / "corpus"
+
+
+@pytest.fixture
+def run(corpora):
+    def run(*arguments):
+        parser = argparse.ArgumentParser()
+        corpora.add_corpus_options(parser)
+        return corpora.corpus_from_options(parser.parse_args(arguments))
+
+    return run
+
+
+@pytest.fixture
+def load(run, tmp_path):
+    def load(content, *arguments, name="data.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return run("--data", str(path), *arguments)
+
+    return load
+
+
+@pytest.fixture
+def refusal(load):
+    def refusal(*arguments, **options):
+        with pytest.raises(SystemExit) as caught:
+            load(*arguments, **options)
+        assert "\n" not in caught.value.code
+        return caught.value.code
+
+    return refusal

@@ -1,6 +1,5 @@
 """A CSV or TSV file gives the corpus that was saved, or a message that says why not."""
 
-import argparse
 import csv
 import io
 
@@ -41,37 +40,6 @@ def replaced(rows, **texts):
 
 def pairs(corpus):
     return list(zip(corpus.labels, corpus.documents, strict=True))
-
-
-@pytest.fixture
-def run(corpora):
-    def run(*arguments):
-        parser = argparse.ArgumentParser()
-        corpora.add_corpus_options(parser)
-        return corpora.corpus_from_options(parser.parse_args(arguments))
-
-    return run
-
-
-@pytest.fixture
-def load(run, tmp_path):
-    def load(content, *arguments, name="data.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return run("--data", str(path), *arguments)
-
-    return load
-
-
-@pytest.fixture
-def refusal(load):
-    def refusal(*arguments, **options):
-        with pytest.raises(SystemExit) as caught:
-            load(*arguments, **options)
-        assert "\n" not in caught.value.code
-        return caught.value.code
-
-    return refusal
 
 
 @pytest.mark.parametrize("separator", ",;\t|")
