@@ -286,6 +286,7 @@ def test_a_child_process_that_used_processes_can_exit():
 
 
 @pytest.mark.parametrize("cls", [SparseJLVectorizer, SparseJLTfidfVectorizer])
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_does_not_wait_for_a_slow_analyzer(cls):
     calls, pressed = itertools.count(), []
 

@@ -22,7 +22,10 @@ from sklearn_sparsejl import (
 )
 
 resource = pytest.importorskip("resource", reason="Windows has no resource limits")
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+pytestmark = [
+    pytest.mark.newest_only,
+    pytest.mark.skipif(sys.platform != "linux", reason="reads /proc"),
+]
 
 
 def megabytes(field):

@@ -17,7 +17,7 @@ def projection_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
     """The type and width of the output."""
     numbers = [tensor.dtype for tensor in inputs if not tensor.is_text]
     return plan.dtype_for(
-        np.result_type(*numbers or [float])
+        np.result_type(*numbers or [np.dtype(float)])
     ), plan.operator.n_components
 
 

@@ -93,13 +93,18 @@ def _expand_dotted_i(graph: Graph, documents: str) -> str:
     is_dotted = graph.cast(graph.look_up(pieces, {DOTTED_I: 1}, 0), bool)
     pieces = graph.add("Where", is_dotted, graph.text("i" + DOT), pieces)
 
-    names = [graph.unique_name(seed) for seed in ("so_far", "piece", "joined")]
-    so_far, piece, joined = (
+    so_far, piece, longer, joined = map(graph.unique_name, ["text"] * 4)
+    # ONNX Runtime's StringConcat appends to what its output holds, and Scan reuses its
+    # outputs. So each step joins into a new tensor, and copies that.
+    nodes = [
+        helper.make_node("StringConcat", [so_far, piece], [longer]),
+        helper.make_node("Concat", [longer], [joined], axis=0),
+    ]
+    *inputs, output = (
         helper.make_tensor_value_info(name, TensorProto.STRING, [None])
-        for name in names
+        for name in (so_far, piece, joined)
     )
-    step = helper.make_node("StringConcat", names[:2], names[2:])
-    body = helper.make_graph([step], names[2], [so_far, piece], [joined])
+    body = helper.make_graph(nodes, joined, inputs, [output])
     start = graph.reshape(graph.join(nothing, nothing), -1)  # which notes the opset
     return graph.add(
         "Scan", start, pieces, body=body, num_scan_inputs=1, scan_input_axes=[1]

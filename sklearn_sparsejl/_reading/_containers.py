@@ -84,7 +84,7 @@ def opened(X: Any) -> Any:
 
 
 def stand_in_for(X: Any) -> Any:
-    """Something with the columns and types of X, which leaves X unread if it is lazy."""
+    """Something with the columns and types of X, found without using X up."""
     cls = type(X)
     if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(cls, "columns"):
         if (X.dtypes == np.dtype(object)).any():  # only the cells tell what those hold

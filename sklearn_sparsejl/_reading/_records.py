@@ -131,7 +131,7 @@ class RecordReader:
 
         `value` is the key's first in a batch of dicts.
         """
-        name = key if isinstance(key, bytes) else str(key)
+        name: Any = key if isinstance(key, bytes) else str(key)
         role = self.role(name)
         if role.enums_as_text and isinstance(key, Enum) and isinstance(key, str):
             name = (
@@ -142,9 +142,8 @@ class RecordReader:
             return name, fitted == [NUMBER], False
         if not role.takes_numbers:
             return name, False, True
-        kinds = set() if is_missing(value) else {kind_of(value)}
-        self.notice(name, kinds)
-        return name, NUMBER in kinds, TEXT in kinds
+        self.notice(name, set() if is_missing(value) else {kind_of(value)})
+        return name, NUMBER in self._seen[name], TEXT in self._seen[name]
 
     def read(self, name: Any, value: Any, position: int) -> float | list[str]:
         """Read a value of a dict or pair that is no plain number or string."""

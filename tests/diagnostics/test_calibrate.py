@@ -13,6 +13,8 @@ from sklearn import config_context
 
 from sklearn_sparsejl import SparseJLProjection, calibrate, measure_distortion
 
+pytestmark = pytest.mark.newest_only
+
 # Every difference of two rows is 2-hot.
 ONE_HOT = sp.identity(2000, format="csr")
 

@@ -15,6 +15,8 @@ from sklearn_sparsejl import calibrate
 from sklearn_sparsejl._diagnostics import _calibrate, _tiled_trials, _trials
 from sklearn_sparsejl._operator import Operator
 
+pytestmark = pytest.mark.newest_only
+
 N_ROWS, WIDTH = 400, 200
 
 

@@ -13,6 +13,8 @@ from sklearn.preprocessing import FunctionTransformer, Normalizer
 
 from sklearn_sparsejl import SparseJLProjection, distortion_scorer
 
+pytestmark = pytest.mark.newest_only
+
 RNG = np.random.default_rng(0)
 X = RNG.standard_normal((40, 300))
 TEXT = [" ".join(f"w{word}" for word in RNG.integers(3000, size=30)) for _ in range(40)]

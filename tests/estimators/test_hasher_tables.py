@@ -68,7 +68,8 @@ def test_fit_reports_the_schema_and_the_next_fit_forgets_it(library):
 def test_a_column_of_numbers_and_text_keeps_both():
     frame = pd.DataFrame({"x": [2, "a"]})
     expected = FeatureHasher().transform([{"x": 2}, {"x": "a"}])
-    assert_identical(SparseJLHasher().fit_transform(frame), expected)
+    with pytest.warns(UserWarning, match="'x' mixes"):
+        assert_identical(SparseJLHasher().fit_transform(frame), expected)
 
 
 def test_new_and_absent_columns():

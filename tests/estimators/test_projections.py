@@ -107,6 +107,7 @@ def test_auto_sizes():
         FastJLProjection,
     ],
 )
+@pytest.mark.newest_only
 def test_an_auto_size_above_the_width_names_the_least_eps_that_fits(cls):
     X = wide(50, 1500)
     with pytest.raises(ValueError, match="n_features=1500") as error:
@@ -237,6 +238,7 @@ def test_fast_jl_is_a_rotation_at_full_size():
     assert np.abs(projected).max() < 0.5
 
 
+@pytest.mark.newest_only
 def test_what_s_buys_on_news(news_tfidf):
     X = news_tfidf[np.diff(news_tfidf.indptr) > 0]
 

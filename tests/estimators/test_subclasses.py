@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from importlib import import_module
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -314,9 +315,8 @@ def test_every_method_accepts_numpy_scalars(cls):
 
 
 @pytest.fixture
-def unhashing():
-    # eli5 0.16 imports a name that scikit-learn 1.10 has removed.
-    return pytest.importorskip("eli5.sklearn.unhashing", exc_type=ImportError)
+def unhashing(eli5):
+    return import_module("eli5.sklearn.unhashing")
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matrices import assert_identical, dense, on_every_path
 from numpy.testing import assert_allclose
-from sklearn import linear_model
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression
@@ -143,6 +142,7 @@ def test_every_form_of_input_gives_the_same(form, tmp_path):
 @pytest.mark.parametrize(
     ("backend", "n_jobs"), [("threading", 2), ("threading", 5), ("loky", 2)]
 )
+@pytest.mark.newest_only
 def test_workers_change_no_bit(many_texts, backend, n_jobs):
     for options in (
         {},
@@ -350,15 +350,6 @@ def test_an_unknown_term_has_a_column_only_if_projected():
     assert vectorizer.feature_columns(["emu"]).nnz == 0
     assert vectorizer.set_params(n_components=64).feature_columns(["emu"]).nnz == 8
     assert vectorizer.feature_columns([]).shape == (0, 64)
-
-
-@pytest.fixture
-def eli5(monkeypatch):
-    # eli5 0.16 imports these two, which scikit-learn 1.10 no longer has.
-    for name in ("PassiveAggressiveClassifier", "PassiveAggressiveRegressor"):
-        if not hasattr(linear_model, name):
-            monkeypatch.setattr(linear_model, name, type(name, (), {}), raising=False)
-    return pytest.importorskip("eli5")
 
 
 def explain_with_eli5(eli5, vectorizer):

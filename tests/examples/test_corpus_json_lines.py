@@ -6,6 +6,8 @@ import unicodedata
 
 import pytest
 
+pytestmark = pytest.mark.newest_only
+
 ROWS = [
     ("birds", "The owl hunts at night"),
     ("cakes", "Scones need jam, and cream"),

@@ -5,6 +5,8 @@ import io
 
 import pytest
 
+pytestmark = pytest.mark.newest_only
+
 ROWS = [
     ("birds", "The owl hunts at night"),
     ("cakes", "Scones need jam and cream"),

@@ -9,7 +9,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*non-interactive|.*non-GUI backend")
+pytestmark = [
+    pytest.mark.newest_only,
+    pytest.mark.filterwarnings("ignore:.*non-interactive|.*non-GUI backend"),
+]
 
 
 @pytest.fixture

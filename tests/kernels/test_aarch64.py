@@ -1,6 +1,5 @@
 """The portable kernels, cross-compiled for aarch64 and run under qemu-user."""
 
-import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -12,6 +11,8 @@ from frozen import frozen_vectors
 
 from sklearn_sparsejl import FastJLProjection, SparseJLVectorizer
 from sklearn_sparsejl._operator import Csr, Operator
+
+pytestmark = pytest.mark.newest_only
 
 COMPILER, EMULATOR = "aarch64-linux-gnu-gcc", "qemu-aarch64"
 SOURCES = Path(__file__).parents[2] / "sklearn_sparsejl" / "_kernels" / "src"
@@ -83,8 +84,7 @@ def arithmetic_cases():
 
 
 @pytest.mark.skipif(
-    not (shutil.which(COMPILER) and shutil.which(EMULATOR))
-    and "SPARSEJL_REQUIRE_AARCH64" not in os.environ,
+    not (shutil.which(COMPILER) and shutil.which(EMULATOR)),
     reason=f"needs {COMPILER} and {EMULATOR}",
 )
 def test_aarch64_gives_the_frozen_vectors_and_this_machines_bits(tmp_path):

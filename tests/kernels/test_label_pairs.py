@@ -9,6 +9,8 @@ from sklearn.feature_extraction import FeatureHasher
 
 from sklearn_sparsejl import SparseJLHasher
 
+pytestmark = pytest.mark.newest_only
+
 
 def random_records(n_rows, n_columns, longest):
     """Names of every length up to `longest` bytes, and missing cells."""

@@ -15,6 +15,8 @@ from scipy import linalg, sparse
 from sklearn_sparsejl._kernels import dispatch
 from sklearn_sparsejl._operator import Csr, HadamardOperator, NotFiniteError, Operator
 
+pytestmark = pytest.mark.newest_only
+
 seeds = st.integers(0, 2**64 - 1)
 dtypes = st.sampled_from([np.float32, np.float64])
 

@@ -71,6 +71,7 @@ def assert_like_scikit_learn(texts, **options):
     text_options,
     st.sampled_from([None, "l1", "l2"]),
 )
+@pytest.mark.newest_only
 def test_any_text_and_options_equal_scikit_learn(texts, options, norm):
     assert_like_scikit_learn(texts, norm=norm, **options)
 
@@ -159,6 +160,7 @@ def test_extreme_hash_values_equal_scikit_learn(n_features):
     ),
     st.booleans(),
 )
+@pytest.mark.newest_only
 def test_any_s_and_seed_equal_the_reference(text, options, hashing, consistent):
     m = options["n_features"] = max(options["n_features"], hashing["s"])
     vectorizer = SparseJLVectorizer(sign_consistent=consistent, **options, **hashing)

@@ -15,6 +15,8 @@ from sklearn_sparsejl import (
 )
 from sklearn_sparsejl._operator import Csr, Operator
 
+pytestmark = pytest.mark.newest_only
+
 FLOATS = [np.dtype(np.float32), np.dtype(np.float64)]
 PROJECTIONS = [
     SparseJLProjection,

@@ -1,5 +1,7 @@
 """Exported vectorizers give their own output in ONNX Runtime, or are refused."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -20,7 +22,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 import sklearn_sparsejl
-from sklearn_sparsejl import SparseJLVectorizer
+from sklearn_sparsejl import SparseJLCountVectorizer, SparseJLVectorizer
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.DataDimensionalityWarning"
@@ -53,6 +55,8 @@ def tfidf(**settings):
         {"binary": True, "sublinear_tf": True, "norm": None},
         {"use_idf": False},
         {"stop_words": "english"},
+        {"stop_words": "english", "ngram_range": (1, 3)},
+        {"tokenizer": str.split, "token_pattern": None},
         {"min_df": 2},
         {"ngram_range": (1, 2)},
         {"ngram_range": (2, 4), "max_features": 20},
@@ -75,13 +79,69 @@ def test_tfidf_exports(settings):
         assert_allclose(run(model, strings(batch))[0], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("ngram_range", [(1, 1), (1, 2)])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        *(
+            r"\w\w+",
+            r"\b\w{2,}\b",
+            r"(?u)\b\w+\b",
+            r"\S+",
+            "[a-zA-Z]{3,}",
+            r"[\w']+",
+            ".{1,3}",
+        ),
+        *(
+            r"\b[a-zA-Z_][a-zA-Z0-9_]+\b",
+            r"\b\w+\b|[^\w\s]",
+            r"#|\b[a-z]{2,4}\b",
+            r"(?a)\b\w{1,3}\b",
+        ),
+        *(r"\b[\w']+\b", r"\b\S{3,}\b", r"(?i)[A-Z]\w*"),
+    ],
+)
+def test_simple_patterns_export(pattern, ngram_range):
+    counter = SparseJLCountVectorizer(token_pattern=pattern, ngram_range=ngram_range)
+    assert_exports(counter.fit(DOCUMENTS), DOCUMENTS)
+
+
+@pytest.mark.parametrize("pattern", [r"\w\w+", r"\b\w{2,}\b", r"(?u)(\w{2,})"])
+def test_other_spellings_of_the_default_need_no_newer_opset(pattern):
+    assert_exports(
+        tfidf(token_pattern=pattern).fit(DOCUMENTS), DOCUMENTS, target_opset=16
+    )
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"ngram_range": (1, 2)}, {"token_pattern": r"\S+"}]
+)
+@pytest.mark.parametrize("opset", [9, 12, 15])
+def test_the_opset_that_an_error_names_is_enough(settings, opset):
+    vectorizer = tfidf(**settings).fit(DOCUMENTS)
+    with pytest.raises(ValueError, match="needs opset") as caught:
+        export(vectorizer, DOCUMENTS, target_opset=opset)
+    advised = int(re.search(r"needs opset (\d+)", str(caught.value))[1])
+    assert_exports(vectorizer, DOCUMENTS, target_opset=advised)
+
+
+@pytest.mark.parametrize(
+    "method", ["build_preprocessor", "build_tokenizer", "decode", "transform"]
+)
+def test_a_method_replaced_on_the_instance_is_refused(method):
+    vectorizer = tfidf().fit(DOCUMENTS)
+    setattr(vectorizer, method, lambda *_: str.lower)
+    assert_refused(vectorizer, DOCUMENTS, "Do not replace")
+
+
+@pytest.mark.parametrize("pattern", [r"\w\w+", r"\S+"])
 @pytest.mark.parametrize("lowercase", [False, True])
-def test_every_character_is_read_as_python_reads_it(lowercase):
+def test_every_character_is_read_as_python_reads_it(lowercase, pattern):
     characters = [chr(code) for code in range(0x20000) if not 0xD800 <= code < 0xE000]
     words = [f"a{c}b" for c in characters if not (lowercase and c in "Σσς")]
     documents = strings([" ".join(words[i::64]) for i in range(64)])
-    vectorizer = tfidf(lowercase=lowercase, norm=None, use_idf=False).fit(documents)
-    assert_exports(vectorizer, documents)
+    counter = SparseJLCountVectorizer(lowercase=lowercase, token_pattern=pattern)
+    assert_exports(counter.fit(documents), documents)
 
 
 @pytest.mark.parametrize("n_components", [None, 16])
@@ -98,13 +158,16 @@ def test_pipelines_of_text_classify_alike(n_components):
     [
         ({"analyzer": "char"}, "analyzer='char'. Use analyzer='word'"),
         ({"strip_accents": "unicode"}, "Use strip_accents=None"),
-        ({"token_pattern": r"\S+"}, "Use token_pattern="),
+        ({"token_pattern": r"\w+\s\w+"}, "Use token_pattern="),
+        ({"token_pattern": r"\b[a-z]+"}, "Use a token_pattern without"),
+        ({"token_pattern": r"\w{1,999}"}, "Use lower limits"),
         ({"preprocessor": str.upper}, "Use preprocessor=None"),
-        ({"tokenizer": str.split, "token_pattern": None}, "Use tokenizer=None"),
-        ({"stop_words": "english", "ngram_range": (1, 2)}, "Use stop_words=None"),
+        ({"tokenizer": str.rsplit, "token_pattern": None}, "Use tokenizer=None"),
+        ({"vocabulary": ["emu"], "smooth_idf": False}, "smooth_idf=True"),
         ({"vocabulary": ["λόγος"]}, "sigma.*Use lowercase=False"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:divide by zero")
 def test_analysis_that_onnx_cannot_repeat_is_refused(settings, message):
     assert_refused(tfidf(**settings).fit(DOCUMENTS), DOCUMENTS, message)
 

@@ -11,6 +11,8 @@ from scipy import stats
 
 from sklearn_sparsejl._operator import Csr, HadamardOperator, Operator, string_keys
 
+pytestmark = pytest.mark.newest_only
+
 LEVEL = 1e-4
 N_PAIRS = 40_000
 

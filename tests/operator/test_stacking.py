@@ -12,6 +12,8 @@ from sklearn_sparsejl._operator import Csr, Operator
 from sklearn_sparsejl._operator._stacking import stack_sparse
 from sklearn_sparsejl._row_chunks import Workers, split_evenly
 
+pytestmark = pytest.mark.newest_only
+
 OPERATOR = Operator(n_components=2048, s=16, seed=0)
 X = Csr.of(random_csr(4000, 10_000, 100))
 

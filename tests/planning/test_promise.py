@@ -10,6 +10,8 @@ from sklearn_sparsejl import (
     plan_projection,
 )
 
+pytestmark = pytest.mark.newest_only
+
 N_DRAWS = 10_000
 SIZES = [*range(1, 11), 14, 21, 40]
 # The chance that one honest count lands outside its binomial bound.

@@ -388,6 +388,7 @@ def test_a_column_of_structs_or_maps_holds_samples():
         (float("inf"), "is inf"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Column 'x' mixes")
 def test_a_bad_cell_is_refused_with_its_place(cell, message):
     records = [{"x": "fine", "y": 1}, {"x": cell, "y": 1}]
     for X in (records, pd.DataFrame(records, dtype=object)):

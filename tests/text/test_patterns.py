@@ -129,6 +129,7 @@ def is_compiled(cls, **options):
         },
     ),
 )
+@pytest.mark.newest_only
 def test_any_compiled_form_matches_as_in_re(
     has_first, has_marks, data, documents, options
 ):
