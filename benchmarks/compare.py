@@ -6,6 +6,7 @@ import warnings
 from importlib.metadata import version
 
 import projection_workloads as projections
+import svd_workloads as svd
 import table_workloads as tables
 import text_workloads as text
 from sklearn.exceptions import DataDimensionalityWarning
@@ -32,20 +33,23 @@ GROUPS = {
         projections.dense_variants,
         projections.dense_shapes,
         projections.fast_jl,
+        svd.svd,
+        svd.svd_streams,
         projections.sketches,
         projections.calibration,
         projections.projection_threads,
         text.text_threads,
         tables.table_threads,
+        svd.svd_threads,
     )
 }
 
 
-def measure(contest: Contest) -> str:
+def measure(contest: Contest, n_threads: int | None) -> str:
     tasks = {"ours": contest.ours, **contest.peers}
     if contest.inputs:
         tasks["floor"] = floor_task(contest.inputs, contest.ours())
-    with threadpool_limits(1):
+    with threadpool_limits(n_threads):
         times = median_times(tasks, contest.seconds)
     ours = times["ours"]
     peers = [
@@ -62,7 +66,14 @@ def main() -> None:
     parser.add_argument(
         "groups", nargs="*", help=f"default: all of {', '.join(GROUPS)}"
     )
-    groups = parser.parse_args().groups or list(GROUPS)
+    parser.add_argument(
+        "--default-threads", action="store_true", help="do not hold BLAS to one thread"
+    )
+    options = parser.parse_args()
+    groups, n_threads = (
+        options.groups or list(GROUPS),
+        None if options.default_threads else 1,
+    )
     if unknown := set(groups) - set(GROUPS):
         parser.error(f"no group is called {unknown.pop()}; choose from {list(GROUPS)}")
     warnings.simplefilter("ignore", DataDimensionalityWarning)
@@ -77,7 +88,7 @@ def main() -> None:
         print("| --- | --- | --- | --- | --- |")
         notes = []
         for contest in GROUPS[group]():
-            print(measure(contest), flush=True)
+            print(measure(contest, n_threads), flush=True)
             if contest.note:
                 notes.append(contest.note() if callable(contest.note) else contest.note)
         for note in notes:

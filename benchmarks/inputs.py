@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.datasets import fetch_20newsgroups
+from sklearn.datasets import fetch_20newsgroups, load_sample_images
+from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 FLIGHT_COLUMNS = [
@@ -72,3 +73,13 @@ def flights() -> pd.DataFrame:
         package / "data" / "flights.csv.zip", usecols=FLIGHT_COLUMNS, dtype="str"
     )
     return frame[FLIGHT_COLUMNS].fillna("unknown")
+
+
+@cache
+def patches() -> np.ndarray:
+    """25,000 patches of 32 x 32 pixels from each of scikit-learn's two photographs."""
+    parts = [
+        extract_patches_2d(image, (32, 32), max_patches=25_000, random_state=0)
+        for image in load_sample_images().images
+    ]
+    return np.concatenate(parts).reshape(50_000, -1).astype(np.float32)

@@ -28,6 +28,7 @@ from ._estimators import (
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
     SparseJLVectorizer,
 )
 from ._planning import ProjectionPlan, plan_projection
@@ -45,6 +46,7 @@ __all__ = [
     "SparseJLHasher",
     "SparseJLProjection",
     "SparseJLTfidfVectorizer",
+    "SparseJLTruncatedSVD",
     "SparseJLVectorizer",
     "StreamSketch",
     "calibrate",

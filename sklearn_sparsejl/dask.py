@@ -1,11 +1,11 @@
-"""Projections, feature hashing, tf-idf and sketches of Dask collections.
+"""Projections, feature hashing, tf-idf, the SVD and sketches of Dask collections.
 
-A column of the matrix depends only on the seed and its index, so a task carries a few
-parameters and its block's offset, and never a matrix.
+A column of a hashed matrix depends only on the seed and its index, so a task carries a
+few parameters and its block's offset. What was fitted goes to each worker once.
 """
 
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from sklearn.utils.validation import validate_data
@@ -31,16 +31,20 @@ from ._dask._graphs import (
 )
 from ._dask._tasks import (
     Output,
+    add_present,
     detach,
     detach_subclass,
     project_share,
+    reduce_rows,
     sketch_share,
+    summarise_rows,
     transform_partition,
 )
 from ._estimators import (
     HashedProjection,
     HashingMixin,
     SparseJLCountVectorizer,
+    SparseJLTruncatedSVD,
     fit_in_parts,
     plan_of,
 )
@@ -55,32 +59,40 @@ __all__ = ["fit", "sketch_rows", "transform"]
 
 SPLIT_EVERY = 8
 
-_Vectorizer = TypeVar("_Vectorizer", bound=SparseJLCountVectorizer)
+LEARNERS = SparseJLCountVectorizer, SparseJLTruncatedSVD
+
+_Learner = TypeVar("_Learner", bound=SparseJLCountVectorizer | SparseJLTruncatedSVD)
 
 
 def fit(
-    vectorizer: _Vectorizer,
-    collection: Any,
+    estimator: _Learner | None = None,
+    collection: Any = None,
     *,
     split_every: int = SPLIT_EVERY,
-) -> _Vectorizer:
-    """Fit a vectorizer on a Dask collection: count each partition, and merge in a tree.
+    vectorizer: _Learner | None = None,
+) -> _Learner:
+    """Fit on a Dask collection: summarise each partition, and add those up in a tree.
 
-    It computes at once, on Dask's current scheduler. Vocabulary and weights are exactly
-    those of ``vectorizer.fit`` on all the documents, pruning included.
+    It computes at once, on Dask's current scheduler, and never gathers the rows. A
+    vocabulary and its weights are exactly those of a local fit, pruning included. An
+    SVD is as good as a local one. It computes the collection once for each round, and
+    twice more, so ``persist`` one that is costly to compute.
 
     Parameters
     ----------
-    vectorizer : SparseJLCountVectorizer or SparseJLTfidfVectorizer
+    estimator : SparseJLCountVectorizer, SparseJLTfidfVectorizer or SparseJLTruncatedSVD
         It is fitted in place, and left as it was if the call fails.
-    collection : Dask bag, Series, one-column DataFrame or array
-        The documents. Partitions may be empty.
+    collection : Dask bag, Series, DataFrame or array
+        One column of documents or, for the SVD, an array with dense or sparse blocks or
+        a frame of numbers. Partitions may be empty.
     split_every : int, default=8
-        How many partitions' counts one task holds and merges.
+        How many partitions' summaries one task holds and adds.
+    vectorizer : estimator
+        Another name for `estimator`.
 
     Returns
     -------
-    vectorizer : SparseJLCountVectorizer or SparseJLTfidfVectorizer
+    estimator : estimator
         The same object, fitted.
 
     Warns
@@ -97,32 +109,39 @@ def fit(
     >>> fit(SparseJLTfidfVectorizer(min_df=2), documents).vocabulary_
     {'owl': 0, 'red': 1}
     """
-    if not isinstance(vectorizer, SparseJLCountVectorizer):
+    fitted: Any = vectorizer if estimator is None else estimator
+    if not isinstance(fitted, LEARNERS):
         raise TypeError(
-            "vectorizer must be a SparseJLCountVectorizer or SparseJLTfidfVectorizer; "
-            f"got {type(vectorizer).__name__}. Hashers need no fit, and a projection's "
-            "own fit takes a Dask array."
+            "estimator must be a SparseJLCountVectorizer, SparseJLTfidfVectorizer or "
+            f"SparseJLTruncatedSVD; got {type(fitted).__name__}. Hashers need no fit, "
+            "and a projection's own fit takes a Dask array."
         )
-    _check_collection(collection, "vectorizer.fit")
+    is_svd = isinstance(fitted, SparseJLTruncatedSVD)
+    _check_collection(collection, "estimator.fit" if is_svd else "vectorizer.fit")
     split_every = check_integer(split_every, "split_every", 2)
-    partitions, _ = split_rows(watch_conversions(collection))
-    fit_in_parts(vectorizer, partial(total_in_tree, partitions, split_every))
-    return vectorizer
+    if is_svd:
+        X, template = _as_numbers(collection)
+        blocks, _ = split_rows(_with_whole_rows(X))
+        fit_in_parts(fitted, partial(_total_of_rows, blocks, split_every), template)
+    else:
+        partitions, _ = split_rows(watch_conversions(collection))
+        fit_in_parts(fitted, partial(total_in_tree, partitions, split_every))
+    return cast(_Learner, fitted)
 
 
 def transform(estimator: Any, collection: Any) -> da.Array:
-    """Apply a projection, a hasher or a vectorizer to a Dask collection, lazily.
+    """Apply any estimator of this package to a Dask collection, lazily.
 
     Parameters
     ----------
     estimator : estimator
         Any of this package, fitted if it needs to be. It is copied, so later changes
         do not reach the result. Its `n_jobs` and ``set_output`` do not apply. A fitted
-        vocabulary goes to each worker once.
+        vocabulary, or an SVD's components, go to each worker once.
     collection : Dask array, DataFrame, Series or bag
-        For a projection, an array of shape (n_samples, n_features) with dense or sparse
-        blocks, chunked along either axis, or a frame of numbers. For a hasher or
-        vectorizer, any collection whose partitions its ``transform`` takes.
+        For a projection or the SVD, an array of shape (n_samples, n_features) with
+        dense or sparse blocks, chunked along either axis, or a frame of numbers. For a
+        hasher or vectorizer, any collection whose partitions its ``transform`` takes.
 
     Returns
     -------
@@ -149,17 +168,17 @@ def transform(estimator: Any, collection: Any) -> da.Array:
     >>> np.allclose(X_new.compute(), projection.transform(X.compute()))
     True
     """
-    if not isinstance(
-        estimator, HashedProjection | HashingMixin | SparseJLCountVectorizer
-    ):
+    if not isinstance(estimator, (HashedProjection, HashingMixin, *LEARNERS)):
         raise TypeError(
-            "estimator must be a projection, hasher or vectorizer of sklearn_sparsejl; "
-            f"got {type(estimator).__name__}. For a Pipeline of them, call transform "
-            "once per step."
+            "estimator must be a projection, hasher, vectorizer or SVD of "
+            f"sklearn_sparsejl; got {type(estimator).__name__}. For a Pipeline of "
+            "them, call transform once per step."
         )
     _check_collection(collection, "estimator.transform")
     if isinstance(estimator, HashedProjection):
         return _project(estimator, collection)
+    if isinstance(estimator, SparseJLTruncatedSVD):
+        return _reduce(estimator, collection)
     return _vectorize(estimator, collection)
 
 
@@ -220,23 +239,48 @@ def sketch_rows(
     return sum_shares(sketch, array, 0, operator.n_components, meta, split_every)
 
 
-def _project(estimator: HashedProjection, X: Any) -> Any:
-    plan = detach(plan_of(estimator))
+def _as_numbers(X: Any) -> tuple[da.Array, Any]:
+    """A 2D array, and something local that has its columns and no rows."""
+    frame = None
     if hasattr(X, "columns"):
-        validate_data(estimator, X._meta, reset=False, skip_check_array=True)
-        refuse_text_columns(X._meta)
+        refuse_text_columns(frame := X._meta)
         X = X.astype(frame_dtype(X._meta_nonempty)).to_dask_array()
-        _check_array(X, "collection", ndims=(2,), offset_axis=1)
-    else:
-        _check_array(X, "collection", ndims=(2,), offset_axis=1)
-        validate_data(estimator, X, reset=False, skip_check_array=True)
+    _check_array(X, "collection", ndims=(2,), offset_axis=1)
+    return X, np.empty((0, X.shape[1]), bool) if frame is None else frame
 
+
+def _with_whole_rows(X: da.Array) -> da.Array:
+    return combine_blocks(join_columns, X, 1, X.numblocks[1], X.shape[1])
+
+
+def _total_of_rows(
+    blocks: Any, group: int, summarise: Any, add: Any, is_large: bool
+) -> Any:
+    steps = partial(summarise_rows, summarise), partial(add_present, add)
+    if (total := total_in_tree(blocks, group, *steps, is_large)) is None:
+        raise ValueError("collection has no rows. Check the steps that filter it.")
+    return total
+
+
+def _reduce(estimator: SparseJLTruncatedSVD, collection: Any) -> Any:
+    plan, (X, template) = detach(plan_of(estimator)), _as_numbers(collection)
+    validate_data(estimator, template, reset=False, skip_check_array=True)
+    output = Output.current(plan.dtype_for(X.dtype), is_sparse=False)
+    reduce = once_per_worker(partial(reduce_rows, plan, output), "reduce")
+    blocks, lengths = split_rows(_with_whole_rows(X))
+    k = plan.weights.shape[1]
+    return stack_rows(list(map(reduce, blocks)), lengths, k, output.zeros(0, 0))
+
+
+def _project(estimator: HashedProjection, collection: Any) -> Any:
+    plan, (X, template) = detach(plan_of(estimator)), _as_numbers(collection)
+    validate_data(estimator, template, reset=False, skip_check_array=True)
     output = Output.current(
         plan.dtype_for(X.dtype), is_sparse(X._meta) and not plan.dense_output
     )
     if isinstance(plan.operator, HadamardOperator):
         # The share of a column chunk would cost as much as transforming whole rows.
-        X = combine_blocks(join_columns, X, 1, X.numblocks[1], X.shape[1])
+        X = _with_whole_rows(X)
     project, m = partial(project_share, plan, output), plan.operator.n_components
     return sum_shares(project, X, 1, m, output.zeros(0, 0), SPLIT_EVERY)
 

@@ -6,9 +6,9 @@ __all__ = ["register"]
 def register() -> None:
     """Teach skl2onnx to convert this package's estimators, alone or in pipelines.
 
-    The four projections convert, and so do the settings of `SparseJLHasher` and
-    `SparseJLTfidfVectorizer` that ONNX can reproduce. Converting anything else raises
-    a ``ValueError`` that says what to change. Calling this again does no harm.
+    The projections and the SVD convert, and so do the settings of the hasher and of the
+    count and tf-idf vectorizers that ONNX can reproduce. Converting any other
+    raises a ``ValueError`` that says what to change. Calling this again does no harm.
 
     Call it before you import skl2onnx, whose release 1.20 otherwise fails to import
     beside scikit-learn 1.10.

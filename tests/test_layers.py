@@ -22,6 +22,7 @@ LAYERS = [
     "_output",
     "_reading",
     "_text",
+    "_low_rank",
     "_sketches",
     "_estimators",
     "_diagnostics",

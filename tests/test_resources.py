@@ -144,6 +144,8 @@ for n_jobs in (1, 2):
         lambda: slow.set_params(n_jobs=n_jobs).fit_transform(ones),
         lambda: SparseJLVectorizer(n_jobs=n_jobs).transform(endless),
         lambda: sketch_rows(tall, 16, n_jobs=n_jobs),
+        lambda: SparseJLTruncatedSVD(n_jobs=n_jobs).fit(rows),
+        lambda: SparseJLTruncatedSVD(99, n_iter=10**6, n_jobs=n_jobs).fit(ones),
     ):
         try:
             threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
@@ -157,4 +159,4 @@ def test_ctrl_c_stops_long_jobs():
     result = subprocess.run(
         [sys.executable, "-c", INTERRUPTED], capture_output=True, text=True, timeout=120
     )
-    assert result.stdout.split() == ["stopped"] * 10, result.stderr
+    assert result.stdout.split() == ["stopped"] * 14, result.stderr

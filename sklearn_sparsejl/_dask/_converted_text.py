@@ -65,7 +65,7 @@ def refuse_text_columns(frame: Any) -> None:
     """Refuse to project text, which may have been numbers in a column of objects."""
     if names := text_columns(frame):
         raise ValueError(
-            f"A projection takes numbers, but the columns {names!r:.200} hold text. "
+            f"This estimator takes numbers, but the columns {names!r:.200} hold text. "
             "Dask's dataframe.convert-string makes text of any column of objects. "
             "Convert them to a numeric type before Dask reads them, or drop them."
         )

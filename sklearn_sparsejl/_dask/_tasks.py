@@ -1,6 +1,7 @@
 """What a worker does with one block or partition, and what it needs for that."""
 
 import copy
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.base import BaseEstimator
 from .._inheritance import shallow_copy
 from .._operator import Csr, Operator
 from .._output import as_output
-from .._reading import check_matrix
+from .._reading import check_indices, check_matrix, run_on
 from .._sketches._rows import sketch_block
 
 
@@ -61,6 +62,29 @@ def project_share(plan: Any, output: Output, block: Any, offset: int) -> Any:
         return output.zeros(block.shape[0], plan.operator.n_components)
     with config_context(**output.config):
         return plan.apply(check_matrix(block), offset)
+
+
+def reduce_rows(plan: Any, output: Output, block: Any) -> Any:
+    """The SVD's outputs for a block of whole rows."""
+    if 0 in block.shape:
+        return output.zeros(0, plan.weights.shape[1])
+    with config_context(**output.config):
+        return run_on(plan.apply, check_matrix(block))
+
+
+def summarise_rows(summarise: Callable[[Any], Any], block: Any) -> Any:
+    """The summary of a block of whole rows, or None if it has none."""
+    if 0 in block.shape:
+        return None
+    matrix = check_matrix(block)
+    check_indices(matrix)
+    return run_on(lambda X, check_finite: summarise(X), matrix)
+
+
+def add_present(add: Callable[[list], Any], summaries: list[Any]) -> Any:
+    """The sum of those that are not None, or None."""
+    present = [summary for summary in summaries if summary is not None]
+    return add(present) if present else None
 
 
 def sketch_share(operator: Operator, output: Output, block: Any, offset: int) -> Any:

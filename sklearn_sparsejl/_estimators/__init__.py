@@ -12,6 +12,7 @@ from ._sparse_projections import (
 )
 from ._stateless_hashing import HashingMixin
 from ._tfidf_vectorizer import SparseJLTfidfVectorizer
+from ._truncated_svd import SparseJLTruncatedSVD
 from ._vectorizer import SparseJLVectorizer
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "SparseJLHasher",
     "SparseJLProjection",
     "SparseJLTfidfVectorizer",
+    "SparseJLTruncatedSVD",
     "SparseJLVectorizer",
     "fit_in_parts",
     "plan_of",

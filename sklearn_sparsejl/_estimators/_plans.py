@@ -13,11 +13,12 @@ def plan_of(estimator: Any) -> Any:
     return estimator._plan()
 
 
-def fit_in_parts(estimator: Any, total: Callable[..., Any]) -> None:
+def fit_in_parts(estimator: Any, total: Callable[..., Any], *template: Any) -> None:
     """Fit on data that lies in parts, which only the caller can reach.
 
     ``total(summarise, add, is_large)`` must call `summarise` on every part, and return
     what `add` makes of the results, which it takes in lists of any length. `is_large`
-    says that `summarise` holds too much data to be sent along with each part.
+    says that `summarise` holds too much data to be sent along with each part. Parts
+    of numbers also need a `template`, which has their columns and no rows.
     """
-    estimator._fit_in_parts(total)
+    estimator._fit_in_parts(total, *template)

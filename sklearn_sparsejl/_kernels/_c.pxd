@@ -137,6 +137,9 @@ cdef extern from "kernels.h" nogil:
         int (*transpose_csr)(
             const sjl_csr *, int64_t *, int32_t *, void *
         ) noexcept nogil
+        int (*multiply_csr)(
+            const sjl_csr *, const sjl_dense *, const sjl_dense *, bint
+        ) noexcept nogil
         int (*add_rows)(
             const sjl_operator *, const sjl_dense *, const uint64_t *, uint64_t, void *
         ) noexcept nogil

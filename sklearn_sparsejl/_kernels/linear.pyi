@@ -25,6 +25,9 @@ def project_csc(
 def transpose_csr(
     X: CsrRows, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray
 ) -> None: ...
+def multiply_csr(
+    X: CsrRows, dense: np.ndarray, out: np.ndarray, paired: bool = False
+) -> bool: ...
 def project_dense(
     operator: Any, X: np.ndarray, first_key: int, out: np.ndarray
 ) -> bool: ...

@@ -147,6 +147,25 @@ def transpose_csr(
     check_status(status)
 
 
+def multiply_csr(
+    CsrRows X not None,  # IN, of the type of out
+    dense,  # IN: aligned, of the type of out
+    out,  # OUT: float32 or float64
+    bint paired=False,
+):
+    """out = X @ dense. With `paired`, each word of both holds two rough floats."""
+    cdef _c.sjl_dense right = as_strided(dense), product = as_strided(out)
+    cdef size_t item_size = out.itemsize
+    cdef int status
+    if X.rows.wide_indices:
+        raise ValueError("The indices must be int32.")
+    if <uint64_t>right.n_rows != X.rows.last_column + 1 or right.type != product.type:
+        raise ValueError("The dense matrix does not fit the sparse one.")
+    with nogil:
+        status = kernels_for(item_size).multiply_csr(&X.rows, &right, &product, paired)
+    return check_status(status)
+
+
 def project_dense(
     operator,
     X,  # IN: aligned, of a type in TILE_TYPES, with contiguous rows or columns

@@ -65,6 +65,12 @@ class Input(NamedTuple):
         return self.shape[1] if len(self.shape) == 2 else None
 
 
+def number_type(inputs: list[Input]) -> np.dtype:
+    """The type that holds the numbers of all the inputs."""
+    dtypes = [tensor.dtype for tensor in inputs if not tensor.is_text]
+    return np.result_type(*dtypes) if dtypes else np.dtype(float)
+
+
 def in_fitted_order(estimator: Any, inputs: list[Input]) -> list[Input]:
     """Order inputs that are named after the columns which the estimator saw."""
     names = list(getattr(estimator, "feature_names_in_", ()))

@@ -7,7 +7,7 @@ from scipy.linalg import hadamard
 
 from .._operator import HadamardOperator, Operator
 from .._operator._hadamard import FIRST_MIXING_KEY
-from ._graph import Graph, Input
+from ._graph import Graph, Input, number_type
 from ._products import check_size, multiply
 
 HADAMARD_BLOCK = 32
@@ -15,10 +15,7 @@ HADAMARD_BLOCK = 32
 
 def projection_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
     """The type and width of the output."""
-    numbers = [tensor.dtype for tensor in inputs if not tensor.is_text]
-    return plan.dtype_for(
-        np.result_type(*numbers or [np.dtype(float)])
-    ), plan.operator.n_components
+    return plan.dtype_for(number_type(inputs)), plan.operator.n_components
 
 
 def add_projection(graph: Graph, plan: Any, inputs: list[Input]) -> str:

@@ -12,6 +12,7 @@ from ._hasher import add_hasher, hasher_output
 from ._pipelines import register_pipeline_parser
 from ._projections import add_projection, projection_output
 from ._skl2onnx import ALIAS_PREFIX, TENSOR_TYPES, update_registered_converter
+from ._svd import add_svd, svd_output
 from ._terms import add_terms, terms_output
 
 
@@ -103,6 +104,7 @@ def register_converters() -> None:
         "SignConsistentProjection": projection,
         "CountSketchProjection": projection,
         "FastJLProjection": projection,
+        "SparseJLTruncatedSVD": Converter(svd_output, add_svd, {}),
         "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
         "SparseJLCountVectorizer": terms,
         "SparseJLTfidfVectorizer": terms,

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._kernels import linear
 from .._kernels.buffer import CsrBuffer
-from .._row_chunks import ALONE, Workers, find_workers, split_by_cost
+from .._row_chunks import ALONE, Workers, find_workers, map_in_process, split_by_cost
 from ._matrices import Csc, Csr, real_dtype
 from ._stacking import stack_dense, stack_sparse
 
@@ -104,6 +104,48 @@ def sketch_csr(
         workers if workers.share_memory else ALONE,
     )
     return Csr.of_buffer(stacked, n_columns), finite
+
+
+def multiply_csr(
+    X: Csr, dense: np.ndarray, out: np.ndarray, n_threads: int, paired: bool = False
+) -> bool:
+    """``out = X @ dense``, for aligned arrays of one type with contiguous rows.
+
+    With `paired`, both are in the form that `pair_columns` gives.
+    """
+    if X.indices.dtype != np.int32:  # an index out of range stays so
+        X = X._replace(
+            indices=X.indices.astype(np.int64).clip(-1, 2**31 - 1).astype(np.int32)
+        )
+    per_value = 2 + out.shape[1] * out.itemsize // 64
+    chunks = _RowWork(X.indptr, per_value, 2 * per_value).split(CHUNK_WORK)
+    if len(chunks) == 1:
+        return linear.multiply_csr(X.for_kernel(out.dtype), dense, out, paired)
+
+    def fill(rows: slice) -> bool:
+        return linear.multiply_csr(
+            X.rows(rows).for_kernel(out.dtype), dense, out[rows], paired
+        )
+
+    return all([*map_in_process(fill, chunks, n_threads)])
+
+
+def pair_columns(dense: np.ndarray, out: np.ndarray) -> None:
+    """Squeeze float32 into half as many columns, at 8 bits of precision.
+
+    A word has the top half of a value from the first columns, and below that the top
+    half of one from the last. `out` must have at least 16 columns.
+    """
+    n_words, bits, words = out.shape[1], dense.view(np.uint16), out.view(np.uint16)
+    out[...] = dense[:, :n_words]
+    words[:, ::2] = bits[:, 1::2][:, -n_words:]
+
+
+def unpair_columns(paired: np.ndarray, out: np.ndarray) -> None:
+    """Undo `pair_columns`."""
+    n_words = paired.shape[1]
+    out[:, :n_words] = paired
+    np.left_shift(paired.view(np.uint32), 16, out=out.view(np.uint32)[:, -n_words:])
 
 
 class _RowWork:

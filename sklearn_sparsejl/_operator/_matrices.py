@@ -39,12 +39,8 @@ class Csr(NamedTuple):
             if np.any(X.indices[: X.nnz].astype(np.uint64) >= X.shape[0]):
                 raise IndexError("A sparse matrix has an index out of range.")
             return cls.of(X.tocsr())
-        dtype, nnz = real_dtype(X.dtype) if dtype is None else dtype, X.indptr[-1]
-        data, indices = np.empty(nnz, dtype), np.empty(nnz, np.int32)
-        indptr = np.zeros(X.shape[0] + 2, np.int64)
         columns = cls(X.data, X.indices, X.indptr, X.shape[::-1])
-        transpose_csr(columns.for_kernel(dtype), data, indices, indptr)
-        return cls(data, indices, indptr[:-1], X.shape)
+        return columns.transposed(real_dtype(X.dtype) if dtype is None else dtype)
 
     @classmethod
     def of_buffer(cls, buffer: CsrBuffer, n_columns: int) -> "Csr":
@@ -64,6 +60,17 @@ class Csr(NamedTuple):
         """View as a SciPy array, of float32 or float64."""
         data = self.data.astype(real_dtype(self.dtype), copy=False)
         return sparse.csr_array((data, self.indices, self.indptr), shape=self.shape)
+
+    def as_type(self, dtype: np.dtype) -> "Csr":
+        """With values of that type, which are copied only if they are of another."""
+        return self._replace(data=self.data.astype(dtype, copy=False))
+
+    def transposed(self, dtype: np.dtype) -> "Csr":
+        """A copy of the transpose, with sorted indices, or raise IndexError."""
+        data, indices = np.empty(self.nnz, dtype), np.empty(self.nnz, np.int32)
+        indptr = np.zeros(self.shape[1] + 2, np.int64)
+        transpose_csr(self.for_kernel(dtype), data, indices, indptr)
+        return Csr(data, indices, indptr[:-1], self.shape[::-1])
 
     def rows(self, rows: slice) -> "Csr":
         """View a range of rows."""

@@ -64,7 +64,19 @@ def map_chunks(
     Only the calling thread reads `chunks`, and only a few ahead of the results, so it
     may be an unbounded generator, or one tied to its thread like a database cursor.
     """
-    workers = find_workers(n_jobs)
+    return _map(work, chunks, find_workers(n_jobs))
+
+
+def map_in_process(
+    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], n_threads: int
+) -> Iterator[Any]:
+    """The same on threads, whatever the backend, for work that shares large arrays."""
+    return _map(work, chunks, Workers(n_threads))
+
+
+def _map(
+    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], workers: Workers
+) -> Iterator[Any]:
     chunks = iter(chunks)
     opening = list(islice(chunks, 2 if workers.n_jobs > 1 else 0))
     chunks = chain(opening, chunks)

@@ -3,10 +3,13 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from queue import Empty, SimpleQueue
 from threading import Event, Thread, local
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 # Enough to ride out uneven chunks, and few enough to bound memory.
 CHUNKS_IN_FLIGHT_PER_WORKER = 3
@@ -28,6 +31,11 @@ def stop_if_abandoned() -> None:
     stopped = getattr(_this_thread, "stopped", None)
     if stopped and stopped.is_set():
         raise _AbandonedError
+
+
+def one_blas_thread_each(n_threads: int) -> AbstractContextManager[Any]:
+    """Keep BLAS from adding its threads to ours. With one of ours, it keeps its own."""
+    return threadpool_limits(1, "blas") if n_threads > 1 else nullcontext()
 
 
 def results_in_order(

@@ -30,6 +30,7 @@ from sklearn_sparsejl import (
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
     SparseJLVectorizer,
 )
 
@@ -53,6 +54,8 @@ for_each_projection = pytest.mark.parametrize("cls", PROJECTIONS)
         SparseJLHasher(),
         SparseJLVectorizer(),
         SparseJLCountVectorizer(),
+        SparseJLTruncatedSVD(1),
+        SparseJLTruncatedSVD(center=True),
         SparseJLTfidfVectorizer(),
         SparseJLProjection(2, dtype=np.float64),
     ]

@@ -15,6 +15,7 @@ MODULES = {
         "TfidfVectorizer",
     ],
     "sklearn.feature_extraction.tests.test_feature_hasher": ["FeatureHasher"],
+    "sklearn.decomposition.tests.test_truncated_svd": ["TruncatedSVD"],
     "sklearn.tests.test_random_projection": [
         "GaussianRandomProjection",
         "SparseRandomProjection",

@@ -44,6 +44,10 @@ FEATURES = {
     "tokens": (jl.SparseJLHasher(64, input_type="string"), TOKENS),
     "table": (jl.SparseJLHasher(64), TABLE),
     **{name: (getattr(jl, name)(8, random_state=0), NUMBERS) for name in PROJECTIONS},
+    "reduced tf-idf": (
+        make_pipeline(TFIDF, jl.SparseJLTruncatedSVD(3, random_state=0)),
+        TEXTS,
+    ),
     "union": (make_union(COUNTS, TFIDF), TEXTS),
     "columns": (
         make_column_transformer(

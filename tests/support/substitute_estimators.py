@@ -10,7 +10,7 @@ from functools import partialmethod
 from pathlib import Path
 
 import pytest
-from sklearn import feature_extraction, random_projection
+from sklearn import decomposition, feature_extraction, random_projection
 from sklearn.feature_extraction import text
 
 import sklearn_sparsejl as jl
@@ -26,6 +26,7 @@ SUBSTITUTES = [
     (text, "CountVectorizer", jl.SparseJLCountVectorizer),
     (text, "HashingVectorizer", jl.SparseJLVectorizer),
     (text, "TfidfVectorizer", jl.SparseJLTfidfVectorizer),
+    (decomposition, "TruncatedSVD", jl.SparseJLTruncatedSVD),
     (feature_extraction, "FeatureHasher", jl.SparseJLHasher),
     (random_projection, "SparseRandomProjection", jl.SparseJLProjection),
     (random_projection, "GaussianRandomProjection", DenseProjection),

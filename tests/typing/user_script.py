@@ -22,6 +22,7 @@ from sklearn_sparsejl import (
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
     SparseJLVectorizer,
     StreamSketch,
     calibrate,
@@ -72,6 +73,13 @@ def counts() -> None:
     assert_type(counter.transform(TEXTS), csr_matrix)
     assert_type(counter.vocabulary_, dict[Any, int])
     SparseJLCountVectorizer(analyzer="words")  # type: ignore[arg-type]
+
+
+def components() -> None:
+    svd = SparseJLTruncatedSVD(3, n_iter="auto", center=True).partial_fit(SPARSE)
+    assert_type(svd.merge(svd).transform(DENSE), Floats)
+    assert_type(svd.set_params(n_iter=2).fit(DENSE).components_, Floats)
+    SparseJLTruncatedSVD(algorithm="exact")  # type: ignore[arg-type]
 
 
 def subclass(stemmed: Stemmed) -> None:
@@ -175,6 +183,7 @@ def mistakes() -> None:
 if __name__ == "__main__":
     text()
     counts()
+    components()
     subclass(Stemmed())
     hashing(dense_output=False)
     explanations(np.ones((2, 4)), np.ones((2, 4)))

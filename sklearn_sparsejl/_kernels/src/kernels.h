@@ -225,6 +225,9 @@ typedef struct {
                          const sjl_dense *out);
     /* The CSR arrays of X.T: see transpose_csr.h */
     int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
+    /* out = X @ dense, for int32 indices and contiguous rows. For `paired`, which needs
+     * float and at least 16 words in a row, see multiply_csr.h. */
+    int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired);
     /* out += A[:, keys] @ rows; NULL keys count up from first_key */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
                     uint64_t first_key, void *out);

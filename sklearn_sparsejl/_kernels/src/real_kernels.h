@@ -14,6 +14,7 @@
 #include "linear/project_csr.h"
 #include "linear/project_csc.h"
 #include "linear/transpose_csr.h"
+#include "linear/multiply_csr.h"
 #include "linear/tiles.h"
 #include "linear/full_columns.h"
 #include "linear/project_dense.h"
@@ -27,6 +28,7 @@ static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_csr = TYPED(project_csr_to_csr),
     .project_csc = TYPED(project_csc),
     .transpose_csr = TYPED(transpose_csr),
+    .multiply_csr = TYPED(multiply_csr),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),
     .combine_rows = TYPED(combine_rows),

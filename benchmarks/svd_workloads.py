@@ -1,0 +1,169 @@
+"""The SVD beside scikit-learn's and others, each with the quality of its result."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from inputs import news_lines, news_text, optional, patches
+from scipy import sparse
+from scipy.sparse.linalg import svds
+from sklearn.base import clone
+from sklearn.datasets import fetch_20newsgroups
+from sklearn.decomposition import PCA, IncrementalPCA, TruncatedSVD
+from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.pipeline import make_pipeline
+from timing import Contest
+
+from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLTruncatedSVD
+
+WEIGHTING = {"min_df": 2, "sublinear_tf": True}
+Solver = Callable[[Any], np.ndarray]  # from rows to components
+
+
+@cache
+def news() -> tuple[Any, Any]:
+    """The training and the test split."""
+    vectorizer = SparseJLTfidfVectorizer(**WEIGHTING)
+    train = vectorizer.fit_transform(news_text())
+    return train, vectorizer.transform(fetch_20newsgroups(subset="test").data)
+
+
+def by_estimator(estimator: Any) -> Solver:
+    def solve(X: Any) -> np.ndarray:
+        fitted = clone(estimator)
+        fitted.fit_transform(X)
+        return fitted.components_
+
+    return solve
+
+
+def in_batches(estimator: Any) -> Solver:
+    def solve(X: Any) -> np.ndarray:
+        fitted = clone(estimator)
+        for start in range(0, X.shape[0], 1000):
+            fitted.partial_fit(X[start : start + 1000])
+        return fitted.components_
+
+    return solve
+
+
+def by_gensim(k: int) -> dict[str, Solver]:
+    if not (gensim := optional("gensim")):
+        return {}
+
+    def solve(X: Any) -> np.ndarray:
+        corpus = gensim.matutils.Sparse2Corpus(X, documents_columns=False)
+        terms = gensim.utils.FakeDict(X.shape[1])
+        return gensim.models.LsiModel(corpus, k, terms, random_seed=0).projection.u.T
+
+    return {"gensim": solve}
+
+
+def quality(X: Any, components: np.ndarray, center: bool) -> float:
+    """For sparse rows the energy captured, and for dense ones the residual's norm."""
+    weights = components.T.astype(float)
+    if sparse.issparse(X):
+        return np.square(X @ weights).sum()
+    mean = X.mean(axis=0, dtype=float) * center
+    blocks = (X[start : start + 2000] - mean for start in range(0, len(X), 2000))
+    return sum(np.square(x).sum() - np.square(x @ weights).sum() for x in blocks) ** 0.5
+
+
+def contest(
+    name: str, X: Any, ours: Solver, peers: dict[str, Solver], center: bool = False
+) -> Contest:
+    found: dict[str, np.ndarray] = {}
+
+    def run(solver_name: str, solve: Solver) -> None:
+        found[solver_name] = solve(X)
+
+    def describe() -> str:
+        scores = {
+            key: quality(X, components, center) for key, components in found.items()
+        }
+        base = next(iter(peers))
+        shares = (
+            f"{key} {score / scores[base]:.2%}"
+            for key, score in scores.items()
+            if key != base
+        )
+        measure = "energy" if sparse.issparse(X) else "residual"
+        return f"{name}, {measure} beside that of {base}: {'; '.join(shares)}."
+
+    tasks = {key: partial(run, key, solve) for key, solve in peers.items()}
+    return Contest(name, partial(run, "ours", ours), tasks, note=describe, seconds=6)
+
+
+def fit(
+    name: str, X: Any, k: int, others: bool = False, center: bool = False
+) -> Contest:
+    theirs = PCA(k, svd_solver="randomized") if center else TruncatedSVD(k)
+    peers = {type(theirs).__name__: by_estimator(theirs.set_params(random_state=0))}
+    if others:
+        peers["ARPACK"] = by_estimator(
+            TruncatedSVD(k, algorithm="arpack", random_state=0)
+        )
+        peers["PROPACK"] = lambda X: svds(X, k, solver="propack", random_state=0)[2]
+        peers |= by_gensim(k)
+    ours = by_estimator(SparseJLTruncatedSVD(k, center=center, random_state=0))
+    return contest(name, X, ours, peers, center)
+
+
+def svd() -> Iterator[Contest]:
+    train, test = news()
+    for k in (100, 256):
+        for dtype in ("float64", "float32"):
+            others = (k, dtype) == (100, "float64")
+            yield fit(f"SVD of News, k={k}, {dtype}", train.astype(dtype), k, others)
+    characters = SparseJLTfidfVectorizer(analyzer="char_wb", ngram_range=(3, 4))
+    yield fit(
+        "SVD of 50,000 News lines, k=30",
+        characters.fit_transform(news_lines()[:50_000]),
+        30,
+    )
+    yield fit("SVD of Patches, k=64", patches(), 64)
+    yield fit("PCA of Patches, k=64", patches(), 64, center=True)
+
+    ours, theirs = (cls(100).fit(train) for cls in (SparseJLTruncatedSVD, TruncatedSVD))
+    for name, rows in [("the News test split", test), ("one row", test[[0]])]:
+        peers = {"TruncatedSVD": partial(theirs.transform, rows)}
+        yield Contest(f"SVD transform, {name}", partial(ours.transform, rows), peers)
+
+    ours = make_pipeline(
+        SparseJLTfidfVectorizer(**WEIGHTING), SparseJLTruncatedSVD(100)
+    )
+    theirs = make_pipeline(TfidfVectorizer(**WEIGHTING), TruncatedSVD(100))
+    peers = {"scikit-learn": partial(theirs.fit_transform, news_text())}
+    yield Contest(
+        "Raw text to 100 columns",
+        partial(ours.fit_transform, news_text()),
+        peers,
+        seconds=6,
+    )
+
+
+def svd_streams() -> Iterator[Contest]:
+    ours = SparseJLTruncatedSVD(64, center=True, random_state=0)
+    peers = {
+        "IncrementalPCA": in_batches(IncrementalPCA(64)),
+        "our fit": by_estimator(ours),
+    }
+    yield contest(
+        "One pass over Patches, k=64", patches(), in_batches(ours), peers, True
+    )
+    ours = SparseJLTruncatedSVD(100, random_state=0)
+    peers = {"our fit": by_estimator(ours), **by_gensim(100)}
+    yield contest("One pass over News, k=100", news()[0], in_batches(ours), peers)
+
+
+def svd_threads() -> Iterator[Contest]:
+    for k in (100, 256):
+        one, two = (SparseJLTruncatedSVD(k, n_jobs=n, random_state=0) for n in (1, 2))
+        peers = {"n_jobs=1": partial(one.fit_transform, news()[0])}
+        yield Contest(
+            f"n_jobs=2, SVD of News, k={k}",
+            partial(two.fit_transform, news()[0]),
+            peers,
+            seconds=8,
+        )

@@ -1,0 +1,97 @@
+"""An SVD fitted on blocks is as good as a local one, and gathers no rows."""
+
+import pickle
+
+import cloudpickle
+import dask
+import dask.array as da
+import dask.bag as db
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from spectra import assert_exact, residual, with_spectrum
+
+from sklearn_sparsejl import (
+    SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
+    SparseJLVectorizer,
+)
+from sklearn_sparsejl._dask import _tasks
+from sklearn_sparsejl.dask import fit, transform
+
+X = with_spectrum(600, 150, np.arange(1, 151) ** -0.5) + 0.01
+X[:, 100:110] = 0
+FRAME = pd.DataFrame(X).add_prefix("x")
+COLLECTIONS = {
+    "dense": lambda: da.from_array(X, ((250, 0, 1, 349), (100, 50))),
+    "sparse": lambda: da.from_array(X, (130, 60)).map_blocks(sparse.csr_matrix),
+    "frame": lambda: dd.from_pandas(FRAME, npartitions=4),
+}
+
+
+@pytest.mark.parametrize("kind", COLLECTIONS)
+@pytest.mark.parametrize("center", [False, True])
+def test_a_fit_on_blocks_is_as_good_as_a_local_one(kind, center):
+    collection, rows = COLLECTIONS[kind](), FRAME if kind == "frame" else X
+    svd, local = (SparseJLTruncatedSVD(20, center=center, random_state=0) for _ in "ab")
+    assert fit(svd, collection, split_every=2) is svd
+    best = residual(X, local.fit(rows).components_, center)
+    assert residual(X, svd.components_, center) < 1.001 * best
+    expected = svd.transform(rows)
+    assert_allclose(transform(svd, collection).compute(), expected, atol=1e-12)
+    assert_allclose(svd.explained_variance_, expected.var(axis=0, ddof=center))
+    assert svd.n_samples_seen_ == 600
+
+
+def test_hashed_text_reaches_components_with_no_known_row_counts():
+    texts = [f"w{i % 7} w{i % 3} the" for i in range(40)]
+    hasher = SparseJLVectorizer(n_features=512, dtype=np.float32)
+    rows = transform(hasher, db.from_sequence(texts, npartitions=5))
+    svd = fit(SparseJLTruncatedSVD(12, random_state=0), rows)
+    assert_exact(svd, hasher.transform(texts), 1e-5)
+    assert transform(svd, rows).compute().dtype == np.float32
+
+
+def test_summaries_are_added_a_few_at_a_time_and_are_never_rows(monkeypatch):
+    sizes, add_present = [], _tasks.add_present
+
+    def add_and_note(add, summaries):
+        sizes.append((len(summaries), max(len(pickle.dumps(x)) for x in summaries)))
+        return add_present(add, summaries)
+
+    monkeypatch.setattr("sklearn_sparsejl.dask.add_present", add_and_note)
+    rows = da.from_array(np.tile(X, (9, 1)), (600, 150))
+    fit(SparseJLTruncatedSVD(n_iter=1), rows, split_every=3)
+    assert [n for n, _ in sizes] == [3] * 4 * 4
+    assert max(size for _, size in sizes) < X.nbytes / 10
+
+
+def test_the_graph_holds_the_components_once():
+    svd = SparseJLTruncatedSVD(100).fit(X)
+    graph = transform(svd, da.ones((1000, 150), chunks=(100, 150))).dask
+    sizes = sorted(len(cloudpickle.dumps(task)) for task in dict(graph).values())
+    assert sizes[-2] < 5000 < svd.components_.nbytes < sizes[-1]
+
+
+def test_a_failed_fit_says_why_and_changes_nothing():
+    svd, rows = SparseJLTruncatedSVD().fit(X), da.from_array(X, (100, 150))
+    before = pickle.dumps(svd)
+    with pytest.raises(ValueError, match="contains NaN"):
+        fit(svd, rows * np.nan)
+    with dask.config.set(scheduler="sync"), pytest.raises(ValueError, match="no rows"):
+        fit(svd, rows[rows[:, 0] > 9])
+    with pytest.raises(ValueError, match="has 9 features"):
+        transform(svd, rows[:, :9])
+    assert pickle.dumps(svd) == before
+    with pytest.raises(ValueError, match="arpack"):
+        fit(SparseJLTruncatedSVD(algorithm="arpack"), rows)
+
+
+def test_fit_still_takes_a_vectorizer_by_that_name():
+    fitted = fit(
+        vectorizer=SparseJLTfidfVectorizer(), collection=db.from_sequence(["tea"])
+    )
+    assert fitted.vocabulary_ == {"tea": 0}

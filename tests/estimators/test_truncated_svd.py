@@ -1,0 +1,195 @@
+"""SparseJLTruncatedSVD as a replacement for TruncatedSVD and PCA."""
+
+import pickle
+import tracemalloc
+
+import joblib
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from matrices import assert_identical, random_csr
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.decomposition import PCA, TruncatedSVD
+from spectra import with_spectrum
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from sklearn_sparsejl import SparseJLTruncatedSVD
+from sklearn_sparsejl._low_rank import _iteration
+
+X = with_spectrum(90, 120, 0.7 ** np.arange(60)) + 0.05
+NAMES = [f"x{i}" for i in range(120)]
+ATTRIBUTES = [
+    "components_",
+    "singular_values_",
+    "explained_variance_",
+    "explained_variance_ratio_",
+]
+
+
+def svd(k=4, **options):
+    return SparseJLTruncatedSVD(k, random_state=0, **options)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("algorithm", ["randomized", "arpack"])
+@pytest.mark.parametrize("rows", [X, X.T], ids=["wide", "tall"])
+@pytest.mark.parametrize("center", [False, True])
+def test_attributes_and_outputs_are_scikit_learns(center, rows, algorithm, form):
+    theirs = (
+        PCA(4, svd_solver="full") if center else TruncatedSVD(4, algorithm="arpack")
+    )
+    ours, expected = svd(center=center, algorithm=algorithm), theirs.fit_transform(rows)
+    assert_allclose(ours.fit_transform(form(rows)), expected, atol=1e-7)
+    assert_allclose(ours.fit(form(rows)).transform(form(rows)), expected, atol=1e-7)
+    for name in ATTRIBUTES + ["mean_"] * center:
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-7)
+    assert hasattr(ours, "mean_") == center
+    assert_allclose(
+        ours.inverse_transform(expected), theirs.inverse_transform(expected), atol=1e-7
+    )
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        np.ndarray.tolist,
+        np.asfortranarray,
+        sparse.csc_array,
+        sparse.coo_matrix,
+        lambda rows: pd.DataFrame(rows, columns=NAMES),
+        lambda rows: pl.DataFrame(rows, schema=NAMES, orient="row"),
+        lambda rows: pa.table(dict(zip(NAMES, rows.T, strict=True))),
+        lambda rows: pytest.importorskip("zarr").array(rows, chunks=(32, 120)),
+    ],
+)
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_every_container_gives_the_same(container, method):
+    found = getattr(svd(), method)(container(X)).transform(container(X))
+    assert_allclose(found, getattr(svd(), method)(X).transform(X), atol=1e-8)
+
+
+class OnDisk:
+    """Rows that are made as they are read, and counted."""
+
+    shape, dtype = (60_000, 120), np.dtype(float)
+    n_read = 0
+
+    def __getitem__(self, rows):
+        numbers = np.arange(self.shape[0])[rows]
+        self.n_read += len(numbers)
+        return X[numbers % len(X)]
+
+
+def test_data_on_disk_is_read_in_bounded_batches_once_a_round():
+    data = OnDisk()
+    tracemalloc.start()
+    try:
+        found = svd(n_iter=2).fit(data)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 25e6  # of 58 MB
+    assert data.n_read // 60_000 == 1 + 3 + 1  # the sketch, the rounds, the variances
+    assert_allclose(found.components_, svd().fit(data[:]).components_, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "given", "result"), ["fff", "fdd", "dfd", "idd", "fid"]
+)
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+def test_types_follow_scikit_learn(form, fitted, given, result):
+    rows = 100 * X
+    assert (
+        svd().fit(form(rows.astype(fitted))).transform(form(rows.astype(given))).dtype
+        == result
+    )
+
+
+def test_frames_have_named_outputs():
+    frame = pd.DataFrame(X, columns=NAMES, index=range(5, 95))
+    estimator = svd(2).set_output(transform="pandas")
+    for result in (
+        estimator.fit_transform(frame),
+        estimator.partial_fit(frame).transform(frame),
+    ):
+        assert list(result.columns) == [
+            "sparsejltruncatedsvd0",
+            "sparsejltruncatedsvd1",
+        ]
+        assert result.index.equals(frame.index)
+    with pytest.raises(ValueError, match="feature names should match"):
+        estimator.transform(frame[NAMES[::-1]])
+
+
+def test_components_may_be_edited_or_assigned():
+    rows, fitted, fresh = sparse.csr_matrix(X), svd(center=True).fit(X), svd()
+    expected = fitted.transform(rows) * [-1, 1, 1, 1]
+    fitted.components_[0] *= -1
+    assert_allclose(fitted.transform(rows), expected)
+    fresh.components_ = np.eye(4, 120)
+    assert_identical(fresh.transform(rows), X[:, :4])
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize("form", [sparse.csr_matrix, sparse.csr_matrix.toarray])
+def test_workers_change_only_rounding(backend, form):
+    rows = form(random_csr(3000, 800, 200))
+    expected = svd(40, n_iter=1).fit_transform(rows)
+    with joblib.parallel_config(backend, n_jobs=2):
+        assert_allclose(svd(40, n_iter=1).fit_transform(rows), expected, atol=1e-7)
+
+
+def test_blas_gets_one_thread_only_beside_several_of_ours(monkeypatch):
+    seen, inner_products = [], _iteration.inner_products
+
+    def blas_threads():
+        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+    def spy(*arguments):
+        seen.append(blas_threads())
+        return inner_products(*arguments)
+
+    monkeypatch.setattr(_iteration, "inner_products", spy)
+    with threadpool_limits(2, "blas"):
+        outside = blas_threads()
+        for n_jobs, expected in [(None, outside), (2, {1} if outside else set())]:
+            svd(n_iter=0, n_jobs=n_jobs).fit(X)
+            assert (seen.pop(), blas_threads()) == (expected, outside)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("method", ["fit", "fit_transform", "partial_fit", "transform"])
+@pytest.mark.parametrize(("value", "words"), [(np.nan, "NaN"), (-np.inf, "infinity")])
+def test_a_bad_value_is_named_and_changes_nothing(value, words, method, form):
+    spoilt, estimator = X.copy(), svd().fit(X)
+    spoilt[70, 3], before = value, pickle.dumps(estimator)
+    with pytest.raises(ValueError, match=f"{words} at row 70, column 3"):
+        getattr(estimator, method)(form(spoilt))
+    assert pickle.dumps(estimator) == before
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit", "transform"])
+@pytest.mark.parametrize("index", [-1, 120, 2**32])
+def test_a_corrupt_sparse_matrix_is_refused(method, index):
+    rows = sparse.csr_matrix(X)
+    rows.indices, rows.indptr = (
+        rows.indices.astype(np.int64),
+        rows.indptr.astype(np.int64),
+    )
+    rows.indices[500] = index
+    with pytest.raises(ValueError, match="corrupt sparse matrix"):
+        getattr(svd().fit(X), method)(rows)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_sizes_and_parameters_are_checked(method):
+    with pytest.raises(ValueError, match=r"n_components\(121\) must be <= n_features"):
+        getattr(svd(121), method)(X)
+    with pytest.raises(ValueError, match="too small"):
+        getattr(svd(), method)(X * 1e-200)
+    for name in svd().get_params():
+        with pytest.raises(ValueError, match=name):
+            getattr(svd().set_params(**{name: "bad"}), method)(X)

@@ -1,0 +1,185 @@
+"""The SVD against LAPACK, on the spectra and shapes that break randomised methods."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.decomposition import TruncatedSVD
+from sklearn.feature_extraction.text import TfidfVectorizer
+from spectra import (
+    assert_exact,
+    assert_orthonormal,
+    lapack_values,
+    residual,
+    with_spectrum,
+)
+
+from sklearn_sparsejl import SparseJLTruncatedSVD
+
+for_each_form = pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+for_each_shape = pytest.mark.parametrize("shape", [(900, 200), (200, 500)], ids=str)
+for_each_center = pytest.mark.parametrize("center", [False, True])
+RANKS = np.arange(1.0, 201)
+SPECTRA = {
+    "flat": np.linspace(1, 0.5, 200),
+    "slow": RANKS**-0.5,
+    "steep": RANKS**-2,
+    "graded": 0.9**RANKS,
+    "plateau and gap": np.where(RANKS <= 60, 1, 0.3),
+    "one giant": np.append(1e3, RANKS[:-1] ** -0.5),
+}
+
+
+def fitted(X, k, **options):
+    return SparseJLTruncatedSVD(k, **{"random_state": 0, **options}).fit(X)
+
+
+@for_each_form
+@for_each_shape
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("spectrum", SPECTRA)
+def test_the_default_is_as_good_as_scikit_learns(spectrum, dtype, shape, form):
+    X = with_spectrum(*shape, SPECTRA[spectrum])
+    ours, theirs = (
+        fitted(form(X.astype(dtype)), 20),
+        TruncatedSVD(20, random_state=0).fit(X),
+    )
+    assert ours.components_.dtype == dtype
+    assert_orthonormal(ours)
+    assert residual(X, ours.components_) < 1.005 * residual(X, theirs.components_)
+    assert np.all(ours.singular_values_ < 1.001 * SPECTRA[spectrum][:20])
+
+
+@pytest.mark.newest_only
+@pytest.mark.parametrize("k", [5, 100])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_on_text_it_captures_what_scikit_learn_captures(news_text, dtype, k):
+    X = TfidfVectorizer(min_df=2, sublinear_tf=True, dtype=dtype).fit_transform(
+        news_text[:2000]
+    )
+    ours, theirs = (
+        np.square(cls(k, random_state=0).fit(X).transform(X), dtype=float).sum()
+        for cls in (SparseJLTruncatedSVD, TruncatedSVD)
+    )
+    assert ours > 0.999 * theirs
+
+
+@for_each_form
+@for_each_shape
+def test_values_over_nine_decades_are_found_to_working_precision(shape, form):
+    values = np.logspace(0, -9 * 59 / 29, 60)
+    X = with_spectrum(*shape, values)
+    svd = fitted(form(X), 30)
+    assert_exact(svd, X, 1e-14)
+    assert_allclose(svd.singular_values_, values[:30], rtol=1e-7)
+
+
+@for_each_form
+@for_each_shape
+@for_each_center
+@pytest.mark.parametrize("normalizer", ["auto", "QR"])
+def test_more_rounds_reach_float64_accuracy(shape, form, center, normalizer):
+    X = with_spectrum(*shape, SPECTRA["slow"]) + 0.01
+    svd = fitted(
+        form(X), 5, n_iter=20, center=center, power_iteration_normalizer=normalizer
+    )
+    assert svd.n_iter_ == 20
+    assert_exact(svd, X, 1e-13)
+
+
+def test_auto_stops_sooner_where_less_is_left_to_gain():
+    rounds = [
+        fitted(with_spectrum(4000, 200, SPECTRA[name]), 10).n_iter_
+        for name in ("slow", "flat")
+    ]
+    assert rounds[0] <= 1 < 3 <= rounds[1]
+
+
+@for_each_form
+@for_each_shape
+@pytest.mark.parametrize("rank", [0, 1, 7, 25])
+@pytest.mark.parametrize(
+    ("dtype", "rounding"), [(np.float64, 1e-12), (np.float32, 1e-5)]
+)
+def test_a_rank_below_the_sketch_or_below_k(dtype, rounding, rank, shape, form):
+    X = with_spectrum(*shape, np.arange(1.0, rank + 1)).astype(dtype)
+    assert_exact(fitted(form(X), 12), X, rounding)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize(("k", "n_seeds"), [(3, 150), (22, 150), (54, 30), (250, 3)])
+def test_no_entry_of_a_diagonal_is_missed(k, n_seeds, method):
+    values = np.append(np.linspace(2, 1, k), np.full(60, 1e-3))
+    X = sparse.diags(values).tocsr()
+    for seed in range(n_seeds):
+        svd = getattr(SparseJLTruncatedSVD(k, random_state=seed), method)(X)
+        assert_allclose(svd.singular_values_, values[:k], rtol=1e-2)
+
+
+@for_each_form
+@pytest.mark.parametrize("s", ["auto", 2])
+def test_no_one_hot_column_is_missed(form, s):
+    counts = np.append(np.arange(40, 24, -1), np.ones(100, int))
+    X = form(np.eye(len(counts)).repeat(counts, axis=0))
+    for seed in range(40):
+        found = fitted(X, 16, s=s, random_state=seed).singular_values_
+        assert_allclose(found**2, counts[:16], rtol=1e-3)
+
+
+@for_each_form
+@for_each_center
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize(
+    ("shape", "k"),
+    [
+        ((1, 1), 1),
+        ((1, 9), 4),
+        ((9, 1), 1),
+        ((50, 40), 40),
+        ((12, 70), 70),
+        ((3, 500), 5),
+    ],
+)
+def test_tiny_shapes_and_the_largest_k(shape, k, method, center, form):
+    X = np.random.default_rng(0).normal(size=shape)
+    X[2:3], X[:, 5:9] = 0, 0
+    svd = getattr(SparseJLTruncatedSVD(k, center=center, random_state=0), method)(
+        form(X)
+    )
+    assert_exact(svd, X, 1e-12 if method == "fit" else 1e-7)
+    assert np.isfinite(svd.explained_variance_ratio_).all()
+
+
+@for_each_form
+@for_each_shape
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize(("dtype", "mean"), [(np.float64, 1e8), (np.float32, 1e4)])
+def test_a_huge_mean_does_not_hide_the_spread(dtype, mean, method, shape, form):
+    X = (with_spectrum(*shape, [900, 700, 500, 300]) + mean).astype(dtype)
+    svd = getattr(SparseJLTruncatedSVD(4, center=True, random_state=0), method)(form(X))
+    assert_allclose(svd.singular_values_, lapack_values(X, 4, center=True), rtol=1e-5)
+    assert_allclose(svd.explained_variance_ratio_.sum(), 1, rtol=1e-3)
+
+
+@for_each_form
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize(
+    ("dtype", "scale"),
+    [
+        (np.float32, 1e-30),
+        (np.float32, 1e30),
+        (np.float64, 1e-120),
+        (np.float64, 1e120),
+    ],
+)
+def test_scale_does_not_matter(dtype, scale, method, form):
+    X = (with_spectrum(80, 60, [3, 2, 1]) * scale).astype(dtype)
+    svd = getattr(SparseJLTruncatedSVD(3, random_state=0), method)(form(X))
+    assert_allclose(svd.singular_values_ / scale, [3, 2, 1], rtol=1e-5)
+
+
+def test_entries_stored_in_parts_count_as_their_sum():
+    X = sparse.csr_matrix(([1.0, 2, 3, 4, 5], [1, 0, 1, 2, 2], [0, 3, 5, 5]), (3, 3))
+    svd, expected = fitted(X, 2), TruncatedSVD(2).fit(X.toarray())
+    assert_allclose(svd.explained_variance_ratio_, expected.explained_variance_ratio_)
+    assert X.nnz == 5

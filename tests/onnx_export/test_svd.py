@@ -1,0 +1,22 @@
+"""An exported SVD gives its own output in ONNX Runtime."""
+
+import numpy as np
+import pytest
+from onnx_models import assert_exports, assert_refused, numbers
+
+from sklearn_sparsejl import SparseJLTruncatedSVD
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize("fitted", [np.float32, np.float64])
+@pytest.mark.parametrize("given", [np.float32, np.float64, np.int64])
+def test_the_svd_exports(given, fitted, method, center):
+    svd = getattr(SparseJLTruncatedSVD(3, center=center), method)(numbers(20, fitted))
+    assert_exports(
+        svd.set_params(center=not center, n_components=1), numbers(20, given)
+    )
+
+
+def test_another_width_is_refused():
+    assert_refused(SparseJLTruncatedSVD().fit(numbers(20)), numbers(9), "fitted on 20")

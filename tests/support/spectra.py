@@ -1,0 +1,63 @@
+"""Matrices with known singular values, and comparisons of an SVD with LAPACK's."""
+
+import numpy as np
+from matrices import dense
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from sklearn_sparsejl import SparseJLTruncatedSVD
+
+
+def with_spectrum(n_rows, n_columns, values, seed=0):
+    rng = np.random.default_rng(seed)
+    left, right = (
+        np.linalg.qr(rng.normal(size=(n, len(values))))[0] for n in (n_rows, n_columns)
+    )
+    return (left * values) @ right.T
+
+
+def centred(X, center):
+    X = dense(X).astype(float)
+    return X - X.mean(axis=0) if center else X
+
+
+def lapack_values(X, k, center=False):
+    values = np.linalg.svd(centred(X, center), compute_uv=False)
+    return np.pad(values, (0, k))[:k]
+
+
+def residual(X, components, center=False):
+    X, components = centred(X, center), components.astype(float)
+    return np.linalg.norm(X - X @ components.T @ components)
+
+
+def assert_orthonormal(svd):
+    components = svd.components_
+    rounding = 500 * np.finfo(components.dtype).eps
+    assert_allclose(components @ components.T, np.eye(svd.n_components), atol=rounding)
+    assert np.all(components.max(axis=1) >= -components.min(axis=1))
+
+
+def assert_exact(svd, X, rounding=1e-12):
+    """As good as LAPACK, but for rounding relative to the largest singular value."""
+    k, center = svd.n_components, svd.center
+    values = lapack_values(X, min(X.shape) + k, center)
+    assert_orthonormal(svd)
+    assert_allclose(svd.singular_values_, values[:k], atol=rounding * values[0], rtol=0)
+    best = np.linalg.norm(values[k:])
+    assert residual(X, svd.components_, center) <= best + 10 * rounding * values[0]
+
+
+STORED_ROWS = (np.arange(12 * 9).reshape(12, 9) ** 2 % 11 - 4.0) * np.arange(1, 10)
+
+
+def build_stored_svds():
+    """One for each shape of pickle under tests/stored/format_1/svd."""
+    cls, rows = SparseJLTruncatedSVD, STORED_ROWS
+    return {
+        "fitted": cls(3, random_state=1).fit(rows),
+        "centred": cls(2, center=True, random_state=2).fit(rows.astype(np.float32)),
+        "halfway": cls(3, center=True, random_state=3).partial_fit(
+            sparse.csr_matrix(rows[:6])
+        ),
+    }
