@@ -1,5 +1,5 @@
 # Declarations of src/kernels.h, where each is described.
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "kernels.h" nogil:
@@ -123,10 +123,14 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct sjl_real_kernels:
         int (*project_csr_to_dense)(
-            const sjl_operator *, const sjl_csr *, uint64_t, void *
+            const sjl_operator *, const sjl_csr *, uint64_t, const uint16_t *, void *
         ) noexcept nogil
         int (*project_csr_to_csr)(
-            const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
+            const sjl_operator *,
+            const sjl_csr *,
+            uint64_t,
+            const uint16_t *,
+            sjl_csr_buffer *,
         ) noexcept nogil
         int (*project_csc)(
             const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *
@@ -168,6 +172,9 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct sjl_path:
         const char *name
+        int (*list_narrow_columns)(
+            const sjl_operator *, uint64_t, int64_t, uint16_t *
+        ) noexcept nogil
         int (*list_columns)(
             const sjl_operator *, const uint64_t *, int64_t, uint32_t *
         ) noexcept nogil

@@ -13,11 +13,20 @@ class CsrRows:
     ) -> None: ...
 
 def list_columns(operator: Any, keys: np.ndarray, entries: np.ndarray) -> None: ...
+def list_narrow_columns(operator: Any, first_key: int, listed: np.ndarray) -> None: ...
 def project_csr_to_dense(
-    operator: Any, X: CsrRows, first_key: int, out: np.ndarray
+    operator: Any,
+    X: CsrRows,
+    first_key: int,
+    out: np.ndarray,
+    listed: np.ndarray | None = None,
 ) -> bool: ...
 def project_csr_to_csr(
-    operator: Any, X: CsrRows, first_key: int, out: CsrBuffer
+    operator: Any,
+    X: CsrRows,
+    first_key: int,
+    out: CsrBuffer,
+    listed: np.ndarray | None = None,
 ) -> bool: ...
 def project_csc(
     operator: Any, columns: CsrRows, first_key: int, out: CsrBuffer

@@ -7,7 +7,7 @@ sound indptr.
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from cython cimport floating
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 import numpy as np
 
@@ -84,18 +84,41 @@ def list_columns(
     check_status(status)
 
 
+def list_narrow_columns(
+    operator,
+    uint64_t first_key,
+    uint16_t[:, ::1] listed,  # OUT, (n_keys, s)
+):
+    """Write twice the row, plus 1 if negative. There are at most 2**15 rows."""
+    cdef _c.sjl_operator op = as_operator(operator)
+    cdef int status
+    with nogil:
+        status = active().list_narrow_columns(
+            &op, first_key, listed.shape[0], &listed[0, 0]
+        )
+    check_status(status)
+
+
+cdef const uint16_t *first_of(const uint16_t[:, ::1] listed) noexcept:
+    if listed is None:
+        return NULL
+    return &listed[0, 0]
+
+
 def project_csr_to_dense(
     operator,
     CsrRows X not None,  # IN
     uint64_t first_key,
     floating[:, ::1] out,  # OUT
+    const uint16_t[:, ::1] listed=None,  # IN: from list_narrow_columns
 ):
     """out = X @ A.T"""
     cdef _c.sjl_operator op = as_operator(operator)
+    cdef const uint16_t *entries = first_of(listed)
     cdef int status
     with nogil:
         status = kernels_for(sizeof(floating)).project_csr_to_dense(
-            &op, &X.rows, first_key, &out[0, 0]
+            &op, &X.rows, first_key, entries, &out[0, 0]
         )
     return check_status(status)
 
@@ -105,13 +128,15 @@ def project_csr_to_csr(
     CsrRows X not None,  # IN
     uint64_t first_key,
     CsrBuffer out not None,  # IN/OUT
+    const uint16_t[:, ::1] listed=None,  # IN: from list_narrow_columns
 ):
     """Append X @ A.T to out."""
     cdef _c.sjl_operator op = as_operator(operator)
+    cdef const uint16_t *entries = first_of(listed)
     cdef int status
     with nogil:
         status = kernels_for(out.rows.item_size).project_csr_to_csr(
-            &op, &X.rows, first_key, &out.rows
+            &op, &X.rows, first_key, entries, &out.rows
         )
     return check_status(status)
 

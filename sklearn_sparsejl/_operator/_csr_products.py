@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels import linear
+from .._kernels import dispatch, linear
 from .._kernels.buffer import CsrBuffer
 from .._row_chunks import ALONE, Workers, find_workers, map_in_process, split_by_cost
 from ._matrices import Csc, Csr, real_dtype
@@ -23,6 +23,13 @@ MAX_CSC_S = 2
 MAX_CSC_COMPONENTS = 1 << 16
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
+# Hashing every column once, into a list, pays if the columns are used this often, the
+# list stays in the cache, and a sparse row is not mostly empty.
+MIN_LISTED_S = 4
+MIN_USES_OF_LISTED = 6
+MAX_LISTED_ENTRIES = 1 << 21  # of 16 bits each, for a row and a sign
+MAX_LISTED_COMPONENTS = 1 << 15
+MAX_LISTED_SUMS_PER_ENTRY = 6
 
 
 def project_csr(
@@ -38,16 +45,19 @@ def project_csr(
     work_per_value = operator.s * (operator.independence or 1) + 2
     rows = _RowWork(X.indptr, work_per_value, 16 + (m // 2 if dense_output else 0))
     workers = rows.find_workers(n_jobs)
+    listed = None
+    if rows.total > CHUNK_WORK and workers.share_memory:
+        listed = _list_columns(operator, X, first_key, dense_output)
     if dense_output:
         out = np.empty((n_rows, m), dtype)
-        fill = partial(_fill, operator, first_key)
+        fill = partial(_fill, operator, first_key, listed)
         return out, stack_dense(fill, X, rows.split(CHUNK_WORK), out, workers)
 
     stacked = CsrBuffer(dtype)
     has_room = _reserve(operator, n_rows, X.nnz, stacked)
     chunks = rows.split(CHUNK_WORK)
     parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
-    append = partial(_append, operator, first_key)
+    append = partial(_append, operator, first_key, listed)
     finite = stack_sparse(append, parts, stacked, workers, has_room, n_rows)
     return Csr.of_buffer(stacked, m), finite
 
@@ -167,9 +177,30 @@ class _RowWork:
         return split_by_cost(values, work_per_chunk / self.per_value)
 
 
-def _fill(operator: Any, first_key: int, X: Csr, out: np.ndarray) -> bool:
+def _list_columns(
+    operator: Any, X: Csr, first_key: int, dense_output: bool
+) -> np.ndarray | None:
+    """The entries of all columns, if reading them beats hashing each use of one."""
+    (n_rows, n_columns), s, m = X.shape, operator.s, operator.n_components
+    if (
+        s < MIN_LISTED_S
+        or m > MAX_LISTED_COMPONENTS
+        or X.nnz < MIN_USES_OF_LISTED * n_columns
+        or n_columns * s > MAX_LISTED_ENTRIES
+        or (not dense_output and n_rows * m > MAX_LISTED_SUMS_PER_ENTRY * X.nnz * s)
+        or dispatch.active_path() == "avx512"  # which multiplies 64-bit words at once
+    ):
+        return None
+    listed = np.empty((n_columns, s), np.uint16)
+    linear.list_narrow_columns(operator, first_key, listed)
+    return listed
+
+
+def _fill(
+    operator: Any, first_key: int, listed: np.ndarray | None, X: Csr, out: np.ndarray
+) -> bool:
     return linear.project_csr_to_dense(
-        operator, X.for_kernel(out.dtype), first_key, out
+        operator, X.for_kernel(out.dtype), first_key, out, listed
     )
 
 
@@ -179,9 +210,13 @@ def _reserve(operator: Any, n_rows: int, nnz: int, out: CsrBuffer) -> bool:
     return out.reserve(n_rows, n_values + 64)
 
 
-def _append(operator: Any, first_key: int, X: Csr, out: CsrBuffer) -> bool:
+def _append(
+    operator: Any, first_key: int, listed: np.ndarray | None, X: Csr, out: CsrBuffer
+) -> bool:
     _reserve(operator, X.shape[0], X.nnz, out)  # or a new piece would grow in steps
-    return linear.project_csr_to_csr(operator, X.for_kernel(out.dtype), first_key, out)
+    return linear.project_csr_to_csr(
+        operator, X.for_kernel(out.dtype), first_key, out, listed
+    )
 
 
 def _append_combined(X: linear.CsrRows, weights: Csr, out: CsrBuffer) -> bool:

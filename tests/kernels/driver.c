@@ -72,7 +72,7 @@ int main(void)
             status = kernels->hash_features(&hashing, &features, NULL, &rows);
         } else if (request == SPARSE) {
             sjl_csr row = {1, INT64_MAX, (int64_t[]){0, width}, more, true, data};
-            status = kernels->project_csr_to_csr(&op, &row, 0, &rows);
+            status = kernels->project_csr_to_csr(&op, &row, 0, NULL, &rows);
         } else if (request == DOCUMENT) {
             const uint8_t *options = more;
             for (int c = 0; c < 128; c++)

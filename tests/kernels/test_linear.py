@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from matrices import assert_identical, dense, on_every_path, random_csr, stored_rows
 from scipy import linalg, sparse
 
-from sklearn_sparsejl._kernels import dispatch
+from sklearn_sparsejl._kernels import dispatch, linear
+from sklearn_sparsejl._kernels.buffer import CsrBuffer
 from sklearn_sparsejl._operator import Csr, HadamardOperator, NotFiniteError, Operator
 
 pytestmark = pytest.mark.newest_only
@@ -204,3 +205,52 @@ def test_the_environment_chooses_the_path():
     assert output.strip() == b"portable"
     with pytest.raises(ValueError, match=r"no SIMD path 'mmx'.*portable"):
         dispatch.select_path("mmx")
+
+
+@settings(max_examples=60)
+@given(operators(small_sizes | st.just(2**15)), dtypes, seeds, st.booleans())
+def test_listed_columns_give_the_bits_of_hashed_ones(operator, dtype, seed, wide):
+    X, first_key = random_csr(30, 50, 20, seed, dtype).tolil(), seed % 2**50
+    X[[0, 7, 29]] = 0
+    X = Csr.of(X.tocsr())
+    X = X._replace(indices=X.indices.astype(np.int64 if wide else np.int32))
+    rows = X.for_kernel(X.dtype)
+
+    def project(to_dense):
+        listed = np.empty((50, operator.s), np.uint16)
+        linear.list_narrow_columns(operator, first_key, listed)
+        if to_dense:
+            out = np.full((30, operator.n_components), np.nan, dtype)
+            assert linear.project_csr_to_dense(operator, rows, first_key, out, listed)
+            return out
+        out = CsrBuffer(X.dtype)
+        assert linear.project_csr_to_csr(operator, rows, first_key, out, listed)
+        return Csr.of_buffer(out, operator.n_components).to_scipy()
+
+    expected = operator.apply(X, first_key=first_key).to_scipy()
+    assert_identical(on_every_path(lambda: project(False)), expected)
+    assert_identical(on_every_path(lambda: project(True)), dense(expected))
+
+
+@pytest.mark.parametrize("dense_output", [False, True])
+@pytest.mark.parametrize("m", [256, 2**15, 2**15 + 1])
+def test_columns_that_are_used_often(m, dense_output):
+    """Many rows read their columns from a list, and one row hashes its own."""
+    X, operator = random_csr(150, 5000, 1000, 0, np.float32), Operator(m, 8, seed=1)
+
+    def project(X, n_jobs=1):
+        out = operator.apply(
+            Csr.of(X), first_key=9, dense_output=dense_output, n_jobs=n_jobs
+        )
+        return out if dense_output else dense(out.to_scipy())
+
+    expected = np.vstack([project(X[[i]]) for i in range(150)])
+    assert_identical(on_every_path(lambda: project(X)), expected)
+    assert_identical(project(sparse.vstack([X] * 4, "csr"), 2)[-150:], expected)
+    X.data[-1] = np.inf
+    with pytest.raises(NotFiniteError):
+        project(X)
+    for index in (5000, -1):
+        X.indices[-1] = index
+        with pytest.raises(IndexError):
+            project(X)

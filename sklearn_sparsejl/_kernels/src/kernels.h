@@ -214,11 +214,11 @@ typedef struct {
 /* Kernels for one floating type. Column j of the input has the key first_key + j.
  * Dense outputs without strides are C-contiguous. */
 typedef struct {
-    /* out = X @ A.T */
-    int (*project_csr_to_dense)(const sjl_operator *, const sjl_csr *X,
-                                uint64_t first_key, void *out);
-    int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X,
-                              uint64_t first_key, sjl_csr_buffer *out);
+    /* out = X @ A.T. `listed` is NULL, or from list_narrow_columns for X's keys. */
+    int (*project_csr_to_dense)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
+                                const uint16_t *listed, void *out);
+    int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
+                              const uint16_t *listed, sjl_csr_buffer *out);
     /* The same for the CSR arrays of X.T: see project_csc.h */
     int (*project_csc)(const sjl_operator *, const sjl_csr *, uint64_t first_key, sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
@@ -254,6 +254,9 @@ typedef struct {
     /* entries[i * s + t] = entry t of column keys[i]: its row, with the sign on top */
     int (*list_columns)(const sjl_operator *, const uint64_t *keys, int64_t n_keys,
                         uint32_t *entries);
+    /* The same in 16 bits, the sign below the row, for at most 2^15 rows */
+    int (*list_narrow_columns)(const sjl_operator *, uint64_t first_key, int64_t n_keys,
+                               uint16_t *listed);
     /* The 64-bit key of every string */
     void (*string_keys)(uint64_t seed, const sjl_strings *, uint64_t *keys);
     /* The crosses of each row, as rows of features, a few rows at a time */

@@ -19,6 +19,7 @@
 const sjl_path JOIN(sjl_path_, PATH) = {
     .name = QUOTE(PATH),
     .list_columns = list_columns,
+    .list_narrow_columns = list_narrow_columns,
     .string_keys = string_keys,
     .cross_features = cross_features,
     .number_features = number_features,
