@@ -66,7 +66,8 @@ def distortion_scorer(
         In a Pipeline, the step whose input and output are compared; a nested one is
         ``"outer__inner"``. None takes the last random projection or, if there is
         none, the last transformer. Earlier steps are applied, so the Pipeline may
-        take raw text; later ones are ignored.
+        take raw text; later ones are ignored. A `SparseJLTfidfVectorizer` with
+        `n_components` is a projection too, of its own output at full width.
 
     random_state : int, RandomState, Generator or None, default=0
         Chooses the pairs. It is read once, here, so that every candidate of a search

@@ -7,7 +7,9 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 from sklearn.random_projection import BaseRandomProjection
 
+from .._estimators import SparseJLTfidfVectorizer
 from .._parameters import ParameterError
+from .._reading import read_twice
 
 
 def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
@@ -18,7 +20,18 @@ def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
         if name == chosen:
             break
         X = _transform(transformer, X)
-    return steps[chosen], X, _transform(steps[chosen], X)
+    projection = steps[chosen]
+    if not _is_projected_tfidf(projection):
+        return projection, X, _transform(projection, X)
+    # Its input is text. What it projects is its own output at full width.
+    full_width = copy.deepcopy(projection).set_output(transform="default")
+    full_width.set_params(n_components=None, dense_output=False)
+    first, second = read_twice(X, projection.input, type(projection).__name__)
+    return projection, full_width.transform(first), projection.transform(second)
+
+
+def _is_projected_tfidf(step: Any) -> bool:
+    return isinstance(step, SparseJLTfidfVectorizer) and step.n_components is not None
 
 
 def _flatten(estimator: Any, path: str) -> Iterator[tuple[str, Any]]:
@@ -31,7 +44,11 @@ def _flatten(estimator: Any, path: str) -> Iterator[tuple[str, Any]]:
 
 def _choose_step(steps: dict[str, Any], step: str | None) -> str:
     if step is None:
-        projections = [n for n in steps if isinstance(steps[n], BaseRandomProjection)]
+        projections = [
+            name
+            for name, inner in steps.items()
+            if isinstance(inner, BaseRandomProjection) or _is_projected_tfidf(inner)
+        ]
         transformers = [n for n in steps if hasattr(steps[n], "transform")]
         return (projections or transformers or list(steps))[-1]
     if not step or step not in list(steps):

@@ -11,7 +11,11 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, Normalizer
 
-from sklearn_sparsejl import SparseJLProjection, distortion_scorer
+from sklearn_sparsejl import (
+    SparseJLProjection,
+    SparseJLTfidfVectorizer,
+    distortion_scorer,
+)
 
 pytestmark = pytest.mark.newest_only
 
@@ -87,3 +91,28 @@ def test_estimator_that_cannot_transform_is_refused():
 def test_bad_options_fail_before_a_search_can_turn_them_into_nan(bad):
     with pytest.raises(ValueError, match=f"{next(iter(bad))} must be"):
         distortion_scorer(**{"eps": 0.1, **bad})
+
+
+@pytest.mark.parametrize("dense_output", [False, True])
+@pytest.mark.parametrize("later_steps", [[], [Normalizer(), LogisticRegression()]])
+def test_a_projected_tfidf_is_compared_with_its_full_width(dense_output, later_steps):
+    tfidf = SparseJLTfidfVectorizer(n_components=64, s=4, dense_output=dense_output)
+    model = make_pipeline(tfidf, *later_steps).fit(TEXT, np.arange(40) % 2)
+    if dense_output:
+        tfidf.set_output(transform="pandas")
+    before = TfidfVectorizer().fit_transform(TEXT).toarray()
+    after = tfidf.transform(TEXT)
+    expected = share_outside(before, after if dense_output else after.toarray(), 0.2)
+    scorer = distortion_scorer(0.2, n_pairs=None)
+    assert 0 < expected < 1
+    assert scorer(model, TEXT) == scorer(tfidf, iter(TEXT)) == pytest.approx(-expected)
+    assert type(tfidf.transform(TEXT)) is type(after)
+    assert tfidf.n_components == 64
+
+
+def test_a_search_calibrates_a_projected_tfidf():
+    grid = {"n_components": [8, 2048]}
+    search = GridSearchCV(
+        SparseJLTfidfVectorizer(), grid, scoring=distortion_scorer(0.2), cv=2
+    )
+    assert search.fit(TEXT).best_params_ == {"n_components": 2048}
