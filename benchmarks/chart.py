@@ -8,32 +8,32 @@ import matplotlib.pyplot as plt
 
 # For each job, its rows in the tables and their captions
 JOBS = {
-    "Tf-idf": {
-        "Raw text to predictions": "Raw text to predictions, with LinearSVC",
-        "Tf-idf fit_transform, words": "Tf-idf of words",
-        "Tf-idf fit_transform, word 1-2-grams": "Tf-idf of word 1-2-grams",
-        "Tf-idf fit_transform to 4096, s=4": "Tf-idf, projected to 4096",
-        "One text, tf-idf": "Tf-idf of one text",
-    },
-    "Hashing": {
-        "Words": "Hashing words",
-        "News lines, a pandas Series": "Hashing short texts",
-        "SparseJLHasher on token lists": "Hashing token lists",
-        "SparseJLHasher on dicts": "Hashing dicts",
-        "One record": "Hashing one dict",
-    },
-    "Tables, over OneHotEncoder": {
-        "Flights, pandas strings": "A table of strings",
-        "Flights, pandas categoricals": "A table of categoricals",
-        "Flights, pandas objects": "A table of Python objects",
-    },
     "Projections": {
         "News tf-idf to 1024, s=8": "Sparse rows to 1024, s=8",
         "Dense float32 to 512, s=8": "Dense rows to 512, s=8",
         "Dense Fortran order, s=8": "Dense column-major rows, s=8",
     },
+    "SVD": {
+        "SVD of News, k=100, float64": "SVD of tf-idf, 100 components",
+        "PCA of Patches, k=64": "PCA of dense rows, 64 components",
+        "Raw text to 100 columns": "Raw text to 100 components",
+    },
+    "Counts and tf-idf": {
+        "Counts fit_transform, words": "Counts of words",
+        "Tf-idf fit_transform, words": "Tf-idf of words",
+        "Tf-idf fit_transform, word 1-2-grams": "Tf-idf of word 1-2-grams",
+        "One text, tf-idf": "Tf-idf of one text",
+        "Raw text to predictions": "Raw text to predictions, with LinearSVC",
+    },
+    "Hashing": {
+        "Words": "Hashing words",
+        "SparseJLHasher on token lists": "Hashing token lists",
+        "SparseJLHasher on dicts": "Hashing dicts",
+        "One record": "Hashing one dict",
+        "Flights, pandas strings": "A table of strings, over OneHotEncoder",
+    },
 }
-ROW = re.compile(r"^\| (.+?) \|[^|]*\|[^|]*\|[^|]*\(([\d,.]+)x\) \|", re.MULTILINE)
+ROW = re.compile(r"^\| (.+?) \|[^|]*\|[^|]*\| ([\d,.]+)x \|", re.MULTILINE)
 
 
 def main() -> None:

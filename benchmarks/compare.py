@@ -45,20 +45,31 @@ GROUPS = {
 }
 
 
-def measure(contest: Contest, n_threads: int | None) -> str:
+def measure(contest: Contest, n_threads: int | None) -> dict[str, str]:
     tasks = {"ours": contest.ours, **contest.peers}
     if contest.inputs:
         tasks["floor"] = floor_task(contest.inputs, contest.ours())
     with threadpool_limits(n_threads):
         times = median_times(tasks, contest.seconds)
     ours = times["ours"]
-    peers = [
-        f"{name} {show_seconds(times[name])} ({show_ratio(times[name] / ours)})"
-        for name in contest.peers
-    ]
-    floor = show_seconds(times["floor"]) if contest.inputs else ""
-    cells = [contest.name, show_seconds(ours), floor, peers[0], "; ".join(peers[1:])]
-    return f"| {' | '.join(cells)} |"
+    baseline, *others = contest.peers
+    return {
+        "Work": contest.name,
+        "Ours": show_seconds(ours),
+        "Baseline": f"{baseline} {show_seconds(times[baseline])}",
+        "Speed-up": show_ratio(times[baseline] / ours),
+        "Floor": show_seconds(times["floor"]) if contest.inputs else "",
+        "Speed-up over others": "; ".join(
+            f"{name} {show_ratio(times[name] / ours)}" for name in others
+        ),
+    }
+
+
+def print_table(rows: list[dict[str, str]]) -> None:
+    columns = [name for name in rows[0] if any(row[name] for row in rows)]
+    lines = [columns, ["---"] * len(columns)]
+    for cells in lines + [[row[name] for name in columns] for row in rows]:
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
@@ -84,13 +95,12 @@ def main() -> None:
     print(f"Python {platform.python_version()}", *libraries, active_path(), sep=", ")
     for group in groups:
         print(f"\n## {group}\n")
-        print("| Work | Ours | Floor | Baseline (our speed-up) | Other peers |")
-        print("| --- | --- | --- | --- | --- |")
-        notes = []
+        rows, notes = [], []
         for contest in GROUPS[group]():
-            print(measure(contest, n_threads), flush=True)
+            rows.append(measure(contest, n_threads))
             if contest.note:
                 notes.append(contest.note() if callable(contest.note) else contest.note)
+        print_table(rows)
         for note in notes:
             print(f"\n{note}", flush=True)
 

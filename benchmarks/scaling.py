@@ -15,8 +15,10 @@ import numpy as np
 import pyarrow as pa
 from inputs import dense_rows, flights, news_text, news_tfidf
 from scipy import sparse
+from sklearn.decomposition import TruncatedSVD
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
+from svd_workloads import news
 from timing import Task, arrays_of, median_times, show_seconds
 
 from sklearn_sparsejl import (
@@ -24,6 +26,7 @@ from sklearn_sparsejl import (
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
     SparseJLVectorizer,
 )
 
@@ -32,6 +35,10 @@ def project(X: Any, m: int = 1024, s: int = 8, **options: Any) -> Task:
     return partial(
         SparseJLProjection(m, s=s, random_state=0, **options).fit(X).transform, X
     )
+
+
+def decompose(X: Any, k: int, cls: type = SparseJLTruncatedSVD) -> Task:
+    return partial(cls(k, random_state=0).fit_transform, X)
 
 
 def vectorize(texts: Any, **options: Any) -> Task:
@@ -73,6 +80,14 @@ def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
     yield "Dense float32", "s", {s: project(dense, 512, s) for s in sparsities}
     yield "Dense float32", "m", {2**k: project(dense, 2**k) for k in (6, 8, 10, 12)}
     yield "Dense float32", "n_jobs", {n: project(dense, 512, n_jobs=n) for n in cores}
+    yield (
+        "SVD of News, k=100",
+        "copies",
+        {
+            n: decompose(sparse.vstack([news()[0]] * n, format="csr"), 100)
+            for n in (1, 10)
+        },
+    )
     yield "News text", "copies", {n: vectorize(texts * n) for n in (1, 10)}
     yield "News text", "s", {s: vectorize(texts, s=s) for s in (1, 2, 4, 8)}
     corpus = " ".join(texts) * 5
@@ -126,6 +141,10 @@ def print_peak_memory() -> None:
             SparseJLHasher(interactions="pairs").transform, flights()
         ),
         **{
+            f"News to 256 by {cls.__name__}": decompose(news()[0], 256, cls)
+            for cls in (SparseJLTruncatedSVD, TruncatedSVD)
+        },
+        **{
             f"1-2-grams by {cls.__name__}": lambda cls=cls: cls(
                 ngram_range=(1, 2)
             ).fit_transform(texts)
@@ -155,7 +174,7 @@ def main() -> None:
     for title, varying, tasks in series():
         times = (
             f"{x:,}: {show_seconds(t)}"
-            for x, t in median_times(tasks, seconds=6).items()
+            for x, t in median_times(tasks, seconds=3).items()
         )
         print(f"| {title} | {varying} | {'; '.join(times)} |", flush=True)
 
