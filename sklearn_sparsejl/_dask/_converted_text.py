@@ -10,7 +10,7 @@ from uuid import UUID
 
 from .._reading import is_missing
 
-# Their text means what they do.
+# Cells of these types give the same features after Dask has turned them into text.
 AS_GOOD_AS_TEXT = (str, date, time, PurePath, UUID)
 SAMPLED_CELLS = 32
 MAX_PARSED_LENGTH = 10_000

@@ -196,7 +196,7 @@ def calibrate(
         ]
         trials = tiled if tiled and m <= tiled.max_components else independent
         failures = trials.find_failures(operators, eps, squared, n_jobs)
-        # The luckiest s is the one chosen, so they share the risk.
+        # The best of several s is chosen, so each gets a share of the allowed risk.
         own_risk = risk / len(operators)
         tried = []
         for operator, failed in zip(operators, failures, strict=True):
@@ -297,7 +297,7 @@ def _check_resolution(
             f"{len(indices):,} draws of {unit} cannot resolve delta={delta:g}: that "
             f"takes at least {MIN_FAILURES / delta:,.0f}. Raise n_draws, {otherwise}"
         )
-    # Any fewer could well miss a share delta of the population that always fails.
+    # With fewer distinct vectors, a share delta that always fails could go unseen.
     n_needed = math.log(risk) / math.log1p(-delta)
     n_distinct = len(np.unique(indices, axis=0))
     if n_distinct < n_needed:

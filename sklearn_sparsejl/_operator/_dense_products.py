@@ -16,7 +16,7 @@ from ._matrices import (
 )
 from ._stacking import stack_dense
 
-# In additions, as for sparse input, but these go a vector at a time.
+# Work is counted in additions. They go a vector at a time, so chunks hold many.
 CHUNK_WORK = 1 << 27
 PARALLEL_WORK = 1 << 25
 # Column-major input is summed in strips of rows whose sums stay in the L2 cache.

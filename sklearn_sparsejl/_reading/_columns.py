@@ -142,7 +142,7 @@ def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cel
     if array.dtype.kind != "b":
         with np.errstate(invalid="ignore"):
             integers = array.astype(np.int64)
-        # A float that is too large becomes one end of the range, by the processor.
+        # A float that is too large becomes the largest or smallest int64, by the CPU.
         is_exact = (integers == array) & (np.abs(integers // 2) < 2**61)
         if (is_exact if valid is None else is_exact | ~valid).all():
             return text_cells(format_integers(integers), valid)

@@ -88,7 +88,7 @@ def read_cells(X: Any, table: Table | Column) -> Any:
     is_coded = any(column.has_dictionary for column in columns)
     if hasattr(type(X), "__array__") and not is_coded:
         array = np.asanyarray(X)
-        # The cells of a column may be rows.
+        # A 1D array of objects may hold a whole row in each cell.
         return list(array) if array.dtype == object and array.ndim == 1 else array
     if isinstance(table, Column):
         return list(table)

@@ -11,7 +11,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-# Enough to ride out uneven chunks, and few enough to bound memory.
+# More keep workers busy when chunks are uneven; fewer take less memory.
 CHUNKS_IN_FLIGHT_PER_WORKER = 3
 # Waits are cut into steps this long, as on Windows none sees Ctrl-C.
 POLL_SECONDS = 0.2
