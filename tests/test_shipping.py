@@ -1,6 +1,8 @@
 """Whole pipelines survive skops and MLflow, with only our public classes trusted."""
 
 import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -22,6 +24,8 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"  # read when MLflow is imported
 skops_io = pytest.importorskip("skops.io")
 pd = pytest.importorskip("pandas")
 
+MANUAL = Path(__file__).parents[1] / "docs" / "shipping.md"
+WHEEL = "sklearn_sparsejl-1.1.0-py3-none-any.whl"
 TABLE = pd.DataFrame(
     {
         "text": ["red fox", "grey owl", "Zürich kite", "red owl"],
@@ -39,7 +43,10 @@ STEPS = {
         sklearn_sparsejl.SparseJLTfidfVectorizer(n_components=64),
         SignConsistentProjection(16, random_state=0),
     ],
-    "counts": lambda: [sklearn_sparsejl.SparseJLCountVectorizer(ngram_range=(1, 2))],
+    "reduced counts": lambda: [
+        sklearn_sparsejl.SparseJLCountVectorizer(ngram_range=(1, 2)),
+        sklearn_sparsejl.SparseJLTruncatedSVD(3, random_state=0),
+    ],
     "table": lambda: [
         SparseJLHasher(500, s=2, interactions=[("town", "area")]),
         CountSketchProjection(16, random_state=0),
@@ -60,17 +67,15 @@ def shipment(request):
 @pytest.fixture
 def mlflow_sklearn(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("wheelhouse").mkdir()
+    Path("wheelhouse", WHEEL).write_text("A real one takes minutes to build.")
     return pytest.importorskip("mlflow.sklearn")
 
 
-def save(mlflow_sklearn, pipeline, trusted):
-    mlflow_sklearn.save_model(
-        pipeline,
-        "model",
-        serialization_format="skops",
-        skops_trusted_types=trusted,
-        pip_requirements=["sklearn-sparsejl", "skops"],
-    )
+def save(pipeline, trusted):
+    """Run the manual's recipe, which writes the folder "model"."""
+    [recipe] = re.findall(r"(?s)```python\n(.*?)```", MANUAL.read_text("utf-8"))
+    exec(recipe, {"pipeline": pipeline, "trusted": trusted})
 
 
 def test_skops_needs_only_our_public_classes_trusted(shipment):
@@ -83,10 +88,13 @@ def test_skops_needs_only_our_public_classes_trusted(shipment):
 
 def test_mlflow_loads_what_it_saved(shipment, mlflow_sklearn, tmp_path):
     pipeline, X, trusted = shipment
-    save(mlflow_sklearn, pipeline, trusted)
+    save(pipeline, trusted)
     loaded = mlflow_sklearn.load_model("model")
     assert_array_equal(loaded.predict_proba(X), pipeline.predict_proba(X))
-    assert [path.name for path in tmp_path.iterdir()] == ["model"]
+    assert {path.name for path in tmp_path.iterdir()} == {"model", "wheelhouse"}
+    requirements = Path("model", "requirements.txt").read_text().split()
+    [ours] = [line for line in requirements if "sparsejl" in line]
+    assert Path("model", ours).read_text() == Path("wheelhouse", WHEEL).read_text()
 
 
 def test_mlflow_names_the_classes_that_it_was_not_told_to_trust(mlflow_sklearn):
@@ -94,4 +102,4 @@ def test_mlflow_names_the_classes_that_it_was_not_told_to_trust(mlflow_sklearn):
     pipeline.fit([{"a": 1}, {"b": 1}], [0, 1])
     error = pytest.importorskip("mlflow.exceptions").MlflowException
     with pytest.raises(error, match=r"(?s)trusted.*SparseJLHasher"):
-        save(mlflow_sklearn, pipeline, None)
+        save(pipeline, None)
