@@ -3,15 +3,16 @@ From raw text to a classifier: a grid over s and m
 ==================================================
 
 ``SparseJLTfidfVectorizer`` and a linear classifier form a ``Pipeline`` that takes raw
-text. ``GridSearchCV`` tunes the number of outputs, m, and the nonzeros per term, s. No
-projection at all is a candidate in the same grid, and so are scikit-learn's own
-``TfidfVectorizer`` and ``SparseRandomProjection``.
+text. ``GridSearchCV`` tunes the number of outputs, m, and the nonzeros per term, s. The
+same grid holds ``SparseJLTruncatedSVD`` at the same widths, tf-idf at its full width,
+and scikit-learn's own ``TfidfVectorizer`` and ``SparseRandomProjection``.
 
 Each candidate is judged as a whole: its accuracy, its time from text to predictions,
 the size of its pickle, and how many of a document's nearest neighbours it keeps. Expect
 m to decide the accuracy, and s to move it little. What s buys is neighbours among
 :ref:`short texts <sphx_glr_gallery_plot_short_texts.py>`, where one collision of two
-words can make a false match.
+words can make a false match. The SVD learns its columns from the text, so it needs
+fewer of them, but it takes time to fit and stores m numbers for every word.
 
 The text is the docstrings of the installed SciPy, labelled by subpackage. Pass
 ``--data 20newsgroups`` for that corpus (collected by Ken Lang). For your own, pass
@@ -44,14 +45,16 @@ from sklearn.pipeline import Pipeline
 from sklearn.random_projection import SparseRandomProjection
 from sklearn.svm import LinearSVC
 
-from sklearn_sparsejl import SparseJLTfidfVectorizer
+from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLTruncatedSVD
 
-SIZES = [256, 1024]
+SIZES = [32, 128, 512]
 SPARSITIES = [1, 4, 8]
 N_FOLDS = 3
 N_SEEDS = 2
 N_QUERIES = 300
 N_OPENING_WORDS = 6
+CLOSE, TOLERABLE = 1, 5  # points of accuracy below the best
+SVD = "SparseJL SVD"
 
 parser = argparse.ArgumentParser(description="Grid search over s and m on real text.")
 add_corpus_options(parser)
@@ -75,7 +78,9 @@ train_text, test_text, y_train, y_test = corpus.split()
 # The pipeline and the grid
 # -------------------------
 # The steps are themselves parameters, so one search covers both libraries. Ours
-# projects as it weights, and leaves the second step empty.
+# projects as it weights, and leaves the second step empty. The SVD goes in that step,
+# after tf-idf at its full width. It cannot find more directions than a fold has
+# documents or words, so a small corpus gets fewer widths of it.
 
 pipeline = Pipeline(
     [
@@ -84,6 +89,23 @@ pipeline = Pipeline(
         ("classify", LinearSVC(dual=True, tol=0.1, random_state=0)),
     ]
 )
+exact = clone(pipeline).fit(train_text, y_train)
+weights = exact["tfidf"].transform(train_text)
+n_terms = weights.shape[1]
+if n_terms < max(SIZES):
+    print(f"With only {n_terms:,} distinct words, a larger m reduces nothing.")
+warnings.simplefilter("ignore", DataDimensionalityWarning)
+
+cv = StratifiedKFold(N_FOLDS, shuffle=True, random_state=0)
+folds = [weights[rows] for rows, _ in cv.split(weights, y_train)]
+max_rank = min(min(fold.shape[0], len(np.unique(fold.indices))) for fold in folds)
+svd_sizes = [m for m in SIZES if m <= max_rank]
+if svd_sizes != SIZES:
+    print(
+        f"A fold has only {max_rank:,} documents or distinct words, so the SVD is left "
+        "out at any larger m."
+    )
+
 their_tfidf = TfidfVectorizer(sublinear_tf=True)
 grid = [
     {"tfidf__n_components": [None]},
@@ -95,10 +117,15 @@ grid = [
         "project__n_components": SIZES,
     },
 ]
+if svd_sizes:
+    svd = SparseJLTruncatedSVD(random_state=0)
+    grid.append({"project": [svd], "project__n_components": svd_sizes})
 
 
 def describe(model: Pipeline) -> tuple[str, int | None]:
-    """Return a candidate's name and its m, which is None if it does not project."""
+    """Return a candidate's name and its m, which is None at the full width."""
+    if isinstance(model["project"], SparseJLTruncatedSVD):
+        return SVD, model["project"].n_components
     tfidf = model["tfidf"]
     if not isinstance(tfidf, SparseJLTfidfVectorizer):
         return "scikit-learn", getattr(model["project"], "n_components", None)
@@ -106,10 +133,9 @@ def describe(model: Pipeline) -> tuple[str, int | None]:
     return f"SparseJL s={tfidf.s}" if m else "SparseJL", m
 
 
-def title(model: Pipeline) -> str:
+def title(name: str, m: int | None) -> str:
     """Name a candidate in a sentence."""
-    name, m = describe(model)
-    return f"{name}, m={m}" if m else f"{name}, no projection"
+    return f"{name}, m={m}" if m else f"{name}, full width"
 
 
 n_fits = N_FOLDS * len(ParameterGrid(grid))
@@ -120,26 +146,16 @@ def accuracy_with_progress(model: Pipeline, texts: list[str], y: Any) -> float:
     """Score a fold, and print a line after each candidate's last."""
     number = next(fit_numbers)
     if number % N_FOLDS == 0:
-        print(f"  fit {number:2} of {n_fits}: {title(model)}", flush=True)
+        print(f"  fit {number:2} of {n_fits}: {title(*describe(model))}", flush=True)
     return model.score(texts, y)
 
-
-exact = clone(pipeline).fit(train_text, y_train)
-n_terms = len(exact["tfidf"].idf_)
-if n_terms < max(SIZES):
-    print(f"With only {n_terms:,} distinct words, a larger m reduces nothing.")
-warnings.simplefilter("ignore", DataDimensionalityWarning)
 
 print(
     f"Searching on {len(y_train):,} documents; {len(y_test):,} are held out.",
     flush=True,
 )
-search = GridSearchCV(
-    pipeline,
-    grid,
-    scoring=accuracy_with_progress,
-    cv=StratifiedKFold(N_FOLDS, shuffle=True, random_state=0),
-).fit(train_text, y_train)
+search = GridSearchCV(pipeline, grid, scoring=accuracy_with_progress, cv=cv)
+search.fit(train_text, y_train)
 
 # %%
 # Every candidate on the held-out documents
@@ -147,8 +163,8 @@ search = GridSearchCV(
 # The search has made its choice without them. They also serve as queries: recall is
 # the share of their nearest training documents, by the cosine of exact tf-idf, that are
 # still the nearest after projection. It is measured on the full texts, and on short
-# ones: the first few words of each. A projection is random, so its figures are means
-# over seeds.
+# ones: the first few words of each. A projection is random, and so is the start of the
+# SVD, so the figures are means over seeds.
 
 full_texts = [*test_text[:N_QUERIES], *train_text]
 short_texts = [" ".join(text.split()[:N_OPENING_WORDS]) for text in full_texts]
@@ -214,25 +230,26 @@ for candidate, cv_accuracy in candidates:
     row = Result(*describe(candidate), cv_accuracy, *np.mean(trials, axis=0))
     results.append(row)
     print(
-        f"{row.name:14}{row.m or 'none':>7}{row.cv_accuracy:8.1%}{row.accuracy:10.1%}"
+        f"{row.name:14}{row.m or 'full':>7}{row.cv_accuracy:8.1%}{row.accuracy:10.1%}"
         f"{row.full_recall:8.1%}{row.short_recall:8.1%}"
         f"{row.seconds:8.2f} s{row.megabytes:8.3f} MB",
         flush=True,
     )
 
 print(
-    f"\nAll but CV are means over {N_SEEDS} seeds. With no projection there are "
+    f"\nAll but CV are means over {N_SEEDS} seeds. The full width is "
     f"{n_terms:,} columns.\nRecall is of the nearest neighbours, among full texts and "
     f"among their first {N_OPENING_WORDS} words.\nTime is CPU time from raw text to "
     "held-out predictions. The model is the pickled pipeline."
 )
 n_right = round(search.best_estimator_.score(test_text, y_test) * len(y_test))
 low, high = binomtest(n_right, len(y_test)).proportion_ci()
+chosen = title(*describe(search.best_estimator_))
 print(
-    f"The search chose {title(search.best_estimator_)}: {n_right / len(y_test):.1%} "
-    f"held out (95% interval: {low:.1%} to {high:.1%})."
+    f"The search chose {chosen}: {n_right / len(y_test):.1%} held out "
+    f"(95% interval: {low:.1%} to {high:.1%})."
 )
-ours = [row for row in results if row.m and row.name != "scikit-learn"]
+ours = [row for row in results if row.name.startswith("SparseJL s=")]
 for field, noun in [
     ("accuracy", "accuracy"),
     ("short_recall", "recall of short texts"),
@@ -240,8 +257,8 @@ for field, noun in [
     table = 100 * np.reshape([getattr(row, field) for row in ours], (len(SIZES), -1))
     by_m, by_s = (table[-1] - table[0]).mean(), (table[:, -1] - table[:, 0]).mean()
     print(
-        f"Here the largest m moves our {noun} by {by_m:+.1f} points, and the largest s "
-        f"by {by_s:+.1f}."
+        f"In our projection the largest m moves {noun} by {by_m:+.1f} points, and the "
+        f"largest s by {by_s:+.1f}."
     )
 if by_s < 0:
     print(
@@ -263,6 +280,8 @@ panels = {
 }
 # Markers are hollow and differ, since the size of a model does not depend on s.
 styles = {f"SparseJL s={s}": f"C{i}{'os^'[i % 3]}-" for i, s in enumerate(SPARSITIES)}
+if svd_sizes:
+    styles[SVD] = "C4D-"
 styles |= {"SparseJL": "ko", "scikit-learn": "C3x--"}
 positions = {m: i for i, m in enumerate([*SIZES, None])}
 
@@ -270,16 +289,73 @@ figure, axes = plt.subplots(2, 2, figsize=(9, 7), sharex=True, layout="constrain
 for ax, (heading, value) in zip(axes.flat, panels.items(), strict=True):
     for name, style in styles.items():
         points = [(positions[row.m], value(row)) for row in results if row.name == name]
-        label = "SparseJL, no projection" if name == "SparseJL" else name
+        label = "SparseJL, full width" if name == "SparseJL" else name
         ax.plot(*np.transpose(points), style, label=label, ms=9, fillstyle="none")
     ax.set_title(heading)
-    ax.set_xticks(range(len(positions)), [str(m or "no projection") for m in positions])
-for ax in axes[1]:
-    ax.set(xlabel="outputs, m", ylim=(0, None))
-figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="lower center", ncol=5)
-figure.get_layout_engine().set(rect=(0, 0.05, 1, 0.95))
+    ax.set_xticks(range(len(positions)), [str(m or "full width") for m in positions])
+axes[1, 0].set(xlabel="outputs, m", ylim=(0, None))
+axes[1, 1].set(xlabel="outputs, m", yscale="log")
+axes[1, 1].yaxis.set_major_formatter("{x:g}")
+figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="lower center", ncol=3)
+figure.get_layout_engine().set(rect=(0, 0.08, 1, 0.92))
 figure.suptitle(corpus.name, parse_math=False)
 figure.savefig(options.output)
 print(f"Saved the plot as {options.output.resolve()}")
 if plt.isinteractive():
     plt.show()
+
+# %%
+# Which to choose
+# ---------------
+# Accuracy is judged by cross-validation, as in the search. But the search takes any
+# gain at any cost, and a point may be chance, so here size counts too.
+
+
+def best(rows: list[Result], field: str) -> Result:
+    """Return the candidate with the highest `field`; in a tie, the smallest."""
+    return max(rows, key=lambda row: (getattr(row, field), -row.megabytes))
+
+
+def advise(need: str, field: str, choice: Result, rows: list[Result]) -> None:
+    """Print the choice for a need, and the best of another kind beside it."""
+    print(f"For {need}:")
+    lines = [("choose", choice)]
+    if others := other_kinds(choice, rows):
+        lines.append(("over", best(others, field)))
+    noun = "CV accuracy" if field == "cv_accuracy" else "recall"
+    for verb, row in lines:
+        print(
+            f"  {verb:7}{title(row.name, row.m):26}{noun:>11}{getattr(row, field):7.1%}"
+            f"{row.seconds:8.2f} s{row.megabytes:9.3f} MB"
+        )
+
+
+def other_kinds(choice: Result, rows: list[Result]) -> list[Result]:
+    """Keep the rows of another kind: the full width, a projection or the SVD."""
+    kind = (choice.m is None, choice.name == SVD)
+    return [row for row in rows if (row.m is None, row.name == SVD) != kind]
+
+
+def smallest_within(points: float) -> Result:
+    """Return the smallest model that is at most `points` below the best accuracy."""
+    least = max(row.cv_accuracy for row in results) - points / 100
+    close = [row for row in results if row.cv_accuracy >= least]
+    return min(close, key=lambda row: (round(row.megabytes, 3), -row.cv_accuracy))
+
+
+print("\nWhich to choose on this text")
+for need, points in {"accuracy": CLOSE, "a small model": TOLERABLE}.items():
+    choice = smallest_within(points)
+    need = (
+        f"{need} (the smallest within {points} point{'s' * (points > 1)} of the best)"
+    )
+    advise(need, "cv_accuracy", choice, results)
+
+narrow, wide = ([row for row in results if row.m == m] for m in (SIZES[0], SIZES[-1]))
+for need, field, rows in [
+    ("few columns, as for boosted trees or clustering", "cv_accuracy", narrow),
+    ("matching short texts at a fixed width", "short_recall", wide),
+]:
+    choice = best(rows, field)
+    if not np.isnan(getattr(choice, field)):  # texts may have no neighbours at all
+        advise(need, field, choice, rows)

@@ -134,6 +134,15 @@ def load_20newsgroups() -> Corpus:
     return _make_corpus("20 Newsgroups", labelled, ["Collected by Ken Lang."])
 
 
+def news_is_cached() -> bool:
+    """Whether 20 Newsgroups can be read without a download."""
+    try:
+        fetch_20newsgroups(download_if_missing=False)
+    except OSError:
+        return False
+    return True
+
+
 def load_folder(folder: str | Path, encoding: str | None = None) -> Corpus:
     """Every visible file below each subfolder, labelled with that subfolder's name."""
     check_encoding(encoding)

@@ -8,6 +8,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from sklearn.feature_extraction import image
 
 pytestmark = [
     pytest.mark.newest_only,
@@ -71,3 +72,27 @@ def test_crosses_find_the_weather_in_generated_flights(run, monkeypatch):
     assert "GENERATED" in output
     plain, *crossed = map(float, re.findall(r"AUC (\S+)", output))
     assert min(crossed) > plain + 0.05
+
+
+def test_the_map_clusters_docstrings_when_the_news_is_absent(
+    run, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("SCIKIT_LEARN_DATA", str(tmp_path))
+    output = run("plot_document_map.py")
+    assert "docstrings" in output
+    svd, projection = map(float, re.findall(r"V-measure (\S+)", output))
+    assert svd > projection
+
+
+def test_more_outputs_find_more_of_the_nearest_patches(run, monkeypatch):
+    extract = image.extract_patches_2d
+    monkeypatch.setattr(
+        image,
+        "extract_patches_2d",
+        lambda *args, **options: extract(*args, **options | {"max_patches": 1000}),
+    )
+    output = run("plot_image_neighbours.py")
+    assert re.search(r"^exact search +3072 +100\.0%", output, re.M)
+    recalls = [*map(float, re.findall(r"^SparseJL s=8 +\d+ +(\S+)%", output, re.M))]
+    assert recalls[0] < recalls[-1]
+    assert recalls[-1] > 90
