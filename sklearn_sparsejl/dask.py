@@ -75,8 +75,8 @@ def fit(
 
     It computes at once, on Dask's current scheduler, and never gathers the rows. A
     vocabulary and its weights are exactly those of a local fit, pruning included. An
-    SVD is as good as a local one. It computes the collection once for each round, and
-    twice more, so ``persist`` one that is costly to compute.
+    SVD is as good as a local one. It computes the collection ``n_iter_ + 3`` times, so
+    ``persist`` one that is costly to compute.
 
     Parameters
     ----------

@@ -39,7 +39,7 @@ min_df : float or int, default=1
 max_features : int or None, default=None
     Of the rest, keep this many: those that occur most often.
 vocabulary : mapping, iterable or None, default=None
-    The terms and their columns, if they are not to be learned. None are dropped.
+    The terms and their columns, if they are not to be learned. All are kept.
 binary : bool, default=False
     Count each term of a document once.""",
     "vocabulary_attributes": """\

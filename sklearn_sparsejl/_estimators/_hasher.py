@@ -199,8 +199,9 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         ----------
         X : object
             A table's names and types are noted; for a column of Python objects, the
-            types of its cells. A generator stays unconsumed, and so does a stream
-            that can tell its schema unopened; for any other there is a warning.
+            types of its cells, for which a Dask frame is computed. A generator stays
+            unconsumed, and so does a stream that can tell its schema unopened; for any
+            other there is a warning.
         y : object
             Ignored.
 

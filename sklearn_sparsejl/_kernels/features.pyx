@@ -198,6 +198,11 @@ cdef class _Packer:
                     f"Sample {self.position} has {pair!r:.80} where a (feature, value) "
                     "pair belongs. For lists of strings, set input_type='string'."
                 ) from None
+            if type(pair) is dict and not isinstance(name, (str, bytes)):
+                raise TypeError(
+                    f"Sample {self.position} has {pair!r:.80}, but feature names must "
+                    "be strings. Put the field with the feature's name first."
+                )
             self.add_pair(name, value)
         return 0
 

@@ -186,6 +186,13 @@ def test_structs_and_maps_are_pairs(X, input_type):
     assert_identical(SparseJLHasher(input_type=input_type).fit_transform(X), expected)
 
 
+@pytest.mark.parametrize("container", [list, pa.array])
+def test_a_struct_with_its_value_first_is_refused(container):
+    X = container([[{"count": 2, "word": "x"}]])
+    with pytest.raises(TypeError, match="feature's name first"):
+        SparseJLHasher(input_type="pair").transform(X)
+
+
 @pytest.mark.parametrize(
     ("zone", "label"),
     [
