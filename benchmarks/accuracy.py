@@ -1,30 +1,40 @@
-"""Accuracy, recall and false matches on 20 Newsgroups: the figures of docs/text.md.
+"""Accuracy and recall on 20 Newsgroups: the figures of docs/text.md and docs/svd.md.
 
-Nothing is timed, so the results do not depend on the machine. The corpus, collected by
-Ken Lang, is downloaded once.
+Nothing is timed, and the machine can change a result only through rounding. The corpus,
+collected by Ken Lang, is downloaded once. The comparison on a table needs skrub.
 """
 
 import argparse
 import re
 from collections.abc import Sequence
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 from sklearn.datasets import fetch_20newsgroups
+from sklearn.decomposition import TruncatedSVD
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.feature_selection import SelectKBest, chi2
 from sklearn.metrics.pairwise import cosine_similarity
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 from sklearn.svm import LinearSVC
+from sklearn.utils import gen_batches
 
-from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer
+from sklearn_sparsejl import (
+    SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
+    SparseJLVectorizer,
+)
 
 SIZES = [256, 1024]
 HASHED_WIDTH = 2**18
 NEIGHBOUR_SIZE, N_QUERIES, N_NEIGHBOURS = 1024, 1000, 10
 UNRELATED, MATCHED = 0.1, 0.5
 SUBJECT = re.compile(r"^Subject:(?:[ \t]*re:)*(.*)", re.IGNORECASE | re.MULTILINE)
+STREAM_SIZE, BATCH_SIZE = 100, 1000
+HEADERS, CELL_SIZE = ["From", "Organization", "Subject"], 30
 
 
 def tfidf(**parameters: Any) -> SparseJLTfidfVectorizer:
@@ -32,10 +42,14 @@ def tfidf(**parameters: Any) -> SparseJLTfidfVectorizer:
     return SparseJLTfidfVectorizer(min_df=2, sublinear_tf=True, **parameters)
 
 
+def classifier() -> LinearSVC:
+    """The model that judges every set of features made from whole posts."""
+    return LinearSVC(C=0.5, dual=True, tol=0.1, random_state=0)
+
+
 def accuracy(features: Any, train: Any, test: Any) -> float:
-    """The percentage of test documents that a linear classifier gets right."""
-    classifier = LinearSVC(C=0.5, dual=True, tol=0.1, random_state=0)
-    model = make_pipeline(features, classifier).fit(train.data, train.target)
+    """The percentage of test documents that the classifier gets right."""
+    model = make_pipeline(features, classifier()).fit(train.data, train.target)
     return 100 * model.score(test.data, test.target)
 
 
@@ -76,6 +90,9 @@ def compare_widths(train: Any, test: Any, seeds: range) -> None:
         ),
         "Tf-idf of the best 4m terms, projected, s = 4": lambda m, seed: tfidf(
             vocabulary=best(4 * m), n_components=m, s=4, seed=seed
+        ),
+        "Tf-idf, then the SVD": lambda m, seed: make_pipeline(
+            tfidf(dtype=np.float32), SparseJLTruncatedSVD(m, random_state=seed)
         ),
     }
     print_header("Test accuracy, %", *(f"m = {m}" for m in SIZES))
@@ -149,10 +166,92 @@ def compare_neighbours(train: Any, seeds: range) -> None:
         report(f"`{rival.__name__}`", [score(each.fit_transform(X)) for each in theirs])
 
 
+def compare_passes(train: Any, test: Any, seeds: range) -> None:
+    """What the SVD keeps after a full fit, and after one pass."""
+    vectorizer = tfidf(dtype=np.float32)
+    X, X_test = vectorizer.fit_transform(train.data), vectorizer.transform(test.data)
+
+    def one_pass(**parameters: Any) -> SparseJLTruncatedSVD:
+        svd = SparseJLTruncatedSVD(STREAM_SIZE, **parameters)
+        for batch in gen_batches(X.shape[0], BATCH_SIZE):
+            svd.partial_fit(X[batch])
+        return svd
+
+    def score(svd: Any) -> tuple[float, float]:
+        reduced = svd.transform(X)
+        model = classifier().fit(reduced, train.target)
+        energy = np.square(reduced, dtype=np.float64).sum()
+        return energy, 100 * model.score(svd.transform(X_test), test.target)
+
+    routes = {
+        "`TruncatedSVD`": lambda seed: TruncatedSVD(STREAM_SIZE, random_state=seed).fit(
+            X
+        ),
+        "`fit`": lambda seed: SparseJLTruncatedSVD(STREAM_SIZE, random_state=seed).fit(
+            X
+        ),
+        "`partial_fit`": lambda seed: one_pass(random_state=seed),
+        "`partial_fit`, `n_oversamples=900`": lambda seed: one_pass(
+            n_oversamples=900, random_state=seed
+        ),
+    }
+    trials = {
+        name: np.array([score(route(seed)) for seed in seeds]).T
+        for name, route in routes.items()
+    }
+    reference = trials["`TruncatedSVD`"][0].mean()
+    print_header(f"{STREAM_SIZE} components", "Energy, %", "Test accuracy, %")
+    for name, (energies, scores) in trials.items():
+        print_row(name, summary(100 * energies / reference), summary(scores))
+
+
+def compare_table_encoders(train: Any, test: Any, seeds: range) -> None:
+    """Accuracy of boosted trees on a table of each post's headers."""
+    if find_spec("skrub") is None:
+        print("\nskrub is not installed: leaving out the comparison on a table.")
+        return
+    import pandas as pd
+    from skrub import StringEncoder, TableVectorizer
+
+    def table(posts: Any) -> pd.DataFrame:
+        heads = pd.Series(posts.data).str.partition("\n\n")[0]
+        cells = (heads.str.extract(rf"(?m)^{name}: (.*)")[0] for name in HEADERS)
+        return pd.DataFrame(dict(zip(HEADERS, cells, strict=True)))
+
+    def hierarchy(posts: Any) -> np.ndarray:
+        return np.array([x.split(".")[0] for x in posts.target_names])[posts.target]
+
+    def score(encoder: Any) -> float:
+        model = make_pipeline(
+            TableVectorizer(high_cardinality=encoder),
+            HistGradientBoostingClassifier(max_iter=50, early_stopping=False),
+        ).fit(table(train), hierarchy(train))
+        return 100 * model.score(table(test), hierarchy(test))
+
+    grams = {"analyzer": "char_wb", "ngram_range": (3, 4), "missing": "empty"}
+    routes = {
+        "skrub's `StringEncoder`": lambda seed: StringEncoder(
+            CELL_SIZE, random_state=seed
+        ),
+        "Tf-idf, then the SVD": lambda seed: make_pipeline(
+            SparseJLTfidfVectorizer(**grams),
+            SparseJLTruncatedSVD(CELL_SIZE, random_state=seed),
+        ),
+        "Hashing alone": lambda seed: SparseJLVectorizer(
+            n_features=CELL_SIZE, dense_output=True, seed=seed, **grams
+        ),
+    }
+    print_header(f"{CELL_SIZE} columns for each string", "Test accuracy, %")
+    for name, route in routes.items():
+        print_row(name, summary([score(route(seed)) for seed in seeds]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="default: %(default)s")
-    parser.add_argument("--only", choices=["neighbours", "widths", "sublinear"])
+    parser.add_argument(
+        "--only", choices=["neighbours", "widths", "sublinear", "passes", "table"]
+    )
     options = parser.parse_args()
     if options.seeds < 1:
         parser.error(f"--seeds must be at least 1; got {options.seeds}")
@@ -165,6 +264,10 @@ def main() -> None:
         compare_widths(train, test, seeds)
     if options.only in (None, "sublinear"):
         compare_sublinear(train, test)
+    if options.only in (None, "passes"):
+        compare_passes(train, test, seeds)
+    if options.only in (None, "table"):
+        compare_table_encoders(train, test, seeds)
 
 
 if __name__ == "__main__":
