@@ -79,7 +79,8 @@ int main(void)
                 glyphs[c] = tolower(c) | SJL_GLYPH_PLAIN | (isspace(c) ? SJL_GLYPH_SPACE : 0) |
                             1ULL << SJL_GLYPH_LENGTH_SHIFT;
             sjl_alphabet alphabet = {true, {4, "0A_a", {10, 26, 1, 26}}, .glyphs = glyphs};
-            sjl_analyzer analyzer = {options[0], options[1], options[2], &alphabet, .min_length = 2};
+            sjl_analyzer analyzer = {options[0], options[1], options[2], &alphabet, .min_length = 2,
+                                     .is_one_class = true};
             sjl_document document = {data, length, 1, true};
             status = kernels->hash_documents(&hashing, &analyzer, &document, 1, &rows);
         } else {

@@ -98,7 +98,10 @@ def test_naive_bayes_gives_its_probabilities(features, zipmap):
 def test_a_search_exports_its_best_pipeline():
     pipeline = make_pipeline(TFIDF, LogisticRegression())
     assert_predicts_alike(
-        GridSearchCV(pipeline, {"logisticregression__C": [1, 9]}, cv=2), TEXTS
+        GridSearchCV(
+            pipeline, {"logisticregression__fit_intercept": [False, True]}, cv=2
+        ),
+        TEXTS,
     )
 
 
