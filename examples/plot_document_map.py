@@ -114,5 +114,5 @@ for number, (cluster, _) in enumerate(by_size, 1):
         ax.text(*middle, number, size=12, weight="bold", path_effects=outline)
 ax.set_axis_off()
 ax.set_title(f"{corpus.name}: {len(drawn):,} documents", parse_math=False)
-figure.legend(loc="outside right center", frameon=False, markerscale=2)
+ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, markerscale=2)
 plt.show()
