@@ -128,5 +128,5 @@ ax.set(
     ylabel="whole job (CPU s)",
     ylim=(0, None),
 )
-figure.legend(loc="outside right center", frameon=False)
+ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
 plt.show()
