@@ -227,14 +227,20 @@ static __attribute__((noinline)) int64_t match_pattern(const sjl_analyzer *rules
 #undef MATCH
 }
 
-/* Drops the words of fewer than min_length characters. */
-static int64_t drop_short_words(const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words,
-                                uint32_t min_length, bool ascii)
+/* Cuts each run back to the boundaries that the pattern asks for, and drops those that are
+ * then too short. `classes` is read only for boundaries. */
+static int64_t trim_runs(const sjl_analyzer *analyzer, const uint8_t *text, const uint8_t *classes,
+                         uint32_t *starts, uint32_t *ends, int64_t n_runs, bool ascii)
 {
+    const sjl_analyzer rules = *analyzer;
     int64_t n_kept = 0;
-    for (int64_t i = 0; i < n_words; i++) {
-        const uint32_t start = starts[n_kept] = starts[i], end = ends[n_kept] = ends[i];
-        n_kept += skip_characters(text, start, end, min_length, ascii) <= end;
+    for (int64_t i = 0; i < n_runs; i++) {
+        int64_t start = starts[i];
+        const int64_t end = last_end(classes, rules.ends_at_boundary, start + 1, ends[i]);
+        while (rules.starts_at_boundary && start < end && !((classes[start - 1] ^ classes[start]) >> SJL_WORDLIKE))
+            start++;
+        starts[n_kept] = (uint32_t)start, ends[n_kept] = (uint32_t)end;
+        n_kept += skip_characters(text, start, end, rules.min_length, ascii) <= end;
     }
     return n_kept;
 }
