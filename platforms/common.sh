@@ -28,9 +28,12 @@ apt_install() {
 # cached NAME FUNCTION FILE...: has FUNCTION fill the folder $cache/NAME, unless it has
 # done so already and neither it nor the files have changed since.
 cached() {
-    local folder=$cache/$1 fill=$2 recipe
+    local folder=$cache/$1 fill=$2 recipe lock
     shift 2
     recipe=$({ declare -f "$fill" && cat /dev/null "$@"; } | sha256sum)
+    mkdir -p "$(dirname "$folder")"
+    exec {lock}>"$folder.lock"
+    flock $lock # another script may be filling it
     if [ "$(cat "$folder/.recipe" 2>/dev/null)" != "$recipe" ]; then
         echo "Setting up $folder"
         rm -rf "$folder"
@@ -38,6 +41,8 @@ cached() {
         "$fill"
         echo "$recipe" >"$folder/.recipe"
     fi
+    flock --unlock $lock
+    exec {lock}>&-
 }
 
 uv() { "$cache/uv/bin/uv" --quiet "$@"; }
