@@ -82,10 +82,8 @@ def _convert_values(rows: Csr, dtype: np.dtype) -> np.ndarray:
 
 def name_outputs(estimator: Any, n_outputs: int) -> np.ndarray:
     """The lowercased class name, then each column's number."""
-    prefix = type(estimator).__name__.lower()
-    return np.array(
-        [f"{prefix}{i}" for i in range(check_nameable(n_outputs))], dtype=object
-    )
+    prefix, numbers = type(estimator).__name__.lower(), range(check_nameable(n_outputs))
+    return np.array([f"{prefix}{i}" for i in numbers], dtype=object)
 
 
 def check_nameable(n_outputs: int) -> int:

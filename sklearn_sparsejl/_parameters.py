@@ -64,6 +64,17 @@ def check_float_type(value: Any) -> np.dtype:
     )
 
 
+def check_sparse_type(value: Any) -> np.dtype:
+    """Return a vectorizer's or a hasher's `dtype` as NumPy's."""
+    with suppress(TypeError):
+        if (dtype := np.dtype(value)).kind in "biufc" and dtype.char != "e":
+            return dtype
+    raise ParameterError(
+        "dtype must be a numeric type that SciPy's sparse matrices support, such as "
+        f"numpy.float64 or numpy.int64; got dtype={value!r}."
+    )
+
+
 def check_n_jobs(n_jobs: Any) -> None:
     """Refuse what joblib cannot read as a number of workers."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):

@@ -10,11 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ._converted_text import (
-    describe_objects,
-    describe_printed_objects,
-    text_columns,
-)
+from ._converted_text import describe_objects, describe_printed_objects, text_columns
 
 # Partitions that were computed earlier, as by persist, or by a graph of another kind
 HIDDEN_SOURCES = ("FromGraph",)

@@ -9,10 +9,10 @@ from scipy.sparse import csr_matrix
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
 
-from .._errors import ParameterError
 from .._inheritance import listed_attributes, overrides
 from .._kernels.dict_edits import version_of
 from .._output import RowOutput, refuse_long_display
+from .._parameters import check_sparse_type
 from .._text import (
     Analysis,
     FittedTerms,
@@ -129,9 +129,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
             As from :meth:`transform`.
         """
         learned, rows = self._start_fit().learn_with_rows(raw_documents)
-        X = self._plan_counts(learned.terms).transform_numbered(
-            rows, learned.n_documents
-        )
+        plan = self._plan_counts(learned.terms)
+        X = plan.transform_numbered(rows, learned.n_documents)
         SparseJLCountVectorizer._keep(self, learned)  # a subclass's weights are its own
         return X
 
@@ -222,9 +221,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         """From each term to its column of the counts; built on first access."""
         if "vocabulary_" not in self.__dict__:
             mapping = _vocabulary_of(self._terms).to_dict()
-            self._terms = self._terms._replace(
-                agrees_with=(mapping, version_of(mapping))
-            )
+            agrees_with = mapping, version_of(mapping)
+            self._terms = self._terms._replace(agrees_with=agrees_with)
             self.__dict__.setdefault("vocabulary_", mapping)
         return self.__dict__["vocabulary_"]
 
@@ -278,21 +276,14 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         vocabulary = _vocabulary_of(terms)
         output = RowOutput(len(vocabulary), dtype)
         binary = self.binary or dtype.kind == "b"
-        return TermPlan(
-            analysis, vocabulary, output, getattr(self, "n_jobs", None), binary
-        )
+        n_jobs = getattr(self, "n_jobs", None)
+        return TermPlan(analysis, vocabulary, output, n_jobs, binary)
 
     def _check_counting(self) -> tuple[Analysis, np.dtype]:
         analysis = plan_analysis(self, SparseJLCountVectorizer)
         check_pruning(self)
-        with suppress(TypeError):
-            dtype = np.dtype(np.intc if self.dtype is None else self.dtype)
-            if dtype.kind in "biufc" and dtype.char != "e":
-                return analysis, dtype
-        raise ParameterError(
-            "dtype must be a numeric type that SciPy's sparse matrices support, such "
-            f"as numpy.int64 or numpy.float64; got dtype={self.dtype!r}."
-        )
+        dtype = np.intc if self.dtype is None else self.dtype
+        return analysis, check_sparse_type(dtype)
 
     def _learner(self, warn: bool = False) -> Learner:
         analysis, dtype = self._check_counting()
@@ -321,9 +312,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         self._keep(learner.learn(counts))
 
     def _earlier_counts(self, learner: Learner, method: str) -> list[Any]:
-        return learner.earlier_counts(
-            self._current_terms(), hasattr(self, "idf_"), method
-        )
+        has_weights = hasattr(self, "idf_")
+        return learner.earlier_counts(self._current_terms(), has_weights, method)
 
     def _keep(self, learned: Learned) -> None:
         self.__dict__.pop("vocabulary_", None)
@@ -336,13 +326,10 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return listed_attributes(self, "vocabulary_")
 
     def __getstate__(self) -> dict[str, Any]:
-        try:
+        terms = FittedTerms()
+        # Halfway through an edit, vocabulary_ may be invalid. It is then stored as is.
+        with suppress(TypeError, ValueError):
             terms = self._current_terms()
-        except (
-            TypeError,
-            ValueError,
-        ):  # halfway through an edit, so it is stored as is
-            terms = FittedTerms()
         return with_format_version(store_terms(super().__getstate__(), terms))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

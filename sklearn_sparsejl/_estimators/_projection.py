@@ -146,9 +146,8 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             The fitted projection.
         """
         if is_dask(X):
-            return self._fit_to(
-                X, None, known_shape(X, is_auto(self.n_components)), X.dtype
-            )
+            shape = known_shape(X, is_auto(self.n_components))
+            return self._fit_to(X, None, shape, X.dtype)
         matrix = check_matrix(X)
         check_indices(matrix)
         if not get_config()["assume_finite"]:
@@ -183,10 +182,8 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             As from :meth:`transform`.
         """
         if fit_params or overrides(self, HashedProjection, "fit", "transform"):
-            fitted = (
-                self.fit(X, **fit_params) if y is None else self.fit(X, y, **fit_params)
-            )
-            return fitted.transform(X)
+            data = (X,) if y is None else (X, y)
+            return self.fit(*data, **fit_params).transform(X)
         matrix, state = check_matrix(X, keep_csc=True), dict(self.__dict__)
         try:
             self._fit_to(X, matrix, matrix.shape, matrix.dtype)
@@ -390,8 +387,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_operator" in state:
             fields = state["_operator"]
-            check_format_version(
-                fields["format_version"], f"This {type(self).__name__}"
-            )
+            subject = f"This {type(self).__name__}"
+            check_format_version(fields["format_version"], subject)
             state = {**state, "_operator": self._operator_type(**fields)}
         super().__setstate__(with_defaults(state, dtype=None))

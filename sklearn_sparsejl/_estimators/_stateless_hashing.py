@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from .._errors import ParameterError
 from .._operator import FeatureHashing, Operator
 from .._output import name_outputs
-from .._parameters import check_flag, check_integer
+from .._parameters import check_flag, check_integer, check_sparse_type
 from .._types import DistinctRowConstruction, Names, Ranking, Rows, UnknownShape, Vector
 from ._frames import FramesMixin
 from ._named_columns import (
@@ -44,15 +44,7 @@ class HashingMixin(FramesMixin):
         raise NotImplementedError
 
     def _check_hashing(self) -> tuple[Operator, np.dtype]:
-        try:
-            dtype = np.dtype(self.dtype)
-        except TypeError:
-            dtype = np.dtype(object)
-        if dtype.kind not in "biufc" or dtype.char == "e":
-            raise ParameterError(
-                "dtype must be a numeric type that SciPy's sparse matrices support, "
-                f"such as numpy.float64 or numpy.float32; got dtype={self.dtype!r}."
-            )
+        dtype = check_sparse_type(self.dtype)
         signed = check_flag(self.alternate_sign, "alternate_sign")
         operator = operator_of(self, self.n_features, self.s, "n_features", signed)
         if dtype.kind in "biu" and operator.s > 1:

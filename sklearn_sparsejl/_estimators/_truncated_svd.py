@@ -281,20 +281,14 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             x._check_settings(other.n_features_in_, in_one_pass=True)
             for x in (self, other)
         )
-        if (ours.k, ours.operator, ours.center) != (
-            theirs.k,
-            theirs.operator,
-            theirs.center,
-        ):
+        if len({(x.k, x.operator, x.center) for x in (ours, theirs)}) > 1:
             raise ValueError(
                 "Cannot merge estimators whose sketches differ. Give both the same "
                 "n_components, n_oversamples, s and center, and the same integer as "
                 "random_state."
             )
-        earlier, sketch = (
-            self._sketch_so_far(ours),
-            deepcopy(other._sketch_so_far(theirs)),
-        )
+        earlier = self._sketch_so_far(ours)
+        sketch = deepcopy(other._sketch_so_far(theirs))
         if hasattr(other, "feature_names_in_"):
             self.feature_names_in_ = other.feature_names_in_
         self._keep_sketch(sketch if earlier is None else earlier.add(sketch), ours)
@@ -331,10 +325,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         X_original : ndarray of shape (n_samples, n_features)
             ``X @ components_``, plus `mean_` if there is one. It is always dense.
         """
-        (weights, mean, _), rows = (
-            self._plan(),
-            load_matrix(check_sound(check_matrix(X))),
-        )
+        weights, mean, _ = self._plan()
+        rows = load_matrix(check_sound(check_matrix(X)))
         if rows.shape[1] != weights.shape[1]:
             raise ValueError(
                 f"X has {rows.shape[1]} columns, but inverse_transform takes the "

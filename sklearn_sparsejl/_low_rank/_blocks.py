@@ -117,9 +117,8 @@ class DenseBlock:
             )
             if self.rows.dtype == FLOAT32 and not low < squares < high:
                 return DenseBlock(self.given, self.origin, FLOAT64).moments
-            mean = (np.ones(n_rows, self.rows.dtype) @ self.rows).astype(
-                FLOAT64
-            ) / n_rows
+            sums = np.ones(n_rows, self.rows.dtype) @ self.rows
+            mean = sums.astype(FLOAT64) / n_rows
             spread = max(squares - n_rows * float(mean @ mean), 0.0)
             mean += 0 if self.origin is None else self.origin
         _check_not_tiny(squares, self.rows)
@@ -172,10 +171,8 @@ class SparseBlock:
             columns = columns.copy()
             columns.sum_duplicates()
         n_rows, counts = columns.shape[1], np.diff(columns.indptr)
-        data, mean = (
-            columns.data.astype(FLOAT64, copy=False),
-            np.zeros(self.given.shape[1]),
-        )
+        data = columns.data.astype(FLOAT64, copy=False)
+        mean = np.zeros(self.given.shape[1])
         with np.errstate(all="ignore"):
             sums = np.add.reduceat(data, columns.indptr[:-1][counts > 0])
             mean[self.used[counts > 0]] = sums / n_rows
@@ -192,10 +189,8 @@ class SparseBlock:
     def in_type(self, dtype: np.dtype) -> "SparseBlock":
         """The same block, with values of another type."""
         other = copy(self)
-        other.rows, other.columns = (
-            self.rows.as_type(dtype),
-            self.columns.as_type(dtype),
-        )
+        other.rows = self.rows.as_type(dtype)
+        other.columns = self.columns.as_type(dtype)
         return other
 
     def times(self, basis: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:

@@ -107,10 +107,8 @@ def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
     squares = weights.T @ inner_products(product, product, n_threads) @ weights
     values, rotation = np.linalg.eigh(squares)
     weights, scale = weights @ rotation[:, ::-1], frame.energy**0.5
-    left, output = (
-        combine(basis, weights / scale, n_threads),
-        combine(product, weights * scale, n_threads),
-    )
+    left = combine(basis, weights / scale, n_threads)
+    output = combine(product, weights * scale, n_threads)
     del start, last, basis, product  # before the largest array is made
     squares = len(output) * output.var(axis=0, dtype=FLOAT64)
     values, vectors = scale * np.sqrt(values[::-1]), block.transposed_times(left)
@@ -152,10 +150,8 @@ def _decompose_dense(
     )
 
     def measure(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        plan, center = (
-            ComponentPlan(vectors, origin, n_threads),
-            frame.output_mean(vectors),
-        )
+        plan = ComponentPlan(vectors, origin, n_threads)
+        center = frame.output_mean(vectors)
         if not keep_output:
             return plan.scatter_about(center, X), None
         output = plan.apply(X)
@@ -199,9 +195,8 @@ def decompose_parts(total: Callable[..., Any], settings: Settings) -> Decomposit
 
     def measure(vectors: np.ndarray) -> tuple[np.ndarray, None]:
         plan = ComponentPlan(spread_out(vectors, used, len(moments.mean)), origin, 1)
-        return total(
-            partial(plan.scatter_about, frame.output_mean(vectors)), sum, True
-        ), None
+        scatter = partial(plan.scatter_about, frame.output_mean(vectors))
+        return total(scatter, sum, True), None
 
     last = iterate(multiply, start, energy, working, settings)
     found = _read_off(last, frame, settings, is_subtracted=False)
@@ -264,21 +259,16 @@ def _finish(
     `measure` gives the scatter of the outputs about their mean, and perhaps those too.
     Where their Gram matrix is too steep to trust, the vectors are orthogonal enough.
     """
-    (scatter, output), mean = (
-        measure(vectors),
-        frame.output_mean(vectors).astype(FLOAT64),
-    )
+    scatter, output = measure(vectors)
+    mean = frame.output_mean(vectors).astype(FLOAT64)
     values = values * frame.energy**0.5
     gram = scatter + frame.moments.n_rows * np.outer(mean, mean)
     if leading := leading_eigenvectors(gram, settings.k):
         values, rotation = leading
-        vectors, scatter = (
-            combine(vectors, rotation, settings.n_threads),
-            rotation.T @ scatter @ rotation,
-        )
-        output = (
-            None if output is None else combine(output, rotation, settings.n_threads)
-        )
+        vectors = combine(vectors, rotation, settings.n_threads)
+        scatter = rotation.T @ scatter @ rotation
+        if output is not None:
+            output = combine(output, rotation, settings.n_threads)
     found = Decomposition(
         values, vectors, frame.moments, np.diag(scatter), n_iter, output
     )

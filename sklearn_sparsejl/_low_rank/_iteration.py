@@ -157,9 +157,8 @@ def _has_converged(
     captured = leading.sum()
     unseen = 1 - captured - 1e3 * np.finfo(dtype).eps  # at least, given its rounding
     residual = max(unseen, after[len(before) :].sum())
-    if n_iter >= ENOUGH_ITERATIONS and gains.sum() < SLOW_GAIN * min(
-        captured, residual
-    ):
+    is_slow = gains.sum() < SLOW_GAIN * min(captured, residual)
+    if n_iter >= ENOUGH_ITERATIONS and is_slow:
         return True
     if gains.sum() > 0.1 * residual:  # too far off for `smallest` to mean much
         return False

@@ -78,28 +78,19 @@ def project_dense(
     )
     if by_strips:
         fill = _fill_from_columns
-        step = (
-            max(STRIP_BYTES // m, STRIP_WIDTH_BYTES // operator.s, 512)
-            // dtype.itemsize
-        )
+        strip_bytes = max(STRIP_BYTES // m, STRIP_WIDTH_BYTES // operator.s, 512)
+        step = strip_bytes // dtype.itemsize
     else:
+        fill, step = _fill_from_tiles, CHUNK_WORK // work_per_row
         # Each chunk draws the columns again, which only many rows repay.
-        fill, step = (
-            _fill_from_tiles,
-            max(
-                CHUNK_WORK // work_per_row,
-                min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row),
-            ),
-        )
+        step = max(step, min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row))
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
     step = max(TILE_ROWS, step - step % TALL_TILE_ROWS)
     if not by_strips and not _is_tileable(X):
         step = min(step, rows_per_copy(n_columns))
-    order: Any = (
-        "F" if column_major and (by_strips or m <= MAX_TILED_COMPONENTS) else "C"
-    )
-    out = np.empty((n_rows, m), dtype, order=order)
+    by_columns = column_major and (by_strips or m <= MAX_TILED_COMPONENTS)
+    out = np.empty((n_rows, m), dtype, order="F" if by_columns else "C")
     chunks = split_evenly(n_rows, step)
     return out, stack_dense(partial(fill, operator, first_key), X, chunks, out, workers)
 

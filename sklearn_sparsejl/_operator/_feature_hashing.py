@@ -101,12 +101,8 @@ class FeatureHashing(NamedTuple):
         """How often each feature occurs, interactions included."""
         counts: Counter[bytes] = Counter()
         for packed in map(self._as_packed, batches):
-            names = packed.names
-            counts.update(
-                (
-                    names if packed.name_of is None else names.take(packed.name_of)
-                ).to_bytes()
-            )
+            names, chosen = packed.names, packed.name_of
+            counts.update((names if chosen is None else names.take(chosen)).to_bytes())
             if crosses := self._crosses(packed):
                 features.count_crosses(packed, crosses, counts)
         return counts
@@ -127,21 +123,15 @@ class FeatureHashing(NamedTuple):
             return None
         if isinstance(self.interactions, str):
             names = sorted(set(packed.columns), key=_as_bytes)
-            ranks, starts, members = (
-                {name: i for i, name in enumerate(names)},
-                None,
-                None,
-            )
+            ranks = {name: i for i, name in enumerate(names)}
+            starts = members = None
         else:
             listed = [name for names in self.interactions for name in names]
             ranks = {name: i for i, name in enumerate(listed)}
             starts = np.cumsum([0, *map(len, self.interactions)], dtype=np.int32)
             members = np.array([ranks[name] for name in listed], np.int32)
-        return (
-            np.array([ranks.get(c, -1) for c in packed.columns], np.int32),
-            starts,
-            members,
-        )
+        numbers = np.array([ranks.get(c, -1) for c in packed.columns], np.int32)
+        return numbers, starts, members
 
 
 def _as_bytes(name: str | bytes) -> bytes:

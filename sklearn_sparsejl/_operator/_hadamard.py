@@ -126,7 +126,7 @@ def _fill(
     out: np.ndarray,
 ) -> bool:
     if isinstance(X, Csr):
-        X = X._replace(data=X.data.astype(out.dtype, copy=False)).to_scipy().toarray()
+        X = X.as_type(out.dtype).to_scipy().toarray()
     rows = as_kernel_ready(X, out.dtype)
     if not operator.n_intermediate:
         return linear.sample_hadamard(operator.size, sign_bits, samples, rows, out)

@@ -128,18 +128,12 @@ def is_sliceable(X: Any) -> bool:
 
 def as_tensor(X: Any, name: str) -> Any:
     """View a tensor as a NumPy array. Return anything else as it is."""
-    converters = [
-        convert
-        for method, convert in (
-            ("__array__", np.asanyarray),
-            ("__dlpack__", np.from_dlpack),
-        )
-        if hasattr(type(X), method)
-    ]
+    converters: dict = {"__array__": np.asanyarray, "__dlpack__": np.from_dlpack}
     errors = []
-    for convert in converters:
+    for method, convert in converters.items():
         try:
-            return convert(X)
+            if hasattr(type(X), method):
+                return convert(X)
         except (BufferError, RuntimeError, TypeError) as error:
             errors.append(error)
     if errors:

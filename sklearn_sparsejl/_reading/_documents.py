@@ -4,7 +4,6 @@ import codecs
 import io
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -98,14 +97,13 @@ def read_twice(X: Any, kind: str, owner: str) -> tuple[Any, Any]:
     ]
     if kind != "file":
         return documents, documents
-    openers: dict[type, Any] = {
-        bytes: io.BytesIO,
-        str: partial(io.StringIO, newline=""),
-    }
-    first, second = (
-        [openers.get(type(x), lambda x: x)(x) for x in documents] for _ in range(2)
-    )
-    return first, second
+    return [*map(_as_file, documents)], [*map(_as_file, documents)]
+
+
+def _as_file(content: Any) -> Any:
+    if isinstance(content, str):
+        return io.StringIO(content, newline="")
+    return io.BytesIO(content) if isinstance(content, bytes) else content
 
 
 def _not_one_column(found: str, names: Iterable[Any], owner: str) -> ValueError:
@@ -162,10 +160,8 @@ def read_batches(
 
 def _split_text(column: ArrowColumn, batch_size: int) -> Iterator[slice]:
     for window in split_evenly(len(column), 1 << 16):
-        costs = np.cumsum(
-            np.append(0, column.sizes(window) + np.int64(DOCUMENT_OVERHEAD))
-        )
-        for rows in split_by_cost(costs, batch_size):
+        sizes = column.sizes(window) + np.int64(DOCUMENT_OVERHEAD)
+        for rows in split_by_cost(np.cumsum(np.append(0, sizes)), batch_size):
             yield slice(window.start + rows.start, window.start + rows.stop)
 
 

@@ -128,15 +128,10 @@ def _open(X: Any, name: str, allow_vector: bool) -> Any:
 
 def _warn_of_index(X: Any, columns: Any, name: str) -> None:
     """pandas stores its index as more columns, and lists them in Arrow's metadata."""
-    metadata = (
-        getattr(X.schema, "pandas_metadata", None)
-        if hasattr(type(X), "schema") and not is_polars(X)
-        else None
-    )
-    listed = (
-        x for x in (metadata or {}).get("index_columns", ()) if isinstance(x, str)
-    )
-    suspects = {*listed, "__index_level_0__", "__index_level_1__"}
+    suspects = {"__index_level_0__", "__index_level_1__"}
+    if hasattr(type(X), "schema") and not is_polars(X):
+        metadata = getattr(X.schema, "pandas_metadata", None) or {}
+        suspects |= {x for x in metadata.get("index_columns", ()) if isinstance(x, str)}
     if found := sorted(column for column in suspects if column in columns):
         warnings.warn(
             f"The columns {found} of {name} are an index that pandas stored, and are "
@@ -181,24 +176,16 @@ def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
     """Note or check the number and names of the columns of X, read as `matrix`."""
     known = getattr(estimator, "feature_names_in_", None)
     is_bare = type(X) is np.ndarray or sparse.issparse(X)
-    if (
-        is_bare
-        and known is None
-        and not reset
-        and X.shape[1] == estimator.n_features_in_
-    ):
+    fitted_width = None if reset or known is not None else estimator.n_features_in_
+    if is_bare and X.shape[1] == fitted_width:
+        return
+    if is_frame(X) or is_dask(X):  # validate_data words these best, but takes long
+        fitted_names = None if reset or known is None else known.tolist()
+        if not is_frame(X) or X.columns.tolist() != fitted_names:
+            validate_data(estimator, X, reset=reset, skip_check_array=True)
         return
     names = X.columns if is_polars(X) else getattr(matrix, "names", None)
     names = names if names is None or len(names) == matrix.shape[1] else None
-    if is_frame(X) or is_dask(X):  # validate_data words these best, but takes long
-        if (
-            reset
-            or known is None
-            or not is_frame(X)
-            or X.columns.tolist() != known.tolist()
-        ):
-            validate_data(estimator, X, reset=reset, skip_check_array=True)
-        return
     if names is not None and not reset:
         if known is None:
             warnings.warn(
@@ -213,7 +200,7 @@ def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
                 "The feature names should match those that were passed during fit: "
                 f"{known.tolist()!r:.200}; got {names!r:.200}. Select those, in order."
             )
-    if reset or known is not None or matrix.shape[1] != estimator.n_features_in_:
+    if matrix.shape[1] != fitted_width:
         stand_in = np.empty((0, matrix.shape[1]), bool)
         validate_data(estimator, stand_in, reset=reset, skip_check_array=True)
     if reset and names is not None:

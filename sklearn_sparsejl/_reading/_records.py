@@ -57,9 +57,8 @@ class RecordReader:
         named = self._categorical or ()
         is_named = named is True or name in named
         takes_numbers = not is_named and name not in self._fitted_labels
-        return Role(
-            takes_numbers, is_named, bool(self.schema and self.schema.kinds is not None)
-        )
+        enums_as_text = bool(self.schema and self.schema.kinds is not None)
+        return Role(takes_numbers, is_named, enums_as_text)
 
     @cached_property
     def _fitted_labels(self) -> set[str]:
@@ -134,9 +133,8 @@ class RecordReader:
         name: Any = key if isinstance(key, bytes) else str(key)
         role = self.role(name)
         if role.enums_as_text and isinstance(key, Enum) and isinstance(key, str):
-            name = (
-                name if self.schema and name in self.schema.names else str.__str__(key)
-            )
+            if not (self.schema and name in self.schema.names):
+                name = str.__str__(key)
             role = self.role(name)
         if fitted := self._fitted_kinds.get(name):
             return name, fitted == [NUMBER], False

@@ -173,12 +173,12 @@ def plan_analysis(
     min_n, max_n = map(int, vectorizer.ngram_range)
     pattern = None if tokenising else pattern_of(vectorizer)
 
-    tokenizer = None
+    tokenizer, is_word = None, vectorizer.analyzer == "word"
     if pattern is None or isinstance(pattern, str):
         tokenising += filter(None, [pattern])
         run_python = _python_analyzer(vectorizer, preparing, methods, hashing)
     else:
-        is_word = vectorizer.analyzer == "word"
+        stop_words = vectorizer.get_stop_words() if is_word else None
         tokenizer = Tokenizer(
             vectorizer.analyzer,
             min_n,
@@ -186,9 +186,7 @@ def plan_analysis(
             lowercase=bool(vectorizer.lowercase) and not preparing,
             strip_accents=None if preparing else strip,
             pattern=pattern,
-            stop_words=pack_stop_words(
-                vectorizer.get_stop_words() if is_word else None
-            ),
+            stop_words=pack_stop_words(stop_words),
             allow_surrogates=hashing is None,
         )
         run_python = _decoder(vectorizer) if reads_files else vectorizer.decode
@@ -196,7 +194,7 @@ def plan_analysis(
             preprocess = _checked_preprocessor(vectorizer, preparing)
             takes_objects = vectorizer.preprocessor is not None
             run_python = partial(_prepare, run_python, preprocess, takes_objects)
-    terms_per_word = (max_n - min_n + 1) * (1 if vectorizer.analyzer == "word" else 4)
+    terms_per_word = (max_n - min_n + 1) * (1 if is_word else 4)
     size = hashing.batch_size(BATCH_CHARACTERS) if hashing else BATCH_CHARACTERS
     return Analysis(
         type(vectorizer).__name__,
@@ -227,9 +225,8 @@ def _python_analyzer(
 
 
 def _checked_preprocessor(vectorizer: Any, preparing: list[str]) -> Any:
-    return partial(
-        _expect_text, " or ".join(preparing), vectorizer.build_preprocessor()
-    )
+    name = " or ".join(preparing)
+    return partial(_expect_text, name, vectorizer.build_preprocessor())
 
 
 def _decoder(vectorizer: Any) -> Callable[[Any], Any]:

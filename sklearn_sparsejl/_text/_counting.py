@@ -38,10 +38,8 @@ def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarr
     """The sum of counts, and where the terms of each part stand in it."""
     if len(parts) == 1:
         return parts[0], [np.arange(len(parts[0].terms), dtype=np.int32)]
-    (left, in_left), (right, in_right) = (
-        merge_counts(half)
-        for half in (parts[: len(parts) // 2], parts[len(parts) // 2 :])
-    )
+    left, in_left = merge_counts(parts[: len(parts) // 2])
+    right, in_right = merge_counts(parts[len(parts) // 2 :])
     if left.terms == right.terms:  # as with a given vocabulary, which has no order
         terms = left.terms
         of_left = of_right = np.arange(len(terms), dtype=np.int32)
@@ -51,9 +49,8 @@ def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarr
     for total, ours, theirs in zip(totals, left[1:3], right[1:3], strict=True):
         total[of_left] = ours
         total[of_right] += theirs
-    merged = TermCounts(
-        terms, totals[0], totals[1], left.n_documents + right.n_documents
-    )
+    n_documents = left.n_documents + right.n_documents
+    merged = TermCounts(terms, totals[0], totals[1], n_documents)
     return merged, [of_left[p] for p in in_left] + [of_right[p] for p in in_right]
 
 

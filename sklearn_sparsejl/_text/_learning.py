@@ -147,10 +147,9 @@ class Learner(NamedTuple):
         if self.max_features is not None and len(kept) > self.max_features:
             # scikit-learn breaks ties by this unstable sort, which depends on the type.
             totals = (counts.documents if self.binary else counts.occurrences)[kept]
-            totals = totals.astype(
-                sparse.csr_array((1, 1), dtype=self.dtype).sum(axis=0).dtype
-            )
-            kept = np.sort(kept[(-totals).argsort()[: self.max_features]])
+            sum_type = sparse.csr_array((1, 1), dtype=self.dtype).sum(axis=0).dtype
+            order = (-totals.astype(sum_type)).argsort()
+            kept = np.sort(kept[order[: self.max_features]])
         return None if len(kept) == len(counts.terms) else kept.astype(np.int32), ""
 
     def _finish(self, learned: Learned) -> Learned:

@@ -79,9 +79,8 @@ def pattern_of(vectorizer: Any) -> TokenPattern | str:
                 f"tokenizer; got token_pattern={vectorizer.token_pattern!r}: {error}."
             ) from None
         pattern = (isinstance(given, str) and parse_pattern(given)) or "token_pattern"
-    return (
-        pattern if vectorizer.ngram_range[0] or type(pattern) is str else "ngram_range"
-    )
+    has_empty_ngrams = vectorizer.ngram_range[0] == 0
+    return "ngram_range" if has_empty_ngrams and type(pattern) is not str else pattern
 
 
 @lru_cache(maxsize=64)

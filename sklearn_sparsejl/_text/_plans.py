@@ -60,9 +60,8 @@ class TermPlan(NamedTuple):
 
     def transform(self, X: Any) -> Any:
         """The rows for documents."""
-        return self._collect(
-            self._append_batch, self.analysis.batches(X), count_rows(X)
-        )
+        batches = self.analysis.batches(X)
+        return self._collect(self._append_batch, batches, count_rows(X))
 
     def transform_numbered(self, rows: deque[NumberedRows], n_rows: int) -> Any:
         """The rows for the documents of a fit. This empties `rows`, to free memory."""
@@ -85,9 +84,8 @@ class TermPlan(NamedTuple):
     def _append_batch(self, batch: Batch, out: CsrBuffer) -> None:
         for samples in self.analysis.samples(batch):
             indptr, numbers = self.vocabulary.table.number(samples)
-            self._append_rows(
-                NumberedRows(indptr, numbers, self.vocabulary.columns), out
-            )
+            rows = NumberedRows(indptr, numbers, self.vocabulary.columns)
+            self._append_rows(rows, out)
 
     def _append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
         """Weigh the rows, and project them while they are in cache."""

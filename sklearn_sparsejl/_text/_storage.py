@@ -43,9 +43,8 @@ def store_terms(state: dict[str, Any], fitted: FittedTerms) -> dict[str, Any]:
         with suppress(ValueError):
             if (idf := getattr(transformer, "idf_", None)) is not None:
                 is_learned = vocabulary is not None and fitted.counted_with
-                plain["idf"] = check_idf(
-                    idf, len(plain["lengths"]) if is_learned else None
-                )
+                n_terms = len(plain["lengths"]) if is_learned else None
+                plain["idf"] = check_idf(idf, n_terms)
             plain |= new_transformer(state.pop("_tfidf")).get_params()
     if counts is not None:
         plain["n_documents"] = counts.n_documents
@@ -62,9 +61,8 @@ def restore_terms(state: dict[str, Any]) -> dict[str, Any]:
     if "_terms" not in state:
         return state
     try:
-        return state | _read(
-            dict(state["_terms"]), bool(state.get("fixed_vocabulary_"))
-        )
+        is_given = bool(state.get("fixed_vocabulary_"))
+        return state | _read(dict(state["_terms"]), is_given)
     except (KeyError, RecursionError, TypeError, ValueError) as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else error
         raise ValueError(

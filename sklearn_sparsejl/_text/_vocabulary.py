@@ -54,9 +54,8 @@ def _decode(encoded: bytes) -> Any:
     if kind == INTEGER:
         return int.from_bytes(rest, "big") - INTEGER_BIAS
     if kind == TUPLE:
-        return tuple(
-            _decode(x.replace(b"\0\1", b"\0")) for x in rest.split(b"\0\0")[:-1]
-        )
+        items = rest.split(b"\0\0")[:-1]
+        return tuple(_decode(item.replace(b"\0\1", b"\0")) for item in items)
     return encoded.decode("utf-8", "surrogatepass")
 
 
