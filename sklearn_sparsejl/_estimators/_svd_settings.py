@@ -41,7 +41,8 @@ def check_settings(
         width = min(max(3 * k, MIN_WIDTH), n_features + MIN_WIDTH)
     else:  # in whole cache lines
         width = max(k + 10 + -(k + 10) % 16, MIN_WIDTH)
-    if n_features * width > MAX_SKETCH_ENTRIES and svd.algorithm != "arpack":
+    has_sketch = in_one_pass or svd.algorithm != "arpack"
+    if has_sketch and n_features * width > MAX_SKETCH_ENTRIES:
         raise ValueError(
             f"The sketch would hold {n_features:,} features x {width:,} columns, and "
             f"the limit is {MAX_SKETCH_ENTRIES:,} entries. Lower n_components or "

@@ -62,7 +62,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     n_components : int, default=2
         Number of outputs, k; at most the number of features.
     algorithm : {"randomized", "arpack"}, default="randomized"
-        "arpack" hands the data, loaded whole, to scikit-learn.
+        With "arpack", :meth:`fit` hands the data, loaded whole, to scikit-learn.
+        :meth:`partial_fit` always uses the sketch.
     n_iter : int or "auto", default="auto"
         How often :meth:`fit` improves its basis; one more round reads the result off.
         "auto" stops when another would gain little, and after 6 at most.

@@ -33,6 +33,8 @@ ROWS_PER_COLUMN = 16
 MAX_ROW_SKETCH_ENTRIES = 1 << 25
 # Among that many, rows seldom collide, so a few nonzeros for each are enough.
 MAX_ROW_SKETCH_S = 4
+# A pass over dense rows costs so much that their smaller components may stay rougher.
+DENSE_MEAN_GAIN = 0.07
 
 
 class _Frame(NamedTuple):
@@ -145,9 +147,9 @@ def _decompose_dense(
         start = iterate(
             multiply, start, energy, working, settings._replace(n_iter=2)
         ).product
-    last = iterate(
-        partial(_scatter, X, origin, None, n_threads), start, energy, working, settings
-    )
+    multiply = partial(_scatter, X, origin, None, n_threads)
+    settings = settings._replace(max_mean_gain=DENSE_MEAN_GAIN)
+    last = iterate(multiply, start, energy, working, settings)
 
     def measure(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         plan = ComponentPlan(vectors, origin, n_threads)

@@ -5,7 +5,6 @@ The next basis spans ``(A - shift * I) @ Q``.
 """
 
 from collections.abc import Callable
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +31,9 @@ CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
 # many iterations, unless one more product still gains this share.
 ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
 MAX_ITERATIONS = 6
+# A few large eigenvalues, as from an unscaled column, can hide all that in the totals.
+# So the last product must also have raised the average one by less than this share.
+MAX_MEAN_GAIN = 0.015
 # Where each product shrinks errors by this factor, go on to full precision.
 FAST_RATE = 0.1
 
@@ -47,6 +49,7 @@ class Settings(NamedTuple):
     center: bool
     always_qr: bool
     n_threads: int
+    max_mean_gain: float = MAX_MEAN_GAIN
 
     @property
     def operator(self) -> Operator:
@@ -82,8 +85,9 @@ def iterate(
     block = start / (max(start.max(), -start.min()) or 1)
     rng = np.random.default_rng(settings.seed)
     block[:, width - n_dense :] = rng.normal(size=(size, n_dense))
-    gram_of_block = None
-    for n_iter in count():
+    gram_of_block, n_iter = None, -1
+    while True:
+        n_iter += 1
         if n_iter >= min(last, ENOUGH_ITERATIONS) or width == size:
             multiply_roughly = None
         if multiply_roughly is None and block.dtype != dtype:
@@ -99,13 +103,15 @@ def iterate(
         floor = ROUGH_FLOOR if multiply_roughly else FLOOR
         estimates = _estimate_eigenvalues(gram, gram_of_block, block.dtype, k, floor)
         if estimates is None:
-            if multiply_roughly:  # its rounding has spoilt this round
+            if multiply_roughly:  # its rounding has spoilt this round, so repeat it
                 block, gram_of_block, multiply_roughly = basis, None, None
+                n_iter -= 1
             continue
         before, after = estimates
         smallest = max(after[width - n_dense - 1], 0)
         is_done = settings.n_iter is None and (
-            width == size or _has_converged(before[:k], after, smallest, n_iter, dtype)
+            width == size
+            or _has_converged(before[:k], after, smallest, n_iter, dtype, settings)
         )
         if is_done and not multiply_roughly:
             break
@@ -143,6 +149,7 @@ def _has_converged(
     smallest: float,
     n_iter: int,
     dtype: np.dtype,
+    settings: Settings,
 ) -> bool:
     """The last product gained ``after - before``, from which this tells what is left.
 
@@ -154,6 +161,8 @@ def _has_converged(
     if rates[-1] < FAST_RATE:
         rounding = 100 * np.finfo(dtype).eps * leading + 1e-14 * leading[0]
         return bool(np.all(gains * rates < rounding))
+    if np.mean(gains / leading) > settings.max_mean_gain:
+        return False
     captured = leading.sum()
     unseen = 1 - captured - 1e3 * np.finfo(dtype).eps  # at least, given its rounding
     residual = max(unseen, after[len(before) :].sum())

@@ -11,6 +11,9 @@ from .._row_chunks import map_in_process, split_evenly
 from ._blocks import DenseBlock, Moments, SparseBlock, dense_blocks, guess_origin
 from ._spectrum import Decomposition, nystrom, truncated_root
 
+# The largest column's sum of squares, over that of the median column
+MAX_FLOAT32_IMBALANCE = 100
+
 
 class RunningSketch:
     """The sum of ``outer(x - origin, x - origin) @ S`` over rows x, with their moments.
@@ -156,18 +159,16 @@ def sketch_batch(
     dtype = real_dtype(X.dtype)
     origin = guess_origin(X, dtype) if earlier is None else earlier.origin
     with np.errstate(over="ignore"):
-        working = dtype if np.array_equal(origin.astype(dtype), origin) else FLOAT64
+        may_be_single = dtype == FLOAT32 and np.all(origin.astype(dtype) == origin)
 
     def sketch_block(rows: Any) -> RunningSketch:
         block: Any
         if isinstance(rows, Csr):
-            block = SparseBlock(rows, working, n_threads, np.flatnonzero(origin))
+            block = SparseBlock(rows, FLOAT64, n_threads, np.flatnonzero(origin))
             block.origin = origin[block.used] if origin.any() else None
-            if working == FLOAT32 and not block.moments.suits_float32(origin):
-                block = block.in_type(FLOAT64)
         else:
-            block = DenseBlock(rows, origin, working)
-            if working == FLOAT32 and not block.moments.suits_float32(origin):
+            block = DenseBlock(rows, origin, FLOAT32 if may_be_single else FLOAT64)
+            if may_be_single and not _suits_one_pass(block):
                 block = DenseBlock(rows, origin, FLOAT64)
         return RunningSketch(
             operator, origin, block.moments, block.used, block.scatter(operator), dtype
@@ -175,6 +176,14 @@ def sketch_batch(
 
     blocks = [X] if isinstance(X, Csr) else dense_blocks(X)
     return add_sketches(map_in_process(sketch_block, blocks, n_threads))
+
+
+def _suits_one_pass(block: DenseBlock) -> bool:
+    """Whether float32 will do. No later pass can recover what its rounding hides."""
+    if not block.moments.suits_float32(block.origin):
+        return False
+    squares = np.einsum("ij,ij->j", block.rows, block.rows)
+    return bool(squares.max() < MAX_FLOAT32_IMBALANCE * np.median(squares))
 
 
 def add_sketches(sketches: Iterable[RunningSketch]) -> RunningSketch:

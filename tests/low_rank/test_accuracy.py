@@ -183,3 +183,22 @@ def test_entries_stored_in_parts_count_as_their_sum():
     svd, expected = fitted(X, 2), TruncatedSVD(2).fit(X.toarray())
     assert_allclose(svd.explained_variance_ratio_, expected.explained_variance_ratio_)
     assert X.nnz == 5
+
+
+@pytest.mark.parametrize(
+    ("form", "share"), [(sparse.csr_matrix, 0.995), (np.asarray, 0.97)]
+)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("giant", [30, 300, 3000])
+def test_one_unscaled_column_does_not_end_the_search_for_the_rest(
+    giant, dtype, form, share
+):
+    rest = with_spectrum(900, 600, np.arange(1.0, 601) ** -0.25)
+    X = np.column_stack([rest, np.full(900, giant / 30)])
+    found = fitted(form(X.astype(dtype)), 10)
+    ours, theirs = (
+        np.linalg.svd(X @ svd.components_.T, compute_uv=False)[1:]
+        for svd in (found, TruncatedSVD(10, random_state=0).fit(X))
+    )
+    assert np.square(ours).sum() > share * np.square(theirs).sum()
+    assert_allclose(found.singular_values_[1:], ours, rtol=0.04)

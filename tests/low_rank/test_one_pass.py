@@ -10,6 +10,7 @@ from matrices import random_csr
 from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.datasets import load_breast_cancer
 from sklearn.decomposition import TruncatedSVD
 from spectra import assert_exact, lapack_values, residual, with_spectrum
 
@@ -139,3 +140,18 @@ def test_merge_refuses_what_does_not_add_up():
 def test_a_sketch_past_the_limit_is_refused():
     with pytest.raises(ValueError, match="limit is 1,073,741,824 entries"):
         streamed([random_csr(5, 2**24, 3)], k=100)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("n_batches", [1, 3, 80])
+def test_unscaled_float32_columns_keep_their_small_components(form, n_batches):
+    table = load_breast_cancer().data.astype(np.float32)
+    svd = streamed(map(form, np.array_split(table, n_batches)), 10, center=True)
+    centred = table - table.mean(axis=0, dtype=float)
+    expected = np.linalg.svd(centred, compute_uv=False)[:10]
+    assert_allclose(svd.singular_values_, expected, rtol=1e-3)
+
+
+def test_choosing_arpack_does_not_lift_the_limit_on_a_streams_sketch():
+    with pytest.raises(ValueError, match="The sketch would hold"):
+        streamed([sparse.eye(3, 2**20, format="csr")], 500, algorithm="arpack")
