@@ -175,9 +175,7 @@ def transform(estimator: Any, collection: Any) -> da.Array:
             "them, call transform once per step."
         )
     _check_collection(collection, "estimator.transform")
-    if isinstance(estimator, HashedProjection):
-        return _project(estimator, collection)
-    if isinstance(estimator, SparseJLTruncatedSVD):
+    if isinstance(estimator, (HashedProjection, SparseJLTruncatedSVD)):
         return _reduce(estimator, collection)
     return _vectorize(estimator, collection)
 
@@ -262,27 +260,28 @@ def _total_of_rows(
     return total
 
 
-def _reduce(estimator: SparseJLTruncatedSVD, collection: Any) -> Any:
+def _reduce(estimator: Any, collection: Any) -> Any:
+    """Apply a projection or an SVD."""
     plan, (X, template) = detach(plan_of(estimator)), _as_numbers(collection)
     validate_data(estimator, template, reset=False, skip_check_array=True)
-    output = Output.current(plan.dtype_for(X.dtype), is_sparse=False)
-    reduce = once_per_worker(partial(reduce_rows, plan, output), "reduce")
-    blocks, lengths = split_rows(_with_whole_rows(X))
-    k = plan.weights.shape[1]
-    return stack_rows(list(map(reduce, blocks)), lengths, k, output.zeros(0, 0))
-
-
-def _project(estimator: HashedProjection, collection: Any) -> Any:
-    plan, (X, template) = detach(plan_of(estimator)), _as_numbers(collection)
-    validate_data(estimator, template, reset=False, skip_check_array=True)
-    output = Output.current(
-        plan.dtype_for(X.dtype), is_sparse(X._meta) and not plan.dense_output
-    )
-    if isinstance(plan.operator, HadamardOperator):
-        # The share of a column chunk would cost as much as transforming whole rows.
-        X = _with_whole_rows(X)
-    project, m = partial(project_share, plan, output), plan.operator.n_components
-    return sum_shares(project, X, 1, m, output.zeros(0, 0), SPLIT_EVERY)
+    is_svd = isinstance(estimator, SparseJLTruncatedSVD)
+    width = plan.weights.shape[1] if is_svd else plan.operator.n_components
+    stays_sparse = is_sparse(X._meta) and not (is_svd or plan.dense_output)
+    output = Output.current(plan.dtype_for(X.dtype), stays_sparse)
+    if has_own_transform(estimator):
+        work = partial(transform_partition, detach_subclass(estimator), output, width)
+        rows = collection if hasattr(collection, "columns") else _with_whole_rows(X)
+    elif is_svd:
+        work, rows = partial(reduce_rows, plan, output), _with_whole_rows(X)
+    else:
+        if isinstance(plan.operator, HadamardOperator):
+            # A column chunk's share would cost as much as transforming whole rows.
+            X = _with_whole_rows(X)
+        project = partial(project_share, plan, output)
+        return sum_shares(project, X, 1, width, output.zeros(0, 0), SPLIT_EVERY)
+    blocks, lengths = split_rows(rows)
+    reduced = list(map(once_per_worker(work, "reduce"), blocks))
+    return stack_rows(reduced, lengths, width, output.zeros(0, 0))
 
 
 def _vectorize(estimator: Any, collection: Any) -> Any:

@@ -98,10 +98,10 @@ def sketch_share(operator: Operator, output: Output, block: Any, offset: int) ->
 def transform_partition(
     transformer: Any, output: Output, width: int, samples: Any
 ) -> Any:
-    """The rows for documents or records, of which there may be none."""
+    """The rows for documents, records or numbers, of which there may be none."""
     if not hasattr(samples, "__len__"):
         samples = list(samples)
-    if not len(samples):
+    if not (samples.shape[0] if sparse.issparse(samples) else len(samples)):
         return output.zeros(0, width)
     with config_context(**output.config):
         return transformer.transform(samples)

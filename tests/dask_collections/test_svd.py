@@ -15,6 +15,7 @@ from scipy import sparse
 from spectra import assert_exact, residual, with_spectrum
 
 from sklearn_sparsejl import (
+    SparseJLProjection,
     SparseJLTfidfVectorizer,
     SparseJLTruncatedSVD,
     SparseJLVectorizer,
@@ -95,3 +96,17 @@ def test_fit_still_takes_a_vectorizer_by_that_name():
         vectorizer=SparseJLTfidfVectorizer(), collection=db.from_sequence(["tea"])
     )
     assert fitted.vocabulary_ == {"tea": 0}
+
+
+@pytest.mark.parametrize("kind", COLLECTIONS)
+@pytest.mark.parametrize("base", [SparseJLTruncatedSVD, SparseJLProjection])
+def test_a_subclass_of_the_svd_or_a_projection_keeps_its_own_transform(kind, base):
+    class Unsigned(base):
+        def transform(self, X):
+            return abs(super().transform(X))
+
+    rows = FRAME if kind == "frame" else X
+    estimator = Unsigned(5, random_state=0).fit(rows)
+    found = transform(estimator, COLLECTIONS[kind]()).compute()
+    found = found.toarray() if sparse.issparse(found) else found
+    assert_allclose(found, estimator.transform(rows), atol=1e-12)
