@@ -6,20 +6,23 @@ of such a step is cast to float32, and that of any other is left as it is.
 """
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 from onnx import shape_inference
 from sklearn.base import is_classifier
-from sklearn.pipeline import Pipeline
+from sklearn.compose import ColumnTransformer
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.pipeline import FeatureUnion, Pipeline
 
 from ._skl2onnx import (
     ALIAS_PREFIX,
+    FOREIGN_PARSERS,
     TENSOR_TYPES,
     CastTransformer,
     MissingShapeCalculator,
     convert_sklearn,
-    parse_foreign_pipeline,
     parse_step,
     update_registered_parser,
 )
@@ -29,26 +32,48 @@ INTEGERS, SINGLES, DOUBLES = (TENSOR_TYPES[n] for n in ("int64", "float32", "flo
 FLOAT32_OPERATORS = {"SVMRegressor", "LinearRegressor"}
 
 
-def register_pipeline_parser() -> None:
-    """Pipelines without a step of ours are converted as before."""
+def register_pipeline_parsers() -> None:
+    """Pipelines and unions without a step of ours are converted as before."""
     update_registered_parser(Pipeline, _parse_pipeline)
+    for joiner in (ColumnTransformer, FeatureUnion):
+        update_registered_parser(joiner, partial(_parse_joined, joiner))
 
 
 def _parse_pipeline(
     scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None
 ) -> list[Any]:
     if not (_follows_ours(scope) or _holds_ours(model)):
-        return parse_foreign_pipeline(scope, model, inputs, custom_parsers)
+        return FOREIGN_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
     for _, step in model.steps:
         if step is None or isinstance(step, str):  # "passthrough"
             continue
         if is_classifier(step):
             _pass_options_on(scope, model, step)
+        if isinstance(step, TfidfTransformer) and step.sublinear_tf:
+            warnings.warn(
+                "skl2onnx converts TfidfTransformer(sublinear_tf=True) to log(1 + n), "
+                "and not 1 + log(n), so the model will give other features. Use "
+                "SparseJLTfidfVectorizer(sublinear_tf=True) for both steps.",
+                stacklevel=2,
+            )
         is_foreign = not (_holds_ours(step) or isinstance(step, Pipeline))
         if is_foreign and len(inputs) == 1 and _follows_ours(scope):
             inputs = [_as_taken_by(scope, step, inputs[0])]
         inputs = parse_step(scope, step, inputs, custom_parsers)
     return inputs
+
+
+def _parse_joined(
+    joiner: type, scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None
+) -> list[Any]:
+    """skl2onnx rounds `transformer_weights` to the type of what they multiply."""
+    outputs = FOREIGN_PARSERS[joiner](scope, model, inputs, custom_parsers)
+    for step in list(scope.operators.values()) if _follows_ours(scope) else ():
+        if step.type == "SklearnMultiply" and step.operand % 1:
+            [features] = step.inputs
+            if _tensor_type(scope, features) is INTEGERS:
+                step.inputs = [_cast_to_singles(scope, features, None)]
+    return outputs
 
 
 def _follows_ours(scope: Any) -> bool:
@@ -79,14 +104,17 @@ def _as_taken_by(scope: Any, step: Any, features: Any) -> Any:
     features.type = kind(features.type.shape)
     if _converts(scope, step, kind([None, width])):
         return features
+    return _cast_to_singles(scope, features, width)
+
+
+def _cast_to_singles(scope: Any, features: Any, width: int | None) -> Any:
     cast = scope.declare_local_operator(
         "SklearnCastTransformer", CastTransformer(dtype=np.float32)
     )
+    singles = scope.declare_local_variable("features", SINGLES([None, width]))
     cast.inputs = [features]
-    cast.outputs.append(
-        scope.declare_local_variable("features", SINGLES([None, width]))
-    )
-    return cast.outputs[0]
+    cast.outputs.append(singles)
+    return singles
 
 
 def _tensor_type(scope: Any, variable: Any) -> Any:
@@ -115,9 +143,7 @@ def _converts(scope: Any, step: Any, features: Any) -> bool:
             if output.type.HasField("tensor_type"):
                 output.type.tensor_type.ClearField("shape")
         shape_inference.infer_shapes(model, check_type=True, strict_mode=True)
-    except (
-        MissingShapeCalculator
-    ):  # the user's own converter, which only the caller has
+    except MissingShapeCalculator:  # the user's converter, which only the caller has
         return True
     except (RuntimeError, TypeError, ValueError, shape_inference.InferenceError):
         return False

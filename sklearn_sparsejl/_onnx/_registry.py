@@ -9,7 +9,7 @@ from .. import _estimators
 from .._inheritance import has_own_transform
 from ._graph import Graph, Input, in_fitted_order, refusal
 from ._hasher import add_hasher, hasher_output
-from ._pipelines import register_pipeline_parser
+from ._pipelines import register_pipeline_parsers
 from ._projections import add_projection, projection_output
 from ._skl2onnx import ALIAS_PREFIX, TENSOR_TYPES, update_registered_converter
 from ._svd import add_svd, svd_output
@@ -112,4 +112,4 @@ def register_converters() -> None:
     }
     for name, converter in converters.items():
         converter.register(getattr(_estimators, name))
-    register_pipeline_parser()
+    register_pipeline_parsers()

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from sklearn import linear_model
-from sklearn.pipeline import Pipeline
 
 __all__ = [
     "CastTransformer",
@@ -46,7 +45,7 @@ with _placeholders_for_removed_classes():
     from skl2onnx.common.exceptions import MissingShapeCalculator
     from skl2onnx.sklapi import CastTransformer
 
-parse_foreign_pipeline = sklearn_parsers_map[Pipeline]
+FOREIGN_PARSERS = dict(sklearn_parsers_map)  # as they are before ours replace some
 ALIAS_PREFIX = "SklearnSparsejl"
 TENSOR_TYPES = {
     "float32": data_types.FloatTensorType,

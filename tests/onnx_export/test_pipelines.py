@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from onnx_models import export, numbers, pd, run, strings
+from onnx_models import dense, export, numbers, pd, run, strings
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.ensemble import RandomForestClassifier
@@ -30,6 +30,7 @@ TABLE = pd.DataFrame({"text": TEXTS, "town": TOKENS[:, 0], "area": np.arange(12)
 TABLE = TABLE.astype({"text": object, "town": object})
 NUMBERS = numbers(40, n_samples=12) / 10
 TFIDF, COUNTS = jl.SparseJLTfidfVectorizer(), jl.SparseJLCountVectorizer()
+COUNT_WEIGHTS = {"sparsejlcountvectorizer": 0.5}
 PROJECTIONS = [
     "SparseJLProjection",
     "SignConsistentProjection",
@@ -49,6 +50,16 @@ FEATURES = {
         TEXTS,
     ),
     "union": (make_union(COUNTS, TFIDF), TEXTS),
+    "weighted union": (
+        make_union(COUNTS, TFIDF).set_params(transformer_weights=COUNT_WEIGHTS),
+        TEXTS,
+    ),
+    "weighted columns": (
+        make_column_transformer((COUNTS, "text")).set_params(
+            transformer_weights=COUNT_WEIGHTS
+        ),
+        TABLE[["text"]],
+    ),
     "columns": (
         make_column_transformer(
             (OneHotEncoder(), ["town"]), (TFIDF, "text"), (StandardScaler(), ["area"])
@@ -112,3 +123,19 @@ def test_a_step_that_can_take_float64_still_gets_it(model, options):
     pipeline = make_pipeline(clone(TFIDF), model)
     outputs = assert_predicts_alike(pipeline, TEXTS, options={id(model): options})
     assert outputs[-1].dtype == np.float64
+
+
+@pytest.mark.parametrize("features", ["weighted union", "weighted columns"])
+def test_a_fractional_weight_on_counts_is_not_rounded(features):
+    joiner, X = FEATURES[features]
+    joiner = clone(joiner).fit(X)
+    [found] = run(export(joiner, X), X)
+    assert_allclose(found, dense(joiner.transform(X)), atol=1e-6)
+
+
+def test_sublinear_weights_that_skl2onnx_gets_wrong_are_warned_of():
+    pipeline = make_pipeline(clone(COUNTS), TfidfTransformer(sublinear_tf=True))
+    with pytest.warns(UserWarning, match="SparseJLTfidfVectorizer.sublinear_tf"):
+        model = export(pipeline.fit(TEXTS), TEXTS)
+    # Once this fails, skl2onnx has been mended and the warning can go.
+    assert not np.allclose(run(model, TEXTS)[0], dense(pipeline.transform(TEXTS)))
