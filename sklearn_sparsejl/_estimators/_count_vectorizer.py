@@ -21,6 +21,7 @@ from .._text import (
     TermPlan,
     TextMixin,
     Vocabulary,
+    check_has_text,
     check_mergeable,
     check_pruning,
     describe_analysis,
@@ -302,6 +303,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
     def _start_fit(self) -> Learner:
         self._validate_params()  # those that a subclass declares
         learner = self._learner(warn=True)
+        if learner.given and learner.analysis.tokenizer:
+            check_has_text(learner.given)
         self._warn_for_unused_params()
         self.build_analyzer()  # warns of stop words that can never match
         return learner

@@ -107,8 +107,8 @@ class SparseJLTfidfVectorizer(
         Number of outputs, m. None gives one for each term.
     s : int or "auto", default="auto"
         Outputs that each term is spread over; "auto" is ``min(8, n_components)``.
-        Without `n_components`, this and the next three have no effect, so one grid can
-        hold both. Those three must still be valid.
+        Without `n_components`, `s` has no effect, so one grid can hold both cases. Nor
+        do `construction`, `sign_consistent` and `seed`, but they are still checked.
     construction : {"block", "uniform"}, default="block"
         One output in each of s blocks, or any s distinct outputs.
     sign_consistent : bool, default=False

@@ -34,6 +34,18 @@ class Table(NamedTuple):
         return cls(list(names), columns, [(n_rows, columns)])
 
 
+def without_row_numbers(table: Table) -> Table:
+    """The columns that pandas shows, where it has stored its index as one more."""
+    kept = [i for i, x in enumerate(table.names) if not UNNAMED_INDEX.fullmatch(str(x))]
+    if len(kept) == len(table.names):
+        return table
+    return Table(
+        [table.names[i] for i in kept],
+        [table.schema[i] for i in kept],
+        ((n_rows, [columns[i] for i in kept]) for n_rows, columns in table.parts),
+    )
+
+
 def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[slice]:
     """Ranges of at most `step` rows that lie within one chunk of every column."""
     bounds = {0, n_rows}.union(*(getattr(column, "bounds", ()) for column in columns))

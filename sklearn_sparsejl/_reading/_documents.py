@@ -15,7 +15,7 @@ from .._kernels.text import DOCUMENT_OVERHEAD, take_documents
 from .._row_chunks import split_by_cost, split_evenly
 from ._arrow import ArrowColumn
 from ._columns import ArrayColumn, Column
-from ._containers import Table, as_tensor, is_stream, recognise
+from ._containers import Table, as_tensor, is_stream, recognise, without_row_numbers
 from ._missing import is_missing
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -50,6 +50,8 @@ def as_documents(X: Any, owner: str, takes_rows: bool) -> Iterable[Iterable[Any]
     if isinstance(container, Column):
         return [X] if _is_series_of_times(X, container) else container.parts()
     if isinstance(container, Table):
+        if len(container.names) > 1:
+            container = without_row_numbers(container)
         if len(container.names) == 1:
             return (part for _, [column] in container.parts for part in column.parts())
         found = f"{len(container.names)} columns"

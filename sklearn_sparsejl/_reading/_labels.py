@@ -111,7 +111,10 @@ def _item_labels(cell: Any, role: Role) -> list[str]:
         if is_missing(item):
             continue
         if is_collection_type(type(item)):
-            raise CellError(f"has the nested list {item!r:.80}. Flatten it.")
+            raise CellError(
+                f"has the nested list {item!r:.80}. Flatten it or, for a lone column "
+                "of (feature, value) pairs, set input_type='pair'."
+            )
         if not role.is_named and _is_fraction(item):
             raise CellError(
                 f"is a list with the number {item}, but the items of a list are "

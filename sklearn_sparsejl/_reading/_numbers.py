@@ -241,5 +241,5 @@ def run_on(product: Any, X: Matrix | Csc, name: str = "X", **options: Any) -> An
         check_finite(Csr.of_csc(X.matrix) if isinstance(X, Csc) else X, name)
         raise ValueError(
             f"The values of {name} are too large for their dtype: their sums overflow "
-            f"to infinity. Scale {name} down, or compute in float64."
+            f"to infinity. Scale {name} down or, if it is float32, use float64."
         ) from None

@@ -11,6 +11,7 @@ from .._operator import Interactions
 from ._labels import (
     NUMBER,
     TEXT,
+    TIME_KINDS,
     CellError,
     Role,
     is_collection_type,
@@ -65,6 +66,12 @@ class RecordReader:
         return set(self.schema.labels if self.schema else ())
 
     @cached_property
+    def _fitted_text(self) -> set[str]:
+        if self.schema is None or self.schema.kinds is None:
+            return set()
+        return self._fitted_labels - self.schema.kinds.keys()
+
+    @cached_property
     def _fitted_kinds(self) -> dict[str, list[str]]:
         if self.schema is None:
             return {}
@@ -107,7 +114,12 @@ class RecordReader:
             return (
                 f"Column {name!r} held {' and '.join(fitted)} at fit, but now has "
                 f"{new}, which may be other features. Convert it back, as after JSON "
-                "or CSV, or make it text before you fit."
+                "or CSV, or keep it as text everywhere."
+            )
+        if (times := kinds & TIME_KINDS) and name in self._fitted_text:
+            return (
+                f"Column {name!r} held text at fit, but now has {min(times)}, which "
+                "may be spelled differently. Have the reader keep the column as text."
             )
         kinds = kinds.union(self._seen.get(name, ()))
         if NUMBER in kinds and len(kinds) > 1 and self.role(name).takes_numbers:
@@ -150,7 +162,7 @@ class RecordReader:
             if not self.has_columns and is_missing(value):
                 raise CellError(
                     f"has the value {value!r}, which is missing. Leave the feature "
-                    "out, or fit the hasher on a table, whose cells may be missing."
+                    "out. Only the columns of a fitted table may have missing cells."
                 )
             if role.takes_numbers and _converts_to_float(value, cls):
                 return float(value)

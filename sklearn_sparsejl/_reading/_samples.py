@@ -14,12 +14,12 @@ from .._kernels.tables import Cells
 from .._operator import FeatureHashing, TableRows
 from ._columns import ArrayColumn, Column
 from ._containers import (
-    UNNAMED_INDEX,
     Table,
     is_sliceable,
     recognise,
     split_rows,
     stand_in_for,
+    without_row_numbers,
 )
 from ._labels import (
     BINARY,
@@ -50,7 +50,7 @@ def learn_schema(
         table = _structured_table(X)
     if not isinstance(table, Table):
         return None, input_type == "string" and _is_token_array(X)
-    table = _without_row_numbers(table)
+    table = without_row_numbers(table)
     if _holds_samples(table, input_type):
         return None, False
     names = [str(name) for name in table.names]
@@ -68,7 +68,7 @@ def learn_schema(
     fragile = {
         name: sorted(found)
         for name, found in kinds.items()
-        if found and found <= {*TIME_KINDS, LIST, BINARY}
+        if found & {*TIME_KINDS, LIST, BINARY} and NUMBER not in found
     }
     return Schema(names, labels, values, fragile), False
 
@@ -124,22 +124,6 @@ def _notice_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
     return chain(head, samples), any(isinstance(sample, Mapping) for sample in head)
 
 
-def _without_row_numbers(table: Table) -> Table:
-    """The columns that pandas shows, where it has stored its index as one more."""
-    kept = [
-        i
-        for i, name in enumerate(table.names)
-        if not (isinstance(name, str) and UNNAMED_INDEX.fullmatch(name))
-    ]
-    if len(kept) == len(table.names):
-        return table
-    return Table(
-        [table.names[i] for i in kept],
-        [table.schema[i] for i in kept],
-        ((n_rows, [columns[i] for i in kept]) for n_rows, columns in table.parts),
-    )
-
-
 def _is_token_array(X: Any) -> bool:
     if _is_2d_array(X):
         return not _holds_samples(_array_table(X, ()), "string")
@@ -170,7 +154,7 @@ def _is_2d_array(X: Any) -> bool:
 def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | None:
     found = recognise(X)
     if found is not None:
-        return _without_row_numbers(found) if isinstance(found, Table) else found
+        return without_row_numbers(found) if isinstance(found, Table) else found
     if isinstance(X, (str, bytes, Mapping)) or not np.iterable(X):
         why = (
             "" if isinstance(X, Mapping) else ", and samples can not be a single string"

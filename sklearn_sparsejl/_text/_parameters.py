@@ -125,6 +125,15 @@ def given_terms(vocabulary: Any, is_lowered: bool = False) -> Vocabulary | None:
     return Vocabulary.of_mapping(checker.vocabulary_)
 
 
+def check_has_text(given: Vocabulary) -> None:
+    """Refuse a vocabulary in which a built-in analyzer could find nothing."""
+    if not (given.is_text or any(isinstance(term, str) for term in given.to_list())):
+        raise TypeError(
+            f"vocabulary has no str among its terms: {given.to_list()!r:.80}. If it is "
+            "a Series from terms to columns, pass vocabulary.to_dict()."
+        )
+
+
 def describe_analysis(vectorizer: Any) -> str:
     """Text that changes with what is counted. Functions appear by their names."""
     values = {name: getattr(vectorizer, name) for name in ANALYSIS}

@@ -172,3 +172,15 @@ def test_fit_goes_through_a_subclasss_fit_transform_as_in_scikit_learn():
         return Headlines().fit(TEXTS).vocabulary_
 
     assert vocabulary_of(SparseJLCountVectorizer) == vocabulary_of(CountVectorizer)
+
+
+def test_a_series_as_vocabulary_is_refused_and_does_not_give_zeros():
+    vectorizer = SparseJLCountVectorizer(vocabulary=pd.Series({"film": 1, "bad": 0}))
+    with pytest.raises(TypeError, match="to_dict"):
+        vectorizer.fit_transform(["a bad film"])
+
+
+def test_an_index_that_pandas_stored_is_no_second_column_of_documents():
+    table = pa.table(pd.DataFrame({"text": ["aa", "bb", "aa"]}, index=[5, 1, 9]))
+    found = SparseJLCountVectorizer().fit_transform(table)
+    assert found.toarray().tolist() == [[1, 0], [0, 1], [1, 0]]

@@ -238,3 +238,16 @@ def test_a_fit_on_a_dask_frame_learns_what_a_local_fit_learns():
     assert found.label_columns_ == expected.label_columns_
     assert found._schema == expected._schema
     assert {"text", "date"} <= set(found.label_columns_)
+
+
+@pytest.mark.parametrize("serve", [pd.DataFrame, pa.Table.from_pylist, list])
+def test_text_that_a_reader_has_parsed_into_times_is_warned_of(serve):
+    hasher = SparseJLHasher().fit(pd.DataFrame({"seen": ["2020-01-01T10:00:00"]}))
+    hasher.transform(serve([{"seen": "2020-01-01T10:00:00"}]))
+    with pytest.warns(UserWarning, match="'seen' held text at fit.*timestamps"):
+        hasher.transform(serve([{"seen": dt.datetime(2020, 1, 1, 10)}]))
+
+
+def test_a_column_that_mixed_text_and_times_in_training_may_go_on_doing_so():
+    table = pd.DataFrame({"seen": ["never", dt.datetime(2020, 1, 1, 10)]})
+    assert SparseJLHasher().fit(table).transform(table).nnz == 2
