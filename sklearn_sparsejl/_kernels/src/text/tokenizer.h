@@ -12,7 +12,7 @@ typedef int (*token_sink)(void *context, token_spans tokens);
 typedef struct {
     const sjl_analyzer *analyzer;
     stop_set stop_words;
-    scratch text, starts, ends, joined, spelled, classes, listed, bitmaps;
+    scratch text, starts, ends, joined, spelled, classes, listed, run_ends, bitmaps;
     bool has_surrogate;
     token_sink sink;
     void *context;
@@ -27,8 +27,8 @@ static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_s
 static void close_tokenizer(tokenizer *self)
 {
     close_stop_set(&self->stop_words);
-    const scratch arrays[] = {self->text,    self->starts,  self->ends,   self->joined,
-                              self->spelled, self->classes, self->listed, self->bitmaps};
+    const scratch arrays[] = {self->text,    self->starts, self->ends,     self->joined, self->spelled,
+                              self->classes, self->listed, self->run_ends, self->bitmaps};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         release(arrays[i].data);
 }
@@ -45,53 +45,52 @@ static int emit_ngrams(tokenizer *self, token_spans units)
 
 /* Words */
 
-/* Whether each run of the characters that tokens have holds one word at most */
-INLINE bool has_one_word_per_run(const sjl_analyzer *rules)
+/* Whether each word is a whole run of the characters that tokens have */
+INLINE bool takes_whole_runs(const sjl_analyzer *rules)
 {
-    return rules->is_one_class && !rules->max_length;
-}
-
-/* A byte of classes for each byte of the text, between zeros; or NULL. A pattern of one
- * class needs them only for its boundaries. */
-static uint8_t *classify(tokenizer *self, const sjl_document *document, int64_t n_bytes)
-{
-    const sjl_analyzer *rules = self->analyzer;
-    uint8_t *classes = make_room(&self->classes, n_bytes + 2, 0);
-    if (!classes++)
-        return NULL;
-    const bool is_needed = !rules->is_one_class || rules->starts_at_boundary || rules->ends_at_boundary;
-    if (is_needed && document->ascii)
-        write_ascii(classes, rules, document, true);
-    else if (is_needed)
-        FOR_WIDTH(document->width, write_glyphs, classes, rules->alphabet->glyphs, *document, true);
-    classes[-1] = 0;
-    memset(classes + n_bytes, 0, 64);
-    return classes;
+    return rules->is_one_class && !rules->starts_at_boundary && !rules->ends_at_boundary && !rules->max_length &&
+           rules->min_length <= 2;
 }
 
 /* Lists the words in the tokenizer's starts and ends, and returns their number, or -1. */
 static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text, int64_t n_bytes)
 {
     const sjl_analyzer *rules = self->analyzer;
-    const bool by_runs = has_one_word_per_run(rules), bounded = rules->starts_at_boundary || rules->ends_at_boundary;
-    const size_t list_bytes = ((by_runs ? n_bytes / 2 : n_bytes) + 2) * sizeof(uint32_t);
+    const bool whole_runs = takes_whole_runs(rules);
+    const size_t list_bytes = ((whole_runs ? n_bytes / 2 : n_bytes) + 2) * sizeof(uint32_t);
     uint32_t *starts = make_room(&self->starts, list_bytes, 0), *ends = make_room(&self->ends, list_bytes, 0);
-    const uint8_t *classes = NULL;
-    if (!starts || !ends || ((bounded || !by_runs) && !(classes = classify(self, document, n_bytes))))
+    if (!starts || !ends)
         return -1;
     memset(text + n_bytes, SJL_SEPARATOR, 128);
-    if (by_runs) {
+    if (whole_runs) {
         const int64_t n_runs = find_runs(text, n_bytes, rules->min_length == 1, starts, ends);
-        if (bounded || rules->min_length > 2)
-            return trim_runs(rules, text, classes, starts, ends, n_runs, document->ascii);
         const bool exact = document->ascii || rules->min_length == 1;
         return exact ? n_runs : drop_single_characters(text, starts, ends, n_runs);
     }
 
+    uint8_t *classes = make_room(&self->classes, n_bytes + 2, 0);
     uint32_t *listed = make_room(&self->listed, list_bytes, 0);
+    if (!listed || !classes++)
+        return -1;
+    const bool needs_classes = !rules->is_one_class || rules->starts_at_boundary || rules->ends_at_boundary;
+    if (needs_classes && document->ascii)
+        write_ascii(classes, rules, document, true);
+    else if (needs_classes)
+        FOR_WIDTH(document->width, write_glyphs, classes, rules->alphabet->glyphs, *document, true);
+    classes[-1] = 0;
+    memset(classes + n_bytes, 0, 64);
+    if (rules->is_one_class) {
+        uint32_t *run_ends = make_room(&self->run_ends, list_bytes, 0);
+        if (!run_ends)
+            return -1;
+        const token_spans runs = {text, listed, run_ends, find_runs(text, n_bytes, rules->min_length == 1, listed, run_ends)};
+        return document->ascii ? match_runs(rules, runs, classes, starts, ends, true)
+                               : match_runs(rules, runs, classes, starts, ends, false);
+    }
+
     const int64_t bitmap_words = n_bytes / 64 + 2;
     uint64_t *bitmaps = make_room(&self->bitmaps, 2 * bitmap_words * sizeof *bitmaps, 0);
-    if (!listed || !bitmaps)
+    if (!bitmaps)
         return -1;
     const openings found = {listed, bitmaps, bitmaps + bitmap_words};
     return match_pattern(rules, text, n_bytes, classes, found, starts, ends, document->ascii);
@@ -119,7 +118,7 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
         return SJL_SURROGATE;
     if (rules->max_n > 1) {
         /* Only words cut from one run have no separator between them. */
-        const int64_t n_joined = n_bytes + (has_one_word_per_run(rules) ? 0 : n_words);
+        const int64_t n_joined = n_bytes + (takes_whole_runs(rules) ? 0 : n_words);
         if (n_joined > SJL_MAX_TEXT_BYTES)
             return SJL_TOO_LONG;
         if (!make_room(&self->joined, n_joined, 0))

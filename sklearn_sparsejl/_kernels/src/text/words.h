@@ -147,6 +147,33 @@ INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, i
     return high;
 }
 
+/* Matches a pattern of one class within each run of that class, as Python's re would: leftmost,
+ * then longest. `classes` is read only for boundaries. Returns the number of words. */
+INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const uint8_t *classes,
+                          uint32_t *restrict starts, uint32_t *restrict ends, bool ascii)
+{
+    const sjl_analyzer rules = *analyzer;
+    int64_t n_words = 0;
+    for (int64_t r = 0; r < runs.n_tokens; r++)
+        for (int64_t start = runs.starts[r], limit = runs.ends[r]; start < limit;) {
+            if (rules.starts_at_boundary && !((classes[start - 1] ^ classes[start]) >> SJL_WORDLIKE)) {
+                start++;
+                continue;
+            }
+            const int64_t shortest = skip_characters(runs.bytes, start, limit, rules.min_length, ascii);
+            int64_t longest = limit;
+            if (rules.max_length && start + rules.max_length < limit)
+                longest = MIN(limit, skip_characters(runs.bytes, start, limit, rules.max_length, ascii));
+            const int64_t end = last_end(classes, rules.ends_at_boundary, shortest, longest);
+            starts[n_words] = (uint32_t)start, ends[n_words] = (uint32_t)end;
+            n_words += end >= shortest;
+            if (longest == limit && (end == limit || end < shortest))
+                break;
+            start = end >= shortest ? end : skip_characters(runs.bytes, start, limit, 1, ascii);
+        }
+    return n_words;
+}
+
 /* Where tokens may start and words must stop. The loop over tokens takes its starts from a
  * list, which unlike a search from the last token's end need not wait for that end. */
 typedef struct {
@@ -155,15 +182,14 @@ typedef struct {
     uint64_t *stops;    /* a bit for each byte with which a word cannot go on */
 } openings;
 
-static int64_t find_openings(const sjl_analyzer *rules, const uint8_t *text, int64_t n_bytes, const uint8_t *classes, openings found)
+static int64_t find_openings(const sjl_analyzer *rules, int64_t n_bytes, const uint8_t *classes, openings found)
 {
     uint32_t *listed = found.listed;
     uint64_t wordlike_before = 0, first_before = 0;
     for (int64_t i = 0; i <= n_bytes; i += 64) {
         const uint64_t wordlike = rules->starts_at_boundary ? class_bits(classes + i, SJL_WORDLIKE) : 0;
-        uint64_t first = token_bits(text + i), rest = first, marks = 0;
-        if (!rules->is_one_class)
-            first = class_bits(classes + i, SJL_FIRST), rest = class_bits(classes + i, SJL_REST), marks = class_bits(classes + i, SJL_MARK);
+        const uint64_t rest = class_bits(classes + i, SJL_REST), marks = class_bits(classes + i, SJL_MARK);
+        uint64_t first = class_bits(classes + i, SJL_FIRST);
         if (rules->starts_at_boundary)
             first &= wordlike ^ (wordlike << 1 | wordlike_before);
         const uint64_t chosen = (first & ~(first << 1 | first_before)) | marks;
@@ -176,13 +202,13 @@ static int64_t find_openings(const sjl_analyzer *rules, const uint8_t *text, int
     return listed - found.listed;
 }
 
-/* Matches the pattern as Python's re would: leftmost, then longest. Returns the number of tokens. */
+/* Matches a pattern of several classes in the same way. Returns the number of tokens. */
 INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
                              openings found, uint32_t *restrict starts, uint32_t *restrict ends, bool ascii,
                              bool has_marks)
 {
     const sjl_analyzer rules = *analyzer;
-    const int64_t n_listed = find_openings(analyzer, text, n_bytes, classes, found);
+    const int64_t n_listed = find_openings(analyzer, n_bytes, classes, found);
     /* The end of a run, and the last place in it where a word may end, are found once for
      * all the starts within it. That keeps the time linear. */
     int64_t n_tokens = 0, position = 0, run_end = 0, word_end = 0;
@@ -225,24 +251,6 @@ static __attribute__((noinline)) int64_t match_pattern(const sjl_analyzer *rules
         return ascii ? MATCH(true, true) : MATCH(false, true);
     return ascii ? MATCH(true, false) : MATCH(false, false);
 #undef MATCH
-}
-
-/* Cuts each run back to the boundaries that the pattern asks for, and drops those that are
- * then too short. `classes` is read only for boundaries. */
-static int64_t trim_runs(const sjl_analyzer *analyzer, const uint8_t *text, const uint8_t *classes,
-                         uint32_t *starts, uint32_t *ends, int64_t n_runs, bool ascii)
-{
-    const sjl_analyzer rules = *analyzer;
-    int64_t n_kept = 0;
-    for (int64_t i = 0; i < n_runs; i++) {
-        int64_t start = starts[i];
-        const int64_t end = last_end(classes, rules.ends_at_boundary, start + 1, ends[i]);
-        while (rules.starts_at_boundary && start < end && !((classes[start - 1] ^ classes[start]) >> SJL_WORDLIKE))
-            start++;
-        starts[n_kept] = (uint32_t)start, ends[n_kept] = (uint32_t)end;
-        n_kept += skip_characters(text, start, end, rules.min_length, ascii) <= end;
-    }
-    return n_kept;
 }
 
 static int64_t drop_stop_words(const stop_set *stop_words, const uint8_t *text, uint32_t *starts,
