@@ -16,7 +16,9 @@ MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
 INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
-EMPTY_ROW = sparse.csr_array((1, 1))
+# For a few rows, SciPy would take longer to check our arrays than we take to fill them.
+# It is quick to build a matrix from an empty one with as many rows.
+EMPTY = tuple(sparse.csr_array((n_rows, 1)) for n_rows in range(65))
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
@@ -27,11 +29,11 @@ def as_output(result: np.ndarray | Csr) -> Any:
     data, indices, indptr, shape = result
     index_type = INT32 if max(len(data), *shape) <= MAX_INT32_INDEX else INT64
     container = sparse.csr_array if as_array else sparse.csr_matrix
-    # Checking the arrays would take SciPy longer than we take to hash a record, and it
-    # would choose their types by its release. So the matrix starts empty.
-    matrix = container(EMPTY_ROW if shape[0] == 1 else shape, shape)
-    matrix.data, matrix.indices = data, np.asarray(indices, index_type)
-    matrix.indptr = np.asarray(indptr, index_type)
+    is_small = shape[0] < len(EMPTY)
+    matrix = container(EMPTY[shape[0]] if is_small else (data, indices, indptr), shape)
+    # The type of indices that SciPy would choose depends on its release.
+    matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
+    matrix.indptr = indptr.astype(index_type, copy=False)
     matrix.has_canonical_format = True
     return matrix
 

@@ -66,9 +66,12 @@ def check_float_type(value: Any) -> np.dtype:
 
 def check_sparse_type(value: Any) -> np.dtype:
     """Return a vectorizer's or a hasher's `dtype` as NumPy's."""
-    with suppress(TypeError):
-        if (dtype := np.dtype(value)).kind in "biufc" and dtype.char != "e":
-            return dtype
+    try:
+        dtype = np.dtype(value)
+    except TypeError:
+        dtype = np.dtype(object)
+    if dtype.kind in "biufc" and dtype.char != "e":
+        return dtype
     raise ParameterError(
         "dtype must be a numeric type that SciPy's sparse matrices support, such as "
         f"numpy.float64 or numpy.int64; got dtype={value!r}."

@@ -51,14 +51,16 @@ def project_csr(
     if dense_output:
         out = np.empty((n_rows, m), dtype)
         fill = partial(_fill, operator, first_key, listed)
-        return out, stack_dense(fill, X, rows.split(CHUNK_WORK), out, workers)
+        return out, stack_dense(fill, X, rows.split(), out, workers)
 
     stacked = CsrBuffer(dtype)
-    has_room = _reserve(operator, n_rows, X.nnz, stacked)
-    chunks = rows.split(CHUNK_WORK)
-    parts = [X] if len(chunks) == 1 else map(X.rows, chunks)
-    append = partial(_append, operator, first_key, listed)
-    finite = stack_sparse(append, parts, stacked, workers, has_room, n_rows)
+    if rows.total <= CHUNK_WORK:
+        finite = _append(operator, first_key, listed, X, stacked)
+    else:
+        has_room = _reserve(operator, n_rows, X.nnz, stacked)
+        append = partial(_append, operator, first_key, listed)
+        parts = map(X.rows, rows.split())
+        finite = stack_sparse(append, parts, stacked, workers, has_room, n_rows)
     return Csr.of_buffer(stacked, m), finite
 
 
@@ -108,7 +110,7 @@ def sketch_csr(
     stacked.reserve(0, min(operator.n_components * n_columns, X.nnz * operator.s) + 64)
     finite = stack_sparse(
         partial(_append_combined, X.for_kernel(dtype)),
-        map(weights.rows, rows.split(CHUNK_WORK)),
+        map(weights.rows, rows.split()),
         stacked,
         # Every chunk reads all of X, which is too much to send to other processes.
         workers if workers.share_memory else ALONE,
@@ -128,7 +130,7 @@ def multiply_csr(
             indices=X.indices.astype(np.int64).clip(-1, 2**31 - 1).astype(np.int32)
         )
     per_value = 2 + out.shape[1] * out.itemsize // 64
-    chunks = _RowWork(X.indptr, per_value, 2 * per_value).split(CHUNK_WORK)
+    chunks = _RowWork(X.indptr, per_value, 2 * per_value).split()
     if len(chunks) == 1:
         return linear.multiply_csr(X.for_kernel(out.dtype), dense, out, paired)
 
@@ -168,13 +170,13 @@ class _RowWork:
     def find_workers(self, n_jobs: int | None) -> Workers:
         return find_workers(n_jobs) if self.total > PARALLEL_WORK else ALONE
 
-    def split(self, work_per_chunk: int) -> list[slice]:
-        if self.total <= work_per_chunk:
+    def split(self) -> list[slice]:
+        if self.total <= CHUNK_WORK:
             return [slice(0, len(self.indptr) - 1)]
         values = np.arange(len(self.indptr), dtype=np.float64)
         values *= self.per_row / self.per_value
         values += self.indptr
-        return split_by_cost(values, work_per_chunk / self.per_value)
+        return split_by_cost(values, CHUNK_WORK / self.per_value)
 
 
 def _list_columns(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import chain, islice
 from typing import Any, Literal
 
 import numpy as np
@@ -75,11 +76,13 @@ def stack_batches(
     n_rows: int | None = None,
 ) -> Csr:
     """Stack the rows that ``append(batch, buffer)`` adds, `n_rows` of them if known."""
-    stacked = CsrBuffer(dtype)
-    if n_rows == 1:  # as in serving, where every microsecond shows
-        for batch in batches:
-            append(batch, stacked)
+    stacked, batches = CsrBuffer(dtype), iter(batches)
+    opening = list(islice(batches, 2))
+    if len(opening) == 1:  # as in serving, where even asking joblib for workers shows
+        append(opening[0], stacked)
     else:
+        batches = chain(iter(opening), batches)
+        del opening  # so that those two are freed once they have been read
         stack_sparse(append, batches, stacked, find_workers(n_jobs), n_rows=n_rows)
     return Csr.of_buffer(stacked, n_columns)
 

@@ -46,15 +46,16 @@ def _corrupt(name: str, problem: str) -> ValueError:
 
 
 def _check_vectors(name: str, *vectors: np.ndarray) -> None:
-    if not all(vector.ndim == 1 and vector.dtype.kind in "iu" for vector in vectors):
-        raise _corrupt(name, "its index arrays are not vectors of integers")
+    for vector in vectors:
+        if vector.ndim != 1 or vector.dtype.kind not in "iu":
+            raise _corrupt(name, "its index arrays are not vectors of integers")
 
 
 def _check_pointers(X: Any, name: str) -> None:
-    indptr = X.indptr
-    n_lines = X.shape[X.format == "csc"] // (X.blocksize[0] if X.format == "bsr" else 1)
+    indptr, layout = X.indptr, X.format
+    n_lines = X.shape[layout == "csc"] // (X.blocksize[0] if layout == "bsr" else 1)
     _check_vectors(name, indptr, X.indices)
-    if X.data.ndim != (3 if X.format == "bsr" else 1):
+    if X.data.ndim != (3 if layout == "bsr" else 1):
         raise _corrupt(name, f"its data has shape {X.data.shape}")
     if len(indptr) != n_lines + 1:
         raise _corrupt(name, f"indptr has {len(indptr)} entries, not {n_lines + 1}")
