@@ -4,6 +4,8 @@ A Gram matrix is the quick way to each, but it squares the condition number. So 
 function notices when that would cost too many digits, and then takes a safer way.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import linalg
 
@@ -53,13 +55,28 @@ def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, 
     """
     lengths = np.sqrt(np.maximum(np.diag(gram), 0))
     if lengths.min() > np.finfo(dtype).tiny ** 0.4:
-        factor, failed = linalg.lapack.dpotrf(gram / lengths / lengths[:, None])
-        if not failed:
-            inverse, _ = linalg.lapack.dtrtri(factor)
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            lower = np.linalg.cholesky((gram / lengths / lengths[:, None]).T)
+            inverse = _invert_upper(lower.T)
             loss = float(np.square(inverse).sum(axis=0).max())
             if loss * np.finfo(dtype).eps < 1e-3:
                 return inverse / lengths[:, None], loss
     return None, np.inf
+
+
+def _invert_upper(triangle: np.ndarray) -> np.ndarray:
+    """NumPy has no triangular inverse, and SciPy's runs on a second copy of BLAS.
+
+    The idle threads of each copy spin, and make the other one many times slower.
+    """
+    half = len(triangle) // 2
+    if half < 16:
+        return np.linalg.inv(triangle)
+    inverse = np.zeros_like(triangle)
+    inverse[:half, :half] = first = _invert_upper(triangle[:half, :half])
+    inverse[half:, half:] = second = _invert_upper(triangle[half:, half:])
+    inverse[:half, half:] = -first @ triangle[:half, half:] @ second
+    return inverse
 
 
 def orthonormalise(

@@ -289,7 +289,8 @@ class SparseBlock:
         self, X: Csr, basis: np.ndarray, out: np.ndarray | None
     ) -> np.ndarray:
         if out is None:
-            out = np.empty((X.shape[0], basis.shape[1]), X.dtype)
+            shape = X.shape[0], basis.shape[1]
+            out = _aligned_empty(shape[0] * shape[1], X.dtype).reshape(shape)
         multiply_csr(X, as_kernel_ready(basis, X.dtype), out, self.n_threads)
         return out
 

@@ -114,9 +114,10 @@ def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
     del start, last, basis, product  # before the largest array is made
     squares = len(output) * output.var(axis=0, dtype=FLOAT64)
     values, vectors = scale * np.sqrt(values[::-1]), block.transposed_times(left)
-    return Decomposition(
+    decomposition = Decomposition(
         values, vectors, frame.moments, squares, n_iter, output
-    ).finished(frame.used, dtype)
+    )
+    return decomposition.finished(frame.used, dtype, n_threads)
 
 
 def _decompose_dense(
@@ -274,4 +275,4 @@ def _finish(
     found = Decomposition(
         values, vectors, frame.moments, np.diag(scatter), n_iter, output
     )
-    return found.finished(frame.used, frame.dtype)
+    return found.finished(frame.used, frame.dtype, settings.n_threads)

@@ -60,9 +60,12 @@ class RunningSketch:
     def add(self, other: "RunningSketch") -> "RunningSketch":
         """Take in the rows of another sketch by the same operator."""
         moments, other = self.moments.joined(other.moments), other.about(self.origin)
-        rows = self._rows_for(other.used)
-        for part in split_evenly(len(rows), 1 + (1 << 15) // self._room.shape[1]):
-            self._room[rows[part]] += other.product[part]
+        if np.array_equal(self.used, other.used):  # as for all dense rows
+            self.product[...] += other.product
+        else:
+            rows = self._rows_for(other.used)
+            for part in split_evenly(len(rows), 1 + (1 << 15) // self._room.shape[1]):
+                self._room[rows[part]] += other.product[part]
         self.moments, self.dtype = moments, np.result_type(self.dtype, other.dtype)
         return self
 
@@ -102,7 +105,7 @@ class RunningSketch:
         found = Decomposition(
             values, vectors, self.moments, np.maximum(values**2 - of_mean, 0)
         )
-        return found.finished(sketch.used, self.dtype)
+        return found.finished(sketch.used, self.dtype, n_threads)
 
     def _copy(self, origin: np.ndarray) -> "RunningSketch":
         product = self.product.copy()

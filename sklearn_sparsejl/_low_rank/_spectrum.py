@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._operator import FLOAT64, NotFiniteError
+from .._row_chunks import map_in_process, split_evenly
 from ._bases import combine, inverse_root, leading_singular_vectors
 from ._blocks import Moments
+
+CHUNK_ROWS = 4096
 
 
 class Decomposition(NamedTuple):
@@ -19,24 +22,32 @@ class Decomposition(NamedTuple):
     n_iter: int = 0
     output: np.ndarray | None = None  # of the rows, if it was wanted or cost little
 
-    def finished(self, used: np.ndarray, dtype: np.dtype) -> "Decomposition":
+    def finished(
+        self, used: np.ndarray, dtype: np.dtype, n_threads: int
+    ) -> "Decomposition":
         """From weights over the columns in use, which this may overwrite.
 
         As in scikit-learn, the first entry of the largest size becomes positive.
         """
         vectors = np.ascontiguousarray(self.weights, dtype)
-        highest, lowest = vectors.max(axis=0), vectors.min(axis=0)
+        chunks = [vectors[rows] for rows in split_evenly(len(vectors), CHUNK_ROWS)]
+        extremes = np.concatenate([*map_in_process(_extremes, chunks, n_threads)])
+        highest, lowest = _extremes(extremes)
         is_flipped = highest < -lowest
         for j in np.flatnonzero(highest == -lowest):
             is_flipped[j] = vectors[:, j].argmin() < vectors[:, j].argmax()
         signs = np.where(is_flipped, -1, 1).astype(dtype)
-        vectors *= signs
+        list(map_in_process(lambda x: np.multiply(x, signs, out=x), chunks, n_threads))
         return self._replace(
             weights=spread_out(vectors, used, len(self.moments.mean)),
             output=None
             if self.output is None
             else np.multiply(self.output, signs, dtype=dtype),
         )
+
+
+def _extremes(rows: np.ndarray) -> np.ndarray:
+    return np.stack([rows.max(axis=0), rows.min(axis=0)])
 
 
 def spread_out(vectors: np.ndarray, used: np.ndarray, n_features: int) -> np.ndarray:
