@@ -3,8 +3,8 @@
 This layer takes checked matrices, and knows nothing of estimators.
 """
 
-from ._blocks import Moments, moments_of
-from ._fitting import decompose, decompose_parts
+from ._blocks import Moments
+from ._fitting import decompose, decompose_parts, moments_of
 from ._iteration import Settings
 from ._plan import ComponentPlan
 from ._running_sketch import RunningSketch, sketch_batch

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,6 @@ from ._bases import (
 from ._blocks import (
     DenseBlock,
     Moments,
-    SparseBlock,
     dense_blocks,
     guess_origin,
     sketch_vector,
@@ -26,6 +25,7 @@ from ._blocks import (
 from ._iteration import Round, Settings, iterate
 from ._plan import ComponentPlan, scatter_about
 from ._running_sketch import RunningSketch, add_sketches, sketch_batch
+from ._sparse_block import SparseBlock
 from ._spectrum import Decomposition, damped_root, nystrom, spread_out
 
 # Tall dense rows are first sketched to this many for each column of the basis.
@@ -59,6 +59,15 @@ class _Frame(NamedTuple):
         if self.origin is not None:
             return np.zeros(vectors.shape[1])
         return self.moments.mean[self.used].astype(vectors.dtype) @ vectors
+
+
+def moments_of(X: Matrix) -> Moments:
+    """Those of any matrix."""
+    if isinstance(X, Csr):
+        return SparseBlock(X, real_dtype(X.dtype), 1).moments
+    origin = guess_origin(X, FLOAT64)
+    parts = (DenseBlock(rows, origin, FLOAT64).moments for rows in dense_blocks(X))
+    return reduce(Moments.joined, parts)
 
 
 def decompose(X: Matrix, settings: Settings, keep_output: bool) -> Decomposition:

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._operator import FLOAT32, FLOAT64, Csr, Matrix, Operator, real_dtype
 from .._row_chunks import map_in_process, split_evenly
-from ._blocks import DenseBlock, Moments, SparseBlock, dense_blocks, guess_origin
+from ._blocks import DenseBlock, Moments, dense_blocks, guess_origin
+from ._sparse_block import SparseBlock
 from ._spectrum import Decomposition, nystrom, truncated_root
 
 # The largest column's sum of squares, over that of the median column

@@ -15,6 +15,7 @@ from spectra import (
 )
 
 from sklearn_sparsejl import SparseJLTruncatedSVD
+from sklearn_sparsejl._low_rank import _sparse_block
 
 for_each_form = pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 for_each_shape = pytest.mark.parametrize("shape", [(900, 200), (200, 500)], ids=str)
@@ -202,3 +203,20 @@ def test_one_unscaled_column_does_not_end_the_search_for_the_rest(
     )
     assert np.square(ours).sum() > share * np.square(theirs).sum()
     assert_allclose(found.singular_values_[1:], ours, rtol=0.04)
+
+
+@for_each_center
+@pytest.mark.parametrize(("n_iter", "rounding"), [(2, 1e-9), ("auto", 1e-3)])
+def test_tall_rows_give_the_same_result_in_pieces(
+    monkeypatch, n_iter, rounding, center
+):
+    X = with_spectrum(900, 200, SPECTRA["slow"]) + 0.01
+    X[:400, 50:60] = X[:, 70] = X[500:800] = 0
+    X = sparse.csr_matrix(X)
+    whole = fitted(X, 30, n_iter=n_iter, center=center)
+    monkeypatch.setattr(_sparse_block, "PIECE_ROWS", 128)
+    assert len(_sparse_block._split_tall(X)) == 7
+    found = fitted(X, 30, n_iter=n_iter, center=center)
+    assert found.n_iter_ == whole.n_iter_
+    for name in ("singular_values_", "explained_variance_ratio_"):
+        assert_allclose(getattr(found, name), getattr(whole, name), rounding)
