@@ -99,7 +99,7 @@ def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
     )
 
     def measure(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        output = block.times(vectors)
+        output = block.project(vectors)
         return scatter_about(frame.output_mean(vectors), output), output
 
     if len(last.basis) == len(block.used):

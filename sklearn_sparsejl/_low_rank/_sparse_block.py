@@ -107,6 +107,16 @@ class SparseBlock:
             out -= self.origin.astype(out.dtype) @ basis
         return out
 
+    def project(self, basis: np.ndarray) -> np.ndarray:
+        """The same for a wide basis, which many rows repay copying into panels."""
+        if len(self.pieces) == 1:
+            return self.times(basis)
+        out = np.empty((self.rows.shape[0], basis.shape[1]), basis.dtype)
+        for columns, short, _ in self._panels(basis, 1):
+            short[...] = basis[:, columns]
+            self.times(short, out[:, columns])
+        return out
+
     def transposed_times(
         self, basis: np.ndarray, out: np.ndarray | None = None
     ) -> np.ndarray:
