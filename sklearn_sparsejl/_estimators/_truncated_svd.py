@@ -246,6 +246,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
                 matrix,
             )
         if is_first:
+            sketch.moments.check_not_tiny(settings.center)
             check_features(self, X, matrix, reset=True)
         self._keep_sketch(sketch if earlier is None else earlier.add(sketch), settings)
         return self
@@ -375,6 +376,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
 
     def _solve_by_arpack(self, X: Matrix, settings: Settings, _: bool) -> Decomposition:
         moments, random_state = moments_of(X), self.random_state
+        moments.check_not_tiny(settings.center)
         if not isinstance(random_state, np.random.RandomState):
             random_state = settings.seed % 2**32
         options = {"tol": self.tol, "random_state": random_state}

@@ -19,6 +19,7 @@ from .._row_chunks import split_evenly
 
 BLOCK_BYTES = 8 << 20
 MIN_BLOCK_ROWS = 32
+MIN_ENERGY = 1e-280
 # The sums of squares that float32 can work with, and with room to spare
 FLOAT32_ENERGIES = 1e-20, 1e30
 # Past this ratio of mean to spread, in squares, float32 would lose the spread.
@@ -52,6 +53,14 @@ class Moments(NamedTuple):
         if not self.energy(None) < 1e300:
             raise NotFiniteError
         return self
+
+    def check_not_tiny(self, center: bool) -> None:
+        """For all the rows together: some may be tiny, as old ones are under decay."""
+        if self.spread > 0 and self.energy(self.mean if center else None) < MIN_ENERGY:
+            raise ValueError(
+                "The values of X are too small: their squares round to zero. Scale "
+                "X up."
+            )
 
     def suits_float32(self, origin: np.ndarray | None) -> bool:
         """Whether products of the rows less the origin keep their digits in float32."""
@@ -110,7 +119,7 @@ class DenseBlock:
             mean = sums.astype(FLOAT64) / n_rows
             spread = max(squares - n_rows * float(mean @ mean), 0.0)
             mean += 0 if self.origin is None else self.origin
-        check_not_tiny(squares, self.rows)
+        spread += lost_squares(squares, self.rows)
         return Moments(n_rows, mean, spread).checked()
 
     def scatter(self, basis: np.ndarray | Operator) -> np.ndarray:
@@ -131,9 +140,6 @@ def sketch_vector(operator: Operator, vector: np.ndarray, keys: Any) -> np.ndarr
     return out[:, 0]
 
 
-def check_not_tiny(squares: float, values: np.ndarray) -> None:
-    """Refuse values whose sum of squares is lost to underflow."""
-    if squares < 1e-280 and values.any():
-        raise ValueError(
-            "The values of X are too small: their squares round to zero. Scale X up."
-        )
+def lost_squares(squares: float, values: np.ndarray) -> float:
+    """Something to add to a spread, so that underflow cannot make it look like zero."""
+    return MIN_ENERGY * 1e-20 if squares < MIN_ENERGY and values.any() else 0.0

@@ -51,6 +51,7 @@ class _Frame(NamedTuple):
     def of(
         cls, moments: Moments, used: np.ndarray, dtype: np.dtype, settings: Settings
     ) -> "_Frame":
+        moments.check_not_tiny(settings.center)
         origin = moments.mean if settings.center else None
         working = dtype if moments.suits_float32(origin) else FLOAT64
         return cls(moments, used, origin, moments.energy(origin), dtype, working)

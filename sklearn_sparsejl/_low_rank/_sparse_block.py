@@ -18,7 +18,7 @@ from .._operator import (
     unpair_columns,
 )
 from .._row_chunks import split_evenly
-from ._blocks import Moments, check_not_tiny, sketch_vector
+from ._blocks import Moments, lost_squares, sketch_vector
 
 CACHE_LINE = 64
 # A product takes so many cache lines of each row of a basis at a time. The sums then
@@ -90,7 +90,7 @@ class SparseBlock:
                 spread = (
                     deviations @ deviations + (n_rows - counts) @ mean[self.used] ** 2
                 )
-        check_not_tiny(squares, data)
+        spread += lost_squares(squares, data)
         return Moments(n_rows, mean, float(spread)).checked()
 
     def in_type(self, dtype: np.dtype) -> "SparseBlock":

@@ -77,7 +77,7 @@ def stack_batches(
 ) -> Csr:
     """Stack the rows that ``append(batch, buffer)`` adds, `n_rows` of them if known."""
     stacked, batches = CsrBuffer(dtype), iter(batches)
-    opening = list(islice(batches, 2))
+    opening = list(islice(batches, 2 if n_rows else 0))  # a stream may reuse its memory
     if len(opening) == 1:  # as in serving, where even asking joblib for workers shows
         append(opening[0], stacked)
     else:

@@ -220,3 +220,13 @@ def test_tall_rows_give_the_same_result_in_pieces(
     assert found.n_iter_ == whole.n_iter_
     for name in ("singular_values_", "explained_variance_ratio_"):
         assert_allclose(getattr(found, name), getattr(whole, name), rounding)
+
+
+@for_each_form
+def test_rows_that_have_decayed_to_almost_nothing_are_no_error(form):
+    rng = np.random.default_rng(0)
+    X = rng.random((60_000, 50)) * np.exp(-np.arange(60_000) / 100)[::-1, None]
+    expected = np.linalg.svd(X, compute_uv=False)[:1]
+    assert_allclose(fitted(form(X), 1).singular_values_, expected)
+    streamed = SparseJLTruncatedSVD(1, n_oversamples=99).partial_fit(form(X))
+    assert_allclose(streamed.singular_values_, expected)

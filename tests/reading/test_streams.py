@@ -1,5 +1,6 @@
 """An Arrow stream is opened once, and a fit does not use it up in silence."""
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from matrices import assert_identical
@@ -73,3 +74,16 @@ def test_fit_opens_a_stream_only_if_it_must_and_then_says_so():
     assert stream.n_opened == 0
     with pytest.warns(UserWarning, match="uses it up.*call fit_transform"):
         assert SparseJLHasher().fit(Counted(RECORDS)).label_columns_ == ["city"]
+
+
+def test_one_worker_hashes_each_batch_of_a_stream_before_it_reads_the_next():
+    values = np.zeros(100)
+
+    def refilled():
+        for number in (1, 2, 3):
+            values[:] = number
+            yield pa.record_batch({"x": values})
+
+    schema = pa.schema({"x": pa.float64()})
+    stream = pa.RecordBatchReader.from_batches(schema, refilled())
+    assert abs(SparseJLHasher().transform(stream)).data[::100].tolist() == [1, 2, 3]
