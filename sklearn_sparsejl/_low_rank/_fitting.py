@@ -100,7 +100,7 @@ def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
     )
 
     def measure(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        output = block.project(vectors)
+        output = block.times_in_panels(vectors)
         return scatter_about(frame.output_mean(vectors), output), output
 
     if len(last.basis) == len(block.used):

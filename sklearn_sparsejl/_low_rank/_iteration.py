@@ -85,9 +85,8 @@ def iterate(
     block = start / (max(start.max(), -start.min()) or 1)
     rng = np.random.default_rng(settings.seed)
     block[:, width - n_dense :] = rng.normal(size=(size, n_dense))
-    gram_of_block, n_iter = None, -1
+    gram_of_block, n_iter = None, 0
     while True:
-        n_iter += 1
         if n_iter >= min(last, ENOUGH_ITERATIONS) or width == size:
             multiply_roughly = None
         if multiply_roughly is None and block.dtype != dtype:
@@ -105,7 +104,8 @@ def iterate(
         if estimates is None:
             if multiply_roughly:  # its rounding has spoilt this round, so repeat it
                 block, gram_of_block, multiply_roughly = basis, None, None
-                n_iter -= 1
+            else:
+                n_iter += 1
             continue
         before, after = estimates
         smallest = max(after[width - n_dense - 1], 0)
@@ -124,6 +124,7 @@ def iterate(
             gram_of_block += shift**2 * np.eye(width) - 2 * shift * gram
             basis *= shift
             block -= basis
+        n_iter += 1
     return Round(basis, block, gram, n_iter)
 
 

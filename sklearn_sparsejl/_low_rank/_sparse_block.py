@@ -107,9 +107,9 @@ class SparseBlock:
             out -= self.origin.astype(out.dtype) @ basis
         return out
 
-    def project(self, basis: np.ndarray) -> np.ndarray:
-        """The same for a wide basis, which many rows repay copying into panels."""
-        if len(self.pieces) == 1:
+    def times_in_panels(self, basis: np.ndarray) -> np.ndarray:
+        """``rows @ basis``, a few columns at a time, which then stay in a cache."""
+        if len(self.pieces) == 1:  # too few rows to repay copying the columns
             return self.times(basis)
         out = np.empty((self.rows.shape[0], basis.shape[1]), basis.dtype)
         for columns, short, _ in self._panels(basis, 1):

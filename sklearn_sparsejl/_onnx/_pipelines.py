@@ -68,7 +68,9 @@ def _parse_joined(
 ) -> list[Any]:
     """skl2onnx rounds `transformer_weights` to the type of what they multiply."""
     outputs = FOREIGN_PARSERS[joiner](scope, model, inputs, custom_parsers)
-    for step in list(scope.operators.values()) if _follows_ours(scope) else ():
+    if not _follows_ours(scope):
+        return outputs
+    for step in list(scope.operators.values()):
         if step.type == "SklearnMultiply" and step.operand % 1:
             [features] = step.inputs
             if _tensor_type(scope, features) is INTEGERS:

@@ -67,14 +67,14 @@ def project_csr(
 def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
     """Whether `project_csc` beats a conversion to CSR. It is one call on one thread."""
     n_entries, m = X.matrix.nnz * operator.s, operator.n_components
-    max_entries = PARALLEL_WORK * (1 if find_workers(n_jobs).n_jobs > 1 else 8)
-    return (
+    suits = (
         operator.s <= MAX_CSC_S
         and m <= MAX_CSC_COMPONENTS
         and (operator.s == 1 or operator.construction == "block")
         and X.shape[0] * m <= min(MAX_CSC_SUMS_PER_ENTRY * n_entries, MAX_CSC_SUMS)
-        and n_entries <= max_entries
+        and n_entries <= 8 * PARALLEL_WORK
     )
+    return suits and (n_entries <= PARALLEL_WORK or find_workers(n_jobs).n_jobs <= 1)
 
 
 def project_csc(
