@@ -1,5 +1,6 @@
 """Subspace embeddings: a tall matrix made short."""
 
+import warnings
 from typing import Any, overload
 
 from scipy.sparse import csr_matrix
@@ -7,9 +8,11 @@ from scipy.sparse import csr_matrix
 from .._operator import Operator
 from .._operator_parameters import make_operator, resolve_seed
 from .._output import as_output
-from .._parameters import check_n_jobs
+from .._parameters import check_integer, check_n_jobs
 from .._reading import check_matrix_or_vector, run_on
 from .._types import Construction, DenseInput, FloatArray, SparseInput
+
+MAX_FIRST_ROW = 2**63 - 1
 
 
 @overload
@@ -21,6 +24,7 @@ def sketch_rows(
     construction: Construction = "block",
     n_jobs: int | None = None,
     random_state: Any = None,
+    first_row: int = 0,
 ) -> FloatArray: ...
 @overload
 def sketch_rows(
@@ -31,6 +35,7 @@ def sketch_rows(
     construction: Construction = "block",
     n_jobs: int | None = None,
     random_state: Any = None,
+    first_row: int = 0,
 ) -> csr_matrix: ...
 @overload
 def sketch_rows(
@@ -41,6 +46,7 @@ def sketch_rows(
     construction: Construction = "block",
     n_jobs: int | None = None,
     random_state: Any = None,
+    first_row: int = 0,
 ) -> Any: ...
 def sketch_rows(
     A: Any,
@@ -50,6 +56,7 @@ def sketch_rows(
     construction: Construction = "block",
     n_jobs: int | None = None,
     random_state: Any = None,
+    first_row: int = 0,
 ) -> Any:
     """Compress the rows of A: compute ``S @ A`` for a sparse JL matrix S.
 
@@ -71,8 +78,13 @@ def sketch_rows(
         Workers, which share out the columns of a dense A. The result does not depend
         on it.
     random_state : int, RandomState, Generator or None, default=None
-        Pass one integer to sketch several arrays with the same S, which is the
-        `components_` of a :class:`SparseJLProjection` with that seed.
+        **A and its right-hand side b need the same integer here.** With None or a
+        generator, each call draws another S, and the sketches do not belong together.
+        S is the `components_` of a :class:`SparseJLProjection` with that seed.
+    first_row : int, default=0
+        Where A starts, if it is one batch of the rows of a taller matrix. The sketches
+        of all batches then add up to the sketch of that matrix. Without it, row i of
+        every batch would share one column of S, and the sum would be wrong.
 
     Returns
     -------
@@ -88,10 +100,27 @@ def sketch_rows(
     >>> SA, Sb = (sketch_rows(M, 50, s=8, random_state=0) for M in (A, b))
     >>> np.linalg.lstsq(SA, Sb, rcond=None)[0].round(6)
     array([ 3., -1.])
+
+    Sketches of batches add up:
+
+    >>> parts = [
+    ...     sketch_rows(A[i : i + 2500], 50, s=8, random_state=0, first_row=i)
+    ...     for i in range(0, 10_000, 2500)
+    ... ]
+    >>> np.allclose(sum(parts), SA)
+    True
     """
     check_n_jobs(n_jobs)
+    first_row = check_integer(first_row, "first_row", 0, MAX_FIRST_ROW)
+    if first_row and random_state is None:
+        warnings.warn(
+            f"first_row={first_row} is for sketches that add up, but with "
+            "random_state=None each call draws another matrix. Pass the same integer "
+            "as random_state for every batch.",
+            stacklevel=2,
+        )
     operator = make_operator(n_components, s, resolve_seed(random_state), construction)
-    return sketch_block(operator, A, 0, n_jobs)
+    return sketch_block(operator, A, first_row, n_jobs)
 
 
 def sketch_block(operator: Operator, A: Any, first_row: int, n_jobs: int | None) -> Any:

@@ -63,3 +63,26 @@ def test_a_coherent_subspace_breaks_s_1_and_not_s_8():
 def test_bad_parameters_are_named():
     with pytest.raises(ValueError, match="s=9 exceeds n_components=8"):
         sketch_rows(np.eye(20), 8, s=9)
+
+
+@pytest.mark.parametrize("s", [1, 4])
+@pytest.mark.parametrize(
+    "form", [lambda A: A, dense, lambda A: dense(A)[:, 0], lambda A: A.toarray("F")]
+)
+def test_sketches_of_batches_add_up(form, s):
+    A, options = form(random_csr(900, 600, 5)), {"s": s, "random_state": 0}
+    parts = [
+        sketch_rows(A[first : first + 400], 40, first_row=first, **options)
+        for first in (0, 400, 800)
+    ]
+    whole = sketch_rows(A, 40, **options)
+    np.testing.assert_allclose(dense(sum(parts)), dense(whole), atol=1e-12)
+
+
+def test_first_row_is_checked_and_needs_a_seed():
+    A = np.ones((5, 2))
+    for bad in (-1, 1.0, 2**63):
+        with pytest.raises(ValueError, match="first_row must be an integer"):
+            sketch_rows(A, 4, first_row=bad, random_state=0)
+    with pytest.warns(UserWarning, match="same integer as random_state"):
+        sketch_rows(A, 4, first_row=5)
