@@ -23,6 +23,7 @@ from ._diagnostics import (
 from ._estimators import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLCountVectorizer,
     SparseJLHasher,
@@ -40,6 +41,7 @@ __all__ = [
     "DistortionDisplay",
     "DistortionReport",
     "FastJLProjection",
+    "OrthogonalProjection",
     "ProjectionPlan",
     "SignConsistentProjection",
     "SparseJLCountVectorizer",

@@ -49,7 +49,7 @@ from ._estimators import (
     plan_of,
 )
 from ._inheritance import has_own_transform
-from ._operator import HadamardOperator, real_dtype
+from ._operator import Operator, StoredOperator, real_dtype
 from ._operator_parameters import make_operator, resolve_seed
 from ._parameters import check_integer
 from ._reading import REAL_KINDS, frame_dtype, is_dask, is_sparse, join_columns
@@ -267,14 +267,18 @@ def _reduce(estimator: Any, collection: Any) -> Any:
     is_svd = isinstance(estimator, SparseJLTruncatedSVD)
     width = plan.weights.shape[1] if is_svd else plan.operator.n_components
     stays_sparse = is_sparse(X._meta) and not (is_svd or plan.dense_output)
+    if stays_sparse and not isinstance(plan.operator, Operator):
+        stays_sparse = is_sparse(plan.operator.transposed)
     output = Output.current(plan.dtype_for(X.dtype), stays_sparse)
     if has_own_transform(estimator):
         work = partial(transform_partition, detach_subclass(estimator), output, width)
         rows = collection if hasattr(collection, "columns") else _with_whole_rows(X)
     elif is_svd:
         work, rows = partial(reduce_rows, plan, output), _with_whole_rows(X)
+    elif isinstance(plan.operator, StoredOperator):
+        work, rows = partial(project_share, plan, output), _with_whole_rows(X)
     else:
-        if isinstance(plan.operator, HadamardOperator):
+        if not isinstance(plan.operator, Operator):
             # A column chunk's share would cost as much as transforming whole rows.
             X = _with_whole_rows(X)
         project = partial(project_share, plan, output)

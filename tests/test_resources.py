@@ -14,6 +14,7 @@ from scipy import sparse
 
 from sklearn_sparsejl import (
     FastJLProjection,
+    OrthogonalProjection,
     SparseJLHasher,
     SparseJLProjection,
     SparseJLVectorizer,
@@ -104,6 +105,7 @@ def test_a_thousand_calls_leak_nothing():
         projection.transform(X)
         SparseJLProjection(64).fit_transform(rows)
         FastJLProjection(64).fit_transform(rows)
+        OrthogonalProjection(64).fit_transform(rows)
         sketch_rows(X, 8)
         StreamSketch(64).update(texts).estimate(texts)
         vectorizer.transform(texts)
@@ -141,6 +143,7 @@ for n_jobs in (1, 2):
     for job in (
         lambda: SparseJLProjection(16, n_jobs=n_jobs).fit(rows[:1]).transform(rows),
         lambda: FastJLProjection(16, n_jobs=n_jobs).fit(rows[:1]).transform(rows),
+        lambda: OrthogonalProjection(16, n_jobs=n_jobs).fit(rows[:1]).transform(rows),
         lambda: slow.set_params(n_jobs=n_jobs).fit_transform(ones),
         lambda: SparseJLVectorizer(n_jobs=n_jobs).transform(endless),
         lambda: sketch_rows(tall, 16, n_jobs=n_jobs),
@@ -159,4 +162,4 @@ def test_ctrl_c_stops_long_jobs():
     result = subprocess.run(
         [sys.executable, "-c", INTERRUPTED], capture_output=True, text=True, timeout=120
     )
-    assert result.stdout.split() == ["stopped"] * 14, result.stderr
+    assert result.stdout.split() == ["stopped"] * 16, result.stderr

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from sklearn_sparsejl import (
     FastJLProjection,
+    OrthogonalProjection,
     SparseJLHasher,
     SparseJLProjection,
     SparseJLVectorizer,
@@ -39,6 +40,10 @@ JOBS = {
     "dense": project(SparseJLProjection, DENSE, construction="uniform"),
     "fortran": project(SparseJLProjection, np.asfortranarray(DENSE)),
     "fast_jl": project(FastJLProjection, DENSE, n_intermediate=300),
+    "orthogonal": project(OrthogonalProjection, DENSE),
+    "fortran, s=1": project(
+        SparseJLProjection, np.tile(DENSE, 2).reshape(4096, -1).T, s=1
+    ),
     "sketch": lambda n: sketch_rows(DENSE, 50, s=4, n_jobs=n, random_state=0),
     "text": lambda n: SparseJLVectorizer(s=2, n_jobs=n).transform(iter(TEXTS)),
     "custom": lambda n: SparseJLVectorizer(
@@ -96,6 +101,7 @@ def test_a_sparse_sketch_is_the_same_on_any_backend():
         (SparseJLProjection, SPARSE),
         (SparseJLProjection, DENSE),
         (FastJLProjection, DENSE),
+        (OrthogonalProjection, DENSE),
     ],
 )
 def test_one_estimator_serves_many_threads_in_batches_of_any_size(cls, X):

@@ -14,6 +14,7 @@ import sklearn_sparsejl
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLHasher,
     SparseJLProjection,
@@ -38,6 +39,7 @@ STEPS = {
         SparseJLVectorizer(n_features=500, s=4),
         SparseJLProjection(64, random_state=0),
         FastJLProjection(16, random_state=0),
+        OrthogonalProjection(12, random_state=0),
     ],
     "tf-idf": lambda: [
         sklearn_sparsejl.SparseJLTfidfVectorizer(n_components=64),

@@ -56,12 +56,14 @@ def detach_subclass(estimator: Any) -> Any:
     return own
 
 
-def project_share(plan: Any, output: Output, block: Any, offset: int) -> Any:
+def project_share(plan: Any, output: Output, block: Any, offset: int = 0) -> Any:
     """What the columns from `offset` on add to the projection of a block's rows."""
     if 0 in block.shape:
         return output.zeros(block.shape[0], plan.operator.n_components)
     with config_context(**output.config):
-        return plan.apply(check_matrix(block), offset)
+        return plan.apply(
+            check_matrix(block), **({"first_key": offset} if offset else {})
+        )
 
 
 def reduce_rows(plan: Any, output: Output, block: Any) -> Any:

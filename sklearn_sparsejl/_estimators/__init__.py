@@ -3,6 +3,7 @@
 from ._count_vectorizer import SparseJLCountVectorizer
 from ._fast_jl import FastJLProjection
 from ._hasher import SparseJLHasher
+from ._orthogonal import OrthogonalProjection
 from ._plans import fit_in_parts, plan_of
 from ._projection import HashedProjection
 from ._sparse_projections import (
@@ -20,6 +21,7 @@ __all__ = [
     "FastJLProjection",
     "HashedProjection",
     "HashingMixin",
+    "OrthogonalProjection",
     "SignConsistentProjection",
     "SparseJLCountVectorizer",
     "SparseJLHasher",

@@ -82,9 +82,16 @@ random_state : int, RandomState, Generator or None, default=None
 dtype : {{numpy.float32, numpy.float64}} or None, default=None
     The type to compute and return in. None is float32 for float32 input, and float64
     for all else. Dense and CSR input is converted as it is read, not copied whole.""",
+    "density": """\
+density : float or "auto", default="auto"
+    Another way to give `s`, as scikit-learn's share of nonzeros: s is then
+    ``round(density * n_components)``, and at least 1. "auto" leaves `s` alone. Giving
+    both is an error.""",
     "s_": """\
 s_ : int
-    Nonzeros per column.""",
+    Nonzeros per column of the hashed matrix.
+density_ : float
+    The share of the hashed matrix that is not zero, ``s_ / n_components_``.""",
     "projection_attributes": """\
 n_components_ : int
     Number of outputs.

@@ -6,9 +6,8 @@ from .._operator import HadamardOperator
 from .._parameters import MAX_S, check_integer
 from .._types import Auto, FloatArray
 from ._docstrings import with_shared_entries
-from ._projection import HashedProjection
+from ._projection import HashedProjection, check_dense_width
 
-MAX_FEATURES = 2**24
 MAX_SAMPLES = 2**20
 
 
@@ -21,6 +20,11 @@ class FastJLProjection(HashedProjection[Any]):
     coordinates, and a sample of those is kept. A row costs about
     ``n_features * log(n_components)`` additions. The width is padded to a power of
     two and may be at most 2**24. Sparse input is made dense a few rows at a time.
+
+    Its rows are orthogonal only if `n_features` is a power of two. Otherwise the rank
+    can fall short as `n_components` nears `n_features`: at 384 of each it is about 350.
+    Past the padded width, outputs repeat. :class:`OrthogonalProjection` has neither
+    flaw.
 
     Parameters
     ----------
@@ -42,6 +46,7 @@ class FastJLProjection(HashedProjection[Any]):
 
     See Also
     --------
+    OrthogonalProjection : Keeps distances better, at any width.
     SparseJLProjection : Far faster on sparse data, and has no width limit.
 
     References
@@ -67,6 +72,8 @@ class FastJLProjection(HashedProjection[Any]):
 
         @property
         def components_(self) -> FloatArray: ...
+        @components_.setter
+        def components_(self, matrix: Any) -> None: ...
 
     def __init__(
         self,
@@ -92,14 +99,9 @@ class FastJLProjection(HashedProjection[Any]):
         self.dtype = dtype
 
     def _make_operator(
-        self, n_components: int, n_samples: int, n_features: int, seed: int
+        self, n_components: int, n_samples: int | None, n_features: int, seed: int
     ) -> HadamardOperator:
-        if n_features > MAX_FEATURES:
-            raise ValueError(
-                f"X has {n_features:,} features, but FastJLProjection makes each row "
-                f"dense and takes at most {MAX_FEATURES:,}. Use SparseJLProjection, "
-                "which has no such limit."
-            )
+        check_dense_width(self, n_features)
         if self.n_intermediate is None:
             check_integer(n_components, "n_components", 1, MAX_SAMPLES)
             return HadamardOperator(n_components, n_features, seed)
@@ -112,6 +114,3 @@ class FastJLProjection(HashedProjection[Any]):
             also="None",
         )
         return HadamardOperator(n_components, n_features, seed, n_intermediate)
-
-    def _count_entries(self) -> int:
-        return self.n_components_ * self.n_features_in_

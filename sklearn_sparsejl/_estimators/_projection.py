@@ -3,12 +3,11 @@
 import warnings
 from abc import abstractmethod
 from bisect import bisect_left
-from contextlib import suppress
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, overload
 
 import numpy as np
-from scipy import sparse
 from sklearn import get_config
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.random_projection import BaseRandomProjection
@@ -20,11 +19,12 @@ from .._operator import (
     MAX_MATRIX_ENTRIES,
     Csc,
     Csr,
-    HadamardOperator,
+    HashedOperator,
     Matrix,
+    ProjectionOperator,
+    RowBlocks,
+    StoredOperator,
     check_format_version,
-    least_norm_preimages,
-    pseudo_inverse,
     real_dtype,
 )
 from .._operator_parameters import resolve_seed
@@ -50,10 +50,13 @@ from .._reading import (
     run_on,
 )
 from .._types import Auto, DenseInput, FloatArray, Generic, Names, Result, SparseInput
+from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
 from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:
     from typing_extensions import Self
+
+MAX_DENSE_FEATURES = 2**24
 
 
 def is_auto(value: Any) -> bool:
@@ -61,10 +64,20 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
+def check_dense_width(projection: BaseRandomProjection, n_features: int) -> None:
+    """Refuse rows that are too wide for a projection that makes them dense."""
+    if n_features > MAX_DENSE_FEATURES:
+        raise ValueError(
+            f"X has {n_features:,} features, but {type(projection).__name__} makes "
+            f"each row dense and takes at most {MAX_DENSE_FEATURES:,}. Use "
+            "SparseJLProjection, which has no such limit."
+        )
+
+
 class LinearPlan(NamedTuple):
     """What a fitted projection does with rows."""
 
-    operator: Any
+    operator: ProjectionOperator
     n_features: int
     dtype: np.dtype | None  # None follows the input
     dense_output: bool
@@ -74,22 +87,28 @@ class LinearPlan(NamedTuple):
         """The type in which input of the `given` type is projected."""
         return real_dtype(given) if self.dtype is None else self.dtype
 
-    def apply(self, matrix: Matrix | Csc, first_key: int = 0) -> Any:
-        """Project checked input, whose columns may be those from `first_key` on."""
-        operator, _, _, dense_output, n_jobs = self
-        dtype = self.dtype_for(matrix.dtype)
-        if isinstance(operator, HadamardOperator):
-            check_indices(matrix)  # SciPy makes the rows dense, and checks nothing
-            return run_on(operator.apply, matrix, dtype=dtype, n_jobs=n_jobs)
-        apply = partial(operator.apply, first_key=first_key, dense_output=dense_output)
-        return as_output(run_on(apply, matrix, dtype=dtype, n_jobs=n_jobs))
+    def apply(self, matrix: Matrix | Csc, **options: Any) -> Any:
+        """Project checked input. The sparse operator also takes a `first_key`."""
+        projected = run_on(
+            self.operator.apply,
+            matrix,
+            dense_output=self.dense_output,
+            dtype=self.dtype_for(matrix.dtype),
+            n_jobs=self.n_jobs,
+            **options,
+        )
+        return as_output(projected)
 
 
 class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):
     """A projection whose fitted state is an operator: a few numbers, not a matrix."""
 
-    _operator_type: ClassVar[Any]
+    _operator_type: ClassVar[type[HashedOperator]]
+    _operator: HashedOperator
+    _given: StoredOperator | None = None  # the user's own matrix, which replaces that
     _parameter_constraints: ClassVar[dict[str, Any]] = {}  # _fit_to checks them
+    _fit_dtype = "float64"
+    _warns_of_more_outputs: ClassVar[bool] = True
     dtype: Any = None  # for a subclass whose __init__ does not set it
     dense_output: bool
     delta: float | None
@@ -103,7 +122,6 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     feature_names_in_: Names
     inverse_components_: FloatArray
     seed_: int
-    s_: int
     format_version_: int
 
     if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
@@ -118,13 +136,9 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
 
     @abstractmethod
     def _make_operator(
-        self, n_components: int, n_samples: int, n_features: int, seed: int
-    ) -> Any:
+        self, n_components: int, n_samples: int | None, n_features: int, seed: int
+    ) -> HashedOperator:
         """Check the subclass's parameters and build its operator."""
-
-    @abstractmethod
-    def _count_entries(self) -> int:
-        """The size of `components_`."""
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
         return jl_dimension(eps, self.delta, n_samples)
@@ -184,13 +198,10 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         if fit_params or overrides(self, HashedProjection, "fit", "transform"):
             data = (X,) if y is None else (X, y)
             return self.fit(*data, **fit_params).transform(X)
-        matrix, state = check_matrix(X, keep_csc=True), dict(self.__dict__)
-        try:
+        matrix = check_matrix(X, keep_csc=True)
+        with self._unchanged_on_error():  # bad values show only during the projection
             self._fit_to(X, matrix, matrix.shape, matrix.dtype)
             return self._plan().apply(matrix)
-        except BaseException:  # bad values show only now, and must not leave a new fit
-            self.__dict__ = state
-            raise
 
     @overload
     def transform(self, X: DenseInput) -> FloatArray: ...
@@ -239,10 +250,13 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
                 f"X has {matrix.shape[1]} columns, but inverse_transform takes the "
                 f"output of transform, which has {self.n_components_}."
             )
-        dtype, rows = self._plan().dtype_for(matrix.dtype), load_matrix(matrix)
+        plan = self._plan()
+        dtype = plan.dtype_for(matrix.dtype)
         if hasattr(self, "inverse_components_"):
-            return (rows @ self.inverse_components_.T).astype(dtype, copy=False)
-        return least_norm_preimages(self._operator, self.n_features_in_, rows, dtype)
+            rows = load_matrix(matrix) @ self.inverse_components_.T
+            return rows.astype(dtype, copy=False)
+        loaded = matrix.load() if isinstance(matrix, RowBlocks) else matrix
+        return plan.operator.invert(loaded, plan.n_features, dtype)
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
         """Name the outputs: the lowercased class name, then the column number.
@@ -263,19 +277,58 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
 
     @property
     def components_(self) -> Any:
-        """The (n_components, n_features) matrix, built anew on each access."""
+        """The (n_components, n_features) matrix, as a new copy on each access.
+
+        A matrix that is assigned here takes its place until the next `fit`.
+        """
         check_is_fitted(self)
-        if self._count_entries() > MAX_MATRIX_ENTRIES:
+        return self._build_matrix(self._given or self._operator, self.n_features_in_)
+
+    @components_.setter
+    def components_(self, matrix: Any) -> None:
+        fitted_width = self.n_features_in_ if hasattr(self, "_operator") else None
+        with self._unchanged_on_error():
+            self._given = read_given_matrix(matrix, "components_", fitted_width)
+            self.n_features_in_, self.n_components_ = self._given.transposed.shape
+            self._store_inverse()
+
+    def _make_random_matrix(self, n_components: int, n_features: int) -> Any:
+        """Return the hashed matrix. A subclass may override this to use its own."""
+        operator = getattr(self, "_operator", None)
+        if operator is None or (n_components, n_features) != (
+            operator.n_components,
+            self.n_features_in_,
+        ):
+            seed = operator.seed if operator else resolve_seed(self.random_state)
+            operator = self._make_operator(n_components, None, n_features, seed)
+        return self._build_matrix(operator, n_features)
+
+    def _build_matrix(self, operator: ProjectionOperator, n_features: int) -> Any:
+        n_entries = operator.count_entries(n_features)
+        if n_entries > MAX_MATRIX_ENTRIES and operator is not self._given:
             raise ValueError(
-                f"components_ would hold {self._count_entries():,} entries, and the "
+                f"components_ would hold {n_entries:,} entries, and the "
                 f"limit is {MAX_MATRIX_ENTRIES:,}. transform does not need it. To see "
                 "some columns, transform the matching rows of an identity matrix."
             )
-        return self._make_random_matrix(self.n_components_, self.n_features_in_)
+        return as_output(operator.to_matrix(n_features, np.dtype(self._fit_dtype)))
 
-    def _make_random_matrix(self, n_components: int, n_features: int) -> Any:
-        matrix = self._operator.columns(0, n_features, np.dtype(self._fit_dtype)).T
-        return as_output(Csr.of(matrix.tocsr()) if sparse.issparse(matrix) else matrix)
+    def _store_inverse(self) -> None:
+        self.__dict__.pop("inverse_components_", None)
+        if self.compute_inverse_components:
+            operator, dtype = self._given or self._operator, np.dtype(self._fit_dtype)
+            identity = Csr.identity(self.n_components_, dtype)
+            inverse = operator.invert(identity, self.n_features_in_, dtype)
+            self.inverse_components_ = inverse.T
+
+    @contextmanager
+    def _unchanged_on_error(self) -> Iterator[None]:
+        state = dict(self.__dict__)
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = state
+            raise
 
     @property
     def _n_features_out(self) -> int:
@@ -286,15 +339,17 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
         return LinearPlan(
-            self._operator,
+            self._given or self._operator,
             self.n_features_in_,
             None if self.dtype is None else check_float_type(self.dtype),
             check_flag(self.dense_output, "dense_output"),
             self.n_jobs,
         )
 
-    def _fit_to(self, X: Any, matrix: Any, shape: Any, dtype: np.dtype) -> "Self":
-        """Set no attribute until nothing can fail, so that an error changes nothing."""
+    def _fit_to(
+        self, X: Any, matrix: Matrix | None, shape: tuple[int, int], dtype: np.dtype
+    ) -> "Self":
+        """Fit to the shape and column names of X, which was read as `matrix`."""
         n_samples, n_features = shape
         dtype = real_dtype(
             dtype if self.dtype is None else check_float_type(self.dtype)
@@ -310,28 +365,32 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         n_components = self._resolve_n_components(n_samples, n_features)
         seed = resolve_seed(self.random_state)
         operator = self._make_operator(n_components, n_samples, n_features, seed)
-        inverse = None
-        if self.compute_inverse_components:
-            inverse = pseudo_inverse(operator, n_features, dtype)
 
-        check_features(self, X, matrix, reset=True)
-        self.n_features_in_ = n_features
-        self.n_components_, self.seed_ = n_components, seed
-        self.format_version_ = operator.format_version
-        self._operator, self._fit_dtype = operator, dtype.name
-        if hasattr(operator, "s"):
-            self.s_ = operator.s
-        self.__dict__.pop("inverse_components_", None)
-        if inverse is not None:
-            self.inverse_components_ = inverse
+        with self._unchanged_on_error():
+            check_features(self, X, matrix, reset=True)
+            self.n_features_in_ = n_features
+            self.n_components_, self.seed_ = n_components, seed
+            self._fit_dtype = dtype.name
+            self._set_operator(operator)
+            self.__dict__.pop("_given", None)
+            if overrides(self, HashedProjection, "_make_random_matrix"):
+                own = self._make_random_matrix(n_components, n_features)
+                name = "the result of _make_random_matrix"
+                self._given = read_given_matrix(own, name, n_features)
+                self.n_components_ = self._given.n_components
+            self._store_inverse()
         return self
+
+    def _set_operator(self, operator: Any) -> None:
+        """Keep the operator, and set the attributes that describe it."""
+        self._operator, self.format_version_ = operator, operator.format_version
 
     def _resolve_n_components(self, n_samples: int, n_features: int) -> int:
         if not is_auto(self.n_components):
             n_components = check_integer(
                 self.n_components, "n_components", 1, MAX_COMPONENTS, also="'auto'"
             )
-            if n_components > n_features:
+            if n_components > n_features and self._warns_of_more_outputs:
                 warnings.warn(
                     f"n_components={n_components} is more than the {n_features} "
                     "features of X, so the projection does not reduce its dimension.",
@@ -375,19 +434,24 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_operator")
+        return hasattr(self, "_operator") or self._given is not None
 
     def __getstate__(self) -> dict[str, Any]:
         """Store plain values only, so that no private class becomes a file format."""
         state = dict(super().__getstate__())
         if "_operator" in state:
             state["_operator"] = self._operator._asdict()
+        if self._given is not None:
+            state["_given"] = store_matrix(self._given)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_operator" in state:
-            fields = state["_operator"]
+        state = with_defaults(state, dtype=None)
+        if "_given" in state:
+            state["_given"] = restore_matrix(state["_given"])
+        fields = state.pop("_operator", None)
+        if fields is not None:
             subject = f"This {type(self).__name__}"
             check_format_version(fields["format_version"], subject)
-            state = {**state, "_operator": self._operator_type(**fields)}
-        super().__setstate__(with_defaults(state, dtype=None))
+            self._set_operator(self._operator_type(**fields))
+        super().__setstate__(state)

@@ -51,11 +51,13 @@ class ProjectionOptions(TypedDict, total=False):
 
 class SparseJLOptions(ProjectionOptions, total=False):
     s: int | Auto
+    density: float | Auto
     construction: Construction
 
 
 class SignConsistentOptions(ProjectionOptions, total=False):
     s: int | Auto
+    density: float | Auto
     construction: DistinctRowConstruction
 
 

@@ -1,9 +1,11 @@
 """Projections with exactly s nonzeros per column."""
 
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
 from scipy.sparse import csr_matrix
 
+from .._errors import ParameterError
 from .._operator import Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
@@ -12,7 +14,12 @@ from .._operator_parameters import (
     make_operator,
 )
 from .._parameters import MAX_S, check_choice, check_integer
-from .._planning import chebyshev_dimension, plan_projection, resolve_delta
+from .._planning import (
+    ProjectionPlan,
+    chebyshev_dimension,
+    plan_projection,
+    resolve_delta,
+)
 from .._types import Auto, Construction, FloatArray, Result
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto
@@ -30,11 +37,17 @@ class SparseProjection(HashedProjection[Result]):
     _operator_type = Operator
     _signs: ClassVar[str] = "entry"
     _constructions: ClassVar[tuple[str, ...]] = CONSTRUCTIONS
+    density: float | Auto = "auto"  # for a subclass or a pickle that does not set it
+
+    s_: int
+    density_: float
 
     if TYPE_CHECKING:  # the inherited property, which here is sparse
 
         @property
         def components_(self) -> csr_matrix: ...
+        @components_.setter
+        def components_(self, matrix: Any) -> None: ...
 
     def __init__(
         self,
@@ -50,6 +63,7 @@ class SparseProjection(HashedProjection[Result]):
         n_jobs: int | None = None,
         random_state: Any = None,
         dtype: Any = None,
+        density: float | Auto = "auto",
     ) -> None:
         super().__init__(
             n_components=n_components,
@@ -64,29 +78,38 @@ class SparseProjection(HashedProjection[Result]):
         self.independence = independence
         self.n_jobs = n_jobs
         self.dtype = dtype
+        self.density = density
 
-    def _given_s(self) -> int | None:
+    def _given_s(self, n_components: int) -> int | None:
+        """Return the s that `s` or `density` asks for, or None if both are "auto"."""
         check_choice(self.construction, "construction", self._constructions)
-        if is_auto(self.s):
-            return None
-        return check_integer(self.s, "s", 1, MAX_S, also="'auto'")
+        if is_auto(self.density):
+            if is_auto(self.s):
+                return None
+            return check_integer(self.s, "s", 1, MAX_S, also="'auto'")
+        if not is_auto(self.s):
+            raise ParameterError(
+                f"s={self.s!r} and density={self.density!r} both say how many nonzeros "
+                "a column has. Leave one of them at 'auto'."
+            )
+        return _s_for_density(self.density, n_components)
 
-    def _plan_sizes(self, eps: float, n_samples: int) -> Any:
+    def _plan_sizes(self, eps: float, n_samples: int, s: int | None) -> ProjectionPlan:
         return plan_projection(
             eps,
             delta=self.delta,
             n_samples=n_samples,
-            s=self._given_s(),
+            s=s,
             sign_consistent=self._signs == "column",
             construction=self.construction,
         )
 
     def _make_operator(
-        self, n_components: int, n_samples: int, n_features: int, seed: int
+        self, n_components: int, n_samples: int | None, n_features: int, seed: int
     ) -> Operator:
-        s = self._given_s()
-        if s is None and is_auto(self.n_components):
-            s = self._plan_sizes(self.eps, n_samples).s
+        s = self._given_s(n_components)
+        if s is None and is_auto(self.n_components) and n_samples is not None:
+            s = self._plan_sizes(self.eps, n_samples, None).s
         operator = make_operator(
             n_components,
             s or min(DEFAULT_S, n_components),
@@ -98,8 +121,26 @@ class SparseProjection(HashedProjection[Result]):
         check_key_range(operator, n_features - 1)
         return operator
 
-    def _count_entries(self) -> int:
-        return max(self.s_ * self.n_features_in_, self.n_components_)
+    def _set_operator(self, operator: Operator) -> None:
+        super()._set_operator(operator)
+        self.s_, self.density_ = operator.s, operator.s / operator.n_components
+
+
+def _s_for_density(density: Any, n_components: int) -> int:
+    is_number = isinstance(density, Real) and not isinstance(density, bool)
+    if not (is_number and 0 < density <= 1):
+        raise ParameterError(
+            "density must be a number above 0 and at most 1, or 'auto'; got "
+            f"density={density!r}."
+        )
+    s = max(1, round(float(density) * n_components))
+    if s > MAX_S:
+        raise ParameterError(
+            f"density={density!r} of n_components={n_components} is {s:,} nonzeros in "
+            f"each column, and the limit is {MAX_S:,}. Lower density, or use "
+            "OrthogonalProjection for a dense matrix."
+        )
+    return s
 
 
 @with_shared_entries
@@ -127,6 +168,7 @@ class SparseJLProjection(SparseProjection[Result]):
     $dense_output
     $independence
     $projection_parameters
+    $density
 
     Attributes
     ----------
@@ -135,6 +177,7 @@ class SparseJLProjection(SparseProjection[Result]):
 
     See Also
     --------
+    OrthogonalProjection : Keeps the distances of dense rows better.
     CountSketchProjection : The case s = 1.
     SparseJLVectorizer : The same matrix on text, with no vocabulary.
 
@@ -207,6 +250,7 @@ class SignConsistentProjection(SparseProjection[Result]):
     $dense_output
     $independence
     $projection_parameters
+    $density
 
     Attributes
     ----------
@@ -260,7 +304,15 @@ class SignConsistentProjection(SparseProjection[Result]):
         def __init__(self, *args: Any, **options: Any) -> None: ...
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
-        return self._plan_sizes(eps, n_samples).n_components
+        # With `density`, more outputs mean a larger s, which needs more outputs again.
+        n_components = super()._auto_n_components(eps, n_samples)
+        while True:
+            s = self._given_s(n_components)
+            n_components = max(
+                n_components, self._plan_sizes(eps, n_samples, s).n_components
+            )
+            if self._given_s(n_components) == s:
+                return n_components
 
 
 @with_shared_entries

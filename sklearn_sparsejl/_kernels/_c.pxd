@@ -13,7 +13,7 @@ cdef extern from "kernels.h" nogil:
         SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8
         SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64
         SJL_NO_NORM, SJL_L1, SJL_L2
-        SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_MAX_CROSSES
+        SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_MAX_CROSSES, SJL_MEMBER_UNIT
         SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_GLYPH_CLASS_SHIFT, SJL_UTF8
         SJL_FIRST, SJL_REST, SJL_MARK, SJL_N_CLASSES
 
@@ -121,6 +121,19 @@ cdef extern from "kernels.h" nogil:
         const uint32_t *samples
         const uint8_t *sign_bits
 
+    ctypedef struct sjl_rotation:
+        int64_t width, n_groups, n_sign_groups
+        int group_size
+        const uint32_t *members
+        const void *weights
+
+    ctypedef struct sjl_orthogonal:
+        int64_t n_features
+        sjl_rotation segment, last_segment, stack
+        const uint32_t *buckets
+        const uint32_t *kept
+        const void *scales
+
     ctypedef struct sjl_real_kernels:
         int (*project_csr_to_dense)(
             const sjl_operator *, const sjl_csr *, uint64_t, const uint16_t *, void *
@@ -147,11 +160,20 @@ cdef extern from "kernels.h" nogil:
         int (*add_rows)(
             const sjl_operator *, const sjl_dense *, const uint64_t *, uint64_t, void *
         ) noexcept nogil
+        int (*gather_rows)(
+            const sjl_csr *, const sjl_dense *, const sjl_dense *
+        ) noexcept nogil
         int (*combine_rows)(
             const sjl_csr *, const sjl_csr *, sjl_csr_buffer *
         ) noexcept nogil
         int (*sample_hadamard)(
             const sjl_hadamard *, const sjl_dense *, void *
+        ) noexcept nogil
+        int (*rotate_rows)(
+            const sjl_orthogonal *, const sjl_dense *, const sjl_dense *
+        ) noexcept nogil
+        int (*rotate_rows_back)(
+            const sjl_orthogonal *, const sjl_dense *, const sjl_dense *
         ) noexcept nogil
         int (*hash_features)(
             const sjl_hashing *,

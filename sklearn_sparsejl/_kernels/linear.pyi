@@ -1,7 +1,6 @@
-from typing import Any
-
 import numpy as np
 
+from .._operator import Operator, RotationFactors
 from .buffer import CsrBuffer
 
 PADDING: int
@@ -12,24 +11,29 @@ class CsrRows:
         self, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray, n_columns: int
     ) -> None: ...
 
-def list_columns(operator: Any, keys: np.ndarray, entries: np.ndarray) -> None: ...
-def list_narrow_columns(operator: Any, first_key: int, listed: np.ndarray) -> None: ...
+class RotationTables:
+    def __init__(self, factors: RotationFactors, dtype: np.dtype) -> None: ...
+
+def list_columns(operator: Operator, keys: np.ndarray, entries: np.ndarray) -> None: ...
+def list_narrow_columns(
+    operator: Operator, first_key: int, listed: np.ndarray
+) -> None: ...
 def project_csr_to_dense(
-    operator: Any,
+    operator: Operator,
     X: CsrRows,
     first_key: int,
     out: np.ndarray,
     listed: np.ndarray | None = None,
 ) -> bool: ...
 def project_csr_to_csr(
-    operator: Any,
+    operator: Operator,
     X: CsrRows,
     first_key: int,
     out: CsrBuffer,
     listed: np.ndarray | None = None,
 ) -> bool: ...
 def project_csc(
-    operator: Any, columns: CsrRows, first_key: int, out: CsrBuffer
+    operator: Operator, columns: CsrRows, first_key: int, out: CsrBuffer
 ) -> bool: ...
 def transpose_csr(
     X: CsrRows, data: np.ndarray, indices: np.ndarray, indptr: np.ndarray
@@ -38,15 +42,16 @@ def multiply_csr(
     X: CsrRows, dense: np.ndarray, out: np.ndarray, paired: bool = False
 ) -> bool: ...
 def project_dense(
-    operator: Any, X: np.ndarray, first_key: int, out: np.ndarray
+    operator: Operator, X: np.ndarray, first_key: int, out: np.ndarray
 ) -> bool: ...
 def add_rows(
-    operator: Any,
+    operator: Operator,
     X: np.ndarray,
     keys: np.ndarray | None,
     first_key: int,
     out: np.ndarray,
 ) -> None: ...
+def gather_rows(weights: CsrRows, X: np.ndarray, out: np.ndarray) -> bool: ...
 def combine_rows(weights: CsrRows, X: CsrRows, out: CsrBuffer) -> bool: ...
 def sample_hadamard(
     size: int,
@@ -54,4 +59,7 @@ def sample_hadamard(
     samples: np.ndarray,
     X: np.ndarray,
     out: np.ndarray,
+) -> bool: ...
+def rotate_rows(
+    A: RotationTables, X: np.ndarray, out: np.ndarray, backwards: bool = False
 ) -> bool: ...

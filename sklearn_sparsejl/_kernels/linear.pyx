@@ -228,6 +228,19 @@ def add_rows(
     check_status(status)
 
 
+def gather_rows(
+    CsrRows weights not None,  # IN: trusted, of the type of out
+    const floating[:, :] X,  # IN
+    floating[:, :] out,  # OUT, with contiguous rows
+):
+    """out = weights @ X"""
+    cdef _c.sjl_dense rows = as_dense(X), sums = as_dense[floating](out)
+    cdef int status
+    with nogil:
+        status = kernels_for(sizeof(floating)).gather_rows(&weights.rows, &rows, &sums)
+    return check_status(status)
+
+
 def combine_rows(
     CsrRows weights not None,  # IN
     CsrRows X not None,  # IN
@@ -257,6 +270,66 @@ def sample_hadamard(
     cdef int status
     with nogil:
         status = kernels_for(sizeof(floating)).sample_hadamard(&plan, &rows, &out[0, 0])
+    return check_status(status)
+
+
+cdef class RotationTables:
+    """Holds an orthogonal projection's tables, in the form that its kernels read."""
+
+    cdef _c.sjl_orthogonal tables
+    cdef list arrays
+    cdef object dtype
+
+    def __cinit__(self, factors, dtype):
+        self.arrays, self.dtype = [], dtype
+        self.tables.n_features = factors.stack.width
+        self.tables.stack = self.hold_rotation(factors.stack)
+        self.tables.kept = self.hold_coordinates(factors.kept)
+        self.tables.scales = self.hold(factors.scales, dtype)
+        if (fold := factors.fold) is not None:
+            self.tables.n_features = len(fold.buckets)
+            self.tables.segment = self.hold_rotation(fold.segment)
+            self.tables.last_segment = self.hold_rotation(fold.last_segment)
+            signed = fold.buckets | fold.negative.astype(np.uint32) << 31
+            self.tables.buckets = <const uint32_t *>self.hold(signed, np.uint32)
+
+    cdef const void *hold(self, values, dtype) except? NULL:
+        """Convert an array, keep it alive, and return its address."""
+        array = np.ascontiguousarray(values, dtype)
+        self.arrays.append(array)
+        cdef const uint8_t[::1] data = array.ravel().view("u1")
+        return &data[0]
+
+    cdef const uint32_t *hold_coordinates(self, coordinates) except? NULL:
+        return <const uint32_t *>self.hold(coordinates * _c.SJL_MEMBER_UNIT, np.uint32)
+
+    cdef _c.sjl_rotation hold_rotation(self, rotation) except *:
+        _, n_rounds, n_groups, group_size = rotation.members.shape
+        return _c.sjl_rotation(
+            width=rotation.width,
+            n_groups=n_rounds * n_groups,
+            n_sign_groups=rotation.n_sign_rounds * n_groups,
+            group_size=group_size,
+            members=self.hold_coordinates(rotation.members),
+            weights=self.hold(rotation.weights, self.dtype),
+        )
+
+
+def rotate_rows(
+    RotationTables A not None,  # IN, of the type of out
+    X,  # IN: as for project_dense
+    out,  # OUT, with contiguous rows
+    bint backwards=False,
+):
+    """out = X @ A.T, or with `backwards` out = X @ A, which is not checked for NaN."""
+    cdef _c.sjl_dense rows = as_strided(X), product = as_strided(out)
+    cdef const _c.sjl_real_kernels *kernels = kernels_for(out.itemsize)
+    cdef int status
+    with nogil:
+        if backwards:
+            status = kernels.rotate_rows_back(&A.tables, &rows, &product)
+        else:
+            status = kernels.rotate_rows(&A.tables, &rows, &product)
     return check_status(status)
 
 

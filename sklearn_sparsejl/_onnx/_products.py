@@ -26,16 +26,25 @@ def check_size(graph: Graph, n_entries: int, fix: str) -> None:
         )
 
 
-def multiply(graph: Graph, X: str, matrix: Any, s: int, dtype: np.dtype) -> str:
-    """``X @ matrix.T``, for a matrix whose entries are multiples of 1/sqrt(s)."""
-    matrix = sparse.csr_array(matrix)
-    multiples = np.rint(matrix.data * np.sqrt(s))
-    narrow = np.int8 if np.abs(multiples).max(initial=0) < 128 else np.int32
-    matrix.data = multiples.astype(narrow)
+def multiply(graph: Graph, X: str, matrix: Any, s: int | None, dtype: np.dtype) -> str:
+    """Add ``X @ matrix.T``, for a sparse matrix.
 
-    def weights(integers: str) -> str:
+    If `s` is given, the entries must be multiples of 1/sqrt(s), and the model stores
+    those multiples as small integers.
+    """
+    matrix = sparse.csr_array(matrix)
+    if s is None:
+        matrix.data = matrix.data.astype(dtype)
+    else:
+        multiples = np.rint(matrix.data * np.sqrt(s))
+        narrow = np.int8 if np.abs(multiples).max(initial=0) < 128 else np.int32
+        matrix.data = multiples.astype(narrow)
+
+    def weights(stored: str) -> str:
+        if s is None:
+            return stored
         scale = graph.constant(1 / np.sqrt(s), dtype)
-        return graph.add("Mul", graph.cast(integers, dtype), scale)
+        return graph.add("Mul", graph.cast(stored, dtype), scale)
 
     n_cells = matrix.shape[0] * matrix.shape[1]
     dense_limit = min(MULTIPLICATIONS_PER_MOVE * matrix.nnz, MAX_ENTRIES)

@@ -1,14 +1,15 @@
-"""The four projections."""
+"""The projections."""
 
 from typing import Any
 
 import numpy as np
 from scipy.linalg import hadamard
 
-from .._operator import HadamardOperator, Operator
+from .._operator import HadamardOperator, Operator, RotationOperator, StoredOperator
 from .._operator._hadamard import FIRST_MIXING_KEY
 from ._graph import Graph, Input, number_type
 from ._products import check_size, multiply
+from ._rotation import add_orthogonal
 
 HADAMARD_BLOCK = 32
 
@@ -20,13 +21,17 @@ def projection_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
 
 def add_projection(graph: Graph, plan: Any, inputs: list[Input]) -> str:
     """Add ``plan.apply``."""
-    (dtype, n_components), operator = projection_output(plan, inputs), plan.operator
+    (dtype, _), operator = projection_output(plan, inputs), plan.operator
     X = read_rows(graph, plan.n_features, inputs, dtype)
     if isinstance(operator, HadamardOperator):
         return _add_fast_jl(graph, X, operator, dtype)
+    if isinstance(operator, RotationOperator):
+        return add_orthogonal(graph, X, operator, dtype)
+    if isinstance(operator, StoredOperator):
+        return _add_stored(graph, X, operator, dtype)
     check_size(
         graph,
-        max(operator.s * plan.n_features, n_components),
+        operator.count_entries(plan.n_features),
         "Lower s or the number of input features, or ship it with skops, which "
         "stores no matrix.",
     )
@@ -58,11 +63,20 @@ def read_rows(
     return graph.reshape(graph.hstack(parts), 0, n_features)
 
 
+def _add_stored(graph: Graph, X: str, operator: StoredOperator, dtype: np.dtype) -> str:
+    """Add the product with a matrix that the user gave."""
+    transposed = operator.transposed
+    check_size(graph, transposed.size, "Give the projection a smaller matrix.")
+    if isinstance(transposed, np.ndarray):
+        return graph.add("MatMul", X, graph.constant(transposed, dtype))
+    return multiply(graph, X, transposed.T, None, dtype)
+
+
 def _add_fast_jl(
     graph: Graph, X: str, operator: HadamardOperator, dtype: np.dtype
 ) -> str:
     """The matrix is dense, but its factors are small."""
-    n_features, samples = operator.n_features, operator.samples()
+    n_features, samples = operator.n_features, operator.samples
     signs = graph.constant(np.where(operator.negative(0, n_features), -1, 1), np.int8)
     scale = graph.constant(1 / np.sqrt(len(samples)), dtype)
     X = graph.add("Mul", X, graph.add("Mul", graph.cast(signs, dtype), scale))

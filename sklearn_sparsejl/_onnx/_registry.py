@@ -104,6 +104,7 @@ def register_converters() -> None:
         "SignConsistentProjection": projection,
         "CountSketchProjection": projection,
         "FastJLProjection": projection,
+        "OrthogonalProjection": projection,
         "SparseJLTruncatedSVD": Converter(svd_output, add_svd, {}),
         "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
         "SparseJLCountVectorizer": terms,

@@ -1,13 +1,15 @@
 """Products with a dense array: how the work is cut up, and which kernel does it."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._kernels import linear
 from .._row_chunks import ALONE, find_workers, split_evenly, stop_if_abandoned
 from ._matrices import (
+    Csr,
     RowBlocks,
     as_kernel_ready,
     is_kernel_ready,
@@ -15,6 +17,9 @@ from ._matrices import (
     rows_per_copy,
 )
 from ._stacking import stack_dense
+
+if TYPE_CHECKING:
+    from ._sparse_jl import Operator
 
 # Work is counted in additions. They go a vector at a time, so chunks hold many.
 CHUNK_WORK = 1 << 27
@@ -24,13 +29,15 @@ STRIP_BYTES = 512 << 10
 # With few additions per value, reading long runs matters more than that.
 STRIP_WIDTH_BYTES = 4096
 MAX_STRIP_S = 2
+# At s = 1, each output gathers its own columns instead, if they are this long.
+MIN_GATHERED_BYTES, GATHERED_STRIP_BYTES = 2048, 64 << 10
 MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS, TALL_TILE_ROWS = 32, 64
 MIN_CHUNK_ROWS = 256
 
 
 def add_rows(
-    operator: Any, X: np.ndarray, keys: np.ndarray | int, out: np.ndarray
+    operator: "Operator", X: np.ndarray, keys: np.ndarray | int, out: np.ndarray
 ) -> None:
     """See `Operator.add_rows`."""
     work_per_row = operator.s * (X.shape[1] + 32 * (operator.independence or 1))
@@ -47,7 +54,7 @@ def add_rows(
 
 
 def sketch_blocks(
-    operator: Any, X: RowBlocks, first_key: int
+    operator: "Operator", X: RowBlocks, first_key: int
 ) -> tuple[np.ndarray, bool]:
     """``A @ X``, and whether it is finite."""
     out = np.zeros((operator.n_components, X.shape[1]), real_dtype(X.dtype))
@@ -57,13 +64,17 @@ def sketch_blocks(
 
 
 def project_dense(
-    operator: Any, X: np.ndarray, first_key: int, dtype: np.dtype, n_jobs: int | None
+    operator: "Operator",
+    X: np.ndarray,
+    first_key: int,
+    dtype: np.dtype,
+    n_jobs: int | None,
 ) -> tuple[np.ndarray, bool]:
     """``X @ A.T`` in the layout of X, and whether it is finite."""
     (n_rows, n_columns), m = X.shape, operator.n_components
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK
-    if not parallel and X.flags.c_contiguous and _is_tileable(X):  # nothing to plan
+    if not parallel and X.flags.c_contiguous and is_tileable(X):  # nothing to plan
         out = np.empty((n_rows, m), dtype)
         return out, linear.project_dense(operator, X, first_key, out)
     workers = find_workers(n_jobs) if parallel else ALONE
@@ -76,41 +87,58 @@ def project_dense(
         and (operator.s <= MAX_STRIP_S or m > MAX_TILED_COMPONENTS)
         and n_rows >= TILE_ROWS
     )
-    if by_strips:
-        fill = _fill_from_columns
+    fill: Callable[[np.ndarray, np.ndarray], bool]
+    if by_strips and _suits_gathering(operator, X):
+        identity = Csr.identity(n_columns, dtype)
+        columns = operator.apply(identity, first_key=first_key, n_jobs=1)
+        fill = partial(_gather_columns, columns.transposed(dtype))
+        step = GATHERED_STRIP_BYTES // dtype.itemsize
+    elif by_strips:
+        fill = partial(_fill_from_columns, operator, first_key)
         strip_bytes = max(STRIP_BYTES // m, STRIP_WIDTH_BYTES // operator.s, 512)
         step = strip_bytes // dtype.itemsize
     else:
-        fill, step = _fill_from_tiles, CHUNK_WORK // work_per_row
+        fill = partial(_fill_from_tiles, operator, first_key)
+        step = CHUNK_WORK // work_per_row
         # Each chunk draws the columns again, which only many rows repay.
         step = max(step, min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row))
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
     step = max(TILE_ROWS, step - step % TALL_TILE_ROWS)
-    if not by_strips and not _is_tileable(X):
+    if not by_strips and not is_tileable(X):
         step = min(step, rows_per_copy(n_columns))
     by_columns = column_major and (by_strips or m <= MAX_TILED_COMPONENTS)
     out = np.empty((n_rows, m), dtype, order="F" if by_columns else "C")
     chunks = split_evenly(n_rows, step)
-    return out, stack_dense(partial(fill, operator, first_key), X, chunks, out, workers)
+    return out, stack_dense(fill, X, chunks, out, workers)
 
 
-def _is_tileable(X: np.ndarray) -> bool:
+def is_tileable(X: np.ndarray) -> bool:
     """Whether tiles can be loaded from X as it lies."""
     is_contiguous = X.itemsize in X.strides or X.shape[1] == 1
     return X.dtype in linear.TILE_TYPES and X.flags.aligned and is_contiguous
 
 
 def _fill_from_tiles(
-    operator: Any, first_key: int, X: np.ndarray, out: np.ndarray
+    operator: "Operator", first_key: int, X: np.ndarray, out: np.ndarray
 ) -> bool:
-    if not _is_tileable(X):
+    if not is_tileable(X):
         X = X.astype(out.dtype, order="K")
     return linear.project_dense(operator, X, first_key, out)
 
 
+def _suits_gathering(operator: "Operator", X: np.ndarray) -> bool:
+    """Whether each column of X goes to one output only, and is one long run."""
+    is_long = len(X) * X.itemsize >= MIN_GATHERED_BYTES
+    return operator.s == 1 and is_long and is_kernel_ready(X.T)
+
+
+def _gather_columns(matrix: Csr, X: np.ndarray, out: np.ndarray) -> bool:
+    return linear.gather_rows(matrix.for_kernel(out.dtype), X.T, out.T)
+
+
 def _fill_from_columns(
-    operator: Any, first_key: int, X: np.ndarray, out: np.ndarray
+    operator: "Operator", first_key: int, X: np.ndarray, out: np.ndarray
 ) -> bool:
     sums = out.T if out.flags.f_contiguous else np.empty(out.T.shape, out.dtype)
     sums.fill(0)

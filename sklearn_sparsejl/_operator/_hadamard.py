@@ -1,41 +1,27 @@
 """The fast JL matrix: random signs, a Hadamard transform, then a sample."""
 
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._kernels import linear
-from .._row_chunks import ALONE, find_workers, split_evenly
-from ._dense_products import PARALLEL_WORK
-from ._matrices import (
-    Csc,
-    Csr,
-    Matrix,
-    NotFiniteError,
-    RowBlocks,
-    as_kernel_ready,
-    is_kernel_ready,
-    real_dtype,
-    rows_per_copy,
-)
+from .._row_chunks import split_evenly
+from ._inverse import least_norm_preimages
+from ._matrices import Csr, Loaded, as_kernel_ready, is_kernel_ready, rows_per_copy
 from ._sparse_jl import FORMAT_VERSION, Operator
-from ._stacking import stack_blocks, stack_dense
+from ._whole_rows import WholeRowOperator
 
 # Every random choice is a column of a sparse JL matrix. Signs take the keys from 0,
 # and these keep the other choices apart from them.
 SAMPLE_KEY = 1 << 63
 FIRST_MIXING_KEY = 1 << 62
 
-CHUNK_WORK = 1 << 26
 
+@dataclass(frozen=True)
+class HadamardOperator(WholeRowOperator):
+    """A sample of the rows of a Hadamard matrix whose columns have random signs."""
 
-class HadamardOperator(NamedTuple):
-    """A matrix A of shape (n_components, n_features)."""
-
-    n_components: int
-    n_features: int
-    seed: int
     n_intermediate: int | None = None
     format_version: int = FORMAT_VERSION
 
@@ -48,8 +34,18 @@ class HadamardOperator(NamedTuple):
         """Which of these features change sign."""
         return Operator(1, 1, self.seed).entries(np.arange(start, stop))[1][:, 0]
 
+    @cached_property
+    def sign_bits(self) -> np.ndarray:
+        """The signs of all features as one bit each, padded for the kernel."""
+        sign_bits = np.zeros(self.size // 8 + linear.PADDING, dtype=np.uint8)
+        for part in split_evenly(self.n_features, 1 << 18):
+            bits = np.packbits(self.negative(part.start, part.stop), bitorder="little")
+            sign_bits[part.start // 8 :][: len(bits)] = bits
+        return sign_bits
+
+    @cached_property
     def samples(self) -> np.ndarray:
-        """The outputs of the transform that are kept. None repeats until all have."""
+        """The outputs of the transform that are kept. All appear before any repeats."""
         n_rounds, n_drawn = divmod(self.n_intermediate or self.n_components, self.size)
         rounds = np.arange(n_rounds * self.size) % self.size
         if not n_drawn:
@@ -67,7 +63,7 @@ class HadamardOperator(NamedTuple):
 
     def columns(self, start: int, stop: int, dtype: np.dtype) -> np.ndarray:
         """``A[:, start:stop].T``"""
-        samples = self.samples()
+        samples = self.samples
         block = np.empty((stop - start, self.n_components), dtype)
         for rows in split_evenly(stop - start, rows_per_copy(len(samples))):
             first, last = start + rows.start, start + rows.stop
@@ -79,58 +75,30 @@ class HadamardOperator(NamedTuple):
             block[rows] = self.mix(sampled) if self.n_intermediate else sampled
         return block
 
-    def apply(
-        self,
-        X: Matrix | Csc,
-        *,
-        dtype: np.dtype | None = None,
-        check_finite: bool = True,
-        n_jobs: int | None = None,
-    ) -> np.ndarray:
-        """``X @ A.T``, always dense. Sparse indices must be in range."""
-        dtype = real_dtype(X.dtype) if dtype is None else dtype
-        if isinstance(X, RowBlocks):
-            apply = partial(
-                self.apply, dtype=dtype, check_finite=check_finite, n_jobs=1
-            )
-            return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
-        if isinstance(X, Csc):
-            X = Csr.of_csc(X.matrix, dtype)
-        n_rows, n_mixed = X.shape[0], self.n_intermediate or 0
-        work_per_row = 8 * self.size + self.n_components * (n_mixed + 8)
-        parallel = n_rows * work_per_row > PARALLEL_WORK
-        workers = find_workers(n_jobs) if parallel else ALONE
-        step = min(CHUNK_WORK // work_per_row, rows_per_copy(n_mixed + 1))
-        if workers.n_jobs > 1:
-            step = min(step, n_rows // (4 * workers.n_jobs))
-        if isinstance(X, Csr) or not (X.dtype == dtype and is_kernel_ready(X)):
-            step = min(step, rows_per_copy(self.n_features))
+    def to_matrix(self, n_features: int, dtype: np.dtype) -> np.ndarray:
+        """Return A."""
+        return self.columns(0, n_features, dtype).T
 
-        sign_bits = np.zeros(self.size // 8 + linear.PADDING, dtype=np.uint8)
-        for part in split_evenly(self.n_features, 1 << 18):
-            bits = np.packbits(self.negative(part.start, part.stop), bitorder="little")
-            sign_bits[part.start // 8 :][: len(bits)] = bits
-        out = np.empty((n_rows, self.n_components), dtype)
-        fill = partial(_fill, self, sign_bits, self.samples())
-        finite = stack_dense(fill, X, split_evenly(n_rows, max(step, 1)), out, workers)
-        if check_finite and not finite:
-            raise NotFiniteError
-        return out
+    def invert(self, Y: Loaded, n_features: int, dtype: np.dtype) -> np.ndarray:
+        """Return ``Y @ pinv(A).T``."""
+        return least_norm_preimages(self, n_features, Y, dtype)
 
+    @property
+    def work_per_row(self) -> int:
+        return 8 * self.size + self.n_components * ((self.n_intermediate or 0) + 8)
 
-def _fill(
-    operator: HadamardOperator,
-    sign_bits: np.ndarray,
-    samples: np.ndarray,
-    X: np.ndarray | Csr,
-    out: np.ndarray,
-) -> bool:
-    if isinstance(X, Csr):
-        X = X.as_type(out.dtype).to_scipy().toarray()
-    rows = as_kernel_ready(X, out.dtype)
-    if not operator.n_intermediate:
-        return linear.sample_hadamard(operator.size, sign_bits, samples, rows, out)
-    sampled = np.empty((len(out), len(samples)), out.dtype)
-    linear.sample_hadamard(operator.size, sign_bits, samples, rows, sampled)
-    out[...] = operator.mix(sampled)
-    return bool(np.isfinite(out).all())
+    def rows_per_chunk(self, X: np.ndarray | Csr, dtype: np.dtype, wanted: int) -> int:
+        step = min(wanted, rows_per_copy((self.n_intermediate or 0) + 1))
+        if isinstance(X, Csr) or (X.dtype == dtype and is_kernel_ready(X)):
+            return step
+        return min(step, rows_per_copy(self.n_features))
+
+    def fill(self, X: np.ndarray, out: np.ndarray) -> bool:
+        tables = self.size, self.sign_bits, self.samples
+        rows = as_kernel_ready(X, out.dtype)
+        if not self.n_intermediate:
+            return linear.sample_hadamard(*tables, rows, out)
+        sampled = np.empty((len(out), self.n_intermediate), out.dtype)
+        linear.sample_hadamard(*tables, rows, sampled)
+        out[...] = self.mix(sampled)
+        return bool(np.isfinite(out).all())

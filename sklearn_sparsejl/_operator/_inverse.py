@@ -1,12 +1,13 @@
 """The pseudo-inverse of a projection, A+ = A.T (A A.T)+, without holding A whole."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import linalg, sparse
 
 from .._row_chunks import split_evenly
+from ._matrices import Loaded, as_array
 
 MAX_MATRIX_ENTRIES = 2**29
 MAX_INVERSE_COMPONENTS = 2**14
@@ -15,51 +16,56 @@ BLOCK_ENTRIES = 2**21
 MAX_CHOLESKY_CONDITION = 1e8
 
 
-def pseudo_inverse(operator: Any, n_features: int, dtype: np.dtype) -> np.ndarray:
-    """A+, of shape (n_features, n_components)."""
-    m = _checked_size(operator)
-    identity = sparse.csr_array((np.ones(m), np.arange(m), np.arange(m + 1)))
-    return least_norm_preimages(operator, n_features, identity, dtype).T
+class ListsColumns(Protocol):
+    """An operator that can list a range of its columns, as a dense or SciPy array."""
+
+    @property
+    def n_components(self) -> int: ...
+
+    def columns(self, start: int, stop: int, dtype: np.dtype) -> Any: ...
+
+    def count_entries(self, n_features: int) -> int: ...
 
 
-def least_norm_preimages(
-    operator: Any, n_features: int, Y: Any, dtype: np.dtype
-) -> np.ndarray:
-    """``Y @ A+.T``, of shape (len(Y), n_features)."""
-    m, n_rows = _checked_size(operator), Y.shape[0]
+def check_inverse_size(n_rows: int, n_features: int) -> None:
+    """Refuse a result that is too large to hold."""
     if n_rows * n_features > MAX_MATRIX_ENTRIES:
         raise ValueError(
             f"The inverse would be a dense array of {n_rows:,} x {n_features:,} "
             f"entries, and the limit is {MAX_MATRIX_ENTRIES:,}. Call inverse_transform "
             "on fewer rows at a time, with compute_inverse_components=False."
         )
+
+
+def least_norm_preimages(
+    operator: ListsColumns, n_features: int, Y: Loaded, dtype: np.dtype
+) -> np.ndarray:
+    """``Y @ A+.T``, of shape (len(Y), n_features)."""
+    m, n_rows = operator.n_components, Y.shape[0]
+    if m > MAX_INVERSE_COMPONENTS:
+        raise ValueError(
+            "The inverse solves a dense system of n_components equations, so it is "
+            f"limited to n_components={MAX_INVERSE_COMPONENTS}; got {m}. Lower "
+            "n_components."
+        )
+    check_inverse_size(n_rows, n_features)
     preimages = np.empty((n_rows, n_features), dtype)
     gram = np.zeros((m, m))
     for _, block in _column_blocks(operator, n_features, 1):
         product = block.T @ block
         gram += product.toarray() if sparse.issparse(product) else product
-    targets = Y.toarray() if sparse.issparse(Y) else Y
+    targets = as_array(Y, slice(0, n_rows))
     weights = np.ascontiguousarray(_solve_gram(gram, targets.T.astype(np.float64)))
     for features, block in _column_blocks(operator, n_features, n_rows):
         preimages[:, features] = (block @ weights).T
     return preimages
 
 
-def _checked_size(operator: Any) -> int:
-    if operator.n_components > MAX_INVERSE_COMPONENTS:
-        raise ValueError(
-            "The inverse solves a dense system of n_components equations, so it is "
-            f"limited to n_components={MAX_INVERSE_COMPONENTS}; got "
-            f"{operator.n_components}. Lower n_components."
-        )
-    return operator.n_components
-
-
 def _column_blocks(
-    operator: Any, n_features: int, n_products: int
+    operator: ListsColumns, n_features: int, n_products: int
 ) -> Iterator[tuple[slice, Any]]:
     """Blocks of A.T that stay small, as do their products with n_products vectors."""
-    entries_per_column = getattr(operator, "s", operator.n_components)
+    entries_per_column = operator.count_entries(n_features) // n_features
     step = max(1, BLOCK_ENTRIES // max(entries_per_column, n_products))
     for features in split_evenly(n_features, step):
         yield features, operator.columns(features.start, features.stop, np.dtype(float))

@@ -48,6 +48,12 @@ class Csr(NamedTuple):
         data, indices, indptr = buffer.release()
         return cls(data, indices, indptr, (len(indptr) - 1, n_columns))
 
+    @classmethod
+    def identity(cls, size: int, dtype: np.dtype) -> "Csr":
+        """The identity matrix."""
+        counter = np.arange(size + 1)
+        return cls(np.ones(size, dtype), counter[:-1], counter, (size, size))
+
     @property
     def nnz(self) -> int:
         return int(self.indptr[-1])
@@ -55,6 +61,13 @@ class Csr(NamedTuple):
     @property
     def dtype(self) -> np.dtype:
         return self.data.dtype
+
+    def checked(self) -> "Csr":
+        """Raise IndexError for an index out of range, which SciPy would not notice."""
+        used = self.indices[: self.nnz]
+        if len(used) and not 0 <= int(used.min()) <= int(used.max()) < self.shape[1]:
+            raise IndexError("A sparse matrix has an index out of range.")
+        return self
 
     def to_scipy(self) -> Any:
         """View as a SciPy array, of float32 or float64."""
@@ -120,7 +133,13 @@ class RowBlocks(NamedTuple):
         return np.concatenate([self.read(rows) for rows in self.slices])
 
 
+Loaded = np.ndarray | Csr  # a matrix that is in memory
 Matrix = np.ndarray | Csr | RowBlocks
+
+
+def as_array(X: Loaded, rows: slice) -> np.ndarray:
+    """Some rows as a dense array. Sparse indices must be in range."""
+    return X.rows(rows).to_scipy().toarray() if isinstance(X, Csr) else X[rows]
 
 
 def _as_plain(array: np.ndarray, dtype: Any) -> np.ndarray:

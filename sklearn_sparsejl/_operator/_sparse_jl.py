@@ -8,7 +8,8 @@ import numpy as np
 from .._kernels import linear
 from ._csr_products import project_csc, project_csr, sketch_csr, suits_columns
 from ._dense_products import add_rows, project_dense, sketch_blocks
-from ._matrices import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
+from ._inverse import least_norm_preimages
+from ._matrices import Csc, Csr, Loaded, Matrix, NotFiniteError, RowBlocks, real_dtype
 from ._stacking import stack_blocks
 
 FORMAT_VERSION = 1
@@ -43,10 +44,20 @@ class Operator(NamedTuple):
 
     def columns(self, start: int, stop: int, dtype: np.dtype) -> Any:
         """``A[:, start:stop].T``, as a SciPy array."""
-        counter = np.arange(stop - start + 1)
-        ones = np.ones(stop - start, dtype)
-        identity = Csr(ones, counter[:-1], counter, (len(ones), len(ones)))
+        identity = Csr.identity(stop - start, dtype)
         return self.apply(identity, first_key=start, n_jobs=1).to_scipy()
+
+    def count_entries(self, n_features: int) -> int:
+        """How many numbers `to_matrix` would store."""
+        return max(self.s * n_features, self.n_components)
+
+    def to_matrix(self, n_features: int, dtype: np.dtype) -> Csr:
+        """Return the first `n_features` columns of A."""
+        return Csr.of(self.columns(0, n_features, dtype).T.tocsr())
+
+    def invert(self, Y: Loaded, n_features: int, dtype: np.dtype) -> np.ndarray:
+        """Return ``Y @ pinv(A[:, :n_features]).T``."""
+        return least_norm_preimages(self, n_features, Y, dtype)
 
     def apply(
         self,

@@ -25,6 +25,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLCountVectorizer,
     SparseJLHasher,
@@ -39,6 +40,7 @@ PROJECTIONS = [
     SignConsistentProjection,
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
 ]
 for_each_projection = pytest.mark.parametrize("cls", PROJECTIONS)
 
@@ -93,7 +95,7 @@ def test_every_parameter_is_documented(cls):
 
 @for_each_projection
 def test_nothing_builds_or_keeps_the_matrix(cls, monkeypatch):
-    monkeypatch.setattr(cls, "_make_random_matrix", None)
+    monkeypatch.setattr(cls._operator_type, "to_matrix", None)
     X = random_csr(3, 2**20, 5)
     projection = cls(1024, random_state=0).fit(X)
     state = dict(vars(projection))

@@ -15,6 +15,7 @@ from sklearn.random_projection import (
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLProjection,
     plan_projection,
@@ -29,6 +30,7 @@ VARIANTS = [
     (CountSketchProjection, {}),
     (FastJLProjection, {}),
     (FastJLProjection, {"n_intermediate": 90}),
+    (OrthogonalProjection, {}),
 ]
 for_each_variant = pytest.mark.parametrize(("cls", "options"), VARIANTS)
 
@@ -47,7 +49,7 @@ def test_transform_is_the_product_with_components(cls, options, dtype):
     for data in (X, X.toarray()):
         projected = projection.transform(data)
         assert projected.dtype == dtype
-        assert sparse.issparse(projected) == (data is X and cls is not FastJLProjection)
+        assert sparse.issparse(projected) == (data is X and not projection.dense_output)
         np.testing.assert_allclose(dense(projected), dense(X @ components.T), atol=1e-5)
 
 

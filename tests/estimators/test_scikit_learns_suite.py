@@ -23,12 +23,14 @@ MODULES = {
 }
 # The tests that must fail, each with what its error must be about
 DIFFERENCES = {
-    "test_correct_RandomProjection_dimensions_embedding": "no attribute 'density'",
+    "test_correct_RandomProjection_dimensions_embedding": "rp.density_, 0.03",  # s is 8
+    # OrthogonalProjection stacks rotations on purpose.
+    "test_warning_n_components_greater_than_n_features": "DID NOT WARN",
     "test_vectorizers_do_not_have_set_output": "set_output",
 }
 
 
-def test_only_the_tests_on_density_and_on_lacking_set_output_fail(tmp_path):
+def test_only_the_documented_differences_fail(tmp_path):
     paths = [
         Path(__file__).parents[1] / "support",
         Path(sklearn_sparsejl.__file__).parents[1],

@@ -25,6 +25,7 @@ from sklearn.random_projection import SparseRandomProjection
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLHasher,
     SparseJLProjection,
@@ -41,6 +42,7 @@ PROJECTIONS = [
     SignConsistentProjection,
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
 ]
 NAMED = [SparseJLHasher, SparseJLVectorizer, SparseJLTfidfVectorizer]
 VECTORIZERS = [

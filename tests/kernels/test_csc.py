@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matrices import assert_identical, on_every_path, random_csr
 
-from sklearn_sparsejl import FastJLProjection, SparseJLProjection
+from sklearn_sparsejl import FastJLProjection, OrthogonalProjection, SparseJLProjection
 from sklearn_sparsejl._kernels import linear
 
 
@@ -48,8 +48,9 @@ def test_a_wide_output_is_not_scanned(per_row, m, monkeypatch):
         SparseJLProjection(16, s=8),
         SparseJLProjection(16, s=1, dense_output=True),
         FastJLProjection(16),
+        OrthogonalProjection(16),
     ],
-    ids=["as it lies", "transposed", "dense", "FastJL"],
+    ids=["as it lies", "transposed", "dense", "FastJL", "orthogonal"],
 )
 def test_a_row_out_of_range_is_refused(projection, index, position, index_type):
     X = random_csr(50, 90, 10).tocsc()

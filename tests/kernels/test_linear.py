@@ -168,7 +168,7 @@ def test_hadamard_of_many_segments(m, d, dtype):
     padded[:, :d] = np.where(operator.negative(0, d), -X, X)
     H, outer = linalg.hadamard(512), linalg.hadamard(operator.size // 512)
     transformed = (outer @ padded.reshape(2, -1, 512) @ H).reshape(2, -1)
-    expected = transformed[:, operator.samples()] / np.sqrt(m)
+    expected = transformed[:, operator.samples] / np.sqrt(m)
     projected = on_every_path(lambda: operator.apply(X))
     np.testing.assert_allclose(projected, expected, atol=tolerance(X) / np.sqrt(d))
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLProjection,
 )
@@ -23,6 +24,7 @@ PROJECTIONS = [
     SignConsistentProjection,
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
 ]
 
 
@@ -144,3 +146,17 @@ def test_converted_input_is_never_copied_whole(cls):
 def test_other_dtypes_are_refused(dtype):
     with pytest.raises(ValueError, match=r"dtype must be numpy\.float32"):
         SparseJLProjection(2, dtype=dtype).fit(np.eye(3))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("m", [3, 40, 200])
+def test_outputs_that_gather_long_columns_get_the_same_bits(m, dtype):
+    X = np.random.default_rng(0).normal(size=(1027, 200)).astype(dtype)
+    projection, columns = CountSketchProjection(m).fit(X), np.asfortranarray(X)
+    gathered = on_every_path(lambda: projection.transform(columns))
+    assert_identical(gathered, projection.transform(X))
+    for row in (0, -1):
+        spoilt = columns.copy("F")
+        spoilt[row, 77] = np.nan
+        with pytest.raises(ValueError, match="column 77"):
+            projection.transform(spoilt)

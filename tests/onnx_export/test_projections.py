@@ -26,6 +26,7 @@ from sklearn.tree import DecisionTreeClassifier
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLProjection,
 )
@@ -40,6 +41,7 @@ PROJECTIONS = [
     SignConsistentProjection,
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
 ]
 
 
@@ -72,6 +74,15 @@ def test_an_intermediate_sample_exports(d, m, n, dtype):
     assert_exports(FastJLProjection(m, n_intermediate=n, random_state=2).fit(X), X)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("d", "m"), [(1, 3), (3, 8), (16, 16), (17, 40), (399, 5), (5000, 7), (9001, 1500)]
+)
+def test_leftovers_stacks_and_folds_of_the_rotation_export(d, m, dtype):
+    X = numbers(d, dtype)
+    assert_exports(OrthogonalProjection(m, random_state=2).fit(X), X)
+
+
 @pytest.mark.parametrize("projection", PROJECTIONS)
 def test_a_float32_fit_exports_in_full_double_precision(projection):
     fitted = projection(30, random_state=0).fit(numbers(100, np.float32))
@@ -94,6 +105,7 @@ def test_dtype_decides_the_type_of_the_output(projection, given, dtype):
         (SparseJLProjection(1024, s=8), 55),
         (CountSketchProjection(256), 8),
         (FastJLProjection(1024), 2),
+        (OrthogonalProjection(256), 16),
     ],
 )
 def test_models_are_far_smaller_than_a_dense_matrix(projection, bytes_per_feature):

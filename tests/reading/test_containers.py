@@ -36,6 +36,7 @@ from sklearn.base import clone
 
 from sklearn_sparsejl import (
     FastJLProjection,
+    OrthogonalProjection,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
     SparseJLVectorizer,
@@ -137,6 +138,7 @@ KEEP_FLOAT32 = {
     "transform": FITTED.transform,
     "fit_transform": lambda X: clone(NARROW).fit_transform(X),
     "fast_jl": lambda X: FastJLProjection(6, random_state=0).fit_transform(X),
+    "orthogonal": lambda X: OrthogonalProjection(6, random_state=0).fit_transform(X),
     "inverse_transform": WIDE.inverse_transform,
     "sketch_rows": lambda X: sketch_rows(X, 6, s=2, random_state=0),
 }

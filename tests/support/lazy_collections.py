@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLProjection,
 )
@@ -27,6 +28,7 @@ PROJECTIONS = [
     SignConsistentProjection(16, s=2, independence=4, random_state=2),
     CountSketchProjection(16, random_state=3),
     FastJLProjection(16, random_state=4),
+    OrthogonalProjection(16, random_state=5),
 ]
 
 

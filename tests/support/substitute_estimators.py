@@ -6,7 +6,6 @@ JSON file that SPARSEJL_SUITE_REPORT names.
 
 import json
 import os
-from functools import partialmethod
 from pathlib import Path
 
 import pytest
@@ -15,13 +14,6 @@ from sklearn.feature_extraction import text
 
 import sklearn_sparsejl as jl
 
-
-class DenseProjection(jl.SparseJLProjection):
-    """What docs/migrating.md gives users of GaussianRandomProjection."""
-
-    __init__ = partialmethod(jl.SparseJLProjection.__init__, dense_output=True)
-
-
 SUBSTITUTES = [
     (text, "CountVectorizer", jl.SparseJLCountVectorizer),
     (text, "HashingVectorizer", jl.SparseJLVectorizer),
@@ -29,7 +21,7 @@ SUBSTITUTES = [
     (decomposition, "TruncatedSVD", jl.SparseJLTruncatedSVD),
     (feature_extraction, "FeatureHasher", jl.SparseJLHasher),
     (random_projection, "SparseRandomProjection", jl.SparseJLProjection),
-    (random_projection, "GaussianRandomProjection", DenseProjection),
+    (random_projection, "GaussianRandomProjection", jl.OrthogonalProjection),
 ]
 REPORT = {"passed": [], "failed": {}, "skipped": [], "substituted": {}}
 

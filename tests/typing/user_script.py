@@ -16,6 +16,7 @@ from sklearn_sparsejl import (
     DistortionDisplay,
     DistortionReport,
     FastJLProjection,
+    OrthogonalProjection,
     ProjectionPlan,
     SignConsistentProjection,
     SparseJLCountVectorizer,
@@ -133,6 +134,11 @@ def projections() -> None:
     )
     assert_type(FastJLProjection(16).fit(DENSE), FastJLProjection)
     assert_type(FastJLProjection(16).fit(DENSE).components_, Floats)
+    orthogonal = OrthogonalProjection(16).fit(DENSE)
+    assert_type(orthogonal.transform(DENSE), Floats)
+    assert_type(orthogonal.components_, Floats)
+    orthogonal.components_ = DENSE
+    assert_type(SparseJLProjection(16, density=0.5).fit(DENSE).density_, float)
     for each in [SparseJLProjection(16), FastJLProjection(16)]:
         assert abs(each.fit_transform(DENSE).mean()) < 1
     frame = projection.set_output(transform="pandas").fit_transform(DENSE)

@@ -63,8 +63,8 @@ typedef struct {
 
 enum { SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8, SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64 };
 
-/* Strides count elements, and may be negative. Only project_dense reads the last two
- * fields, and needs one stride to be 1; other kernels take contiguous rows of their type. */
+/* Strides count elements, and may be negative. The kernels that load tiles read the last two
+ * fields, and need one stride to be 1; other kernels take contiguous rows of their type. */
 typedef struct {
     int64_t n_rows, n_columns, row_stride;
     const void *data;
@@ -211,6 +211,31 @@ typedef struct {
     const uint8_t *sign_bits; /* a bit per point, then SJL_PADDING bytes */
 } sjl_hadamard;
 
+/* Coordinates in the tables below are multiplied by this, so that the processor's addressing
+ * can scale them to the bytes of a vector without a separate shift. */
+#define SJL_MEMBER_UNIT 8
+
+/* A rotation of `width` coordinates, as groups that are mixed one after another. Each group
+ * has group_size members, and as many weights of the kernel's type. The first n_sign_groups
+ * have weights of one size, and the others have the cosines and sines of angles. */
+typedef struct {
+    int64_t width, n_groups, n_sign_groups;
+    int group_size;
+    const uint32_t *members;
+    const void *weights;
+} sjl_rotation;
+
+/* An orthogonal projection. Unless `buckets` is NULL, the segments of a row are rotated first,
+ * and column j is then added to the coordinate buckets[j], whose top bit is a sign. Output i
+ * is scales[i] times the coordinate kept[i] of rotation i / stack.width. The tables of
+ * those rotations follow each other in `stack`. */
+typedef struct {
+    int64_t n_features;
+    sjl_rotation segment, last_segment, stack;
+    const uint32_t *buckets, *kept;
+    const void *scales;
+} sjl_orthogonal;
+
 /* Kernels for one floating type. Column j of the input has the key first_key + j.
  * Dense outputs without strides are C-contiguous. */
 typedef struct {
@@ -231,10 +256,15 @@ typedef struct {
     /* out += A[:, keys] @ rows; NULL keys count up from first_key */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
                     uint64_t first_key, void *out);
+    /* out = weights @ rows, for trusted weights and long dense rows */
+    int (*gather_rows)(const sjl_csr *weights, const sjl_dense *rows, const sjl_dense *out);
     /* out = weights @ rows, for trusted weights and fewer than 2^31 columns */
     int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
                         sjl_csr_buffer *out);
     int (*sample_hadamard)(const sjl_hadamard *, const sjl_dense *X, void *out);
+    /* out = X @ A.T, and out = Y @ A. X and Y are as for project_dense; `out` has contiguous rows. */
+    int (*rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out);
+    int (*rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y, const sjl_dense *out);
     /* These stop at the first row that fails: the last in `out` if it is not finite, and
      * otherwise the first without a row there. The crosses may be NULL. */
     int (*hash_features)(const sjl_hashing *, const sjl_features *, const sjl_crosses *,

@@ -20,6 +20,7 @@
 #include "linear/project_dense.h"
 #include "linear/sketch_rows.h"
 #include "linear/hadamard.h"
+#include "linear/rotation.h"
 #include "text/hash_rows.h"
 #include "text/weigh_terms.h"
 
@@ -31,8 +32,11 @@ static const sjl_real_kernels TYPED(kernels) = {
     .multiply_csr = TYPED(multiply_csr),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),
+    .gather_rows = TYPED(gather_rows),
     .combine_rows = TYPED(combine_rows),
     .sample_hadamard = TYPED(sample_hadamard),
+    .rotate_rows = TYPED(rotate_rows),
+    .rotate_rows_back = TYPED(rotate_rows_back),
     .hash_features = TYPED(hash_features),
     .hash_documents = TYPED(hash_documents),
     .weigh_terms = TYPED(weigh_terms),

@@ -5,6 +5,8 @@
 #ifndef ROWS_AHEAD
 #define ROWS_AHEAD 4
 #define BYTES_AHEAD 2048
+#define GATHERED_ROWS 4
+#define GATHERED_BYTES_AHEAD 512
 #endif
 
 /* Prefetches go between the additions: in a burst they would wait for each other. */
@@ -52,6 +54,56 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
             }
     }
     close_batch(&batch);
+    return status;
+}
+
+/* sums = (sums or 0) + the weighted rows, which are added in their order */
+INLINE int TYPED(add_weighted_rows)(real *sums, bool is_first, const real *const *rows, const real *weights, int n_rows,
+                                    int64_t n_values)
+{
+    u32v nans = {0};
+    int64_t j = 0;
+    for (; j + REAL_LANES <= n_values; j += REAL_LANES) {
+        realv sum = is_first ? (realv){0} : AT(realv, sums + j);
+        UNROLL for (int i = 0; i < n_rows; i++) {
+            prefetch((const char *)(rows[i] + j) + GATHERED_BYTES_AHEAD, 1);
+            sum += AT(realv, rows[i] + j) * weights[i];
+        }
+        nans |= (u32v)(sum * 0);
+        AT(realv, sums + j) = sum;
+    }
+    for (int64_t tail = j; tail < n_values; tail++) {
+        real sum = is_first ? 0 : sums[tail];
+        for (int i = 0; i < n_rows; i++)
+            sum += rows[i][tail] * weights[i];
+        sums[tail] = sum;
+    }
+    return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : TYPED(check_finite)(sums + j, n_values - j);
+}
+
+/* Each output gathers its own inputs, a few at a time, so its sums stay in the cache and
+ * are written to memory once. */
+static int TYPED(gather_rows)(const sjl_csr *weights, const sjl_dense *rows, const sjl_dense *out)
+{
+    int status = SJL_OK;
+    for (int64_t row = 0; row < weights->n_rows; row++) {
+        const int64_t first = weights->indptr[row], end = weights->indptr[row + 1];
+        real *sums = (real *)out->data + row * out->row_stride;
+        if (first == end)
+            memset(sums, 0, rows->n_columns * sizeof *sums);
+        for (int64_t position = first; position < end; position += GATHERED_ROWS) {
+            const int n_rows = MIN(end - position, GATHERED_ROWS);
+            const real *sources[GATHERED_ROWS];
+            real factors[GATHERED_ROWS];
+            for (int i = 0; i < n_rows; i++) {
+                sources[i] = (const real *)rows->data + (int64_t)csr_index(weights, position + i) * rows->row_stride;
+                factors[i] = ((const real *)weights->data)[position + i];
+            }
+#define ADD_ROWS(n) TYPED(add_weighted_rows)(sums, position == first, sources, factors, n, rows->n_columns)
+            status |= n_rows == 4 ? ADD_ROWS(4) : n_rows == 3 ? ADD_ROWS(3) : n_rows == 2 ? ADD_ROWS(2) : ADD_ROWS(1);
+#undef ADD_ROWS
+        }
+    }
     return status;
 }
 

@@ -305,6 +305,37 @@ INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
     gather_listed_blocks(base, spilled.at, 1, blocks);
 }
 
+/* Loads a square of items of 4 or 8 bytes, so that square[j] holds item j of every row. The
+ * loads put each 16 bytes into their place, which leaves only cheap shuffles within those. */
+INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, int item_size)
+{
+    const int side = 16 / item_size;
+    const u32v group = LANE_INDEX & ~3u, word = LANE_INDEX & 3;
+    UNROLL for (int block = 0; block < VECTOR_BYTES / 16; block++) {
+        u32v loaded[4], pairs[4];
+        UNROLL for (int k = 0; k < side; k++) {
+#define ADDRESS(part) ((const char *)rows + (side * part + k) * row_bytes + 16 * block)
+#define LOAD_128(part) _mm_loadu_si128((const __m128i *)ADDRESS(part))
+#if VECTOR_BYTES == 64
+            __m512i low = _mm512_inserti32x4(_mm512_castsi128_si512(LOAD_128(0)), LOAD_128(1), 1);
+            loaded[k] = (u32v)_mm512_inserti32x4(_mm512_inserti32x4(low, LOAD_128(2), 2), LOAD_128(3), 3);
+#elif VECTOR_BYTES == 32
+            loaded[k] = (u32v)_mm256_inserti128_si256(_mm256_castsi128_si256(LOAD_128(0)), LOAD_128(1), 1);
+#else
+            loaded[k] = AT(u32v, ADDRESS(0));
+#endif
+#undef LOAD_128
+#undef ADDRESS
+        }
+        UNROLL for (int k = 0; k < side; k++)
+            pairs[k] = side == 2 ? loaded[k]
+                                 : shuffle(loaded[k & 2], loaded[k | 1], group + (word & 1) * LANES + word / 2 + 2 * (k & 1));
+        UNROLL for (int k = 0; k < side; k++)
+            square[side * block + k] = shuffle(pairs[k / 2], pairs[side / 2 + k / 2],
+                                               group + word / 2 * LANES + (word & 1) + 2 * (k & 1));
+    }
+}
+
 /* A bit for each of LANES values, of 32 or 64 bits, that is not the one repeated in `blank` */
 INLINE uint32_t differing_32(const void *values, u32v blank) { return nonzero_32(AT(u32v, values) ^ blank); }
 

@@ -1,0 +1,349 @@
+/* Applies the orthogonal projection of docs/hash_format.md, or its transpose, from tables.
+ *
+ * A tile holds one row of the input in each vector lane, so a permutation of the
+ * coordinates only chooses addresses. No lane meets another, which is why the width of
+ * the vectors changes no bit. */
+/* Included once per `real`, after project_dense.h. */
+#include "../shared/scratch.h"
+
+#ifndef MAX_GROUP
+#define MAX_GROUP 16
+/* Rows whose tile would be larger than this are rotated one at a time. */
+#define MAX_ROTATED_TILE_BYTES (16 << 20)
+
+/* The rows that will be loaded next. They are prefetched a little at each group, so that
+ * memory works while the groups are mixed. */
+typedef struct {
+    const char *first;
+    int64_t row_bytes, step;
+} coming_rows;
+
+/* How the members of a group are mixed */
+enum { WITH_SIGNS, WITH_ANGLES };
+#endif
+
+#define TILE_ROWS REAL_LANES
+
+/* A tile is one vector high, or else holds a single row. */
+INLINE uint64_t TYPED(offset_of)(uint64_t member, int height)
+{
+    const uint64_t bytes = height * sizeof(real);
+    return bytes >= SJL_MEMBER_UNIT ? member * (bytes / SJL_MEMBER_UNIT) : member / (SJL_MEMBER_UNIT / bytes);
+}
+
+INLINE realv TYPED(read_coordinate)(const real *tile, uint64_t member, int height)
+{
+    const char *address = (const char *)tile + TYPED(offset_of)(member, height);
+    return height == 1 ? (realv){AT(real, address)} : AT(realv, address);
+}
+
+INLINE void TYPED(write_coordinate)(real *tile, uint64_t member, int height, realv value)
+{
+    char *address = (char *)tile + TYPED(offset_of)(member, height);
+    if (height == 1)
+        AT(real, address) = value[0];
+    else
+        AT(realv, address) = value;
+}
+
+/* Replaces two vectors by their sum and their difference. */
+INLINE void TYPED(butterfly)(realv *low, realv *high)
+{
+    const realv sum = *low + *high;
+    *high = *low - *high;
+    *low = sum;
+}
+
+/* A Hadamard transform of the even members of a group, and another of the odd ones */
+INLINE void TYPED(mix_across_pairs)(realv *values, int size)
+{
+    UNROLL for (int step = size / 2; step >= 2; step /= 2)
+        UNROLL for (int i = 0; i < size; i++)
+            if (!(i & step))
+                TYPED(butterfly)(values + i, values + i + step);
+}
+
+INLINE void TYPED(mix_within_pairs)(realv *values, const real *weights, int size, int kind, bool transposed)
+{
+    UNROLL for (int i = 0; i < size; i += 2) {
+        const real c = weights[i], s = weights[i + 1];
+        const realv a = values[i], b = values[i + 1];
+        if (kind == WITH_ANGLES) /* a reflection, which is its own transpose */
+            values[i] = c * a + s * b, values[i + 1] = s * a - c * b;
+        else if (transposed)
+            values[i] = c * (a + b), values[i + 1] = s * (a - b);
+        else
+            values[i] = c * a + s * b, values[i + 1] = c * a - s * b;
+    }
+}
+
+/* Mixes the groups from `first` to `end`, and writes back only the first n_kept members of each.
+ * It reports any value that is not finite, as that value may reach no output that is kept. */
+INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotation, int64_t first, int64_t end,
+                             int size, int kind, int n_kept, coming_rows coming)
+{
+    const uint32_t *members = rotation->members + first * size;
+    const real *weights = (const real *)rotation->weights + first * size;
+    u32v nans = {0};
+    for (uint64_t group = first; group < (uint64_t)end; group++, members += size, weights += size) {
+        realv values[MAX_GROUP];
+        if (height > 1 && size == MAX_GROUP)
+            prefetch(coming.first + group % height * coming.row_bytes + group / height * coming.step, 4 * VECTOR_BYTES);
+        UNROLL for (int i = 0; i < size; i++)
+            values[i] = TYPED(read_coordinate)(tile, members[i], height);
+        TYPED(mix_within_pairs)(values, weights, size, kind, false);
+        TYPED(mix_across_pairs)(values, size);
+        if (kind == WITH_ANGLES)
+            nans |= (u32v)(values[0] * 0);
+        /* Reading the members again is quicker than keeping 16 addresses. */
+        UNROLL for (int i = 0; i < n_kept; i++)
+            TYPED(write_coordinate)(tile, ((const volatile uint32_t *)members)[i], height, values[i]);
+    }
+    return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
+}
+
+/* Rotates a tile in place. Only the first n_outputs of the last round's order are then valid. */
+static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation, int64_t n_outputs, coming_rows coming)
+{
+#define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
+    const int64_t end = rotation->n_groups, first_angle = rotation->n_sign_groups, n_whole = rotation->width / MAX_GROUP;
+    switch (rotation->group_size) {
+    case 1: return SJL_OK;
+    case 2: return MIX(TILE_ROWS, 0, end, 2, WITH_ANGLES, 2);
+    case 4: return MIX(TILE_ROWS, 0, end, 4, WITH_ANGLES, 4);
+    case 8: return MIX(TILE_ROWS, 0, end, 8, WITH_ANGLES, 8);
+    }
+    if (height == 1) {
+        MIX(1, 0, first_angle, 16, WITH_SIGNS, 16);
+        return MIX(1, first_angle, end, 16, WITH_ANGLES, 16);
+    }
+    /* The outputs are the first members of the last n_whole groups, so the rest may be dropped. */
+    const int64_t first_pruned = n_outputs <= 8 * n_whole ? end - n_whole : end;
+    MIX(TILE_ROWS, 0, first_angle, 16, WITH_SIGNS, 16);
+    const int status = MIX(TILE_ROWS, first_angle, first_pruned, 16, WITH_ANGLES, 16);
+    if (n_outputs <= 4 * n_whole)
+        return status | MIX(TILE_ROWS, first_pruned, end, 16, WITH_ANGLES, 4);
+    return status | MIX(TILE_ROWS, first_pruned, end, 16, WITH_ANGLES, 8);
+#undef MIX
+}
+
+INLINE void TYPED(unmix_groups)(real *tile, int height, const sjl_rotation *rotation, int size)
+{
+    for (int64_t group = rotation->n_groups - 1; group >= 0; group--) {
+        const uint32_t *members = rotation->members + group * size;
+        const real *weights = (const real *)rotation->weights + group * size;
+        realv values[MAX_GROUP];
+        UNROLL for (int i = 0; i < size; i++)
+            values[i] = TYPED(read_coordinate)(tile, members[i], height);
+        TYPED(mix_across_pairs)(values, size);
+        TYPED(mix_within_pairs)(values, weights, size, group < rotation->n_sign_groups ? WITH_SIGNS : WITH_ANGLES, true);
+        UNROLL for (int i = 0; i < size; i++)
+            TYPED(write_coordinate)(tile, members[i], height, values[i]);
+    }
+}
+
+static void TYPED(rotate_tile_back)(real *tile, int height, const sjl_rotation *rotation)
+{
+    switch (rotation->group_size) {
+    case 2: TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 2); break;
+    case 4: TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 4); break;
+    case 8: TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 8); break;
+    case 16: height == 1 ? TYPED(unmix_groups)(tile, 1, rotation, 16) : TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 16);
+    }
+}
+
+/* Rotation number `index` of those that are stacked */
+INLINE sjl_rotation TYPED(stacked_rotation)(const sjl_rotation *stack, int64_t index)
+{
+    sjl_rotation rotation = *stack;
+    const int64_t offset = index * stack->n_groups * stack->group_size;
+    rotation.members += offset;
+    rotation.weights = (const real *)stack->weights + offset;
+    return rotation;
+}
+
+/* The rotation of the segment that starts at column `start` */
+INLINE const sjl_rotation *TYPED(segment_at)(const sjl_orthogonal *A, int64_t start)
+{
+    return start + A->last_segment.width == A->n_features ? &A->last_segment : &A->segment;
+}
+
+/* tile[j][i] = X[i][j] */
+static void TYPED(load_rows)(real *tile, int height, const sjl_dense *X)
+{
+    int64_t j = 0;
+    if (X->type == OWN_TYPE && X->column_stride == 1 && X->n_rows == TILE_ROWS)
+        for (const real *rows = X->data; j + REAL_LANES <= X->n_columns; j += REAL_LANES) {
+            u32v square[REAL_LANES];
+            load_transposed(square, rows + j, X->row_stride * sizeof(real), sizeof(real));
+            UNROLL for (int i = 0; i < REAL_LANES; i++)
+                AT(u32v, tile + (j + i) * TILE_ROWS) = square[i];
+        }
+    if (j < X->n_columns) {
+        const sjl_dense rest = TYPED(part_of)(X, 0, height, j, X->n_columns);
+        TYPED(load_tile)(&(TYPED(tile_load)){tile + j * height, height, rest, 1}, INT64_MAX);
+    }
+}
+
+/* Plans to prefetch `width` columns of the tile at (row, column) over n_groups groups. */
+INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t column, int64_t width, int64_t n_groups)
+{
+    if (X->column_stride != 1 || row >= X->n_rows || !n_groups)
+        return (coming_rows){X->data, 0, 0};
+    const int64_t item_size = ITEM_SIZES[X->type], step = (width * item_size * TILE_ROWS + n_groups - 1) / n_groups;
+    return (coming_rows){element_at(X, row, column), X->row_stride * item_size, step};
+}
+
+/* Divides each sum by the square root of the number of columns that were added into it. */
+static void TYPED(scale_sums)(const sjl_orthogonal *A, real *sums, int height)
+{
+    const int64_t width = A->stack.width, count = A->n_features / width, n_fuller = A->n_features % width;
+    const real scales[2] = {(real)(1 / sqrt(count + 1)), (real)(1 / sqrt(count))};
+    for (int64_t i = 0; i < n_fuller * height; i++)
+        sums[i] *= scales[0];
+    for (int64_t i = n_fuller * height; i < width * height; i++)
+        sums[i] *= scales[1];
+}
+
+INLINE void TYPED(add_to_buckets)(real *sums, const real *tile, const uint32_t *buckets, int64_t width, int height)
+{
+    for (int64_t j = 0; j < width; j++) {
+        const uint64_t bucket = (uint64_t)(buckets[j] & ROW_MASK) * SJL_MEMBER_UNIT;
+        const u32v term = (u32v)TYPED(read_coordinate)(tile, j * SJL_MEMBER_UNIT, height) ^ (broadcast(buckets[j]) & REAL_SIGNS);
+        TYPED(write_coordinate)(sums, bucket, height, TYPED(read_coordinate)(sums, bucket, height) + (realv)term);
+    }
+}
+
+/* Rotates each segment of some wide rows in `tile`, and adds its coordinates into `sums`. */
+static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_t row, int height, real *tile, real *sums)
+{
+    memset(sums, 0, A->stack.width * height * sizeof *sums);
+    for (int64_t start = 0, end; start < A->n_features; start = end) {
+        const sjl_rotation *segment = TYPED(segment_at)(A, start);
+        const sjl_dense part = TYPED(part_of)(X, row, height, start, segment->width);
+        end = start + segment->width;
+        const bool is_last = end == A->n_features;
+        TYPED(load_rows)(tile, height, &part);
+        TYPED(rotate_tile)(tile, height, segment, segment->width,
+                           TYPED(rows_at)(X, row + is_last * height, is_last ? 0 : end, segment->width, segment->n_groups));
+        if (height == 1)
+            TYPED(add_to_buckets)(sums, tile, A->buckets + start, segment->width, 1);
+        else
+            TYPED(add_to_buckets)(sums, tile, A->buckets + start, segment->width, TILE_ROWS);
+    }
+    TYPED(scale_sums)(A, sums, height);
+}
+
+/* out[i][j] = scales[j] * tile[kept[j]][i] */
+static int TYPED(store_kept)(const real *tile, int height, const uint32_t *kept, const real *scales, const sjl_dense *out)
+{
+    real *rows = (real *)out->data;
+    const int64_t n_rows = out->n_rows, n_columns = out->n_columns, stride = out->row_stride;
+    u32v nans = {0};
+    int64_t j = 0;
+    for (; n_rows == TILE_ROWS && j + REAL_LANES <= n_columns; j += REAL_LANES) {
+        u32v square[REAL_LANES];
+        UNROLL for (int i = 0; i < REAL_LANES; i++)
+            square[i] = (u32v)TYPED(read_coordinate)(tile, kept[j + i], TILE_ROWS);
+        TYPED(transpose)(square);
+        UNROLL for (int i = 0; i < REAL_LANES; i++) {
+            const realv values = (realv)square[i] * AT(realv, scales + j);
+            nans |= (u32v)(values * 0);
+            AT(realv, rows + i * stride + j) = values;
+        }
+    }
+    bool is_finite = !nonzero_32(nans & ~REAL_SIGNS);
+    for (; j < n_columns; j++)
+        for (int64_t i = 0; i < n_rows; i++) {
+            const real value = tile[kept[j] / SJL_MEMBER_UNIT * (int64_t)height + i] * scales[j];
+            is_finite &= value * 0 == 0;
+            rows[i * stride + j] = value;
+        }
+    return is_finite ? SJL_OK : SJL_NOT_FINITE;
+}
+
+INLINE int TYPED(choose_height)(const sjl_orthogonal *A, int64_t n_rows)
+{
+    const int64_t tile_bytes = A->stack.width * VECTOR_BYTES;
+    return tile_bytes > (n_rows == 1 ? L2_SUMS_BYTES : MAX_ROTATED_TILE_BYTES) ? 1 : TILE_ROWS;
+}
+
+static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out)
+{
+    const int64_t width = A->stack.width, m = out->n_columns;
+    const int height = TYPED(choose_height)(A, X->n_rows);
+    real *tile = allocate(width * height * sizeof(real));
+    real *segment = allocate(A->last_segment.width * height * sizeof(real));
+    int status = tile && segment ? SJL_OK : SJL_NO_MEMORY;
+    for (int64_t row = 0; row < X->n_rows && !FATAL(status); row += height) {
+        const sjl_dense rows = TYPED(part_of)(X, row, height, 0, A->n_features);
+        const coming_rows coming = TYPED(rows_at)(X, A->buckets ? X->n_rows : row + height, 0, width, A->stack.n_groups);
+        for (int64_t first = 0; first < m; first += width) {
+            const sjl_rotation rotation = TYPED(stacked_rotation)(&A->stack, first / width);
+            const sjl_dense outputs = TYPED(part_of)(out, row, height, first, width);
+            if (A->buckets)
+                TYPED(fold_rows)(A, X, row, height, segment, tile);
+            else
+                TYPED(load_rows)(tile, height, &rows);
+            status |= TYPED(rotate_tile)(tile, height, &rotation, outputs.n_columns, coming);
+            status |= TYPED(store_kept)(tile, height, A->kept + first, (const real *)A->scales + first, &outputs);
+        }
+    }
+    release(tile);
+    release(segment);
+    return status;
+}
+
+/* The transpose of fold_rows. It writes some rows of `out`. */
+static void TYPED(unfold_rows)(const sjl_orthogonal *A, real *sums, int height, real *tile, const sjl_dense *out)
+{
+    TYPED(scale_sums)(A, sums, height);
+    for (int64_t start = 0; start < A->n_features; start += TYPED(segment_at)(A, start)->width) {
+        const sjl_rotation *segment = TYPED(segment_at)(A, start);
+        const sjl_dense part = TYPED(part_of)(out, 0, height, start, segment->width);
+        for (int64_t j = 0; j < segment->width; j++) {
+            const uint32_t bucket = A->buckets[start + j];
+            for (int i = 0; i < height; i++)
+                tile[j * height + i] = (bucket & NEGATIVE ? -1 : 1) * sums[(int64_t)(bucket & ROW_MASK) * height + i];
+        }
+        TYPED(rotate_tile_back)(tile, height, segment);
+        TYPED(store_tile)(tile, height, &part);
+    }
+}
+
+static int TYPED(rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y, const sjl_dense *out)
+{
+    const int64_t width = A->stack.width, m = Y->n_columns;
+    const int height = TYPED(choose_height)(A, Y->n_rows);
+    const size_t tile_bytes = width * height * sizeof(real);
+    real *tile = allocate(tile_bytes), *total = allocate(tile_bytes);
+    real *staged = allocate(MAX(MIN(m, width), A->last_segment.width) * height * sizeof(real));
+    const int status = tile && total && staged ? SJL_OK : SJL_NO_MEMORY;
+    for (int64_t row = 0; row < Y->n_rows && !status; row += height) {
+        memset(total, 0, tile_bytes);
+        for (int64_t first = 0; first < m; first += width) {
+            const sjl_rotation rotation = TYPED(stacked_rotation)(&A->stack, first / width);
+            const sjl_dense outputs = TYPED(part_of)(Y, row, height, first, width);
+            TYPED(load_rows)(staged, height, &outputs);
+            memset(tile, 0, tile_bytes);
+            for (int64_t j = 0; j < outputs.n_columns; j++)
+                for (int i = 0; i < height; i++)
+                    tile[A->kept[first + j] / SJL_MEMBER_UNIT * (int64_t)height + i] =
+                        staged[j * height + i] * ((const real *)A->scales)[first + j];
+            TYPED(rotate_tile_back)(tile, height, &rotation);
+            for (int64_t i = 0; i < width * height; i++)
+                total[i] += tile[i];
+        }
+        const sjl_dense rows = TYPED(part_of)(out, row, height, 0, A->n_features);
+        if (A->buckets)
+            TYPED(unfold_rows)(A, total, height, staged, &rows);
+        else
+            TYPED(store_tile)(total, height, &rows);
+    }
+    release(tile);
+    release(total);
+    release(staged);
+    return status;
+}
+
+#undef TILE_ROWS
