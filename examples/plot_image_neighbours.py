@@ -26,10 +26,10 @@ from sklearn.feature_extraction.image import extract_patches_2d
 from sklearn.neighbors import NearestNeighbors
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
-from sklearn_sparsejl import SparseJLProjection
+from sklearn_sparsejl import OrthogonalProjection, SparseJLProjection
 
 SIZES = [16, 64, 256]
-SPARSITIES = [1, 4, 8]
+SPARSITIES = [1, 8]
 N_QUERIES = 1000
 N_NEIGHBOURS = 10
 N_CANDIDATES = 40
@@ -85,7 +85,9 @@ nearest = search(rows, queries, N_NEIGHBOURS)
 exact_seconds = time.process_time() - start
 radii = squared_distances(nearest).max(axis=1, keepdims=True)
 
-projections = {f"SparseJL s={s}": SparseJLProjection(s=s) for s in SPARSITIES} | {
+projections = {
+    "Orthogonal": OrthogonalProjection(),
+    **{f"SparseJL s={s}": SparseJLProjection(s=s) for s in SPARSITIES},
     "scikit-learn Gaussian": GaussianRandomProjection(),
     "scikit-learn sparse": SparseRandomProjection(),
 }
@@ -116,7 +118,7 @@ for m in SIZES:
 figure, ax = plt.subplots(figsize=(8, 5), layout="constrained")
 areas = np.linspace(20, 130, len(SIZES))
 for i, (name, curve) in enumerate(curves.items()):
-    line = "-" if name.startswith("SparseJL") else "--"
+    line = "--" if name.startswith("scikit-learn") else "-"
     ax.plot(*np.transpose(curve), line, color=f"C{i}", label=name)
     ax.scatter(*np.transpose(curve), s=areas, color=f"C{i}", alpha=0.7)
 ax.plot(*exact, "k*", ms=14, label="exact search")
