@@ -5,6 +5,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
+import dense_workloads as dense
 import projection_workloads as projections
 import svd_workloads as svd
 import table_workloads as tables
@@ -33,6 +34,8 @@ GROUPS = {
         projections.dense_variants,
         projections.dense_shapes,
         projections.fast_jl,
+        dense.wide_fast_jl,
+        dense.orthogonal,
         svd.svd,
         svd.svd_streams,
         projections.sketches,
