@@ -14,6 +14,8 @@ from .._kernels.dict_edits import version_of
 from .._output import RowOutput, refuse_long_display
 from .._parameters import check_sparse_type
 from .._text import (
+    COUNTING_STEPS,
+    LEARNING_STEPS,
     Analysis,
     FittedTerms,
     Learned,
@@ -29,6 +31,7 @@ from .._text import (
     plan_analysis,
     restore_terms,
     store_terms,
+    warn_of_overrides,
 )
 from .._types import Names
 from ._docstrings import with_shared_entries
@@ -166,7 +169,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         ----------
         other : vectorizer
             One with the same parameters. It is not changed. If they drop terms, both
-            must have learned by :meth:`partial_fit`.
+            must have learned by :meth:`partial_fit`. Functions are compared by their
+            code and by the variables and objects that they use.
 
         Returns
         -------
@@ -281,6 +285,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return TermPlan(analysis, vocabulary, output, n_jobs, binary)
 
     def _check_counting(self) -> tuple[Analysis, np.dtype]:
+        warn_of_overrides(self, SparseJLCountVectorizer, COUNTING_STEPS)
         analysis = plan_analysis(self, SparseJLCountVectorizer)
         check_pruning(self)
         dtype = np.intc if self.dtype is None else self.dtype
@@ -302,6 +307,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
 
     def _start_fit(self) -> Learner:
         self._validate_params()  # those that a subclass declares
+        warn_of_overrides(self, SparseJLCountVectorizer, LEARNING_STEPS)
         learner = self._learner(warn=True)
         if learner.given and learner.analysis.tokenizer:
             check_has_text(learner.given)

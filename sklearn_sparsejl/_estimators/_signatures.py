@@ -114,5 +114,6 @@ class TfidfOptions(CountOptions, NamedColumnsOptions, total=False):
     use_idf: bool
     smooth_idf: bool
     sublinear_tf: bool
+    score_func: Callable[[Any, Any], Any] | None
     n_components: int | None
     s: int | Auto

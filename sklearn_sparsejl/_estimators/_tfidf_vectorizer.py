@@ -1,5 +1,6 @@
 """The replacement for scikit-learn's TfidfVectorizer."""
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Literal, overload
 
@@ -8,9 +9,10 @@ from scipy.sparse import csr_matrix
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
+from sklearn.utils import Tags
 
 from .._errors import NotInvertibleError, ParameterError
-from .._inheritance import overrides
+from .._inheritance import overrides, with_defaults
 from .._operator import Csr, FeatureHashing, real_dtype
 from .._output import RowOutput, as_output, name_outputs
 from .._parameters import MAX_COMPONENTS, MAX_S, check_choice, check_flag, check_integer
@@ -20,14 +22,18 @@ from .._text import (
     FittedTerms,
     Learned,
     Learner,
+    NumberedRows,
+    ScoreFunction,
     TermPlan,
     Vocabulary,
     check_idf,
+    check_score_func,
     fit_weights,
     given_terms,
     is_stock_transformer,
     new_transformer,
     pack_terms,
+    plan_selection,
 )
 from .._types import (
     Accents,
@@ -103,6 +109,13 @@ class SparseJLTfidfVectorizer(
         Add 1 to both n and df.
     sublinear_tf : bool, default=False
         Replace each count by ``1 + log(count)``.
+    score_func : callable or None, default=None
+        Choose the `max_features` terms by the labels `y`, not by their frequency: keep
+        those that ``SelectKBest(score_func, k=max_features)`` would keep from the full
+        tf-idf matrix, after `min_df` and `max_df`. An example is
+        :func:`sklearn.feature_selection.chi2`. The result is as if those terms were the
+        `vocabulary`: no other is stored, or counts towards a row's norm. It rules out
+        :meth:`partial_fit` and :meth:`merge`, which have no labels.
     n_components : int or None, default=None
         Number of outputs, m. None gives one for each term.
     s : int or "auto", default="auto"
@@ -147,12 +160,20 @@ class SparseJLTfidfVectorizer(
     SparseJLTfidfVectorizer(n_components=64)
     >>> vectorizer.transform(["Good and new"]).shape
     (1, 64)
+
+    To keep only the terms that predict a label:
+
+    >>> from sklearn.feature_selection import chi2
+    >>> vectorizer = SparseJLTfidfVectorizer(max_features=2, score_func=chi2)
+    >>> vectorizer.fit(["Good film", "Bad, bad film"], [1, 0]).vocabulary_
+    {'bad': 0, 'good': 1}
     """
 
     norm: Norm | None
     use_idf: bool
     smooth_idf: bool
     sublinear_tf: bool
+    score_func: ScoreFunction | None
     _tfidf: TfidfTransformer
 
     @overload
@@ -200,6 +221,7 @@ class SparseJLTfidfVectorizer(
         use_idf: bool = True,
         smooth_idf: bool = True,
         sublinear_tf: bool = False,
+        score_func: ScoreFunction | None = None,
         n_components: int | None = None,
         s: int | Auto = "auto",
         construction: DistinctRowConstruction = "block",
@@ -232,6 +254,7 @@ class SparseJLTfidfVectorizer(
             smooth_idf=smooth_idf,
             sublinear_tf=sublinear_tf,
         )
+        self.score_func = score_func
         self.n_components = n_components
         self.s = s
         self.construction = construction
@@ -248,17 +271,22 @@ class SparseJLTfidfVectorizer(
         ----------
         raw_documents : iterable of documents
             A list, generator, array, Series or Arrow array, or a table of one column.
-            It is read once, in bounded batches.
-        y : object
-            Ignored.
+            It is read once, in bounded batches. With `score_func`, the full tf-idf
+            matrix is held in memory until the terms are chosen.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            The labels or targets for `score_func`. Without that, it is ignored.
 
         Returns
         -------
         self : object
             This vectorizer.
         """
-        learner = self._start_fit()
-        self._keep(learner.learn(learner.count_all(raw_documents)))
+        if self.score_func is None:
+            learner = self._start_fit()
+            learned = learner.learn(learner.count_all(raw_documents))
+        else:
+            learned, _ = self._select_terms(raw_documents, y)
+        self._keep(learned)
         return self
 
     def fit_transform(self, raw_documents: Any, y: Any = None) -> Result:
@@ -268,8 +296,8 @@ class SparseJLTfidfVectorizer(
         ----------
         raw_documents : iterable of documents
             As for :meth:`fit`.
-        y : object
-            Ignored.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets), default=None
+            As for :meth:`fit`.
 
         Returns
         -------
@@ -280,8 +308,11 @@ class SparseJLTfidfVectorizer(
         changed = overrides(self, SparseJLTfidfVectorizer, "transform", "fit_transform")
         if changed == ["transform"]:
             first, second = read_twice(raw_documents, self.input, type(self).__name__)
-            return SparseJLTfidfVectorizer.fit(self, first).transform(second)
-        learned, rows = self._start_fit().learn_with_rows(raw_documents)
+            return SparseJLTfidfVectorizer.fit(self, first, y).transform(second)
+        if self.score_func is None:
+            learned, rows = self._start_fit().learn_with_rows(raw_documents)
+        else:
+            learned, rows = self._select_terms(raw_documents, y)
         weights = fit_weights(self, learned)
         plan = self._plan_weights(learned.terms, weights)
         X = plan.transform_numbered(rows, learned.n_documents)
@@ -435,6 +466,19 @@ class SparseJLTfidfVectorizer(
             self._tfidf = new_transformer(self)
         self._tfidf.idf_, self._tfidf.n_features_in_ = idf, len(idf)
 
+    def _select_terms(
+        self, raw_documents: Any, y: Any
+    ) -> tuple[Learned, deque[NumberedRows]]:
+        """Learn the terms that `score_func` favours, and list them in each document."""
+        selection = plan_selection(self, y)
+
+        def select(learned: Learned, rows: deque[NumberedRows]) -> np.ndarray:
+            plan = self._plan_rows(learned.terms, fit_weights(self, learned))
+            return selection.choose(plan.transform_numbered(rows, learned.n_documents))
+
+        learner = self._start_fit()._replace(max_features=None)
+        return learner.learn_with_rows(raw_documents, select)
+
     def _plan(self) -> TermPlan:
         terms, weights = self._current_terms(), getattr(self, "_tfidf", None)
         if weights is None and not self.use_idf:  # vocabulary_ was all there was to set
@@ -444,10 +488,22 @@ class SparseJLTfidfVectorizer(
         return self._plan_weights(terms, weights)
 
     def _plan_weights(self, terms: FittedTerms, weights: Any) -> TermPlan:
-        hashing, plan = self._check_weighting(), self._plan_counts(terms)
+        return self._plan_rows(
+            terms, weights, self._check_weighting(), self.dense_output
+        )
+
+    def _plan_rows(
+        self,
+        terms: FittedTerms,
+        weights: Any,
+        hashing: FeatureHashing | None = None,
+        is_dense: bool = False,
+    ) -> TermPlan:
+        """Plan tf-idf rows, which by default are sparse and not projected."""
+        plan = self._plan_counts(terms)
         n_terms = len(plan.vocabulary)
         width = hashing.operator.n_components if hashing else n_terms
-        output = RowOutput(width, real_dtype(plan.output.dtype), self.dense_output)
+        output = RowOutput(width, real_dtype(plan.output.dtype), is_dense)
         if hashing:
             _check_projectable(plan.vocabulary, weights)
             size = hashing.batch_size(plan.analysis.batch_size)
@@ -471,6 +527,7 @@ class SparseJLTfidfVectorizer(
         check_choice(self.norm, "norm", ("l1", "l2", None))
         for name in ("use_idf", "smooth_idf", "sublinear_tf"):
             check_flag(getattr(self, name), name)
+        check_score_func(self.score_func)
         if self.n_components is None:
             operator_of(self, 1, 1, "n_components")
             return None
@@ -492,9 +549,33 @@ class SparseJLTfidfVectorizer(
             self._check_params()  # warns of a dtype that is not a float's
         return learner._replace(needs_documents=True)
 
+    def _fit_in_parts(self, total: Callable[..., Any]) -> None:
+        self._refuse_score_func("sklearn_sparsejl.dask.fit")
+        super()._fit_in_parts(total)
+
+    def _earlier_counts(self, learner: Learner, method: str) -> list[Any]:
+        self._refuse_score_func(method)
+        return super()._earlier_counts(learner, method)
+
+    def _refuse_score_func(self, method: str) -> None:
+        if self.score_func is not None:
+            raise ParameterError(
+                f"{method} cannot choose terms by score_func, which needs all the "
+                "documents and their labels at once. Call the vectorizer's "
+                "fit(documents, y), on a sample if need be, or set score_func=None."
+            )
+
     def _keep(self, learned: Learned) -> None:
         self._tfidf = fit_weights(self, learned)
         super()._keep(learned)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = self.score_func is not None
+        return tags
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(with_defaults(state, score_func=None))
 
 
 def _check_projectable(terms: Vocabulary, weights: Any = None) -> None:

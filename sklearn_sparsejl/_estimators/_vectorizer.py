@@ -12,7 +12,14 @@ from .._operator import FeatureHashing, real_dtype
 from .._output import RowOutput
 from .._parameters import check_choice, check_flag
 from .._reading import is_stream
-from .._text import DEFAULT_TOKEN_PATTERN, HashedTextPlan, TextMixin, plan_analysis
+from .._text import (
+    DEFAULT_TOKEN_PATTERN,
+    HASHING_STEPS,
+    HashedTextPlan,
+    TextMixin,
+    plan_analysis,
+    warn_of_overrides,
+)
 from .._types import (
     Accents,
     AnalyzerName,
@@ -237,6 +244,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         hashing = FeatureHashing(operator, binary, self.norm)
         if self.norm and dtype.kind not in "fc":  # normalised integers are fractions
             dtype = real_dtype(dtype)
+        warn_of_overrides(self, SparseJLVectorizer, HASHING_STEPS)
         analysis = plan_analysis(self, SparseJLVectorizer, hashing)
         output = RowOutput(operator.n_components, dtype, self.dense_output)
         return HashedTextPlan(analysis, hashing, output, self.n_jobs)

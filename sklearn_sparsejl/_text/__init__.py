@@ -1,16 +1,19 @@
 """From documents to terms, their counts and their weights, and how those are stored."""
 
 from ._analysis import Analysis, TextMixin, plan_analysis
+from ._comparison import check_mergeable
+from ._counting import NumberedRows
 from ._learning import FittedTerms, Learned, Learner
+from ._overrides import COUNTING_STEPS, HASHING_STEPS, LEARNING_STEPS, warn_of_overrides
 from ._parameters import (
     check_has_text,
-    check_mergeable,
     check_pruning,
     describe_analysis,
     given_terms,
 )
 from ._patterns import DEFAULT_TOKEN_PATTERN
 from ._plans import HashedTextPlan, TermPlan
+from ._selection import ScoreFunction, check_score_func, plan_selection
 from ._storage import restore_terms, store_terms
 from ._vocabulary import Vocabulary, pack_terms
 from ._weighting import check_idf, fit_weights, is_stock_transformer, new_transformer

@@ -36,6 +36,7 @@ TOKENISING_METHODS = (
     "_word_ngrams",
     "_char_ngrams",
     "_char_wb_ngrams",
+    "_white_spaces",  # the pattern that the last two use
 )
 
 

@@ -1,6 +1,7 @@
 """From the counts of terms to a vocabulary: pruning, and what a vectorizer keeps."""
 
 from collections import deque
+from collections.abc import Callable
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -72,17 +73,23 @@ class Learner(NamedTuple):
         """Prune for good."""
         return self._finish(self._prune(counts)[0])
 
-    def learn_with_rows(self, X: Any) -> tuple[Learned, deque[NumberedRows]]:
-        """Count and prune, and also give the terms of each document by column."""
+    def learn_with_rows(
+        self,
+        X: Any,
+        select: Callable[[Learned, deque[NumberedRows]], np.ndarray] | None = None,
+    ) -> tuple[Learned, deque[NumberedRows]]:
+        """Count and prune, and also give the terms of each document by column.
+
+        `select` is given that same result, and returns the columns that are to stay.
+        """
         counts, rows = count_terms(self.analysis, X, self.given, True, self.n_jobs)
         learned, kept = self._prune(counts)
-        if kept is not None:
-            columns = np.full(len(counts.terms), -1, np.int32)
-            columns[kept] = np.arange(len(kept), dtype=np.int32)
-            shared = {id(part.positions): part.positions for part in rows}
-            moved = {key: columns[positions] for key, positions in shared.items()}
-            rows = deque(r._replace(positions=moved[id(r.positions)]) for r in rows)
-        return self._finish(learned), rows
+        n_terms = len(counts.terms)
+        if select is not None:
+            columns = select(self._finish(learned), _renumber(rows, kept, n_terms))
+            kept = columns.astype(np.int32) if kept is None else kept[columns]
+            learned = self._restrict(counts, kept)
+        return self._finish(learned), _renumber(rows, kept, n_terms)
 
     def earlier_counts(
         self, terms: FittedTerms, has_weights: bool, method: str
@@ -115,6 +122,12 @@ class Learner(NamedTuple):
     def _prune(self, counts: TermCounts) -> tuple[Learned, np.ndarray | None]:
         """Also give the positions of the terms that are kept, unless all are."""
         kept, problem = (None, "") if self.given else self._choose(counts)
+        return self._restrict(counts, kept, problem), kept
+
+    def _restrict(
+        self, counts: TermCounts, kept: np.ndarray | None, problem: str = ""
+    ) -> Learned:
+        """Make a vocabulary of the terms at these positions, or of all if None."""
         vocabulary, frequencies = None, None
         if kept is not None:
             vocabulary = Vocabulary(counts.terms.take(kept))
@@ -123,7 +136,7 @@ class Learner(NamedTuple):
             vocabulary = self.given or Vocabulary(counts.terms)
             frequencies = counts.documents
         terms = FittedTerms(vocabulary, counts, self.description, problem)
-        return Learned(terms, frequencies, counts.n_documents), kept
+        return Learned(terms, frequencies, counts.n_documents)
 
     def _choose(self, counts: TermCounts) -> tuple[np.ndarray | None, str]:
         """The positions of the terms to keep, or None for all; and why none can be."""
@@ -163,3 +176,16 @@ class Learner(NamedTuple):
         if len(terms.vocabulary) < len(terms.counts.terms):
             terms = terms._replace(counts=None)  # they would be most of the model
         return learned._replace(terms=terms)
+
+
+def _renumber(
+    rows: deque[NumberedRows], kept: np.ndarray | None, n_terms: int
+) -> deque[NumberedRows]:
+    """Copy `rows`, giving consecutive columns to the kept terms and -1 to the rest."""
+    if kept is None:
+        return rows.copy()
+    columns = np.full(n_terms, -1, np.int32)
+    columns[kept] = np.arange(len(kept), dtype=np.int32)
+    shared = {id(part.positions): part.positions for part in rows}
+    moved = {key: columns[positions] for key, positions in shared.items()}
+    return deque(part._replace(positions=moved[id(part.positions)]) for part in rows)

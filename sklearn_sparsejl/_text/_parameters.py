@@ -1,10 +1,7 @@
-"""Checks and compares the parameters of the vectorizers."""
+"""Checks and describes the parameters of the vectorizers."""
 
-import pickle
 import warnings
-from contextlib import suppress
 from numbers import Integral, Real
-from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -26,8 +23,6 @@ ANALYSIS = (
     "token_pattern",
     "ngram_range",
 )
-# Those that two vectorizers may differ in, and still be merged
-INCIDENTAL = ("input", "encoding", "decode_error", "missing", "dense_output", "n_jobs")
 
 
 def check_text_parameters(vectorizer: Any) -> None:
@@ -145,56 +140,5 @@ def describe_analysis(vectorizer: Any) -> str:
     return "; ".join(f"{name}={value}" for name, value in values.items())
 
 
-def check_mergeable(vectorizer: Any, other: Any) -> None:
-    """Refuse two vectorizers whose parameters would give different results."""
-    ours, theirs = _decisive_parameters(vectorizer), _decisive_parameters(other)
-    names = {**ours, **theirs}
-    if differing := [n for n in names if not _is_same(ours.get(n), theirs.get(n))]:
-        raise ValueError(
-            f"Cannot merge vectorizers that differ in {', '.join(differing)}. Make "
-            "both with the same parameters, for example with sklearn.base.clone."
-        )
-
-
-def _decisive_parameters(vectorizer: Any) -> dict[str, Any]:
-    given = given_terms(vectorizer.vocabulary)
-    values = {**vectorizer.get_params(deep=False), "vocabulary": given and given.terms}
-    if isinstance(vectorizer.stop_words, (list, tuple, np.ndarray)):
-        values["stop_words"] = frozenset(vectorizer.stop_words)
-    return {name: x for name, x in values.items() if name not in INCIDENTAL}
-
-
 def _name_of(function: Any) -> str:
     return getattr(function, "__qualname__", type(function).__qualname__)
-
-
-def _is_same(ours: Any, theirs: Any) -> bool:
-    """Whether two values of a parameter mean the same, though one was pickled."""
-    both = ours, theirs
-    if all(isinstance(x, (list, tuple, np.ndarray)) for x in both):
-        return list(ours) == list(theirs)
-    if all(isinstance(x, Real) for x in both):  # max_df=1 is not max_df=1.0
-        return ours == theirs and len({isinstance(x, Integral) for x in both}) == 1
-    if all(isinstance(x, (FunctionType, MethodType)) for x in both):
-        return _describe_function(ours) == _describe_function(theirs)
-    with suppress(pickle.PicklingError, AttributeError, TypeError, ValueError):
-        return bool(ours == theirs) or pickle.dumps(ours) == pickle.dumps(theirs)
-    return False
-
-
-def _describe_function(function: Any) -> list[Any]:
-    """Its code, and those of its defaults and enclosed variables that are settings.
-
-    Text, numbers and sets of words count as settings. Other objects may be caches.
-    """
-    bound = list(getattr(function, "__defaults__", None) or ())
-    for cell in getattr(function, "__closure__", None) or ():
-        with suppress(ValueError):  # an empty cell
-            bound.append(cell.cell_contents)
-    code = getattr(function, "__code__", None)
-    return [code, *filter(_is_setting, bound)]
-
-
-def _is_setting(value: Any) -> bool:
-    items = value if isinstance(value, (set, frozenset, tuple)) else [value]
-    return all(isinstance(item, (str, Real)) for item in items)

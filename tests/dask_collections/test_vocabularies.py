@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
+from sklearn.feature_selection import chi2
 
 from sklearn_sparsejl import (
     SparseJLCountVectorizer,
@@ -114,3 +115,14 @@ def test_edits_and_a_subclasss_own_transform_reach_the_workers(cls):
         result = transform(vectorizer, bag)
         vectorizer.vocabulary_.clear()
         assert result.compute().toarray().tolist() == [[value], [0]]
+
+
+def test_terms_chosen_by_labels_transform_on_dask_but_cannot_be_fitted_there():
+    collection = db.from_sequence(DOCUMENTS, npartitions=3)
+    vectorizer = SparseJLTfidfVectorizer(max_features=5, score_func=chi2)
+    expected = vectorizer.fit_transform(DOCUMENTS, np.arange(len(DOCUMENTS)) % 2)
+    with pytest.raises(
+        ValueError, match=r"dask\.fit cannot choose terms by score_func"
+    ):
+        fit(vectorizer, collection)
+    assert_matches(transform(vectorizer, collection), expected)

@@ -1,0 +1,124 @@
+"""Chooses terms by the labels of their documents, as ``SelectKBest`` does."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_matrix
+from sklearn.feature_selection import SelectKBest, chi2
+from sklearn.utils import check_array
+from sklearn.utils.multiclass import type_of_target
+
+from .._errors import ParameterError
+
+#: Takes X and y, and returns a score for each column, or (scores, p-values)
+ScoreFunction: TypeAlias = Callable[[Any, Any], Any]
+
+
+class Selection(NamedTuple):
+    """The checked parameters and labels of a fit that has a `score_func`."""
+
+    score_func: ScoreFunction
+    n_terms: int
+    y: np.ndarray | csr_matrix
+
+    def choose(self, X: csr_matrix) -> np.ndarray:
+        """Return the columns of the full tf-idf matrix to keep, in increasing order."""
+        y, k = self.y, min(self.n_terms, X.shape[1])
+        if y.shape[0] != X.shape[0]:
+            raise ValueError(
+                f"y has {y.shape[0]:,} labels, but there are {X.shape[0]:,} documents. "
+                "score_func needs one label, or one row of labels, for each document."
+            )
+        has_classes = self.score_func is chi2 and _is_one_class_per_row(y)
+        if has_classes and k < X.shape[1]:
+            return _best_by_chi2(X, y, k)
+        return _best_columns(self.score_func, X, y, k)
+
+
+def plan_selection(vectorizer: Any, y: ArrayLike | None) -> Selection:
+    """Check what `score_func` needs, before any document is read."""
+    check_score_func(vectorizer.score_func)
+    if vectorizer.vocabulary is not None:
+        raise ParameterError(
+            "score_func chooses the terms, so it cannot go with a given vocabulary. "
+            "Set vocabulary=None or score_func=None."
+        )
+    if vectorizer.max_features is None:
+        raise ParameterError(
+            "score_func needs max_features, the number of terms to keep; got "
+            "max_features=None. Set max_features, or set score_func=None to keep all."
+        )
+    if y is None:  # in the words that scikit-learn's checks look for
+        raise ValueError(
+            f"With score_func, {type(vectorizer).__name__} requires y to be passed, "
+            "but the target y is None. Pass the labels of the documents as y."
+        )
+    y = check_array(y, accept_sparse="csr", dtype=None, ensure_2d=False, input_name="y")
+    return Selection(vectorizer.score_func, vectorizer.max_features, y)
+
+
+def check_score_func(score_func: object) -> None:
+    """Refuse what is neither a function nor None."""
+    if score_func is not None and not callable(score_func):
+        raise ParameterError(
+            "score_func must be a function, such as sklearn.feature_selection.chi2, or "
+            f"None; got score_func={score_func!r:.80}."
+        )
+
+
+def _is_one_class_per_row(y: np.ndarray | csr_matrix) -> bool:
+    return y.ndim == 1 and type_of_target(y) in ("binary", "multiclass")
+
+
+def _best_columns(
+    score_func: ScoreFunction, X: csr_matrix, y: np.ndarray | csr_matrix, k: int
+) -> np.ndarray:
+    selector = SelectKBest(score_func, k=k).fit(X, y)
+    if selector.scores_.shape != (X.shape[1],):
+        raise ValueError(
+            f"score_func must return one score for each of the {X.shape[1]:,} terms, "
+            "as an array or as a pair (scores, p-values); its scores have shape "
+            f"{selector.scores_.shape}."
+        )
+    return selector.get_support(indices=True)
+
+
+def _best_by_chi2(X: csr_matrix, y: np.ndarray, k: int) -> np.ndarray:
+    """Return what ``_best_columns(chi2, X, y, k)`` would, for k below the width of X.
+
+    `chi2` transposes X and fills two dense arrays of classes by terms, which takes as
+    long as the rest of a fit. Bounds on the scores are much cheaper, and they settle
+    nearly every column. A column's score does not depend on the other columns, so
+    `chi2` itself can then decide among the few that tie, or nearly tie, for last place.
+    """
+    lower, upper = _chi2_bounds(X, y)
+    is_kept = lower > np.partition(upper, -k - 1)[-k - 1]
+    if n_places := k - np.count_nonzero(is_kept):
+        close = np.flatnonzero(~is_kept & (upper >= np.partition(lower, -k)[-k]))
+        is_kept[close[_best_columns(chi2, X[:, close], y, n_places)]] = True
+    return np.flatnonzero(is_kept)
+
+
+def _chi2_bounds(X: csr_matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bound the score that `chi2` gives each column, all of which have positive sums.
+
+    Pearson's statistic is ``sum(observed**2 / expected) - total``. The sum runs over
+    the classes, and a class expects its share of the rows times the column's total.
+    """
+    n_rows, n_columns = X.shape
+    _, classes, sizes = np.unique(y, return_inverse=True, return_counts=True)
+    totals, squares = np.zeros(n_columns), np.zeros(n_columns)
+    for rows in np.split(np.argsort(classes, kind="stable"), np.cumsum(sizes)[:-1]):
+        observed = np.ones(len(rows)) @ X[rows]
+        totals += observed
+        observed *= observed
+        observed *= n_rows / len(rows)
+        squares += observed
+    squares /= totals
+    # A sum of n positive numbers has a relative error of at most n * eps / 2. Here and
+    # in chi2 together, the errors of fewer than 32 such sums can reach a score.
+    error = squares * (16 * n_rows * float(np.finfo(X.dtype).eps))
+    scores = squares - totals
+    return scores - error, scores + error
