@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, issparse
 from sklearn.feature_selection import SelectKBest, chi2
 from sklearn.utils import check_array
 from sklearn.utils.multiclass import type_of_target
@@ -55,7 +55,19 @@ def plan_selection(vectorizer: Any, y: ArrayLike | None) -> Selection:
             f"With score_func, {type(vectorizer).__name__} requires y to be passed, "
             "but the target y is None. Pass the labels of the documents as y."
         )
-    y = check_array(y, accept_sparse="csr", dtype=None, ensure_2d=False, input_name="y")
+    if not issparse(y) and np.ndim(y) == 0:
+        raise ValueError(
+            "y must be a list or an array with a label for each document; got "
+            f"{y!r:.80}. If it is a generator, pass list(y)."
+        )
+    y = check_array(
+        y,
+        accept_sparse="csr",
+        dtype=None,
+        ensure_2d=False,
+        ensure_min_samples=0,
+        input_name="y",
+    )
     return Selection(vectorizer.score_func, vectorizer.max_features, y)
 
 
@@ -95,7 +107,7 @@ def _best_by_chi2(X: csr_matrix, y: np.ndarray, k: int) -> np.ndarray:
     """
     lower, upper = _chi2_bounds(X, y)
     is_kept = lower > np.partition(upper, -k - 1)[-k - 1]
-    if n_places := k - np.count_nonzero(is_kept):
+    if n_places := k - int(is_kept.sum()):
         close = np.flatnonzero(~is_kept & (upper >= np.partition(lower, -k)[-k]))
         is_kept[close[_best_columns(chi2, X[:, close], y, n_places)]] = True
     return np.flatnonzero(is_kept)

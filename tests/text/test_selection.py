@@ -2,6 +2,7 @@
 
 import pickle
 from functools import partial
+from importlib import import_module
 
 import joblib
 import numpy as np
@@ -229,6 +230,8 @@ def test_the_tags_say_when_y_is_required():
     ("options", "y", "message"),
     [
         ({}, None, "requires y to be passed"),
+        ({}, iter(CLASSES), "y must be a list or an array"),
+        ({}, [], "0 labels, but there are 60 documents"),
         ({}, CLASSES[1:], "59 labels, but there are 60 documents"),
         ({}, [*CLASSES, 0], "61 labels, but there are 60 documents"),
         ({}, [np.nan, *CLASSES[1:]], "y contains NaN"),
@@ -274,7 +277,6 @@ def test_partial_fit_and_merge_are_refused():
 
 @pytest.mark.parametrize("n_components", [None, 8])
 def test_onnx_gives_the_same_rows(n_components):
-    from onnx_models import assert_exports, strings
-
+    models = import_module("onnx_models")  # which skips the test if ONNX is absent
     vectorizer = selecting(n_components=n_components).fit(TEXTS, CLASSES)
-    assert_exports(vectorizer, strings(TEXTS))
+    models.assert_exports(vectorizer, models.strings(TEXTS))
