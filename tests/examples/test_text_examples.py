@@ -27,17 +27,18 @@ def test_the_demo_prints_its_table_and_saves_its_plot(run, tmp_path, monkeypatch
     monkeypatch.setattr(plt, "show", lambda: pytest.fail("It would wait for a window."))
     output = run("plot_grid_search.py")
     assert "10 documents in 2 classes" in output
-    assert "fit 42 of 42" in output
     assert "the SVD is left out" in output
-    row = r"^(SparseJL|scikit-learn).* (\w+) +\S+% +(\S+)% +\S+% +(\S+)% .* s .* MB$"
+    row = r"^(\S.*?) +(\w+) +\S+% +(\S+)% +\S+% +(\S+)% .* s .* MB$"
     names, sizes, accuracies, recalls = zip(*re.findall(row, output, re.M), strict=True)
-    projected = ("SparseJL",) * 3 + ("scikit-learn",)
-    assert names == projected * 3 + ("SparseJL", "scikit-learn")
+    projected = [f"{x}, s={s}" for x in ("all terms", "best 4m") for s in (1, 4)]
+    narrow = (*projected, "best m terms", "scikit-learn")
+    assert names == narrow * 3 + ("all terms", "scikit-learn")
     assert sizes[-2:] == ("full", "full")
     assert accuracies[-2:] == recalls[-2:] == ("100.0", "100.0")
     assert plt.imread(tmp_path / "grid_search.png").std() > 0
     advice = output.split("Which to choose")[1]
-    assert advice.count("  choose ") == 4
+    assert advice.count("  For ") == 4
+    assert "No projection wins" in advice
     assert "SVD" not in advice
 
 
@@ -54,13 +55,23 @@ def test_the_demo_fits_the_svd_at_the_widths_that_the_corpus_allows(
     (tmp_path / "data.csv").write_text("\n".join(rows))
     output = run("plot_grid_search.py", "--data", "data.csv")
     table, advice = output.split("Which to choose")
-    assert re.findall(r"^SparseJL SVD +(\d+)", table, re.M) == ["32"]
+    assert re.findall(r"^SVD +(\d+)", table, re.M) == ["32"]
     narrow = re.findall(r"^(\S.*?) +32 +(\S+)%", table, re.M)
-    name, accuracy = re.search(
-        r"few columns.*\n  choose (.*), m=32 .* (\S+)%", advice
-    ).groups()
+    name, accuracy = re.search(r"few columns.*: (.*), m=32 \((\S+)%", advice).groups()
     assert (name, accuracy) in narrow
     assert float(accuracy) == max(float(value) for _, value in narrow)
+
+
+@pytest.mark.newest_only
+def test_the_demo_advises_a_projection_where_one_wins(run, tmp_path):
+    # Forty classes have a word each, which 32 columns can hold only if they share.
+    rows = [f"c{i % 40},topic{i % 40} note{i}" for i in range(320)]
+    (tmp_path / "data.csv").write_text("\n".join(["label,text", *rows]))
+    advice = run("plot_grid_search.py", "--data", "data.csv").split("Which to choose")[
+        1
+    ]
+    assert re.search(r"small model.*: best 4m, s=4, m=32", advice)
+    assert "No projection wins" not in advice
 
 
 @pytest.mark.parametrize("output", ["absent/plot.png", "plot.docx"])
