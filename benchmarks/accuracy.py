@@ -15,7 +15,7 @@ from sklearn.datasets import fetch_20newsgroups
 from sklearn.decomposition import TruncatedSVD
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.feature_extraction.text import TfidfTransformer
-from sklearn.feature_selection import SelectKBest, chi2
+from sklearn.feature_selection import chi2
 from sklearn.metrics.pairwise import cosine_similarity
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
@@ -73,13 +73,6 @@ def print_header(*cells: str) -> None:
 
 def compare_widths(train: Any, test: Any, seeds: range) -> None:
     """Accuracy of each way to m columns, and of the full width."""
-    full = tfidf()
-    selector = SelectKBest(chi2).fit(full.fit_transform(train.data), train.target)
-    terms = full.get_feature_names_out()
-
-    def best(k: int) -> np.ndarray:
-        return terms[selector.set_params(k=k).get_support()]
-
     routes = {
         "Hashing, s = 1": lambda m, seed: SparseJLVectorizer(n_features=m, seed=seed),
         "Tf-idf, projected, s = 1": lambda m, seed: tfidf(
@@ -89,7 +82,7 @@ def compare_widths(train: Any, test: Any, seeds: range) -> None:
             n_components=m, s=4, seed=seed
         ),
         "Tf-idf of the best 4m terms, projected, s = 4": lambda m, seed: tfidf(
-            vocabulary=best(4 * m), n_components=m, s=4, seed=seed
+            max_features=4 * m, score_func=chi2, n_components=m, s=4, seed=seed
         ),
         "Tf-idf, then the SVD": lambda m, seed: make_pipeline(
             tfidf(dtype=np.float32), SparseJLTruncatedSVD(m, random_state=seed)
@@ -99,9 +92,13 @@ def compare_widths(train: Any, test: Any, seeds: range) -> None:
     for name, route in routes.items():
         scores = [[accuracy(route(m, i), train, test) for i in seeds] for m in SIZES]
         print_row(name, *map(summary, scores))
-    selected = (accuracy(tfidf(vocabulary=best(m)), train, test) for m in SIZES)
+    selected = (
+        accuracy(tfidf(max_features=m, score_func=chi2), train, test) for m in SIZES
+    )
     print_row("Tf-idf of the best m terms", *(f"{score:.1f}" for score in selected))
-    print(f"\nAll {len(terms):,} terms: {accuracy(full, train, test):.1f}%")
+    full = tfidf()
+    score = accuracy(full, train, test)
+    print(f"\nAll {len(full.vocabulary_):,} terms: {score:.1f}%")
 
 
 def compare_sublinear(train: Any, test: Any) -> None:

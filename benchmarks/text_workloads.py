@@ -19,10 +19,11 @@ from sklearn.feature_extraction.text import (
     HashingVectorizer,
     TfidfVectorizer,
 )
+from sklearn.feature_selection import SelectKBest, chi2
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import SparseRandomProjection
 from sklearn.svm import LinearSVC
-from timing import Contest, on_two_threads
+from timing import Contest, Task, on_two_threads
 
 from sklearn_sparsejl import (
     SparseJLCountVectorizer,
@@ -127,6 +128,27 @@ def tfidf() -> Iterator[Contest]:
         partial(ours.fit_transform, texts),
         {"scikit-learn": partial(theirs.fit_transform, texts)},
     )
+    yield from selection()
+
+
+def selecting_terms() -> dict[str, Task]:
+    """Our way, and then two others, to tf-idf of the 2,000 best terms by chi2."""
+    news = fetch_20newsgroups()
+    ours = SparseJLTfidfVectorizer(max_features=2000, score_func=chi2)
+    models = {"`score_func`": ours} | {
+        f"{cls.__name__}, SelectKBest": make_pipeline(cls(), SelectKBest(chi2, k=2000))
+        for cls in (TfidfVectorizer, SparseJLTfidfVectorizer)
+    }
+    return {
+        name: partial(model.fit_transform, news.data, news.target)
+        for name, model in models.items()
+    }
+
+
+def selection() -> Iterator[Contest]:
+    peers = selecting_terms()
+    ours = peers.pop("`score_func`")
+    yield Contest("Tf-idf fit_transform, 2,000 terms by chi2", ours, peers, seconds=10)
 
 
 def settings() -> Iterator[Contest]:
