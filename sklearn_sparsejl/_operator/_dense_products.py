@@ -134,7 +134,8 @@ def _suits_gathering(operator: "Operator", X: np.ndarray) -> bool:
 
 
 def _gather_columns(matrix: Csr, X: np.ndarray, out: np.ndarray) -> bool:
-    return linear.gather_rows(matrix.for_kernel(out.dtype), X.T, out.T)
+    columns = as_kernel_ready(X.T, out.dtype)  # another process gets a row-major copy
+    return linear.gather_rows(matrix.for_kernel(out.dtype), columns, out.T)
 
 
 def _fill_from_columns(
