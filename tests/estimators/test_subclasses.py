@@ -245,6 +245,7 @@ def test_the_largest_width_fits(cls):
 
 
 BAD_PARAMETERS = {
+    "score_func": "chi2",
     "n_features": 0,
     "n_components": 0,
     "s": 17,
