@@ -61,3 +61,10 @@ def build_stored_svds():
             sparse.csr_matrix(rows[:6])
         ),
     }
+
+
+def wide_rows():
+    """240 rows of 1,100 columns: five directions, faint noise, and a mean."""
+    i, j = np.ogrid[:240, :1100]
+    rows = sum(np.sin(i * a + a) * np.cos(j * a * a + 1) / a for a in range(1, 6))
+    return rows + 1e-5 * np.sin(i * j * 1.7) + 0.3 * (j % 3)
