@@ -9,11 +9,11 @@ import numpy as np
 
 from .._operator import FLOAT32, FLOAT64, Csr, Matrix, Operator, RowBlocks, real_dtype
 from .._row_chunks import map_in_process
-from ._bases import (
-    combine,
+from ._algebra import (
     inner_products,
     leading_eigenvectors,
     leading_singular_vectors,
+    parallel_matmul,
 )
 from ._blocks import (
     DenseBlock,
@@ -27,17 +27,16 @@ from ._plan import ComponentPlan, scatter_about
 from ._running_sketch import RunningSketch, add_sketches, sketch_batch
 from ._sparse_block import SparseBlock
 from ._spectrum import Decomposition, damped_root, nystrom, spread_out
+from ._stopping import DENSE_MEAN_GAIN
 
 # Tall dense rows are first sketched to this many for each column of the basis.
 ROWS_PER_COLUMN = 16
 MAX_ROW_SKETCH_ENTRIES = 1 << 25
 # Among that many, rows seldom collide, so a few nonzeros for each are enough.
 MAX_ROW_SKETCH_S = 4
-# A pass over dense rows costs so much that their smaller components may stay rougher.
-DENSE_MEAN_GAIN = 0.07
 
 
-class _Frame(NamedTuple):
+class DataSummary(NamedTuple):
     """What the first look at the rows decides."""
 
     moments: Moments
@@ -50,7 +49,7 @@ class _Frame(NamedTuple):
     @classmethod
     def of(
         cls, moments: Moments, used: np.ndarray, dtype: np.dtype, settings: Settings
-    ) -> "_Frame":
+    ) -> "DataSummary":
         moments.check_not_tiny(settings.center)
         origin = moments.mean if settings.center else None
         working = dtype if moments.suits_float32(origin) else FLOAT64
@@ -81,7 +80,7 @@ def decompose(X: Matrix, settings: Settings, keep_output: bool) -> Decomposition
 def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
     k, n_threads, dtype = settings.k, settings.n_threads, real_dtype(X.dtype)
     block = SparseBlock(X, dtype, n_threads, np.arange(k))
-    frame = _Frame.of(block.moments, block.used, dtype, settings)
+    frame = DataSummary.of(block.moments, block.used, dtype, settings)
     block.origin = None if frame.origin is None else frame.origin[block.used]
     block = rough = block.in_type(frame.working)
     multiply_roughly = None
@@ -104,7 +103,7 @@ def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
         return scatter_about(frame.output_mean(vectors), output), output
 
     if len(last.basis) == len(block.used):
-        found = _read_off(last, frame, settings, is_subtracted=False)
+        found = _nystrom_svd(last, frame, settings, is_subtracted=False)
         return _finish(*found, last.n_iter, measure, frame, settings)
 
     # The basis is of left vectors U. The components are X.T @ U, scaled to length 1.
@@ -119,8 +118,8 @@ def _decompose_sparse(X: Csr, settings: Settings) -> Decomposition:
     squares = weights.T @ inner_products(product, product, n_threads) @ weights
     values, rotation = np.linalg.eigh(squares)
     weights, scale = weights @ rotation[:, ::-1], frame.energy**0.5
-    left = combine(basis, weights / scale, n_threads)
-    output = combine(product, weights * scale, n_threads)
+    left = parallel_matmul(basis, weights / scale, n_threads)
+    output = parallel_matmul(product, weights * scale, n_threads)
     del start, last, basis, product  # before the largest array is made
     squares = len(output) * output.var(axis=0, dtype=FLOAT64)
     values, vectors = scale * np.sqrt(values[::-1]), block.transposed_times(left)
@@ -146,7 +145,7 @@ def _decompose_dense(
         )
     guess = guess_origin(X, dtype)
     sketch, moments = _sketch_rows(operator, X, guess)
-    frame = _Frame.of(moments, np.arange(n_columns), dtype, settings)
+    frame = DataSummary.of(moments, np.arange(n_columns), dtype, settings)
     _, _, origin, energy, _, working = frame
     sketch = sketch.astype(working, copy=False)
     ones = sketch_vector(operator, np.broadcast_to(1.0, n_rows), 0)
@@ -170,7 +169,7 @@ def _decompose_dense(
         output = plan.apply(X)
         return scatter_about(center, output), output
 
-    found = _read_off(last, frame, settings, is_subtracted=True)
+    found = _nystrom_svd(last, frame, settings, is_subtracted=True)
     return _finish(*found, last.n_iter, measure, frame, settings)
 
 
@@ -198,7 +197,7 @@ def decompose_parts(total: Callable[..., Any], settings: Settings) -> Decomposit
     )
     sketch = sketch.start_for(settings.k, settings.center)
     order = np.argsort(sketch.used)
-    frame = _Frame.of(sketch.moments, sketch.used[order], sketch.dtype, settings)
+    frame = DataSummary.of(sketch.moments, sketch.used[order], sketch.dtype, settings)
     moments, used, origin, energy, _, working = frame
     start = (sketch.product[order, : len(used)] / (energy or 1)).astype(working)
     del sketch
@@ -212,7 +211,7 @@ def decompose_parts(total: Callable[..., Any], settings: Settings) -> Decomposit
         return total(scatter, sum, True), None
 
     last = iterate(multiply, start, energy, working, settings)
-    found = _read_off(last, frame, settings, is_subtracted=False)
+    found = _nystrom_svd(last, frame, settings, is_subtracted=False)
     return _finish(*found, last.n_iter, measure, frame, settings)
 
 
@@ -245,8 +244,8 @@ def _scatter(
     return np.ascontiguousarray(out)
 
 
-def _read_off(
-    last: Round, frame: _Frame, settings: Settings, is_subtracted: bool
+def _nystrom_svd(
+    last: Round, frame: DataSummary, settings: Settings, is_subtracted: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """From a basis of features: singular values of X at unit energy, and vectors.
 
@@ -264,7 +263,7 @@ def _finish(
     vectors: np.ndarray,
     n_iter: int,
     measure: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray | None]],
-    frame: _Frame,
+    frame: DataSummary,
     settings: Settings,
 ) -> Decomposition:
     """Turn the vectors within their span, so that the outputs are orthogonal.
@@ -278,10 +277,10 @@ def _finish(
     gram = scatter + frame.moments.n_rows * np.outer(mean, mean)
     if leading := leading_eigenvectors(gram, settings.k):
         values, rotation = leading
-        vectors = combine(vectors, rotation, settings.n_threads)
+        vectors = parallel_matmul(vectors, rotation, settings.n_threads)
         scatter = rotation.T @ scatter @ rotation
         if output is not None:
-            output = combine(output, rotation, settings.n_threads)
+            output = parallel_matmul(output, rotation, settings.n_threads)
     found = Decomposition(
         values, vectors, frame.moments, np.diag(scatter), n_iter, output
     )

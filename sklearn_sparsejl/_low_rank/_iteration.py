@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._operator import Operator
-from ._bases import inner_products, inverse_root, orthonormalise
+from ._algebra import inner_products, orthonormalise
+from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, MAX_MEAN_GAIN, Progress
 
 Multiply = Callable[[np.ndarray], np.ndarray]
 
@@ -23,19 +24,6 @@ MAX_SHIFT = 0.45
 N_DENSE_COLUMNS = 4
 # Eigenvalues below these shares of the largest are hidden by rounding.
 FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
-
-# Stop when all that is left to gain is this share of the energy captured, and this
-# share of the rest.
-CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
-# A slowly falling spectrum never gets there. It is past scikit-learn's result after so
-# many iterations, unless one more product still gains this share.
-ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
-MAX_ITERATIONS = 6
-# A few large eigenvalues, as from an unscaled column, can hide all that in the totals.
-# So the last product must also have raised the average one by less than this share.
-MAX_MEAN_GAIN = 0.015
-# Where each product shrinks errors by this factor, go on to full precision.
-FAST_RATE = 0.1
 
 
 class Settings(NamedTuple):
@@ -100,78 +88,28 @@ def iterate(
             break
         gram_of_block = inner_products(block, block, n_threads)
         floor = ROUGH_FLOOR if multiply_roughly else FLOOR
-        estimates = _estimate_eigenvalues(gram, gram_of_block, block.dtype, k, floor)
-        if estimates is None:
+        progress = Progress.estimate(
+            gram, gram_of_block, block.dtype, k, width - n_dense, floor
+        )
+        if progress is None:
             if multiply_roughly:  # its rounding has spoilt this round, so repeat it
                 block, gram_of_block, multiply_roughly = basis, None, None
             else:
                 n_iter += 1
             continue
-        before, after = estimates
-        smallest = max(after[width - n_dense - 1], 0)
         is_done = settings.n_iter is None and (
             width == size
-            or _has_converged(before[:k], after, smallest, n_iter, dtype, settings)
+            or progress.has_converged(n_iter, dtype, settings.max_mean_gain)
         )
         if is_done and not multiply_roughly:
             break
-        is_fast = smallest < FAST_RATE * after[:k][-1]
-        if is_done or is_fast:
+        if is_done or progress.is_fast:
             multiply_roughly = None
-        if not is_fast:
-            shift = SHIFTS[n_iter % len(SHIFTS)] * smallest
-            shift = float(min(shift, MAX_SHIFT * np.median(after[:k])))
+        if not progress.is_fast:
+            shift = SHIFTS[n_iter % len(SHIFTS)] * progress.smallest
+            shift = float(min(shift, MAX_SHIFT * np.median(progress.leading)))
             gram_of_block += shift**2 * np.eye(width) - 2 * shift * gram
             basis *= shift
             block -= basis
         n_iter += 1
     return Round(basis, block, gram, n_iter)
-
-
-def _estimate_eigenvalues(
-    gram: np.ndarray, squares: np.ndarray, dtype: np.dtype, k: int, floor: float
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Those of A, largest first: as the basis shows them, and a product later.
-
-    None if rounding would hide the first k, as where the spectrum is steep.
-    """
-    root, _ = inverse_root(gram, dtype)
-    if root is None or inverse_root(squares, dtype)[0] is None:
-        return None
-    before, after = (
-        np.linalg.eigvalsh(x)[::-1] for x in (gram, root.T @ squares @ root)
-    )
-    return (before, after) if before[:k][-1] > floor * before[0] else None
-
-
-def _has_converged(
-    before: np.ndarray,
-    after: np.ndarray,
-    smallest: float,
-    n_iter: int,
-    dtype: np.dtype,
-    settings: Settings,
-) -> bool:
-    """The last product gained ``after - before``, from which this tells what is left.
-
-    Each round shrinks an eigenvalue's error by about ``(smallest / eigenvalue) ** 2``.
-    """
-    leading = after[: len(before)]
-    gains, rates = np.maximum(leading - before, 0), np.minimum(smallest / leading, 0.9)
-    left = gains * rates**2 / (1 - rates**2)
-    if rates[-1] < FAST_RATE:
-        rounding = 100 * np.finfo(dtype).eps * leading + 1e-14 * leading[0]
-        return bool(np.all(gains * rates < rounding))
-    if np.mean(gains / leading) > settings.max_mean_gain:
-        return False
-    captured = leading.sum()
-    unseen = 1 - captured - 1e3 * np.finfo(dtype).eps  # at least, given its rounding
-    residual = max(unseen, after[len(before) :].sum())
-    is_slow = gains.sum() < SLOW_GAIN * min(captured, residual)
-    if n_iter >= ENOUGH_ITERATIONS and is_slow:
-        return True
-    if gains.sum() > 0.1 * residual:  # too far off for `smallest` to mean much
-        return False
-    return left.sum() < min(
-        CAPTURED_TOLERANCE * captured, RESIDUAL_TOLERANCE * residual
-    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._operator import FLOAT64, NotFiniteError
 from .._row_chunks import map_in_process, split_evenly
-from ._bases import combine, inverse_root, leading_singular_vectors
+from ._algebra import inverse_root, leading_singular_vectors, parallel_matmul
 from ._blocks import Moments
 
 CHUNK_ROWS = 4096
@@ -67,7 +67,9 @@ def nystrom(
     `product` is ``X.T @ X @ Q``, and ``X @ Q @ root`` is orthonormal. The result is
     that of X projected on those columns.
     """
-    return leading_singular_vectors(combine(product, root, n_threads), k, n_threads)
+    return leading_singular_vectors(
+        parallel_matmul(product, root, n_threads), k, n_threads
+    )
 
 
 def damped_root(product: np.ndarray, gram: np.ndarray, precision: float) -> np.ndarray:

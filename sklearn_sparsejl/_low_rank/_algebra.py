@@ -35,7 +35,9 @@ def inner_products(left: np.ndarray, right: np.ndarray, n_threads: int) -> np.nd
     return total
 
 
-def combine(tall: np.ndarray, weights: np.ndarray, n_threads: int) -> np.ndarray:
+def parallel_matmul(
+    tall: np.ndarray, weights: np.ndarray, n_threads: int
+) -> np.ndarray:
     """``tall @ weights``, in the type of `tall`."""
     weights = weights.astype(tall.dtype)
     out = np.empty((len(tall), weights.shape[1]), tall.dtype)
@@ -91,7 +93,7 @@ def orthonormalise(
         root, loss = inverse_root(gram, tall.dtype)
         if root is None:
             break
-        tall, gram = combine(tall, root, n_threads), None
+        tall, gram = parallel_matmul(tall, root, n_threads), None
         if loss < (10 if tall.dtype == FLOAT64 else 100):
             return tall
     return np.ascontiguousarray(linalg.qr(tall, mode="economic", check_finite=False)[0])
@@ -115,11 +117,11 @@ def leading_singular_vectors(
     gram = inner_products(tall, tall, n_threads)
     if found := leading_eigenvectors(gram, k):
         values, vectors = found
-        return values, combine(tall, vectors / values, n_threads)
+        return values, parallel_matmul(tall, vectors / values, n_threads)
     if tall.shape[1] < k:
         tall = np.pad(tall, [(0, 0), (0, k - tall.shape[1])])
     basis = orthonormalise(tall, n_threads)
     vectors, values, _ = linalg.svd(
         inner_products(basis, tall, n_threads), lapack_driver="gesvd"
     )
-    return values[:k], combine(basis, vectors[:, :k], n_threads)
+    return values[:k], parallel_matmul(basis, vectors[:, :k], n_threads)

@@ -1,0 +1,93 @@
+"""Decides when subspace iteration has little left to gain.
+
+The constants were tuned to keep the energy of scikit-learn's default result in the
+fewest rounds, on the workloads of benchmarks/svd_workloads.py and the spectra of
+tests/low_rank/test_accuracy.py. Eigenvalues here are shares of the total energy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ._algebra import inverse_root
+
+# Stop when what is left to gain is below this share of the energy captured, and below
+# this share of the energy not captured.
+CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
+# A slowly falling spectrum never gets there. After this many iterations the result is
+# as good as scikit-learn's, unless the last product still gained this share.
+ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
+MAX_ITERATIONS = 6
+# A few large eigenvalues, as from an unscaled column, can dominate those totals. So the
+# last product must also have raised the average eigenvalue by less than this share. A
+# pass over dense rows costs so much that their smaller components may stay rougher.
+MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
+# If each round shrinks the errors by this factor, go on to full precision.
+FAST_RATE = 0.1
+
+
+class Progress(NamedTuple):
+    """Two estimates of the eigenvalues, each with the largest first."""
+
+    before: np.ndarray  # the first k, as the basis shows them
+    after: np.ndarray  # all of them, with the help of the basis's product
+    smallest: float  # stands for the largest eigenvalue that the basis leaves out
+
+    @classmethod
+    def estimate(
+        cls,
+        gram: np.ndarray,
+        squares: np.ndarray,
+        dtype: np.dtype,
+        k: int,
+        n_iterated: int,
+        floor: float,
+    ) -> "Progress | None":
+        """From ``Q.T @ A @ Q`` and ``Q.T @ A @ A @ Q``, for an orthonormal basis Q.
+
+        Return None if rounding hides one of the first k eigenvalues, as it does below
+        `floor` times the largest. Only `n_iterated` columns began as a sketch.
+        """
+        root, _ = inverse_root(gram, dtype)
+        if root is None or inverse_root(squares, dtype)[0] is None:
+            return None
+        before, after = (
+            np.linalg.eigvalsh(x)[::-1] for x in (gram, root.T @ squares @ root)
+        )
+        if not before[:k][-1] > floor * before[0]:
+            return None
+        return cls(before[:k], after, max(after[n_iterated - 1], 0))
+
+    @property
+    def leading(self) -> np.ndarray:
+        """The better estimate of the first k eigenvalues."""
+        return self.after[: len(self.before)]
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether a wide gap separates the wanted eigenvalues from those left out."""
+        return bool(self.smallest < FAST_RATE * self.leading[-1])
+
+    def has_converged(self, n_iter: int, dtype: np.dtype, max_mean_gain: float) -> bool:
+        """Extrapolate from what the last product gained to what is left to gain.
+
+        Each round shrinks an eigenvalue's error by about (smallest / eigenvalue) ** 2.
+        """
+        leading, eps = self.leading, np.finfo(dtype).eps
+        gains = np.maximum(leading - self.before, 0)
+        rates = np.minimum(self.smallest / leading, 0.9)
+        if self.is_fast:
+            rounding = 100 * eps * leading + 1e-14 * leading[0]
+            return bool(np.all(gains * rates < rounding))
+        if np.mean(gains / leading) > max_mean_gain:
+            return False
+        captured = leading.sum()
+        # The first term could be mostly rounding error, so that is taken off.
+        residual = max(1 - captured - 1e3 * eps, self.after[len(leading) :].sum())
+        is_slow = gains.sum() < SLOW_GAIN * min(captured, residual)
+        if n_iter >= ENOUGH_ITERATIONS and is_slow:
+            return True
+        if gains.sum() > 0.1 * residual:  # too early for `smallest` to be reliable
+            return False
+        left = (gains * rates**2 / (1 - rates**2)).sum()
+        return left < min(CAPTURED_TOLERANCE * captured, RESIDUAL_TOLERANCE * residual)
