@@ -1,45 +1,65 @@
 """Gives results the types that scikit-learn's configuration asks for."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
 from inspect import currentframe
 from traceback import walk_stack
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.utils import estimator_html_repr
 
+from ._kernels.buffer import CsrBuffer
 from ._operator import Csr, real_dtype, stack_batches
 
 MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
 INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
-# For a few rows, SciPy would take longer to check our arrays than we take to fill them.
-# It is quick to build a matrix from an empty one with as many rows.
-EMPTY = tuple(sparse.csr_array((n_rows, 1)) for n_rows in range(65))
+# For so few rows, SciPy takes longer to check our arrays than we take to compute them.
+MAX_UNCHECKED_ROWS = 64
+
+_Batch = TypeVar("_Batch")
 
 
 def as_output(result: np.ndarray | Csr) -> Any:
-    """Return an array as it is, and canonical CSR as SciPy's matrix or array."""
+    """Return a dense result as it is, and a `Csr` as a SciPy sparse matrix or array.
+
+    The `Csr` must have sorted indices and no duplicates.
+    """
     if not isinstance(result, Csr):
         return result
     as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
     data, indices, indptr, shape = result
     index_type = INT32 if max(len(data), *shape) <= MAX_INT32_INDEX else INT64
     container = sparse.csr_array if as_array else sparse.csr_matrix
-    is_small = shape[0] < len(EMPTY)
-    matrix = container(EMPTY[shape[0]] if is_small else (data, indices, indptr), shape)
-    # The type of indices that SciPy would choose depends on its release.
-    matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
-    matrix.indptr = indptr.astype(index_type, copy=False)
-    matrix.has_canonical_format = True
+    # SciPy has no constructor that skips its checks, but it copies an empty matrix
+    # quickly. We set the arrays of the result in either case, because the type of
+    # indices that SciPy would choose depends on its release.
+    try:
+        if shape[0] <= MAX_UNCHECKED_ROWS:
+            matrix = container(_empty_matrix(shape))
+        else:
+            matrix = container((data, indices, indptr), shape)
+        matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
+        matrix.indptr = indptr.astype(index_type, copy=False)
+        matrix.has_canonical_format = True
+    except (AttributeError, TypeError, ValueError):  # if SciPy stops allowing that
+        return container((data, indices, indptr), shape)
     return matrix
 
 
+@lru_cache(maxsize=1024)
+def _empty_matrix(shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array(shape)
+
+
 class RowOutput(NamedTuple):
-    """The result of a hasher or a vectorizer, which is built as sparse rows."""
+    """The width, dtype and format of the output of a hasher or a vectorizer."""
 
     width: int
     dtype: np.dtype
@@ -47,12 +67,12 @@ class RowOutput(NamedTuple):
 
     def collect(
         self,
-        append: Callable[[Any, Any], None],
-        batches: Iterable[Any],
+        append: Callable[[_Batch, CsrBuffer], None],
+        batches: Iterable[_Batch],
         n_rows: int | None,
         n_jobs: int | None,
     ) -> Any:
-        """The rows that ``append(batch, buffer)`` adds for all the batches."""
+        """Call ``append(batch, buffer)`` for each batch, and return all the rows."""
         dtype = real_dtype(self.dtype)
         rows = stack_batches(append, batches, self.width, dtype, n_jobs, n_rows)
         if not rows.shape[0]:
@@ -82,14 +102,14 @@ def _convert_values(rows: Csr, dtype: np.dtype) -> np.ndarray:
     return rows.data.astype(dtype, copy=False)
 
 
-def name_outputs(estimator: Any, n_outputs: int) -> np.ndarray:
-    """The lowercased class name, then each column's number."""
+def name_outputs(estimator: BaseEstimator, n_outputs: int) -> np.ndarray:
+    """Name each output column by the lowercased class name and the column's number."""
     prefix, numbers = type(estimator).__name__.lower(), range(check_nameable(n_outputs))
     return np.array([f"{prefix}{i}" for i in numbers], dtype=object)
 
 
 def check_nameable(n_outputs: int) -> int:
-    """Refuse to name outputs without end."""
+    """Return `n_outputs`, or raise an error if there are too many outputs to name."""
     refuse_long_display(n_outputs)
     if n_outputs > MAX_NAMED_OUTPUTS:
         raise ValueError(
@@ -100,12 +120,34 @@ def check_nameable(n_outputs: int) -> int:
 
 
 def refuse_long_display(n_outputs: int) -> None:
-    """Keep a notebook's display from building many names, to show a hundred of them.
+    """Raise an error if scikit-learn's HTML display is asking for very many names.
 
-    It asks every step of a pipeline, with no hook to say no; on an error it shows none.
+    The display calls ``get_feature_names_out`` on every step of a pipeline, which can
+    build millions of names to show a hundred. It has no hook to prevent that, so only
+    the call stack tells its call from a user's. After an error, it shows no names.
+
+    If scikit-learn renames the display, or stops ignoring errors, this does nothing.
     """
-    if n_outputs > MAX_DISPLAYED_OUTPUTS and any(
-        frame.f_code is estimator_html_repr.__code__
-        for frame, _ in walk_stack(currentframe())
-    ):
+    if n_outputs <= MAX_DISPLAYED_OUTPUTS:
+        return
+    callers = (frame.f_code.co_name for frame, _ in walk_stack(currentframe()))
+    if "estimator_html_repr" in callers and _display_ignores_errors():
         raise ValueError(f"{n_outputs:,} names are too many to display.")
+
+
+class _Unnameable(BaseEstimator):
+    """A fitted estimator that refuses to name its outputs."""
+
+    def fit(self) -> "_Unnameable":
+        self.n_features_in_ = 1
+        return self
+
+    def get_feature_names_out(self, input_features: object = None) -> NoReturn:
+        raise ValueError("This estimator has no names for its outputs.")
+
+
+def _display_ignores_errors() -> bool:
+    with suppress(ValueError):
+        estimator_html_repr(_Unnameable().fit())
+        return True
+    return False
