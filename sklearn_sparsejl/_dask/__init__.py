@@ -1,1 +1,1 @@
-"""What `sklearn_sparsejl.dask` is made of. Importing its modules needs Dask."""
+"""The implementation of `sklearn_sparsejl.dask`. These modules need Dask installed."""

@@ -1,46 +1,72 @@
-"""Finds where a Dask frame turns objects into text, and has those cells checked.
+"""Warns if a Dask frame turns Python objects, such as lists, into strings.
 
-Dask's expressions are no stable interface, so they are recognised by name, and a graph
-that cannot be read is treated as one that hides its source.
+Dask does that by default, and has no public way to tell which strings were objects. So
+this module reads Dask's private expression graph, to check the cells before they are
+converted. If the graph cannot be read, it checks the strings instead, which finds only
+printed containers. A change in Dask can cost the warning, but not the result.
 """
 
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ._converted_text import describe_objects, describe_printed_objects, text_columns
+from ._converted_text import (
+    Frame,
+    describe_objects,
+    describe_printed_objects,
+    text_columns,
+)
 
-# Partitions that were computed earlier, as by persist, or by a graph of another kind
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+
+DaskFrame: TypeAlias = "dd.DataFrame | dd.Series"
+Describe: TypeAlias = Callable[[Frame, list[Hashable]], str | None]
+
+# Graph nodes that do not show how their partitions were made, as after persist()
 HIDDEN_SOURCES = ("FromGraph",)
 
 
 def watch_conversions(collection: Any) -> Any:
-    """The same collection, which warns if its text was once something else.
+    """Return the collection with a check that warns if Dask turns objects into text.
 
     The warning comes at once if the objects are in memory, or else on ``compute``.
     """
     if not hasattr(collection, "dtypes") and not hasattr(collection, "to_frame"):
         return collection  # a bag or an array
-    if not (names := text_columns(collection._meta)):
+    if not (names := text_columns(_without_rows(collection))):
         return collection
     try:
-        collection, problem, is_hidden = _follow_graph(collection, names)
-    except (AttributeError, LookupError, NotImplementedError, TypeError, ValueError):
+        collection, problem, is_hidden = _check_before_conversions(collection, names)
+    except Exception:  # Dask's private graph has changed, so any error is possible.
         problem, is_hidden = None, True
     if problem:
         warnings.warn(problem, stacklevel=4)
     elif is_hidden:
-        return _checked(collection, describe_printed_objects, names)
+        return _with_check(collection, describe_printed_objects, names)
     return collection
 
 
-def _follow_graph(collection: Any, names: list[Any]) -> tuple[Any, str | None, bool]:
-    """Add checks before conversions. Also say what is wrong, and if any is hidden."""
+def _without_rows(frame: DaskFrame) -> Frame:
+    """Return an empty pandas object with the columns and dtypes of a Dask frame."""
+    from dask.dataframe.utils import make_meta
+
+    return make_meta(frame)
+
+
+def _check_before_conversions(
+    collection: DaskFrame, names: list[Hashable]
+) -> tuple[DaskFrame, str | None, bool]:
+    """Insert a check before each node of the graph that converts objects to strings.
+
+    Return the new collection, a warning about data in memory or None, and whether the
+    graph has a source whose conversions cannot be seen.
+    """
     import dask.dataframe as dd
 
-    # Simplified first, as columns that are not used cannot be dropped past a check.
+    # Simplify first, because Dask cannot drop unused columns once a check reads them.
     root, is_hidden = collection.expr.simplify(), False
     conversions = []
     for node in root.walk():
@@ -50,31 +76,43 @@ def _follow_graph(collection: Any, names: list[Any]) -> tuple[Any, str | None, b
             conversions.append(node)
         elif kind.startswith("FromPandas") and node.pyarrow_strings_enabled:
             frame = node.operand("frame")._data
-            if problem := describe_objects(frame, _suspects(node, names)):
+            if problem := describe_objects(frame, _columns_to_check(node._meta, names)):
                 return collection, problem, False
+    if not conversions:
+        return collection, None, is_hidden
     for node in conversions:
         source = (dd.DataFrame if node.frame.ndim == 2 else dd.Series)(node.frame)
-        checked = _checked(source, describe_objects, _suspects(node, names))
-        root = root.substitute(node, type(node)(checked.expr))
-    return type(collection)(root) if conversions else collection, None, is_hidden
+        columns = _columns_to_check(node._meta, names)
+        checked = _with_check(source, describe_objects, columns)
+        root = root.substitute(node, type(node)(checked.expr, *node.operands[1:]))
+    rebuilt = type(collection)(root)
+    # Dask builds graphs lazily. If this one is broken, fail now and not on compute.
+    _without_rows(rebuilt)
+    return rebuilt, None, is_hidden
 
 
-def _suspects(source: Any, names: list[Any]) -> list[Any]:
-    """The columns of a source that the text columns `names` may have come from."""
-    meta = source._meta
-    columns = list(meta.columns) if meta.ndim == 2 else [meta.name]
+def _columns_to_check(source: Frame, names: list[Hashable]) -> list[Hashable]:
+    """Return `names` if the source has those columns, and else all its columns.
+
+    A name that the source lacks was given later, so any column may be behind it.
+    """
+    columns = list(source.columns) if source.ndim == 2 else [source.name]
     return names if set(names) <= set(columns) else columns
 
 
-def _checked(frame: Any, describe: Callable[..., str | None], names: list[Any]) -> Any:
+def _with_check(
+    frame: DaskFrame, describe: Describe, names: list[Hashable]
+) -> DaskFrame:
     check = partial(_check_partition, describe, names)
-    return frame.map_partitions(check, meta=frame._meta, enforce_metadata=False)
+    return frame.map_partitions(
+        check, meta=_without_rows(frame), enforce_metadata=False
+    )
 
 
 def _check_partition(
-    describe: Callable[..., str | None], names: list[Any], partition: Any
-) -> Any:
+    describe: Describe, names: list[Hashable], partition: Frame
+) -> Frame:
     if problem := describe(partition, names):
-        # On a cluster, only distributed's own function reaches the client.
+        # On a cluster, a warning reaches the client only through distributed.warn.
         getattr(sys.modules.get("distributed"), "warn", warnings.warn)(problem)
     return partition

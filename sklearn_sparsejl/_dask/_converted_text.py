@@ -1,14 +1,19 @@
-"""Tells real text from objects that Dask turns into text, in pandas frames."""
+"""Finds the columns of a pandas frame whose objects Dask turns into strings."""
 
 import ast
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from datetime import date, time
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 from uuid import UUID
 
 from .._reading import is_missing
+
+if TYPE_CHECKING:
+    import pandas as pd  # type: ignore[import-untyped, unused-ignore]
+
+Frame: TypeAlias = "pd.DataFrame | pd.Series"
 
 # Cells of these types give the same features after Dask has turned them into text.
 AS_GOOD_AS_TEXT = (str, date, time, PurePath, UUID)
@@ -20,13 +25,16 @@ REMEDY = (
 )
 
 
-def text_columns(frame: Any) -> list[Any]:
+def text_columns(frame: Frame) -> list[Hashable]:
     """The names of the columns that have one of pandas' string types."""
     return [name for name, column in _columns(frame) if column.dtype.type is str]
 
 
-def describe_objects(frame: Any, names: Collection[Any]) -> str | None:
-    """Say which of these columns has objects that its conversion to text will spoil."""
+def describe_objects(frame: Frame, names: Collection[Hashable]) -> str | None:
+    """Return a warning if one of the columns `names` has objects that Dask will change.
+
+    An object counts if its string gives other features than the object itself.
+    """
     for name, column in _columns(frame):
         if name not in names or column.dtype != object:
             continue
@@ -37,41 +45,43 @@ def describe_objects(frame: Any, names: Collection[Any]) -> str | None:
             if not (isinstance(cell, AS_GOOD_AS_TEXT) or is_missing(cell)):
                 return (
                     f"Column {name!r} has cells of type {type(cell).__name__}, which "
-                    f"Dask turns into text, so the result may not be the local one. "
-                    f"{REMEDY}, or give the column a type other than object."
+                    "Dask turns into text, so the result may differ from the result "
+                    f"without Dask. {REMEDY}, or give the column a type other than "
+                    "object."
                 )
     return None
 
 
-def describe_printed_objects(frame: Any, names: Collection[Any]) -> str | None:
-    """Say which of these columns seems to have been converted already.
+def describe_printed_objects(frame: Frame, names: Collection[Hashable]) -> str | None:
+    """Return a warning if one of the columns `names` looks like printed containers.
 
-    Only containers show. The text of a number or a flag is common in real text too.
+    Printed numbers and booleans are not reported, because real text often has them too.
     """
     for name, column in _columns(frame):
-        if name in names and column.dtype.name == "string":  # the type Dask gives
+        # Dask gives the columns that it converts the dtype "string".
+        if name in names and column.dtype.name == "string":
             cells = column.dropna().iloc[:SAMPLED_CELLS].tolist()
             cells = [cell for cell in cells if len(cell) <= MAX_PARSED_LENGTH]
             if cells and all(map(_is_printed_container, cells)):
                 return (
                     f"Column {name!r} has text such as {cells[0]!r:.80}, which Dask "
-                    f"seems to have made of lists or dicts. If so, the result is not "
-                    f"the local one. {REMEDY}."
+                    "seems to have made from lists or dicts. If so, the result differs "
+                    f"from the result without Dask. {REMEDY}."
                 )
     return None
 
 
-def refuse_text_columns(frame: Any) -> None:
-    """Refuse to project text, which may have been numbers in a column of objects."""
+def refuse_text_columns(frame: Frame) -> None:
+    """Refuse text columns, which Dask may have made from object columns of numbers."""
     if names := text_columns(frame):
         raise ValueError(
             f"This estimator takes numbers, but the columns {names!r:.200} hold text. "
-            "Dask's dataframe.convert-string makes text of any column of objects. "
+            "Dask's dataframe.convert-string turns any column of objects into text. "
             "Convert them to a numeric type before Dask reads them, or drop them."
         )
 
 
-def _columns(frame: Any) -> Iterable[tuple[Any, Any]]:
+def _columns(frame: Frame) -> Iterable[tuple[Hashable, "pd.Series"]]:
     return frame.items() if frame.ndim == 2 else [(frame.name, frame)]
 
 

@@ -1,4 +1,4 @@
-"""Builds Dask graphs: maps over blocks and partitions, and trees that merge them."""
+"""Builds Dask graphs that apply a function to each block, and merge the results."""
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
@@ -11,50 +11,61 @@ import dask.array as da
 import numpy as np
 from dask import config
 from dask.base import tokenize
-from dask.delayed import delayed
+from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
 
+from ._tasks import Block
 
-def split_rows(collection: Any) -> tuple[Sequence[Any], Sequence[float]]:
-    """Delayed partitions of whole rows, and their lengths: NaN where unknown."""
+
+def split_rows(collection: Any) -> tuple[Sequence[Delayed], Sequence[float]]:
+    """Split a collection into delayed partitions that each have all the columns.
+
+    Also return the partitions' numbers of rows, with NaN for an unknown number.
+    """
     if isinstance(collection, da.Array):
         whole_rows = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
         return whole_rows.to_delayed().ravel(), whole_rows.chunks[0]
-    # Dask 2024 would turn objects into text here, however the frame was built.
+    # Dask 2024 would turn objects into text here, even if the frame was built with
+    # that conversion switched off.
     with config.set({"dataframe.convert-string": False}):
         partitions = collection.to_delayed()
     return partitions, [np.nan] * len(partitions)
 
 
-def in_each_task(work: Callable[[Any], Any], label: str) -> Any:
-    """A delayed function, for work that is small enough to travel with every task."""
+def in_each_task(
+    work: Callable[[Any], Any], label: str
+) -> Callable[[Delayed], Delayed]:
+    """Make `work` a delayed function that is sent with every task. Keep it small."""
     return delayed(work, name=f"{label}-{tokenize(work)}")
 
 
-def once_per_worker(work: Callable[[Any], Any], label: str) -> Any:
-    """A delayed function that is one node of the graph, which workers fetch and keep.
+def once_per_worker(
+    work: Callable[[Any], Any], label: str
+) -> Callable[[Delayed], Delayed]:
+    """Make `work` a delayed function that each worker fetches once and keeps.
 
-    Its name is random, as a token would cost several pickles of all that it holds.
+    The function is one node of the graph. The node's name is random, because Dask would
+    pickle all the function's data several times to compute a deterministic name.
     """
-    node = delayed(_Held(work), name=f"{label}-{uuid4().hex}", traverse=False)
-    return lambda partition: delayed(_call_held, name=label)(node, partition)
+    node = delayed(_OpaqueFunction(work), name=f"{label}-{uuid4().hex}", traverse=False)
+    return lambda partition: delayed(_call_opaque, name=label)(node, partition)
 
 
-class _Held:
+class _OpaqueFunction:
     """Hides a function from Dask, which would copy it into the tasks that call it."""
 
     def __init__(self, work: Callable[[Any], Any]) -> None:
         self.work = work
 
 
-def _call_held(held: _Held, partition: Any) -> Any:
-    return held.work(partition)
+def _call_opaque(function: _OpaqueFunction, partition: Any) -> Any:
+    return function.work(partition)
 
 
 def stack_rows(
-    blocks: Sequence[Any], lengths: Sequence[float], width: int, meta: Any
-) -> Any:
-    """An array of delayed blocks, one below the other."""
+    blocks: Sequence[Delayed], lengths: Sequence[float], width: int, meta: Block
+) -> da.Array:
+    """Stack delayed blocks vertically into one Dask array."""
     return da.concatenate(
         [
             da.from_delayed(block, (length, width), meta=meta)
@@ -64,13 +75,17 @@ def stack_rows(
 
 
 def total_in_tree(
-    partitions: Sequence[Any],
+    partitions: Sequence[Delayed],
     group: int,
     summarise: Callable[[Any], Any],
     add: Callable[[list], Any],
     is_large: bool,
 ) -> Any:
-    """Compute the sum of the partitions' summaries, `group` neighbours at a time."""
+    """Summarise each partition, add the summaries in a tree, and compute the total.
+
+    Each task adds up to `group` neighbouring summaries. Set `is_large` if `summarise`
+    holds so much data that it should be sent to each worker only once.
+    """
     send = once_per_worker if is_large else in_each_task
     parts = list(map(send(summarise, "summarise"), partitions))
     while len(parts) > 1:
@@ -80,16 +95,20 @@ def total_in_tree(
 
 
 def sum_shares(
-    share: Callable[..., Any],
-    array: Any,
+    share: Callable[..., Block],
+    array: da.Array,
     axis: int,
     size: int,
-    meta: Any,
+    meta: Block,
     split_every: int,
-) -> Any:
-    """Sum ``share(block, offset)`` along `axis`, along which a share has `size`."""
-    # Offsets go inside the tasks. As tasks of their own they would wait in the
-    # scheduler's queue, while the blocks that need them fill the workers' memory.
+) -> da.Array:
+    """Call ``share(block, offset)`` on every block, and sum the results along `axis`.
+
+    `offset` is the block's start along `axis`. Each result, and so the sum, has the
+    length `size` along that axis.
+    """
+    # Store each offset in the task that uses it. If offsets were tasks of their own,
+    # they would wait in the scheduler's queue while blocks fill the workers' memory.
     offsets = [0, *accumulate(map(int, array.chunks[axis]))]
     name = f"share-{tokenize(share, array)}"
     layer = {
@@ -104,11 +123,16 @@ def sum_shares(
 
 
 def combine_blocks(
-    combine: Callable[[list], Any], array: Any, axis: int, group: int, size: int
-) -> Any:
-    """Merge `group` neighbours at a time, until one block of `size` spans `axis`.
+    combine: Callable[[list[Block]], Block],
+    array: da.Array,
+    axis: int,
+    group: int,
+    size: int,
+) -> da.Array:
+    """Merge `group` neighbouring blocks at a time, until `axis` has only one block.
 
-    Dask's own reductions would stack and reshape blocks, which SciPy's do not allow.
+    A merged block has the length `size` along `axis`. Dask's own reductions cannot be
+    used, because they stack and reshape blocks in ways that SciPy's matrices refuse.
     """
     while array.numblocks[axis] > 1:
         name = f"{combine.__name__.strip('_')}-{tokenize(array, axis, group)}"
@@ -122,14 +146,17 @@ def combine_blocks(
 
 
 def _as_array(
-    name: str, layer: dict, source: Any, axis: int, size: int, meta: Any
-) -> Any:
-    """Wrap tasks on `source`, whose chunks they keep but for `size` along `axis`."""
+    name: str, layer: dict, source: da.Array, axis: int, size: int, meta: Block
+) -> da.Array:
+    """Make a Dask array from `layer`, a dict of tasks that read blocks of `source`.
+
+    The array has the chunks of `source`, except that each has length `size` on `axis`.
+    """
     chunks = list(source.chunks)
     chunks[axis] = (size,) * len({key[1 + axis] for key in layer})
     graph = HighLevelGraph.from_collections(name, layer, [source])
     return da.Array(graph, name, tuple(chunks), meta=meta)
 
 
-def _add_blocks(blocks: list) -> Any:
+def _add_blocks(blocks: list[Block]) -> Block:
     return reduce(add, blocks)

@@ -1,23 +1,28 @@
-"""What a worker does with one block or partition, and what it needs for that."""
+"""The functions that a Dask worker runs on one block or partition."""
 
 import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
 
+from .._estimators._projection import LinearPlan
 from .._inheritance import shallow_copy
+from .._low_rank import ComponentPlan
 from .._operator import Csr, Operator
 from .._output import as_output
 from .._reading import check_indices, check_matrix, run_on
 from .._sketches._rows import sketch_block
 
+Block: TypeAlias = np.ndarray | sparse.sparray | sparse.spmatrix
+_Summary = TypeVar("_Summary")
+
 
 class Output(NamedTuple):
-    """What blocks a result has, and the scikit-learn settings that workers need."""
+    """The dtype and format of the output, and scikit-learn's settings for workers."""
 
     dtype: np.dtype
     is_sparse: bool
@@ -25,13 +30,13 @@ class Output(NamedTuple):
 
     @classmethod
     def current(cls, dtype: np.dtype, is_sparse: bool) -> "Output":
-        """With the settings that hold now."""
+        """Return an `Output` with scikit-learn's current settings."""
         config = get_config()
         names = ("assume_finite", "sparse_interface")
         return cls(dtype, is_sparse, {n: config[n] for n in names if n in config})
 
-    def zeros(self, *shape: int) -> Any:
-        """A block of the result."""
+    def zeros(self, *shape: int) -> Block:
+        """Return a block of zeros, in the dtype and format of the output."""
         if not self.is_sparse:
             return np.zeros(shape, self.dtype)
         with config_context(**self.config):
@@ -39,13 +44,16 @@ class Output(NamedTuple):
 
 
 def detach(plan: Any) -> Any:
-    """A plan for one core, safe from later changes to its estimator's arrays."""
+    """Copy a plan and its arrays for workers, and set the copy to use one core."""
     fields = (x.copy() if isinstance(x, np.ndarray) else x for x in plan)
     return plan._make(fields)._replace(n_jobs=1)
 
 
-def detach_subclass(estimator: Any) -> Any:
-    """The same for an estimator with its own `transform`, which must travel whole."""
+def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
+    """Copy an estimator for workers, and set the copy to use one core.
+
+    This is for an estimator whose `transform` was replaced, so its plan is not enough.
+    """
     own = shallow_copy(estimator)
     for name, value in vars(own).items():
         if isinstance(value, (list, set, dict, np.ndarray, BaseEstimator)):
@@ -56,8 +64,11 @@ def detach_subclass(estimator: Any) -> Any:
     return own
 
 
-def project_share(plan: Any, output: Output, block: Any, offset: int = 0) -> Any:
-    """What the columns from `offset` on add to the projection of a block's rows."""
+def project_share(plan: LinearPlan, output: Output, block: Block, offset: int = 0) -> Block:
+    """Project a block whose first column is column `offset` of the whole array.
+
+    The projection of whole rows is the sum of the results for their blocks.
+    """
     if 0 in block.shape:
         return output.zeros(block.shape[0], plan.operator.n_components)
     with config_context(**output.config):
@@ -66,16 +77,18 @@ def project_share(plan: Any, output: Output, block: Any, offset: int = 0) -> Any
         )
 
 
-def reduce_rows(plan: Any, output: Output, block: Any) -> Any:
-    """The SVD's outputs for a block of whole rows."""
+def reduce_rows(plan: ComponentPlan, output: Output, block: Block) -> Block:
+    """Apply a fitted SVD to a block that has all the columns."""
     if 0 in block.shape:
         return output.zeros(0, plan.weights.shape[1])
     with config_context(**output.config):
         return run_on(plan.apply, check_matrix(block))
 
 
-def summarise_rows(summarise: Callable[[Any], Any], block: Any) -> Any:
-    """The summary of a block of whole rows, or None if it has none."""
+def summarise_rows(
+    summarise: Callable[[Any], _Summary], block: Block
+) -> _Summary | None:
+    """Summarise a block that has all the columns. Return None if it has no rows."""
     if 0 in block.shape:
         return None
     matrix = check_matrix(block)
@@ -83,14 +96,18 @@ def summarise_rows(summarise: Callable[[Any], Any], block: Any) -> Any:
     return run_on(lambda X, check_finite: summarise(X), matrix)
 
 
-def add_present(add: Callable[[list], Any], summaries: list[Any]) -> Any:
-    """The sum of those that are not None, or None."""
+def add_present(
+    add: Callable[[list[_Summary]], _Summary], summaries: list[_Summary | None]
+) -> _Summary | None:
+    """Add the summaries that are not None. Return None if all of them are None."""
     present = [summary for summary in summaries if summary is not None]
     return add(present) if present else None
 
 
-def sketch_share(operator: Operator, output: Output, block: Any, offset: int) -> Any:
-    """What the rows from `offset` on add to the sketch."""
+def sketch_share(
+    operator: Operator, output: Output, block: Block, offset: int
+) -> Block:
+    """Sketch a block whose first row is row `offset` of the whole array."""
     if 0 in block.shape:
         return output.zeros(operator.n_components, *block.shape[1:])
     with config_context(**output.config):
@@ -99,8 +116,8 @@ def sketch_share(operator: Operator, output: Output, block: Any, offset: int) ->
 
 def transform_partition(
     transformer: Any, output: Output, width: int, samples: Any
-) -> Any:
-    """The rows for documents, records or numbers, of which there may be none."""
+) -> Block:
+    """Transform a partition of documents, records or numbers. It may be empty."""
     if not hasattr(samples, "__len__"):
         samples = list(samples)
     if not (samples.shape[0] if sparse.issparse(samples) else len(samples)):

@@ -1,5 +1,6 @@
 """Objects that Dask turns into text are reported, and real text is not."""
 
+import inspect
 import warnings
 from datetime import date
 
@@ -10,6 +11,7 @@ import pytest
 from lazy_collections import OBJECTS, assert_matches, object_frame
 
 from sklearn_sparsejl import SparseJLHasher, SparseJLProjection, SparseJLTfidfVectorizer
+from sklearn_sparsejl._dask import _conversions
 from sklearn_sparsejl.dask import fit, transform
 
 SOURCES = {
@@ -85,3 +87,32 @@ def test_a_projection_names_the_setting_that_made_text_of_its_numbers():
     projection = SparseJLProjection(1).fit(frame.astype(float))
     with pytest.raises(ValueError, match=r"\['cell'\].*dataframe\.convert-string"):
         transform(projection, dd.from_pandas(frame, npartitions=2))
+
+
+class ChangedGraphError(Exception):
+    pass
+
+
+@for_each_source
+@pytest.mark.parametrize("method", ["walk", "operand", "substitute"])
+@pytest.mark.parametrize("error", [AttributeError, ImportError, ChangedGraphError])
+def test_a_change_in_dasks_graph_costs_no_result(monkeypatch, source, method, error):
+    frame = pd.DataFrame({"cell": ["red", "fox", "grey", "owl"]}, dtype=object)
+    collection, hasher = source(frame), SparseJLHasher(64)
+    [owner, *_] = (cls for cls in type(collection.expr).mro() if method in vars(cls))
+    original = getattr(owner, method)
+
+    def works_only_for_dask(*arguments, **keywords):
+        if inspect.currentframe().f_back.f_code.co_filename == _conversions.__file__:
+            raise error
+        return original(*arguments, **keywords)
+
+    monkeypatch.setattr(owner, method, works_only_for_dask)
+    assert_matches(transform(hasher, collection), hasher.transform(frame))
+
+
+def test_lists_are_still_reported_if_the_graph_cannot_be_read(monkeypatch):
+    monkeypatch.setattr(_conversions, "_check_before_conversions", None)
+    collection = dd.from_pandas(object_frame([["aa", "bb"]] * 4), npartitions=2)
+    with pytest.warns(UserWarning, match="seems to have made from lists"):
+        transform(SparseJLHasher(64), collection).compute()
