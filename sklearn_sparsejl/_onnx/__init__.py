@@ -1,4 +1,4 @@
-"""Converters for skl2onnx. Each builds our own output, or refuses."""
+"""Converters for skl2onnx. Each reproduces ``transform``, or raises ValueError."""
 
 from ._registry import register_converters
 

@@ -1,9 +1,13 @@
-"""Writes ONNX nodes as nested calls, and describes the tensors that come in."""
+"""Adds ONNX nodes to a model, and describes an estimator's input tensors."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 from onnx import TensorProto, helper, numpy_helper
+from sklearn.base import BaseEstimator
+
+from ._skl2onnx import Container, Scope, Variable
 
 MIN_OPSET = 13
 OPSETS = {
@@ -20,8 +24,8 @@ DOMAINS = {
 END = np.iinfo(np.int64).max
 
 
-def refusal(estimator: Any, reason: str) -> ValueError:
-    """The error for what cannot be exported. The reason ends with the fix."""
+def refusal(estimator: BaseEstimator, reason: str) -> ValueError:
+    """Return the error for a failed export. `reason` should also say what to change."""
     return ValueError(
         f"This {type(estimator).__name__} cannot be exported to ONNX: {reason}"
     )
@@ -36,7 +40,7 @@ class Input(NamedTuple):
     shape: tuple[int | None, ...]
 
     @classmethod
-    def of(cls, variable: Any, estimator: Any) -> "Input":
+    def of(cls, variable: Variable, estimator: BaseEstimator) -> "Input":
         """Describe one of skl2onnx's variables."""
         onnx_type = variable.type.to_onnx_type()
         if not onnx_type.HasField("tensor_type"):
@@ -54,25 +58,25 @@ class Input(NamedTuple):
 
     @property
     def is_text(self) -> bool:
-        """Whether it holds strings."""
+        """Whether the tensor holds strings."""
         return self.dtype.kind == "O"
 
     @property
     def width(self) -> int | None:
-        """Its number of columns, if that is declared."""
+        """The tensor's number of columns, or None if the model does not declare it."""
         if len(self.shape) == 1:
             return 1
         return self.shape[1] if len(self.shape) == 2 else None
 
 
 def number_type(inputs: list[Input]) -> np.dtype:
-    """The type that holds the numbers of all the inputs."""
+    """Return the common dtype of the numeric inputs, or float64 if there are none."""
     dtypes = [tensor.dtype for tensor in inputs if not tensor.is_text]
     return np.result_type(*dtypes) if dtypes else np.dtype(float)
 
 
-def in_fitted_order(estimator: Any, inputs: list[Input]) -> list[Input]:
-    """Order inputs that are named after the columns which the estimator saw."""
+def in_fitted_order(estimator: BaseEstimator, inputs: list[Input]) -> list[Input]:
+    """If the inputs are named after the fitted columns, put them in the same order."""
     names = list(getattr(estimator, "feature_names_in_", ()))
     by_name = {tensor.declared_name: tensor for tensor in inputs}
     if len(inputs) == len(names) and by_name.keys() == set(names):
@@ -81,19 +85,28 @@ def in_fitted_order(estimator: Any, inputs: list[Input]) -> list[Input]:
 
 
 class Graph:
-    """The part of a model that one estimator adds. Tensors go by their names."""
+    """Adds the nodes of one estimator to a model.
 
-    def __init__(self, scope: Any, container: Any, estimator: Any) -> None:
+    The methods take and return tensors by their names, which are strings.
+    """
+
+    def __init__(
+        self, scope: Scope, container: Container, estimator: BaseEstimator
+    ) -> None:
         self._scope, self._container, self._estimator = scope, container, estimator
-        self._newest = MIN_OPSET, "its operators"
+        self._needed_opset = MIN_OPSET, "its operators"
 
     def refusal(self, reason: str) -> ValueError:
-        """The error for what this estimator cannot export."""
+        """Return the error that says why this estimator cannot be exported."""
         return refusal(self._estimator, reason)
 
     def check_opset(self) -> None:
-        """Call this last, so that the opset it names serves every node of the step."""
-        opset, (needed, reason) = self._container.target_opset, self._newest
+        """Raise an error if the target opset is too low for the nodes that were added.
+
+        Call this after the last node, so that the error names an opset that is high
+        enough for all of them.
+        """
+        opset, (needed, reason) = self._container.target_opset, self._needed_opset
         if opset < needed:
             raise self.refusal(
                 f"it needs opset {needed} for {reason}, but target_opset={opset}. "
@@ -101,10 +114,10 @@ class Graph:
             )
 
     def unique_name(self, seed: str) -> str:
-        """A name for a tensor, which no other has."""
+        """Return a tensor name that is not yet used in the model."""
         return self._scope.get_unique_variable_name(seed)
 
-    def constant(self, values: Any, dtype: Any = np.int64) -> str:
+    def constant(self, values: ArrayLike, dtype: DTypeLike = np.int64) -> str:
         """Store numbers in the model."""
         name = self.unique_name("constant")
         tensor = numpy_helper.from_array(np.asarray(values, dtype))
@@ -118,19 +131,19 @@ class Graph:
         self._container.add_initializer(name, TensorProto.STRING, [1, 1], content)
         return name
 
-    def add(self, op_type: str, *inputs: str, **attributes: Any) -> str:
+    def add(self, op_type: str, *inputs: str, **attributes: object) -> str:
         """Add a node with one output."""
         return self.add_with_outputs(1, op_type, *inputs, **attributes)[0]
 
     def add_with_outputs(
-        self, n_outputs: int, op_type: str, *inputs: str, **attributes: Any
+        self, n_outputs: int, op_type: str, *inputs: str, **attributes: object
     ) -> list[str]:
         """Add a node with several outputs."""
         outputs = [self.unique_name(op_type.lower()) for _ in range(n_outputs)]
-        if OPSETS.get(op_type, 0) > self._newest[0]:
-            self._newest = OPSETS[op_type], op_type
-        if self._newest[0] > self._container.target_opset:
-            return outputs  # check_opset will refuse
+        if OPSETS.get(op_type, 0) > self._needed_opset[0]:
+            self._needed_opset = OPSETS[op_type], op_type
+        if self._needed_opset[0] > self._container.target_opset:
+            return outputs  # skip the node, as check_opset will raise an error
         domain, version = DOMAINS.get(op_type, ("", None))
         self._container.add_node(
             op_type,
@@ -143,14 +156,18 @@ class Graph:
         )
         return outputs
 
-    def cast(self, tensor: str, dtype: Any) -> str:
+    def cast(self, tensor: str, dtype: DTypeLike) -> str:
         """``tensor.astype(dtype)``"""
         to = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
         return self.add("Cast", tensor, to=to)
 
     def reshape(self, tensor: str, *shape: int) -> str:
-        """``tensor.reshape(shape)``, where a size of 0 keeps that of the axis."""
+        """``tensor.reshape(shape)``, where a size of 0 leaves that axis as it is."""
         return self.add("Reshape", tensor, self.constant(shape))
+
+    def as_matrix(self, tensor: str) -> str:
+        """Flatten all axes but the first. Unlike a reshape, this works with no rows."""
+        return self.add("Flatten", tensor, axis=1)
 
     def columns(self, tensor: str, start: int, stop: int = END) -> str:
         """``tensor[:, start:stop]``"""
@@ -168,7 +185,10 @@ class Graph:
         return first
 
     def look_up(self, strings: str, numbers: dict[str, int], default: int) -> str:
-        """``numbers.get(string, default)`` for each cell; `numbers` is not empty."""
+        """``numbers.get(string, default)`` for each cell.
+
+        `numbers` must not be empty.
+        """
         keys, values = list(numbers), list(numbers.values())
         return self.add(
             "LabelEncoder",
@@ -178,7 +198,7 @@ class Graph:
             default_int64=default,
         )
 
-    def full(self, shape: str, value: float, dtype: Any) -> str:
+    def full(self, shape: str, value: float, dtype: DTypeLike) -> str:
         """``np.full(shape, value, dtype)``, for a shape that is a tensor."""
         fill = numpy_helper.from_array(np.array([value], dtype))
         return self.add("ConstantOfShape", shape, value=fill)
@@ -188,7 +208,7 @@ class Graph:
         n_rows = self.add("Gather", self.add("Shape", tensor), self.constant([0]))
         return self.add("Concat", n_rows, self.constant([width]), axis=0)
 
-    def bincount(self, indices: str, weights: str, width: int, dtype: Any) -> str:
+    def bincount(self, indices: str, weights: str, width: int, dtype: DTypeLike) -> str:
         """``np.bincount(indices[i], weights[i], width)`` for each row i."""
         zeros = self.full(self.shape_of_rows(indices, width), 0, dtype)
         return self.add(

@@ -1,35 +1,36 @@
-"""SparseJLHasher, on tokens and on tables."""
+"""The converter of SparseJLHasher, for input that is tokens or a table."""
 
 from collections import defaultdict
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._estimators._hasher import RecordPlan
 from ._graph import Graph, Input
 
 
 class Features(NamedTuple):
-    """Two tensors of one shape, with a row for each sample: strings and float64."""
+    """The names and float64 values of features, as tensors with a row per sample."""
 
     names: str
     values: str
 
 
-def hasher_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
-    """The type and width of the output."""
+def hasher_output(plan: RecordPlan, inputs: list[Input]) -> tuple[np.dtype, int]:
+    """Return the type and width of the output."""
     width, dtype, _ = plan.output
     return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
 def add_hasher(
     graph: Graph,
-    plan: Any,
+    plan: RecordPlan,
     inputs: list[Input],
     separator: str | None,
     missing_label: str | None,
 ) -> str:
-    """Add ``plan.transform``."""
+    """Add the nodes that compute ``plan.transform``."""
     (dtype, n_features), operator = hasher_output(plan, inputs), plan.hashing.operator
     is_signed, is_table = operator.signs != "positive", plan.schema is not None
     if not plan.hashing.murmur:
@@ -46,16 +47,17 @@ def add_hasher(
         )
     if is_table and separator is not None:
         raise graph.refusal(
-            "the separator option is for tokens, but it was fitted on a table. Leave "
-            "the option out, or fit on lists of tokens."
+            "the separator option is for tokens, but the hasher was fitted on a table. "
+            "Leave the option out, or fit on lists of tokens."
         )
     if missing_label is not None and not isinstance(missing_label, str):
         raise graph.refusal(
             f"got the option missing_label={missing_label!r}. Pass the string that "
             "stands for a missing cell."
         )
-    if is_table:
-        parts = _table_features(graph, plan, inputs, dtype, missing_label)
+    if plan.schema is not None:
+        column_names = plan.schema.names
+        parts = _table_features(graph, plan, column_names, inputs, dtype, missing_label)
     else:
         _check_tokens(graph, plan, inputs, separator)
         parts = [
@@ -66,7 +68,7 @@ def add_hasher(
         ]
     names, values = _side_by_side(graph, parts)
 
-    # In 64 bits the hash -2**31 has an absolute value too.
+    # Cast to int64, because the absolute value of the hash -2**31 overflows int32.
     hashes = graph.cast(graph.add("MurmurHash3", names, seed=0, positive=0), np.int64)
     outputs = graph.add("Mod", graph.add("Abs", hashes), graph.constant(n_features))
     if is_signed:
@@ -83,12 +85,12 @@ def _side_by_side(graph: Graph, parts: list[Features]) -> Features:
 
 
 def _check_tokens(
-    graph: Graph, plan: Any, inputs: list[Input], separator: str | None
+    graph: Graph, plan: RecordPlan, inputs: list[Input], separator: str | None
 ) -> None:
     if plan.reader().has_options:
         name = "interactions" if plan.categorical is None else "categorical"
         raise graph.refusal(
-            f"{name} is set, but it does not know its columns. Fit it on a table."
+            f"{name} is set, but the hasher has no column names. Fit it on a table."
         )
     if plan.input_type != "string":
         raise graph.refusal(
@@ -113,7 +115,7 @@ def _check_tokens(
 
 
 def _labels(graph: Graph, cells: str, missing_label: str | None) -> Features:
-    """Strings as features: each has the value 1, or 0 if it is missing."""
+    """Make each string a feature with the value 1, or 0 if it is `missing_label`."""
     if missing_label is None:
         return Features(cells, graph.full(graph.add("Shape", cells), 1, np.float64))
     is_present = graph.look_up(cells, {missing_label: 0}, 1)
@@ -124,15 +126,15 @@ def _split(
     graph: Graph, cells: str, separator: str, missing_label: str | None
 ) -> Features:
     """The tokens of ``cell.split(separator)``, for every cell of each row."""
-    # StringSplit finds no token in "", and Python finds one. A leading token, which is
-    # then dropped, leaves no cell empty.
+    # StringSplit finds no token in an empty cell, but Python finds the token "". So put
+    # a dummy token before every cell, and give that token the value 0 below.
     lead = next(chr(code) for code in range(33, 0xD800) if chr(code) not in separator)
-    cells = graph.join(graph.text(lead + separator), graph.reshape(cells, 0, -1))
+    cells = graph.join(graph.text(lead + separator), graph.as_matrix(cells))
     tokens, counts = graph.add_with_outputs(
         2, "StringSplit", cells, delimiter=separator
     )
 
-    # Shorter cells are padded with "", which must not count as a token.
+    # StringSplit pads cells that have fewer tokens, and the padding must not count.
     length = graph.add("Gather", graph.add("Shape", tokens), graph.constant(2))
     places = graph.add("Range", graph.constant(0), length, graph.constant(1))
     is_token = graph.add(
@@ -140,19 +142,20 @@ def _split(
         graph.add("Greater", places, graph.constant(0)),
         graph.add("Less", places, graph.reshape(counts, 0, 0, 1)),
     )
-    names, values = _labels(graph, graph.reshape(tokens, 0, -1), missing_label)
-    is_token = graph.cast(graph.reshape(is_token, 0, -1), np.float64)
+    names, values = _labels(graph, graph.as_matrix(tokens), missing_label)
+    is_token = graph.cast(graph.as_matrix(is_token), np.float64)
     return Features(names, graph.add("Mul", values, is_token))
 
 
 def _table_features(
     graph: Graph,
-    plan: Any,
+    plan: RecordPlan,
+    names: list[str],
     inputs: list[Input],
     dtype: np.dtype,
     missing_label: str | None,
 ) -> list[Features]:
-    names, reader = plan.schema.names, plan.reader()
+    reader = plan.reader()
     try:
         reader.check_columns(names)
     except ValueError as error:
@@ -167,10 +170,9 @@ def _table_features(
     ]
     cells = _side_by_side(graph, parts)
 
-    interactions = plan.hashing.interactions
-    if isinstance(interactions, str):
-        interactions = combinations(sorted(names), 2)
-    groups = defaultdict(list)  # those of one length share their nodes
+    given = plan.hashing.interactions
+    interactions = combinations(sorted(names), 2) if isinstance(given, str) else given
+    groups = defaultdict(list)  # by length, so that equal lengths can share nodes
     for group in interactions or ():
         groups[len(group)].append([names.index(name) for name in group])
     return [cells, *(_interactions(graph, cells, same) for same in groups.values())]
@@ -199,8 +201,9 @@ def _label_column(
 ) -> Features:
     if column.dtype.kind not in "Oiu":
         raise graph.refusal(
-            f"column {name!r} holds labels, and ONNX does not write {column.dtype} as "
-            "Python does. Declare it as a StringTensorType or an Int64TensorType."
+            f"column {name!r} holds labels, and ONNX does not format {column.dtype} as "
+            "text the way Python does. Declare it as a StringTensorType or an "
+            "Int64TensorType."
         )
     cells = column.name if column.is_text else graph.cast(column.name, object)
     values = _labels(graph, cells, missing_label).values
@@ -218,7 +221,7 @@ def _number_column(graph: Graph, name: str, column: Input, dtype: np.dtype) -> F
             f"an integer dtype would truncate column {name!r}. Use a floating dtype."
         )
     values = graph.cast(column.name, np.float64)
-    # NaN is a missing cell, and a feature with the value 0 adds nothing.
+    # NaN marks a missing cell. Replace it by 0, which adds nothing to the output.
     is_present = graph.add("Equal", values, values)
     values = graph.add("Where", is_present, values, graph.constant(0, np.float64))
     names = graph.add("Expand", graph.text(name), graph.add("Shape", values))
@@ -226,7 +229,7 @@ def _number_column(graph: Graph, name: str, column: Input, dtype: np.dtype) -> F
 
 
 def _interactions(graph: Graph, cells: Features, groups: list[list[int]]) -> Features:
-    """A feature for each group of columns. The groups have the same length."""
+    """Return one feature per group of columns. All groups must have the same length."""
     (names, values), *others = (
         Features(*(graph.add("Gather", part, positions, axis=1) for part in cells))
         for positions in map(graph.constant, np.transpose(groups))

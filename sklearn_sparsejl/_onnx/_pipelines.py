@@ -1,54 +1,85 @@
-"""Hands our output to the next step of a pipeline in a type that it can take.
+"""Passes our output to the next step of a pipeline in a type that the step can take.
 
-scikit-learn's vectorizers export as float32. Ours keep their dtype, and many of
-skl2onnx's converters write a model that does not load when given float64. So the input
-of such a step is cast to float32, and that of any other is left as it is.
+scikit-learn's vectorizers export as float32, and ours keep their dtype. Given float64
+or int64, many of skl2onnx's converters write a model that does not load or is wrong.
+So a step's input is cast to float32, unless `_checked_steps.py` lists the step and a
+trial conversion with the step's own settings succeeds.
 """
 
 import warnings
 from functools import partial
-from typing import Any
 
 import numpy as np
 from onnx import shape_inference
-from sklearn.base import is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import Binarizer
 
+from ._checked_steps import is_checked
 from ._skl2onnx import (
     ALIAS_PREFIX,
-    FOREIGN_PARSERS,
+    ORIGINAL_PARSERS,
     TENSOR_TYPES,
     CastTransformer,
     MissingShapeCalculator,
+    ParsedStep,
+    Parsers,
+    Scope,
+    TensorType,
+    Variable,
     convert_sklearn,
     parse_step,
     update_registered_parser,
 )
 
-INTEGERS, SINGLES, DOUBLES = (TENSOR_TYPES[n] for n in ("int64", "float32", "float64"))
-# ONNX allows these any type, but ONNX Runtime has them for float32 alone.
+DTYPE_NAMES = {tensor_type: name for name, tensor_type in TENSOR_TYPES.items()}
+# ONNX allows these operators any type, but ONNX Runtime has them only for float32.
 FLOAT32_OPERATORS = {"SVMRegressor", "LinearRegressor"}
+CAN_ADD_CASTS = ORIGINAL_PARSERS.keys() >= {Pipeline, ColumnTransformer, FeatureUnion}
 
 
 def register_pipeline_parsers() -> None:
-    """Pipelines and unions without a step of ours are converted as before."""
-    update_registered_parser(Pipeline, _parse_pipeline)
-    for joiner in (ColumnTransformer, FeatureUnion):
-        update_registered_parser(joiner, partial(_parse_joined, joiner))
+    """Register our parsers, which change nothing in a model without our estimators."""
+    if CAN_ADD_CASTS:
+        update_registered_parser(Pipeline, _parse_pipeline)
+        for union_class in (ColumnTransformer, FeatureUnion):
+            update_registered_parser(union_class, partial(_parse_union, union_class))
+
+
+def warn_if_cast_is_missing(scope: Scope, output: Variable) -> None:
+    """Warn if another step reads our output, and we could not add a cast before it."""
+    if CAN_ADD_CASTS or isinstance(output.type, TENSOR_TYPES["float32"]):
+        return
+    for reader in scope.operators.values():
+        takes_any_type = reader.type.startswith((ALIAS_PREFIX, "SklearnCast"))
+        if not takes_any_type and any(x is output for x in reader.inputs):
+            warnings.warn(
+                "With this release of skl2onnx, sklearn_sparsejl cannot cast its "
+                "output to float32 for the next step, so the model may not load or "
+                "may be wrong. Put skl2onnx.sklapi.CastTransformer() between the two "
+                "steps, or upgrade sklearn_sparsejl.",
+                stacklevel=2,
+            )
 
 
 def _parse_pipeline(
-    scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None
-) -> list[Any]:
-    if not (_follows_ours(scope) or _holds_ours(model)):
-        return FOREIGN_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
+    scope: Scope,
+    model: Pipeline,
+    inputs: list[Variable],
+    custom_parsers: Parsers | None = None,
+) -> list[Variable]:
+    if not (_has_parsed_our_step(scope) or _contains_our_step(model)):
+        return ORIGINAL_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
+    # Models exported with an option named "step__option" have been float32 after our
+    # steps since release 1.1, and the programs that serve them rely on their types.
+    always_cast = any(isinstance(k, str) and "__" in k for k in scope.options or ())
     for _, step in model.steps:
         if step is None or isinstance(step, str):  # "passthrough"
             continue
         if is_classifier(step):
-            _pass_options_on(scope, model, step)
+            _copy_options_to_classifier(scope, model, step)
         if isinstance(step, TfidfTransformer) and step.sublinear_tf:
             warnings.warn(
                 "skl2onnx converts TfidfTransformer(sublinear_tf=True) to log(1 + n), "
@@ -56,41 +87,84 @@ def _parse_pipeline(
                 "SparseJLTfidfVectorizer(sublinear_tf=True) for both steps.",
                 stacklevel=2,
             )
-        is_foreign = not (_holds_ours(step) or isinstance(step, Pipeline))
-        if is_foreign and len(inputs) == 1 and _follows_ours(scope):
-            inputs = [_as_taken_by(scope, step, inputs[0])]
-        inputs = parse_step(scope, step, inputs, custom_parsers)
+        if _may_need_cast(step) and _has_parsed_our_step(scope):
+            inputs = _parse_with_cast(scope, step, inputs, custom_parsers, always_cast)
+        else:
+            inputs = parse_step(scope, step, inputs, custom_parsers)
     return inputs
 
 
-def _parse_joined(
-    joiner: type, scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None
-) -> list[Any]:
-    """skl2onnx rounds `transformer_weights` to the type of what they multiply."""
-    outputs = FOREIGN_PARSERS[joiner](scope, model, inputs, custom_parsers)
-    if not _follows_ours(scope):
+def _parse_union(
+    union_class: type,
+    scope: Scope,
+    model: ColumnTransformer | FeatureUnion,
+    inputs: list[Variable],
+    custom_parsers: Parsers | None = None,
+) -> list[Variable]:
+    """Parse transformers that run side by side, and add the casts that they need."""
+
+    def parse_member(
+        scope: Scope, member: BaseEstimator, inputs: list[Variable], **_: object
+    ) -> list[Variable]:
+        parse = _parse_with_cast if _may_need_cast(member) else parse_step
+        return parse(scope, member, inputs, custom_parsers)
+
+    parsers = custom_parsers
+    # A union that contains one of our steps has had no cast put before it as a whole.
+    if _contains_our_step(model) and any(
+        _comes_from_our_step(scope, x) for x in inputs
+    ):
+        members = getattr(model, "transformers_", None) or model.transformer_list
+        parsers = {type(member[1]): parse_member for member in members}
+    outputs = ORIGINAL_PARSERS[union_class](scope, model, inputs, parsers)
+    if not _has_parsed_our_step(scope):
         return outputs
+    # skl2onnx would round a fractional weight to an integer, to multiply integers.
     for step in list(scope.operators.values()):
-        if step.type == "SklearnMultiply" and step.operand % 1:
+        if step.type == "SklearnMultiply" and getattr(step, "operand", 0) % 1:
             [features] = step.inputs
-            if _tensor_type(scope, features) is INTEGERS:
-                step.inputs = [_cast_to_singles(scope, features, None)]
+            if _dtype_of(scope, features) == "int64":
+                step.inputs = [_cast_to_float32(scope, features, None)]
     return outputs
 
 
-def _follows_ours(scope: Any) -> bool:
+def _has_parsed_our_step(scope: Scope) -> bool:
     return any(step.type.startswith(ALIAS_PREFIX) for step in scope.operators.values())
 
 
-def _holds_ours(estimator: Any) -> bool:
+def _producer_of(scope: Scope, variable: Variable) -> ParsedStep | None:
+    """Return the step that outputs a variable, or None for an input of the model."""
+    steps = scope.operators.values()
+    return next((s for s in steps if any(x is variable for x in s.outputs)), None)
+
+
+def _comes_from_our_step(scope: Scope, variable: Variable) -> bool:
+    step = _producer_of(scope, variable)
+    return step is not None and (
+        step.type.startswith(ALIAS_PREFIX)
+        or any(_comes_from_our_step(scope, x) for x in step.inputs)
+    )
+
+
+def _contains_our_step(estimator: BaseEstimator) -> bool:
     parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
     return any(
         type(x).__module__.startswith("sklearn_sparsejl.") for x in (estimator, *parts)
     )
 
 
-def _pass_options_on(scope: Any, pipeline: Any, classifier: Any) -> None:
-    """As skl2onnx does, but without giving zipmap to LinearSVC, which refuses it."""
+def _may_need_cast(step: BaseEstimator) -> bool:
+    """Our estimators take any type, and a nested pipeline adds its own casts."""
+    return not (_contains_our_step(step) or isinstance(step, Pipeline))
+
+
+def _copy_options_to_classifier(
+    scope: Scope, pipeline: Pipeline, classifier: BaseEstimator
+) -> None:
+    """Give a pipeline's options to its classifier, unless that has its own.
+
+    skl2onnx does the same, but also gives `zipmap` to LinearSVC, which refuses it.
+    """
     if {id(classifier), type(classifier)}.isdisjoint(scope.options or ()):
         options = scope.get_options(pipeline)
         if scope.get_options(classifier, {"zipmap": True}, fail=False) is None:
@@ -98,54 +172,90 @@ def _pass_options_on(scope: Any, pipeline: Any, classifier: Any) -> None:
         scope.add_options(id(classifier), options)
 
 
-def _as_taken_by(scope: Any, step: Any, features: Any) -> Any:
-    """The features, or a new variable that has them as float32."""
-    kind, width = _tensor_type(scope, features), getattr(step, "n_features_in_", None)
-    if kind not in (INTEGERS, DOUBLES):
-        return features
-    features.type = kind(features.type.shape)
-    if _converts(scope, step, kind([None, width])):
-        return features
-    return _cast_to_singles(scope, features, width)
-
-
-def _cast_to_singles(scope: Any, features: Any, width: int | None) -> Any:
-    cast = scope.declare_local_operator(
-        "SklearnCastTransformer", CastTransformer(dtype=np.float32)
+def _parse_with_cast(
+    scope: Scope,
+    step: BaseEstimator,
+    inputs: list[Variable],
+    custom_parsers: Parsers | None,
+    always_cast: bool = False,
+) -> list[Variable]:
+    """Parse a step. Cast its input to float32, unless the step can take it as it is."""
+    dtype = _dtype_of(scope, inputs[0]) if len(inputs) == 1 else None
+    if dtype not in ("float64", "int64"):
+        return parse_step(scope, step, inputs, custom_parsers)
+    [features], width = inputs, getattr(step, "n_features_in_", None)
+    features.type = TENSOR_TYPES[dtype](features.type.shape)
+    if (
+        not always_cast
+        and is_checked(step, dtype)
+        and _trial_conversion_works(scope, step, TENSOR_TYPES[dtype]([None, width]))
+    ):
+        return parse_step(scope, step, inputs, custom_parsers)
+    inputs = [_cast_to_float32(scope, features, width)]
+    # In float64, skl2onnx's Binarizer is wrong only for values equal to the threshold.
+    # Programs that serve such a model expect float64, so cast the output back.
+    if type(step) is not Binarizer or dtype != "float64" or always_cast:
+        return parse_step(scope, step, inputs, custom_parsers)
+    # Declare the output first, so that it gets the name it would have without the cast.
+    output = scope.declare_local_variable(
+        "variable", TENSOR_TYPES[dtype]([None, width])
     )
-    singles = scope.declare_local_variable("features", SINGLES([None, width]))
-    cast.inputs = [features]
-    cast.outputs.append(singles)
-    return singles
+    [binarized] = parse_step(scope, step, inputs, custom_parsers)
+    _add_cast(scope, binarized, output, np.float64)
+    return [output]
 
 
-def _tensor_type(scope: Any, variable: Any) -> Any:
-    """Until shapes are worked out, skl2onnx declares a guess for joined columns."""
-    for step in scope.operators.values():
-        joins = step.type in ("SklearnConcat", "SklearnMultiply")
-        if joins and any(output is variable for output in step.outputs):
-            kinds = {_tensor_type(scope, part) for part in step.inputs}
-            floats = [kind for kind in (DOUBLES, SINGLES) if kind in kinds]
-            return floats[0] if floats else kinds.pop()
-    return type(variable.type)
+def _add_cast(scope: Scope, source: Variable, target: Variable, dtype: type) -> None:
+    cast = scope.declare_local_operator(
+        "SklearnCastTransformer", CastTransformer(dtype=dtype)
+    )
+    cast.inputs = [source]
+    cast.outputs.append(target)
 
 
-def _converts(scope: Any, step: Any, features: Any) -> bool:
-    """Whether a step alone becomes a model whose types agree, found by trying."""
+def _cast_to_float32(scope: Scope, features: Variable, width: int | None) -> Variable:
+    tensor_type = TENSOR_TYPES["float32"]([None, width])
+    output = scope.declare_local_variable("features", tensor_type)
+    _add_cast(scope, features, output, np.float32)
+    return output
+
+
+def _dtype_of(scope: Scope, variable: Variable) -> str | None:
+    """Return "float32", "float64" or "int64", or None for a variable of another type.
+
+    While it parses, skl2onnx only guesses the type of joined or weighted columns. So
+    their type is worked out from the columns that go into them.
+    """
+    step = _producer_of(scope, variable)
+    if step is None or step.type not in ("SklearnConcat", "SklearnMultiply"):
+        return DTYPE_NAMES.get(type(variable.type))
+    dtypes = {_dtype_of(scope, part) for part in step.inputs}
+    floats = [dtype for dtype in ("float64", "float32") if dtype in dtypes]
+    return floats[0] if floats else dtypes.pop()
+
+
+def _trial_conversion_works(
+    scope: Scope, step: BaseEstimator, input_type: TensorType
+) -> bool:
+    """Convert a step alone, and return whether the types in that model agree."""
+    # skl2onnx has already copied each option given by name to the id of its estimator.
+    # The names refer to the whole pipeline, and would be misread for a lone step.
+    options = {k: v for k, v in (scope.options or {}).items() if not isinstance(k, str)}
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the real conversion gives them again
+            warnings.simplefilter("ignore")  # the real conversion repeats any warning
             model = convert_sklearn(
                 step,
-                initial_types=[("X", features)],
-                options=scope.options,
+                initial_types=[("X", input_type)],
+                options=options,
                 target_opset=scope.target_opset,
             )
-        for output in model.graph.output:  # ONNX Runtime forgives a wrong shape
+        for output in model.graph.output:  # ONNX Runtime accepts a wrong output shape
             if output.type.HasField("tensor_type"):
                 output.type.tensor_type.ClearField("shape")
         shape_inference.infer_shapes(model, check_type=True, strict_mode=True)
-    except MissingShapeCalculator:  # the user's converter, which only the caller has
+    except MissingShapeCalculator:
+        # The user passed a converter to the real conversion, and the trial lacks it.
         return True
     except (RuntimeError, TypeError, ValueError, shape_inference.InferenceError):
         return False

@@ -1,18 +1,17 @@
 """Products with a sparse JL matrix, which the model stores as small integers."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from ._graph import Graph
 
-# At 5 bytes each, far enough below the 2 GB that one ONNX file can hold.
+# An entry takes 5 bytes, so this many stay well below ONNX's limit of 2 GB for a file.
 MAX_ENTRIES = 2**26
 
-# ONNX Runtime has no sparse product for dense input, so there are two ways. A dense
-# product does m multiplications for each input, and gathering moves s values, each
-# far more slowly. The dense one is for matrices that are small or not very sparse.
+# ONNX Runtime cannot multiply dense input by a sparse matrix, so we use one of two
+# methods. A dense product does m multiplications for each input value. A gather copies
+# each input value only s times, but a copy is far slower than a multiplication. The
+# dense product is used if the matrix is small or not very sparse.
 SMALL_MATRIX = 2**20
 MULTIPLICATIONS_PER_MOVE = 32
 
@@ -26,7 +25,7 @@ def check_size(graph: Graph, n_entries: int, fix: str) -> None:
         )
 
 
-def multiply(graph: Graph, X: str, matrix: Any, s: int | None, dtype: np.dtype) -> str:
+def multiply(graph: Graph, X: str, matrix: sparse.sparray, s: int | None, dtype: np.dtype) -> str:
     """Add ``X @ matrix.T``, for a sparse matrix.
 
     If `s` is given, the entries must be multiples of 1/sqrt(s), and the model stores
@@ -52,15 +51,19 @@ def multiply(graph: Graph, X: str, matrix: Any, s: int | None, dtype: np.dtype) 
         return graph.add("MatMul", X, weights(_dense_transpose(graph, matrix)))
 
     sources, values = _padded_rows(graph, matrix)
-    # With samples along the last axis, each move copies a whole feature of the batch.
+    # Transpose X, so that Gather copies a feature for all samples in one piece.
     terms = graph.add("Gather", graph.add("Transpose", X, perm=[1, 0]), sources)
     sums = graph.add("MatMul", weights(values), terms)
     sums = graph.add("Squeeze", sums, graph.constant([1]))
     return graph.add("Transpose", sums, perm=[1, 0])
 
 
-def _dense_transpose(graph: Graph, matrix: Any) -> str:
-    """Store the smaller of two forms. A runtime expands it once, on loading."""
+def _dense_transpose(graph: Graph, matrix: sparse.csr_array) -> str:
+    """Return ``matrix.T`` as a dense tensor.
+
+    The model stores either all cells or only the nonzeros, whichever is smaller. The
+    runtime expands stored nonzeros once, when it loads the model.
+    """
     n_outputs, n_inputs = matrix.shape
     if n_outputs * n_inputs <= 5 * matrix.nnz or not matrix.nnz:
         return graph.constant(matrix.toarray().T, matrix.dtype)
@@ -77,8 +80,11 @@ def _dense_transpose(graph: Graph, matrix: Any) -> str:
     return graph.reshape(cells, n_inputs, n_outputs)
 
 
-def _padded_rows(graph: Graph, matrix: Any) -> tuple[str, str]:
-    """Each output's inputs, (m, length), and their weights, (m, 1, length)."""
+def _padded_rows(graph: Graph, matrix: sparse.csr_array) -> tuple[str, str]:
+    """Store the column indices and the values of each row, padded to one length.
+
+    The indices have the shape (m, length), and the values (m, 1, length).
+    """
     lengths = np.diff(matrix.indptr)
     length = max(int(lengths.max()), 1)
     check_size(graph, len(lengths) * length, "Lower n_components or s.")

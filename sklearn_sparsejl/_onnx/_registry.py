@@ -1,27 +1,42 @@
-"""Which converter takes which estimator, in the three stages that skl2onnx asks for."""
+"""Registers a parser, a shape calculator and a converter for each of our estimators."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .. import _estimators
 from .._inheritance import has_own_transform
 from ._graph import Graph, Input, in_fitted_order, refusal
 from ._hasher import add_hasher, hasher_output
-from ._pipelines import register_pipeline_parsers
+from ._pipelines import register_pipeline_parsers, warn_if_cast_is_missing
 from ._projections import add_projection, projection_output
-from ._skl2onnx import ALIAS_PREFIX, TENSOR_TYPES, update_registered_converter
+from ._skl2onnx import (
+    ALIAS_PREFIX,
+    TENSOR_TYPES,
+    Container,
+    ParsedStep,
+    Parsers,
+    Scope,
+    TensorType,
+    Variable,
+    update_registered_converter,
+)
 from ._svd import add_svd, svd_output
 from ._terms import add_terms, terms_output
 
 
 class Converter(NamedTuple):
-    """From an estimator's plan: its output type and width, and the nodes for it."""
+    """The functions that export one kind of estimator. Both read the estimator's plan.
+
+    `describe_output` returns the type and width of the output. `add_nodes` adds the
+    ONNX nodes that compute the output, and returns the name of the output tensor.
+    """
 
     describe_output: Callable[[Any, list[Input]], tuple[np.dtype, int]]
     add_nodes: Callable[..., str]
-    options: dict[str, Any]  # with their defaults
+    options: Mapping[str, str | None]  # the default value of each export option
 
     def register(self, estimator_type: type) -> None:
         """Make skl2onnx use this converter for exactly this class."""
@@ -35,31 +50,40 @@ class Converter(NamedTuple):
         )
 
     def _parse(
-        self, scope: Any, model: Any, inputs: list[Any], custom_parsers: Any = None
-    ) -> list[Any]:
+        self,
+        scope: Scope,
+        model: BaseEstimator,
+        inputs: list[Variable],
+        custom_parsers: Parsers | None = None,
+    ) -> list[Variable]:
         operator = scope.declare_local_operator(_alias(type(model)), model)
-        on_frame = hasattr(model, "feature_names_in_")
-        operator.inputs = _unmerged(scope, inputs) if on_frame else inputs
-        # Later steps choose their own types from this one's, before shapes are known.
+        has_column_names = hasattr(model, "feature_names_in_")
+        operator.inputs = (
+            _separate_columns(scope, inputs) if has_column_names else inputs
+        )
+        # The parsers of later steps read the type of this output, so set it already.
         output = scope.declare_local_variable("variable", self._output_type(operator))
         operator.outputs.append(output)
         return [output]
 
-    def _set_output_type(self, operator: Any) -> None:
+    def _set_output_type(self, operator: ParsedStep) -> None:
         operator.outputs[0].type = self._output_type(operator)
 
-    def _output_type(self, operator: Any) -> Any:
+    def _output_type(self, operator: ParsedStep) -> TensorType:
         inputs = _inputs(operator)
         dtype, width = self.describe_output(_plan(operator.raw_operator), inputs)
         n_samples = inputs[0].shape[0] if inputs[0].shape else None
         return TENSOR_TYPES[dtype.name]([n_samples, width])
 
-    def _convert(self, scope: Any, operator: Any, container: Any) -> None:
+    def _convert(
+        self, scope: Scope, operator: ParsedStep, container: Container
+    ) -> None:
         estimator = operator.raw_operator
         graph = Graph(scope, container, estimator)
         options = container.get_options(estimator, dict(self.options))
         result = self.add_nodes(graph, _plan(estimator), _inputs(operator), **options)
         graph.check_opset()
+        warn_if_cast_is_missing(scope, operator.outputs[0])
         container.add_node("Identity", result, operator.outputs[0].full_name)
 
 
@@ -67,13 +91,16 @@ def _alias(estimator_type: type) -> str:
     return ALIAS_PREFIX + estimator_type.__name__
 
 
-def _inputs(operator: Any) -> list[Input]:
+def _inputs(operator: ParsedStep) -> list[Input]:
     estimator = operator.raw_operator
     return in_fitted_order(estimator, [Input.of(x, estimator) for x in operator.inputs])
 
 
-def _unmerged(scope: Any, inputs: list[Any]) -> list[Any]:
-    """A ColumnTransformer's columns, before skl2onnx casts them all to one type."""
+def _separate_columns(scope: Scope, inputs: list[Variable]) -> list[Variable]:
+    """Return the original columns, if skl2onnx has merged them into one tensor.
+
+    It does that inside a ColumnTransformer, and casts all the columns to one type.
+    """
     if len(inputs) == 1 and inputs[0].raw_name == "merged_columns":
         for operator in scope.operators.values():
             if any(output is inputs[0] for output in operator.outputs):
@@ -81,11 +108,11 @@ def _unmerged(scope: Any, inputs: list[Any]) -> list[Any]:
     return inputs
 
 
-def _plan(estimator: Any) -> Any:
+def _plan(estimator: BaseEstimator) -> Any:
     if isinstance(estimator, _estimators.SparseJLVectorizer):
         raise refusal(
             estimator,
-            "ONNX cannot analyse and hash every text as it does. Use "
+            "ONNX cannot reproduce its analysis and hashing of text. Use "
             "SparseJLTfidfVectorizer, or split the text before the model and give the "
             "tokens to SparseJLHasher(input_type='string').",
         )
@@ -95,7 +122,7 @@ def _plan(estimator: Any) -> Any:
 
 
 def register_converters() -> None:
-    """Register a converter, or a refusal, for every estimator."""
+    """Register a converter for every estimator."""
     projection = Converter(projection_output, add_projection, {})
     terms = Converter(terms_output, add_terms, {"locale": "C.UTF-8"})
     hasher_options = {"separator": None, "missing_label": None}
@@ -109,7 +136,7 @@ def register_converters() -> None:
         "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
         "SparseJLCountVectorizer": terms,
         "SparseJLTfidfVectorizer": terms,
-        "SparseJLVectorizer": terms,  # for its refusal
+        "SparseJLVectorizer": terms,  # only so that `_plan` can explain its refusal
     }
     for name, converter in converters.items():
         converter.register(getattr(_estimators, name))

@@ -1,33 +1,52 @@
-"""What we use of skl2onnx, imported so that it works on scikit-learn 1.10 too."""
+"""Imports from skl2onnx, with the two workarounds that importing it needs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from sklearn import linear_model
 
 __all__ = [
     "CastTransformer",
+    "Container",
     "MissingShapeCalculator",
+    "ParsedStep",
+    "Scope",
+    "TensorType",
+    "Variable",
     "convert_sklearn",
     "parse_step",
     "update_registered_converter",
     "update_registered_parser",
 ]
 
-# skl2onnx 1.20 imports these only to list their converters, and scikit-learn 1.10 no
-# longer has them.
+# skl2onnx 1.20 imports these classes only to list their converters. scikit-learn 1.10
+# has removed them, so skl2onnx cannot be imported unless something has their names.
 REMOVED_CLASSES = ("PassiveAggressiveClassifier", "PassiveAggressiveRegressor")
+
+
+def _is_removed(name: str) -> bool:
+    try:
+        getattr(linear_model, name)
+    except (AttributeError, ImportError):  # scikit-learn's modules raise either
+        return True
+    return False
 
 
 @contextmanager
 def _placeholders_for_removed_classes() -> Iterator[None]:
-    missing = [name for name in REMOVED_CLASSES if not hasattr(linear_model, name)]
-    for name in missing:
+    """Put an empty class in scikit-learn for each removed one, and take it out after.
+
+    No class that scikit-learn has is replaced. The placeholders do no harm to a release
+    of skl2onnx that no longer imports them.
+    """
+    removed = list(filter(_is_removed, REMOVED_CLASSES))
+    for name in removed:
         setattr(linear_model, name, type(name, (), {}))
     try:
         yield
     finally:
-        for name in missing:
+        for name in removed:
             delattr(linear_model, name)
 
 
@@ -37,15 +56,32 @@ with _placeholders_for_removed_classes():
         update_registered_converter,
         update_registered_parser,
     )
-
-    # A parser of pipelines needs these two, which have no public names.
-    from skl2onnx._parse import _parse_sklearn as parse_step
-    from skl2onnx._parse import sklearn_parsers_map
     from skl2onnx.common import data_types
+    from skl2onnx.common.data_types import TensorType
     from skl2onnx.common.exceptions import MissingShapeCalculator
     from skl2onnx.sklapi import CastTransformer
 
-FOREIGN_PARSERS = dict(sklearn_parsers_map)  # as they are before ours replace some
+# skl2onnx lets us replace its parser of pipelines, but has no public way to parse one
+# step, or to call the parser that was replaced. If these private names go, we leave its
+# parsers alone. Pipelines still export then, with a warning where we would add a cast.
+try:
+    from skl2onnx._parse import _parse_sklearn as parse_step
+    from skl2onnx._parse import sklearn_parsers_map
+except ImportError:
+    parse_step, sklearn_parsers_map = None, {}
+
+# skl2onnx passes objects of these classes to parsers and converters. The classes are
+# defined in private modules, so only a type checker imports them.
+if TYPE_CHECKING:
+    from skl2onnx.common._container import ModelComponentContainer as Container
+    from skl2onnx.common._topology import Operator as ParsedStep
+    from skl2onnx.common._topology import Scope, Variable
+else:
+    Container = ParsedStep = Scope = Variable = Any
+
+Parsers: TypeAlias = dict[type, Callable[..., list[Variable]]]
+
+ORIGINAL_PARSERS: Parsers = dict(sklearn_parsers_map)  # copied before we replace any
 ALIAS_PREFIX = "SklearnSparsejl"
 TENSOR_TYPES = {
     "float32": data_types.FloatTensorType,

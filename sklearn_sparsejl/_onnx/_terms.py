@@ -1,25 +1,28 @@
-"""SparseJLCountVectorizer and SparseJLTfidfVectorizer.
+"""The converter of SparseJLCountVectorizer and SparseJLTfidfVectorizer.
 
-skl2onnx's converters for their parents compute something else: their words are ASCII
-and may be one letter long, and their sublinear tf is log(1 + tf).
+skl2onnx's converters for scikit-learn's vectorizers cannot be reused. They find only
+ASCII words, keep words of one letter, and compute sublinear tf as log(1 + tf).
 """
 
 import re
-from typing import Any
+from functools import partial, reduce
 
 import numpy as np
 
 from .._estimators._named_columns import hash_columns
 from .._text import TermPlan, pack_terms
+from .._text._patterns import Tokenizer
 from ._graph import Graph, Input
 from ._products import check_size, multiply
 from ._tokens import add_tokens
 
-# Others lower only ASCII, or by a language's own rules. The last is for Windows.
+# Other locales lowercase only ASCII, or follow the rules of one language. "en-US" is
+# the name on Windows.
 LOCALES = ("C.UTF-8", "en_US.UTF-8", "en-US")
 SIGMAS = "\N{GREEK SMALL LETTER SIGMA}\N{GREEK SMALL LETTER FINAL SIGMA}"
 SURROGATE = re.compile("[\ud800-\udfff]")
-# For each parameter whose step may run in Python, what to do. The others are methods.
+# The advice for each parameter that can make the analysis run in Python. Any other
+# cause is a method that the user has replaced.
 FIXES = {
     "analyzer": "Use analyzer='word'",
     "preprocessor": "Use preprocessor=None",
@@ -31,21 +34,21 @@ FIXES = {
 
 
 def terms_output(plan: TermPlan, inputs: list[Input]) -> tuple[np.dtype, int]:
-    """The type and width of the output."""
+    """Return the type and width of the output."""
     width, dtype, _ = plan.output
     return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
 def add_terms(graph: Graph, plan: TermPlan, inputs: list[Input], locale: str) -> str:
-    """Add ``plan.transform``."""
+    """Add the nodes that compute ``plan.transform``."""
     dtype, width = terms_output(plan, inputs)
-    # A vocabulary that the user gave may have terms that no text can hold.
+    # A user's vocabulary may have terms that cannot occur in UTF-8 text. Skip those.
     columns = {
         term: column
         for term, column in plan.vocabulary.to_dict().items()
         if isinstance(term, str) and not SURROGATE.search(term)
     }
-    _check_analysis(graph, plan, columns)
+    tokenizer = _checked_tokenizer(graph, plan, columns)
     if len(inputs) != 1 or not inputs[0].is_text or inputs[0].width not in (1, None):
         raise graph.refusal(
             "its input is not one column of documents. Declare it as "
@@ -53,18 +56,23 @@ def add_terms(graph: Graph, plan: TermPlan, inputs: list[Input], locale: str) ->
         )
     if locale not in LOCALES:
         raise graph.refusal(
-            f"got the option locale={locale!r}, which may not lower words as Python "
-            f"does. Use one of {', '.join(LOCALES)}."
+            f"got the option locale={locale!r}, which may not lowercase words as "
+            f"Python does. Use one of {', '.join(LOCALES)}."
         )
     padding, text = "#", " ".join(columns)
-    while padding in text:  # then no n-gram that holds padding is a term
+    # If no term contains the padding, no n-gram with padding can be taken for a term.
+    while padding in text:
         padding += padding
     documents = graph.reshape(graph.reshape(inputs[0].name, 0, 1), -1)
-    words = _add_words(graph, documents, plan.analysis.tokenizer, padding, locale)
-    ngrams = _add_ngrams(graph, words, plan.analysis.tokenizer)
+    # ONNX Runtime's text operators fail on a batch of no documents. So append an empty
+    # document to every batch, and drop its row once the terms have been looked up.
+    documents = graph.add("Concat", documents, graph.reshape(graph.text(""), 1), axis=0)
+    words = _add_words(graph, documents, tokenizer, padding, locale)
+    ngrams = _add_ngrams(graph, words, tokenizer)
     indices = graph.look_up(ngrams, {**columns, padding: -1}, -1)
+    indices = graph.add("Slice", indices, graph.constant([0]), graph.constant([-1]))
     is_term = graph.cast(graph.add("Greater", indices, graph.constant(-1)), dtype)
-    # The index -1 is the last column, to which other words then add 0.
+    # A word outside the vocabulary has the index -1, so it adds 0 to the last column.
     counts = graph.bincount(indices, is_term, len(plan.vocabulary), dtype)
     rows = _add_weights(graph, counts, plan, dtype)
     if plan.hashing is None:
@@ -76,7 +84,10 @@ def add_terms(graph: Graph, plan: TermPlan, inputs: list[Input], locale: str) ->
     return multiply(graph, rows, hash_columns(operator, [terms]).T, operator.s, dtype)
 
 
-def _check_analysis(graph: Graph, plan: TermPlan, terms: dict[str, int]) -> None:
+def _checked_tokenizer(
+    graph: Graph, plan: TermPlan, terms: dict[str, int]
+) -> Tokenizer:
+    """Return the plan's tokenizer, after refusing settings that ONNX cannot follow."""
     analysis, tokenizer = plan.analysis, plan.analysis.tokenizer
     steps = [(step, f"its {step}") for step in analysis.custom_steps]
     if tokenizer and tokenizer.kind != "word":
@@ -89,7 +100,7 @@ def _check_analysis(graph: Graph, plan: TermPlan, terms: dict[str, int]) -> None
         step, setting = steps[0]
         fix = FIXES.get(step, f"Do not replace {step}")
         raise graph.refusal(
-            f"ONNX cannot repeat {setting}. {fix}, and prepare the text "
+            f"ONNX cannot reproduce {setting}. {fix}, and prepare the text "
             "before the model."
         )
     if plan.transformer is not None:
@@ -99,8 +110,9 @@ def _check_analysis(graph: Graph, plan: TermPlan, terms: dict[str, int]) -> None
         )
     if plan.idf is not None and not np.isfinite(plan.idf).all():
         raise graph.refusal(
-            "its idf_ is not finite, as for a given term that fit never saw. Fit with "
-            "smooth_idf=True, or leave such terms out of the vocabulary."
+            "its idf_ is not finite, which happens if a term of the vocabulary is in "
+            "none of the fitted documents. Fit with smooth_idf=True, or leave such "
+            "terms out of the vocabulary."
         )
     if plan.output.dtype.kind not in "iuf" or plan.output.dtype.char == "g":
         raise graph.refusal(
@@ -116,20 +128,17 @@ def _check_analysis(graph: Graph, plan: TermPlan, terms: dict[str, int]) -> None
         if SIGMAS[0] in text or SIGMAS[1] in text:
             raise graph.refusal(
                 f"{text!r} has a Greek sigma, whose lower case depends on its place in "
-                "a word, and ONNX ignores that. Use lowercase=False, and lower the "
-                "text before the model."
+                "a word, and ONNX ignores that. Use lowercase=False, and lowercase "
+                "the text before the model."
             )
+    return tokenizer
 
 
 def _add_words(
-    graph: Graph, documents: str, tokenizer: Any, padding: str, locale: str
+    graph: Graph, documents: str, tokenizer: Tokenizer, padding: str, locale: str
 ) -> str:
-    """A row of the words that count for each document, followed by padding."""
-    words, counted = add_tokens(graph, documents, tokenizer, padding)
-    # Even a batch of empty documents must be as wide as the longest n-gram.
-    margin = graph.shape_of_rows(documents, tokenizer.max_n)
-    words = graph.hstack([words, graph.add("Expand", graph.text(padding), margin)])
-    tests = [graph.add("RegexFullMatch", words, pattern=counted)] if counted else []
+    """Return a padded row of words for each document, without its stop words."""
+    words, masks = add_tokens(graph, documents, tokenizer, padding)
     if tokenizer.lowercase:
         lowered = graph.add(
             "StringNormalizer",
@@ -143,12 +152,12 @@ def _add_words(
         w for w in tokenizer.stop_words.to_list() if not SURROGATE.search(w)
     )
     if stop_words:
-        tests.append(
+        masks.append(
             graph.cast(graph.look_up(words, dict.fromkeys(stop_words, 0), 1), bool)
         )
-    if not tests:
+    if not masks:
         return words
-    is_kept = graph.add("And", tests[0], tests[-1])
+    is_kept = reduce(partial(graph.add, "And"), masks)
     words = graph.add("Where", is_kept, words, graph.text(padding))
     if tokenizer.max_n == 1:
         return words
@@ -158,7 +167,7 @@ def _add_words(
     return graph.add("GatherElements", words, order, axis=1)
 
 
-def _add_ngrams(graph: Graph, words: str, tokenizer: Any) -> str:
+def _add_ngrams(graph: Graph, words: str, tokenizer: Tokenizer) -> str:
     ngrams = [words]
     for n in range(2, tokenizer.max_n + 1):
         heads = graph.columns(ngrams[-1], 0, -1)
@@ -169,7 +178,7 @@ def _add_ngrams(graph: Graph, words: str, tokenizer: Any) -> str:
 def _add_weights(graph: Graph, rows: str, plan: TermPlan, dtype: np.dtype) -> str:
     if plan.binary:
         rows = graph.add("Min", rows, graph.constant(1, dtype))
-    elif plan.sublinear:  # 1 + log(tf), but 0 for 0
+    elif plan.sublinear:  # 1 + log(tf), or 0 where tf is 0
         one = graph.constant(1, dtype)
         logarithms = graph.add("Log", graph.add("Max", rows, one))
         rows = graph.add("Add", graph.add("Min", rows, one), logarithms)
@@ -181,5 +190,5 @@ def _add_weights(graph: Graph, rows: str, plan: TermPlan, dtype: np.dtype) -> st
     terms = graph.add("Abs", rows) if is_l1 else graph.add("Mul", rows, rows)
     sums = graph.add("ReduceSum", terms, graph.constant([1]))
     norms = sums if is_l1 else graph.add("Sqrt", sums)
-    tiny = graph.constant(np.finfo(dtype).tiny, dtype)  # a row of zeros stays so
+    tiny = graph.constant(np.finfo(dtype).tiny, dtype)  # so that 0 / 0 does not occur
     return graph.add("Div", rows, graph.add("Max", norms, tiny))

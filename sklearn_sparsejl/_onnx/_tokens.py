@@ -1,36 +1,42 @@
-"""From documents to the tokens that a vectorizer finds in them, in ONNX Runtime.
+r"""The ONNX nodes that split documents into the tokens that a vectorizer would find.
 
-Its regular expressions are RE2's, which has no Unicode ``\b`` and other tables than
-Python's. So every class is spelled out as the characters that Python's re puts in it.
+ONNX Runtime matches regular expressions with RE2. RE2 has no Unicode ``\b``, and its
+Unicode tables differ from Python's. So each character class is spelled out as the
+ranges of characters that Python's re module puts in that class.
 """
 
 import re
 import sys
 from functools import cache
-from typing import Any
 
 from onnx import TensorProto, helper
 
+from .._text._patterns import Tokenizer
 from ._graph import Graph
 
-# Python lowers it to two characters, an i and a combining dot. ONNX gives only the i.
+# Python lowercases this letter to an i and a combining dot. ONNX gives only the i.
 DOTTED_I = "\N{LATIN CAPITAL LETTER I WITH DOT ABOVE}"
 DOT = "\N{COMBINING DOT ABOVE}"
-MAX_REPEATS = 100  # RE2 compiles a copy of the class for each
+MAX_REPEATS = 100
+# For a counted repeat such as {3,15}, RE2 compiles one copy of the class per repeat.
+# With about 10,000 ranges of characters in all, or 14 copies of \w, it runs out of
+# memory for its fast matcher and logs that for every word. This limit is half of that.
+MAX_REPEATED_RANGES = 5000
 
 
 def add_tokens(
-    graph: Graph, documents: str, tokenizer: Any, padding: str
-) -> tuple[str, str | None]:
-    """A padded row of tokens for each of a vector of documents, not yet lowered.
+    graph: Graph, documents: str, tokenizer: Tokenizer, padding: str
+) -> tuple[str, list[str]]:
+    """Return a padded row of candidate tokens for each document, and a list of masks.
 
-    If only some of them count, also give the expression that those match in full.
+    A candidate is a token if every mask is true for it. It is not yet lowercased.
     """
     pattern, lowercase = tokenizer.pattern, tokenizer.lowercase
     low, high = pattern.min_length, pattern.max_length
     if max(low, high) > MAX_REPEATS:
         raise graph.refusal(
-            f"its token_pattern counts characters past {MAX_REPEATS}. Use lower limits."
+            f"its token_pattern has a repeat count above {MAX_REPEATS}. Use lower "
+            "limits."
         )
 
     def spell(test: str) -> str:
@@ -43,15 +49,27 @@ def add_tokens(
     or_marks = f"|{spell(marks)}" if pattern.marks else ""
     is_default = pattern.is_one_class and is_empty(rf"(?!{rest})\w|(?!\w){rest}")
     is_default &= (low, high, pattern.flags) == (2, 0, "")
-    word = f"{spell(first)}{spell(rest)}{{{low - 1},{high - 1 if high else ''}}}"
-    found, counted = word + or_marks, None
+    repeats = f"{{{low - 1},{high - 1 if high else ''}}}"
+    n_ranges = _ranges(pattern.flags, rest, lowercase).count("-")
+    is_too_large = max(low, high) * n_ranges > MAX_REPEATED_RANGES
+    # Avoid a large repeat with two passes. The first finds runs of any length, and the
+    # second, `cut`, finds the tokens in each run. `cut` can repeat "." in place of the
+    # class, because the first pass has already checked the characters.
+    any_length = f"{spell(first)}{spell(rest)}*{or_marks}"
+    cut = f"(?s){spell(first)}.{repeats}{or_marks}" if is_too_large else None
+    found = any_length if cut else f"{spell(first)}{spell(rest)}{repeats}{or_marks}"
+    must_match = []
     both_ends = pattern.starts_at_boundary and pattern.ends_at_boundary
-    if is_default:  # the dot ends a word, which needs no newer opset to repeat
+    if is_default:
+        # In Python, the combining dot of a lowercased dotted I ends the word. Ending
+        # the word at that letter does the same, without the opset 20 that
+        # `_expand_dotted_i` needs.
         inner = _spell_class("", rf"(?!{DOTTED_I})\w" if lowercase else r"\w", False)
         found = f"{inner}+{spell(rest)}"
     elif both_ends and is_empty(rf"(?!\w)(?:{first}|{rest})|(?=\w)(?:{marks})"):
-        # A word is a whole run of word characters, if the run matches.
-        found, counted = spell(r"\w") + "+" + or_marks, found
+        # Find whole runs of word characters, and keep the runs that match the pattern.
+        must_match = [any_length, cut] if cut else [found]
+        found, cut = spell(r"\w") + "+" + or_marks, None
     elif (
         both_ends
         and first == rest
@@ -59,9 +77,9 @@ def add_tokens(
         and is_empty(rf"(?!{rest})\w")
         and (not pattern.marks or low == 1)
     ):
-        # A word runs from the first word character of a run to the last.
-        edge = spell(r"\w")
-        tail = f"(?:{spell(rest)}{{{max(low - 2, 0)},}}{edge})"
+        # Within a run of the class, the token goes from the first \w to the last \w.
+        edge, least_between = spell(r"\w"), 0 if cut else max(low - 2, 0)
+        tail = f"(?:{spell(rest)}{{{least_between},}}{edge})"
         found = edge + tail + ("?" if low == 1 else "") + or_marks
     elif pattern.starts_at_boundary or pattern.ends_at_boundary:
         raise graph.refusal(
@@ -70,11 +88,29 @@ def add_tokens(
         )
     if lowercase and not is_default:
         documents = _expand_dotted_i(graph, documents)
-    return _find_all(graph, documents, found, padding), counted
+
+    def append_columns(tokens: str, cell: str, n_columns: int) -> str:
+        shape = graph.shape_of_rows(documents, n_columns)
+        return graph.hstack([tokens, graph.add("Expand", graph.text(cell), shape)])
+
+    # Append max_n columns, so that even rows without tokens are as wide as any n-gram.
+    if not cut:
+        tokens = _find_all(graph, documents, found, padding)
+        tokens = append_columns(tokens, padding, tokenizer.max_n)
+        masks = [graph.add("RegexFullMatch", tokens, pattern=x) for x in must_match]
+        return tokens, masks
+    # Cutting leaves padding between tokens. Pad with "", which no token can equal.
+    runs = append_columns(_find_all(graph, documents, found, ""), "", 1)
+    tokens = graph.as_matrix(_find_all(graph, runs, cut, ""))
+    tokens = append_columns(tokens, "", tokenizer.max_n)
+    return tokens, [graph.cast(graph.look_up(tokens, {"": 0}, 1), bool)]
 
 
 def _find_all(graph: Graph, documents: str, expression: str, padding: str) -> str:
-    """It takes the longest match, which for these expressions is also Python's."""
+    """Find all matches of `expression` in each string, along a new last axis.
+
+    ONNX Runtime takes the longest match, which for our expressions is Python's match.
+    """
     return graph.add(
         "Tokenizer",
         documents,
@@ -86,10 +122,14 @@ def _find_all(graph: Graph, documents: str, expression: str, padding: str) -> st
 
 
 def _expand_dotted_i(graph: Graph, documents: str) -> str:
-    """ONNX cannot replace text, so cut at each dotted I, and join the pieces again."""
+    """Replace each dotted I by an i and a combining dot, as Python's lower() does.
+
+    ONNX has no operator to replace text, so this splits each document at that letter,
+    swaps the letter, and joins the pieces again.
+    """
     pieces = _find_all(graph, documents, f"[^{DOTTED_I}]+|{DOTTED_I}", "")
     nothing = graph.add("Expand", graph.text(""), graph.shape_of_rows(documents, 1))
-    pieces = graph.hstack([pieces, nothing])  # there must be a column to scan
+    pieces = graph.hstack([pieces, nothing])  # Scan needs at least one column
     is_dotted = graph.cast(graph.look_up(pieces, {DOTTED_I: 1}, 0), bool)
     pieces = graph.add("Where", is_dotted, graph.text("i" + DOT), pieces)
 
@@ -105,7 +145,8 @@ def _expand_dotted_i(graph: Graph, documents: str) -> str:
         for name in (so_far, piece, joined)
     )
     body = helper.make_graph(nodes, joined, inputs, [output])
-    start = graph.reshape(graph.join(nothing, nothing), -1)  # which notes the opset
+    # Joining through `graph` records the opset that StringConcat needs in the body too.
+    start = graph.reshape(graph.join(nothing, nothing), -1)
     return graph.add(
         "Scan", start, pieces, body=body, num_scan_inputs=1, scan_input_axes=[1]
     )
@@ -118,7 +159,10 @@ def _spell_class(flags: str, test: str, lowercase: bool) -> str:
 
 @cache
 def _ranges(flags: str, test: str, lowercase: bool) -> str:
-    """The characters that match `test`, once lowered if `lowercase`."""
+    """Return the characters that match `test`, as ranges in RE2's syntax.
+
+    With `lowercase`, a character is included if its lowercase form matches.
+    """
     runs = re.finditer(f"{flags}(?:{test})+", _all_characters(lowercase))
     return "".join(rf"\x{{{run.start():x}}}-\x{{{run.end() - 1:x}}}" for run in runs)
 

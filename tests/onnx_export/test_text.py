@@ -189,3 +189,33 @@ def test_a_locale_that_lowers_words_in_another_way_is_refused():
 
 def test_the_hashing_vectorizer_is_refused():
     assert_refused(SparseJLVectorizer(), DOCUMENTS, "Use SparseJLTfidfVectorizer")
+
+
+LONG_WORDS = strings(
+    [
+        *DOCUMENTS,
+        " ".join("İx9#'é_Ab"[n % 9 :] * (n // 4) + "yz"[: n % 3] for n in range(40)),
+        " ".join("абвгд12345"[n % 7 :] * (n // 5) for n in range(60)),
+    ]
+)
+
+
+@pytest.mark.parametrize("settings", [{"lowercase": False}, {"ngram_range": (1, 2)}])
+@pytest.mark.parametrize(
+    "pattern",
+    [
+        *(r"\b\w{3,15}\b", r"\b\w{16,}\b", r"\b[a-zа-я]\w{2,99}\b", r"#|\b\w{2,20}\b"),
+        *(r"\w{3,15}", r"\w{16,}", r"[^\W\d]\w{1,19}", r"\w{2,20}|[#9]", r"\w{20}"),
+        *(r"\b[\w']{16,}\b", r"\S{2,100}"),
+    ],
+)
+def test_large_repeats_export_and_log_nothing(pattern, settings, capfd):
+    counter = SparseJLCountVectorizer(token_pattern=pattern, **settings)
+    model = assert_exports(counter.fit(LONG_WORDS), LONG_WORDS)
+    assert not run(model, strings(["", "!"]))[0].any()
+    assert capfd.readouterr().err == ""
+
+
+def test_a_large_repeat_needs_no_newer_opset():
+    counter = SparseJLCountVectorizer(token_pattern=r"\w{3,15}", lowercase=False)
+    assert_exports(counter.fit(LONG_WORDS), LONG_WORDS, target_opset=16)
