@@ -1,4 +1,4 @@
-"""From (eps, delta) to (n_components, s). Pure mathematics: no data comes here."""
+"""Chooses n_components and s from eps and delta, without looking at any data."""
 
 from ._dimensions import chebyshev_dimension, jl_dimension, resolve_delta
 from ._plan import ProjectionPlan, plan_projection

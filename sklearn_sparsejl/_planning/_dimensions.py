@@ -1,18 +1,17 @@
-"""The closed formulas for the number of outputs."""
+"""Closed-form formulas for the number of outputs."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from .._parameters import ParameterError, check_fraction, check_integer
 
-# Relative error put down to floating point, where a product should be an integer.
+# A value within this relative distance of an integer is taken to be that integer.
 ROUNDING_NOISE = 1e-13
 
 
 def ceil_without_noise(value: float) -> int:
-    """Round up, reading 20000.000000000004 as 20000."""
+    """Round up, but ignore rounding error, so that 20000.000000000004 gives 20000."""
     nearest = round(value)
     if abs(value - nearest) <= ROUNDING_NOISE * value:
         return nearest
@@ -20,7 +19,7 @@ def ceil_without_noise(value: float) -> int:
 
 
 def resolve_delta(delta: float | None, n_samples: float | None) -> float:
-    """Return the chance that one pair may fail: `delta`, or else 2 / n_samples^2."""
+    """Return the failure probability allowed per pair: `delta`, or 2 / n_samples^2."""
     if n_samples is not None:
         n_samples = _check_n_samples(n_samples)
     if delta is not None:
@@ -44,7 +43,8 @@ def jl_dimension(
     """Return 2 ln(2 / delta) / (eps^2 / 2 - eps^3 / 3), rounded down."""
     eps = check_fraction(eps, "eps")
     resolved_delta = resolve_delta(delta, n_samples)
-    # NumPy's operations in scikit-learn's order, so that both round alike.
+    # Use the same NumPy operations as scikit-learn's johnson_lindenstrauss_min_dim, in
+    # the same order, so that the two functions round to the same integer.
     if delta is None:
         numerator = 4 * float(np.log(np.asarray(n_samples, dtype=np.float64)))
     else:
@@ -55,14 +55,18 @@ def jl_dimension(
 
 
 def chebyshev_dimension(eps: float, delta: float) -> int:
-    """Return 2 / (eps^2 delta), rounded up: enough for a variance of 2 / m."""
+    """Return 2 / (eps^2 delta), rounded up.
+
+    By Chebyshev's inequality, that many outputs m are enough if the squared norm of a
+    projected unit vector has a variance of at most 2 / m.
+    """
     eps = check_fraction(eps, "eps")
     delta = check_fraction(delta, "delta")
     return ceil_without_noise(_divide(2, eps**2 * delta, eps, delta))
 
 
-def _check_n_samples(n_samples: Any) -> int:
-    # scikit-learn's formula takes counts written as 1e6.
+def _check_n_samples(n_samples: float) -> int:
+    # Accept a whole float such as 1e6, as scikit-learn's formula does.
     if isinstance(n_samples, float | np.floating) and float(n_samples).is_integer():
         n_samples = int(n_samples)
     return check_integer(n_samples, "n_samples", 1, 2**63 - 1, also="None")
@@ -71,7 +75,7 @@ def _check_n_samples(n_samples: Any) -> int:
 def _divide(numerator: float, denominator: float, eps: float, delta: float) -> float:
     if denominator == 0 or math.isinf(numerator / denominator):
         raise ValueError(
-            f"eps={eps:g} and delta={delta:.3g} need more components than a float "
-            "can count. Raise eps or delta."
+            f"eps={eps:g} and delta={delta:.3g} need so many components that their "
+            "number overflows a float. Raise eps or delta."
         )
     return numerator / denominator

@@ -1,4 +1,8 @@
-"""The chance that a vector of k equal entries is distorted by eps or more."""
+"""The probability that a projection fails on a vector with k equal nonzero entries.
+
+The projection fails if it changes the vector's squared norm by a fraction eps or more.
+`_laws.py` defines the *balance*, an integer that is proportional to that change.
+"""
 
 import math
 
@@ -9,26 +13,31 @@ from ._dimensions import ceil_without_noise
 from ._laws import MAX_EXACT_K, Shape, overlap_law, sum_over_blocks, sum_over_rows
 from ._tails import Floats, two_sided_tail
 
-# Share of delta below which an event is bounded or dropped, not computed.
+# A probability below this fraction of delta is bounded or ignored, and not computed.
 _NEGLIGIBLE = 1e-4
 
 
 def failing_balance(eps: float, k: int, s: int) -> int:
-    """Return the least balance that fails.
+    """Return the smallest balance at which the squared norm is off by eps or more.
 
-    An error of exactly eps fails, since rounding can put it on either side.
+    An error of exactly eps counts as a failure, because rounding can push it over eps.
     """
     return ceil_without_noise(eps * k * s / 2)
 
 
 def k_hot_failure(shape: Shape, k: int, eps: float, delta: float) -> float:
-    """Return the failure probability at k; what is far below `delta` is imprecise."""
+    """Return the failure probability for a vector with k equal nonzero entries.
+
+    A result far below `delta` is only approximate.
+    """
     threshold = failing_balance(eps, k, shape.s)
     if shape.construction == "independent":
-        # Its k s draws are independent, as those of k s columns with one nonzero are.
+        # This construction draws all k * s nonzeros independently, so they behave like
+        # k * s columns with one nonzero each.
         shape, k = shape._replace(s=1), k * shape.s
     if shape.s == 1:
-        # All constructions agree here, and this one has the best law.
+        # At s = 1 all constructions are the same. Use "block", whose distribution is
+        # computed most accurately.
         shape = shape._replace(construction="block", sign_consistent=False)
     if k == 1:
         return 0.0
@@ -44,16 +53,18 @@ def k_hot_failure(shape: Shape, k: int, eps: float, delta: float) -> float:
 
 
 def flat_failure(shape: Shape, eps: float, delta: float) -> float:
-    """Return the limit of the failure probability as k grows."""
+    """Return the limit of `k_hot_failure` as k grows to infinity."""
     m, s = float(shape.n_components), shape.s
     if shape.construction == "block":
-        # Uneven blocks collide as often as even ones would with this many rows.
+        # Blocks may differ in size. Replace m by the number of rows at which blocks of
+        # equal size would have the same collision rate.
         m = s**2 / sum(count / size for count, size in shape.blocks())
     if not shape.sign_consistent:
         return float(_chi2_outside(m, np.array(m * (1 - eps)), np.array(m * (1 + eps))))
 
     # m times the squared norm is s g^2 + chi2(m - s), with g standard normal.
-    # Given g, failure climbs from 0 to 1 over a width of about 1 / sqrt(2 eps s).
+    # We integrate over g. The failure probability rises from 0 to 1 within a range of g
+    # about 1 / sqrt(2 eps s) wide, so the step must be smaller than that.
     step = min(0.02, 0.25 / math.sqrt(2 * eps * s))
     g = np.arange(0, -special.ndtri(_NEGLIGIBLE * delta), step)
     weights = 2 * step * np.exp(-(g**2) / 2) / math.sqrt(2 * math.pi)

@@ -1,8 +1,9 @@
-"""Laws of the balance of a vector with k equal entries.
+"""The distribution of the error in projecting a vector with k equal nonzero entries.
 
-Each of the k columns drops s signs into the rows. The *balance* is the number of pairs
-that meet in a row with equal signs, less the number that meet with opposite signs. The
-squared norm is off by exactly 2 balance / (k s).
+The vector selects k columns of the matrix, each with s nonzeros of random sign. Two
+nonzeros collide if they are in the same row. The *balance* is the number of colliding
+pairs with equal signs, minus the number with opposite signs. The relative error of the
+squared norm is exactly 2 * balance / (k * s).
 """
 
 import math
@@ -14,13 +15,13 @@ from scipy import special
 
 from ._tails import Floats, IndependentSum, Integers
 
-# The exact law of a block costs k^7 to tabulate.
+# Computing the exact distribution for one block takes time proportional to k^7.
 MAX_EXACT_K = 20
 _BLOCK_BALANCES = np.arange(-(MAX_EXACT_K // 2), math.comb(MAX_EXACT_K, 2) + 1)
 
 
 class Shape(NamedTuple):
-    """All that the law of a matrix depends on."""
+    """The parameters that determine the distribution of a random matrix."""
 
     construction: str
     sign_consistent: bool
@@ -35,7 +36,7 @@ class Shape(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """A balance that is case i of `sums` with chance `weights[i]`."""
+    """A random variable that equals sum i of `sums` with probability `weights[i]`."""
 
     weights: Floats
     sums: IndependentSum
@@ -53,9 +54,10 @@ def overlap_law(shape: Shape) -> Floats:
 
 
 def sum_over_blocks(shape: Shape, k: int) -> Mixture:
-    """Return the exact law under the block construction, for k <= MAX_EXACT_K."""
+    """Return the balance's exact distribution for "block" and k <= MAX_EXACT_K."""
     n_blocks, sizes = np.array(shape.blocks(), dtype=np.float64).T
-    # The chance of one given partition of the k signs into 0, 1, 2, ... rows.
+    # A block gets one nonzero from each of the k columns. Compute the probability that
+    # they fall into rows as one given partition says, for 0, 1, 2, ... parts.
     free_rows = np.maximum(sizes[:, None] - np.arange(k), 0)
     placements = np.cumprod(np.insert(free_rows, 0, 1, axis=1), axis=1)
     partition_chances = placements / sizes[:, None] ** k
@@ -64,7 +66,7 @@ def sum_over_blocks(shape: Shape, k: int) -> Mixture:
     partitions = np.array([_partitions(int(n), k - int(n)) for n in majorities])
     masses = partition_chances @ partitions
     if not shape.sign_consistent:
-        # Every block splits its own signs.
+        # Each block draws its signs independently, so average over the signs per block.
         masses, weights = np.tensordot(weights, masses, 1)[None], np.ones(1)
     occurs = masses.any(axis=(0, 1))
     sums = IndependentSum(_BLOCK_BALANCES[occurs], masses[..., occurs], n_blocks)
@@ -72,9 +74,10 @@ def sum_over_blocks(shape: Shape, k: int) -> Mixture:
 
 
 def sum_over_rows(shape: Shape, k: int, negligible: float) -> Mixture:
-    """Return the law with every row exact, and the rows taken to be independent.
+    """Return an approximate distribution of the balance, as a sum over the rows.
 
-    That ignores only that rows compete for the s nonzeros of each column.
+    Each row's distribution is exact. The approximation is to treat rows as independent,
+    although each column has exactly s nonzeros to share among them.
     """
     if shape.construction == "block":
         groups = [(count * size, 1 / size) for count, size in shape.blocks()]
@@ -88,7 +91,8 @@ def sum_over_rows(shape: Shape, k: int, negligible: float) -> Mixture:
     plus, minus = plus[possible], minus[possible]
 
     if shape.sign_consistent:
-        # Shared signs tie the rows together, so fix how many columns are positive.
+        # A column has the same sign in every row, which makes the rows dependent. So
+        # condition on the number of positive columns.
         majorities, weights = _sign_splits(k, negligible)
         joint = [
             _binomial(majorities, chance, max_load)[:, plus]
@@ -107,20 +111,23 @@ def sum_over_rows(shape: Shape, k: int, negligible: float) -> Mixture:
     order = np.argsort(balances, kind="stable")
     values, starts = np.unique(balances[order], return_index=True)
     masses = np.add.reduceat(np.stack(joint, axis=1)[..., order], starts, axis=-1)
-    # Every value kept widens the FFT, and most of the large ones never occur.
+    # Drop balances of negligible probability, because large ones make the FFT longer.
     occurs = (n_rows @ masses).T @ weights > negligible / len(values)
     return Mixture(weights, IndependentSum(values[occurs], masses[..., occurs], n_rows))
 
 
 @cache
 def _partitions(n_plus: int, n_minus: int) -> Floats:
-    """Count the partitions of a set of signs, by number of parts and by balance."""
+    """Count the ways to group `n_plus` positive and `n_minus` negative signs into rows.
+
+    Entry [i, j] counts the partitions into i groups with balance `_BLOCK_BALANCES[j]`.
+    """
     if n_plus < n_minus:
         return _partitions(n_minus, n_plus)
     counts = np.zeros((n_plus + n_minus + 1, len(_BLOCK_BALANCES)))
     if n_plus == 0:
         counts[0, _BLOCK_BALANCES == 0] = 1
-    # Choose the part that holds the first plus.
+    # Choose the group that holds the first positive sign, and recurse on the rest.
     for plus in range(1, n_plus + 1):
         for minus in range(n_minus + 1):
             ways = math.comb(n_plus - 1, plus - 1) * math.comb(n_minus, minus)
@@ -131,7 +138,7 @@ def _partitions(n_plus: int, n_minus: int) -> Floats:
 
 
 def _max_load(k: int, hit_chance: float, negligible: float) -> int:
-    """Return a number of signs that one row exceeds with negligible chance."""
+    """Return a number of nonzeros that a row exceeds only with negligible chance."""
     load = 2
     while load < k and special.bdtrc(load, k, hit_chance) > negligible:
         load += 1 + load // 8
@@ -139,8 +146,11 @@ def _max_load(k: int, hit_chance: float, negligible: float) -> int:
 
 
 def _sign_splits(k: int, negligible: float) -> tuple[Integers, Floats]:
-    """Return the likely sizes of the majority among k signs, and their chances."""
-    # For large k, eight points per standard deviation integrate as well as all do.
+    """Return the distribution of how often the majority sign occurs in k draws.
+
+    The result is the counts and their probabilities, without the negligible ones.
+    """
+    # For large k, it is accurate enough to keep eight counts per standard deviation.
     stride = max(1, math.isqrt(k) // 16)
     sizes = np.arange((k + 1) // 2, k + 1, stride)
     log_weights = -special.gammaln(sizes + 1) - special.gammaln(k - sizes + 1)
@@ -155,7 +165,8 @@ def _binomial(trials: Integers, chance: float, most: int) -> Floats:
     """Return the chances of 0 to `most` successes, along a new last axis."""
     successes = np.arange(most + 1)
     failures = trials[..., None] - successes
-    # A running product keeps the digits that log-gamma loses at many trials.
+    # Build the binomial coefficients as a running product, because log-gamma loses
+    # precision when there are many trials.
     ratios = np.maximum(failures + 1, 1) / np.maximum(successes, 1)
     ratios[..., 0] = 1
     log_mass = (
@@ -167,7 +178,7 @@ def _binomial(trials: Integers, chance: float, most: int) -> Floats:
 
 
 def _hypergeometric(n_rows: int, s: int) -> Floats:
-    """Return the chances that two uniform sets of s rows share 0 to s of them."""
+    """Return the chances that two random sets of s rows have 0 to s rows in common."""
     least = max(0, 2 * s - n_rows)
     shared = np.arange(least, s, dtype=np.float64)
     ratios = (s - shared) ** 2 / ((shared + 1) * (n_rows - 2 * s + shared + 1))

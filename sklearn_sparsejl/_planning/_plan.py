@@ -1,4 +1,4 @@
-"""The public planner: its parameters, its errors and its cache."""
+"""`plan_projection`, which checks its parameters and caches the search for sizes."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,7 +16,7 @@ from .._types import Construction
 from ._dimensions import jl_dimension, resolve_delta
 from ._search import Search
 
-# Keeps every term of the computed tails inside the range of a float.
+# With a smaller delta, terms of the tail probabilities could leave a float's range.
 _MIN_DELTA = 1e-100
 
 
@@ -76,7 +76,7 @@ def plan_projection(
     s : int, default=None
         Number of nonzeros in each column, at most 65536. None chooses the smallest
         that keeps the promise. Without `sign_consistent`, an integer does not change
-        `n_components` and is not checked against the promise, which is then yours.
+        `n_components` and is not checked, so the promise may not hold.
 
     sign_consistent : bool, default=False
         Whether all nonzeros of a column share one sign. If so, `n_components` grows

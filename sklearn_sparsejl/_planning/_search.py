@@ -1,4 +1,7 @@
-"""The search for the smallest sizes that keep the promise on k-hot vectors."""
+"""Finds the smallest n_components and s whose failure probability is at most delta.
+
+The bound must hold for every k, on the vectors that have k equal nonzero entries.
+"""
 
 import math
 from bisect import bisect_left
@@ -9,21 +12,21 @@ from ._dimensions import ROUNDING_NOISE
 from ._failure import failing_balance, flat_failure, k_hot_failure
 from ._laws import Shape
 
-# While the failing balance stays put, a larger k only adds collisions. So failure is a
-# sawtooth in k, which peaks at the last k before each step of that balance. The peaks
-# are ragged at first and then drift smoothly to the limit: check 32, and sample the
-# rest. Those that decide most often come first.
+# As k grows, collisions become more likely, but `failing_balance` rises only in steps.
+# So the failure probability is a sawtooth in k, with a peak just before each step. The
+# first peaks are irregular, and later ones approach a limit smoothly. So we check the
+# first 32 peaks and a sample of the rest. The peaks that fail most often come first.
 _PEAKS = (1, 2, 3, 4, 32, 64, 128, 256, *range(5, 32), 40, 50, 80, 100, 181)
-# Stands for k = 2 among the peaks: the cheapest check, and the one that rules out most.
+# This peak number stands for k = 2, which is the cheapest check and fails most often.
 _PAIRS = 0
 
 
 class Search:
-    """Looks for shapes that keep one promise.
+    """Searches for a matrix shape whose failure probability is at most delta.
 
-    Checking every peak is slow, and few of them ever decide. So candidates are found
-    against the suspects, which are the peaks that have failed so far, and then checked
-    in full. A peak that fails the full check joins the suspects.
+    The failure probability must be checked at several values of k, listed in `_PEAKS`.
+    Checking all of them is slow, and few of them ever fail. So a candidate is first
+    checked only at the peaks that have failed before, and then at all the peaks.
     """
 
     def __init__(
@@ -33,17 +36,18 @@ class Search:
         self._delta = delta
         self._construction = construction
         self._sign_consistent = sign_consistent
-        self._suspects = [_PAIRS]
+        self._failed_peaks = [_PAIRS]
         self._fails: dict[tuple[Shape, int], bool] = {}
 
     def smallest(self, least_components: int, s: int | None) -> Shape | None:
-        """Return the shape with the fewest outputs, then the least s, if there is one.
+        """Return the passing shape with the fewest outputs, or None if none passes.
 
-        The number of outputs grows only under sign consistency.
+        Among those shapes, return the one with the smallest s. More outputs than
+        `least_components` are tried only for a sign-consistent matrix.
         """
         sizes = [least_components]
         if self._sign_consistent:
-            sizes = _ladder(max(least_components, s or 1))
+            sizes = _sizes_to_try(max(least_components, s or 1))
         least_s, most_s = (1, MAX_S) if s is None else (s, s)
 
         while sizes:
@@ -54,11 +58,14 @@ class Search:
             peak = self._first_failing(shape, _PEAKS)
             if peak is None:
                 return shape
-            self._suspects.insert(1, peak)
+            self._failed_peaks.insert(1, peak)
         return None
 
     def _first_feasible(self, sizes: list[int], least_s: int, most_s: int) -> int:
-        """Return the index of the next size that has a candidate, or len(sizes)."""
+        """Return the index of the first size after `sizes[0]` that has a candidate.
+
+        Return ``len(sizes)`` if no size has one.
+        """
 
         def is_feasible(n_components: int) -> bool:
             return self._candidate(n_components, least_s, most_s) is not None
@@ -69,19 +76,24 @@ class Search:
         return bisect_left(sizes, True, low, min(high, len(sizes)), key=is_feasible)
 
     def _candidate(self, n_components: int, s: int, most_s: int) -> Shape | None:
-        """Return the first shape from `s` up that passes the suspects and the limit."""
+        """Return the first shape, from `s` to `most_s`, that passes the quick checks.
+
+        The quick checks are the limit for large k, and the peaks that failed before.
+        """
         while s <= min(most_s, n_components):
             shape = Shape(self._construction, self._sign_consistent, n_components, s)
             if self._exceeds_delta(flat_failure(shape, self._eps, self._delta)):
                 if self._sign_consistent:
-                    return None  # a larger s only weighs the shared sign more
+                    # With one sign per column, a larger s only makes this limit worse.
+                    return None
                 s += 1
                 continue
-            peak = self._first_failing(shape, self._suspects)
+            peak = self._first_failing(shape, self._failed_peaks)
             if peak is None:
                 return shape
             k = self._k_at(peak, s)
-            # Until the failing balance steps up, a larger s only adds collisions.
+            # Skip to the next s at which `failing_balance` rises. Before that, a larger
+            # s only adds collisions, so it would fail too.
             balance = failing_balance(self._eps, k, s)
             s = max(s, _floor_without_noise(2 * balance / (self._eps * k))) + 1
         return None
@@ -102,14 +114,14 @@ class Search:
         return _floor_without_noise(peak * max(1, 2 / (self._eps * s)))
 
     def _exceeds_delta(self, failure: float) -> bool:
-        # An exact tie, such as 1 / m against delta, must pass on every platform.
+        # Allow for rounding, so that a probability equal to delta passes everywhere.
         return failure > self._delta * (1 + 1e-9)
 
 
-def _ladder(start: int) -> list[int]:
-    """Return sizes from `start` to the largest, about 1% apart.
+def _sizes_to_try(start: int) -> list[int]:
+    """Return numbers of outputs from `start` to MAX_COMPONENTS, about 1% apart.
 
-    Steps of one would let a platform's last digits choose between neighbours.
+    With steps of one, rounding errors could make platforms choose different sizes.
     """
     sizes = [start]
     while sizes[-1] < MAX_COMPONENTS:

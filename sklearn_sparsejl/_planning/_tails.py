@@ -1,7 +1,8 @@
 """Far tails of sums of independent integer variables, by exponentially tilted FFT.
 
-A plain FFT resolves nothing below 1e-16. Tilting moves the sum's mean to the
-threshold, where the FFT is accurate, and the tilt is then divided out exactly.
+A plain FFT cannot resolve probabilities below 1e-16. Tilting multiplies the probability
+of each value x by exp(t x), with t chosen to move the sum's mean to the threshold. The
+FFT is accurate near the mean, and the factor is divided out exactly afterwards.
 """
 
 from typing import NamedTuple
@@ -13,19 +14,21 @@ from scipy import fft
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# Tilts to try, times the threshold. Any tilt near the best gives the same answer.
+# These are divided by the threshold to give the tilts to try. A coarse grid is enough,
+# because any tilt near the best one gives the same answer.
 _SCALED_TILTS = np.concatenate([[0], np.geomspace(0.25, 1000, 64)])
 # Keeps exp from overflowing.
 _MAX_EXPONENT = 600
-# Standard deviations past which the bulk of a sum is taken to end.
+# A sum is assumed to stay within this many standard deviations of its mean.
 _BULK_WIDTH = 7
 _LOG_ROUNDING = np.log(np.finfo(np.float64).eps)
 
 
 class IndependentSum(NamedTuple):
-    """Several sums ("cases"), each of `counts[g]` draws from every law g.
+    """The distributions of several sums of independent draws. Each sum is a "case".
 
-    `masses[case, g, i]` is the chance that one draw from law g is `values[i]`.
+    The draws come in groups, and group g has `counts[g]` draws. `masses[case, g, i]` is
+    the probability that one draw in group g equals `values[i]`.
     """
 
     values: Integers
@@ -36,7 +39,7 @@ class IndependentSum(NamedTuple):
 def two_sided_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Floats:
     """Return P(|sum| >= threshold) for each case.
 
-    A tail that Chernoff's bound puts below `negligible[case]` is given as that bound.
+    If Chernoff's bound on a tail is below `negligible[case]`, that bound is used.
     """
     mirrored = total._replace(values=-total.values)
     return _upper_tail(total, threshold, negligible) + _upper_tail(
@@ -47,15 +50,15 @@ def two_sided_tail(total: IndependentSum, threshold: int, negligible: Floats) ->
 def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Floats:
     values, masses, counts = total
 
-    # One huge draw would take over the tilted law. Count it as a failure outright:
-    # the other draws all but never bring the sum back.
+    # Very large values would dominate the tilted distribution, so treat them apart.
+    # Assume that a sum with such a draw reaches the threshold. It nearly always does.
     mean, deviation = _moments(total)
     huge = values > threshold + max(0, np.max(_BULK_WIDTH * deviation - mean))
     lost = masses[..., huge].sum(axis=-1)
     any_huge = -np.expm1(_log1p(-lost) @ counts)
 
-    # The mass at zero is left implicit. It is so near 1 that rounding it would spoil
-    # a power of a billion.
+    # Do not store the probability of drawing zero. It is very close to 1, and its
+    # rounding error would grow too large when raised to the power of a billion draws.
     kept = ~huge & (values != 0)
     values, masses = values[kept], masses[..., kept]
 
@@ -89,7 +92,10 @@ def _moments(total: IndependentSum) -> tuple[Floats, Floats]:
 
 
 def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
-    """Return each case's likely sums and their chances. Mass not listed is at zero."""
+    """Return the likely values of each sum, and their probabilities.
+
+    Any probability that `total.masses` leaves out is the probability of drawing zero.
+    """
     values, masses, counts = total
     mean, deviation = _moments(total)
     reach = _BULK_WIDTH * deviation.max() + 2 * np.abs(values).max(initial=1)
@@ -98,10 +104,10 @@ def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
     lattice = np.zeros((*masses.shape[:2], size))
     lattice[..., values] = masses
     lattice[..., 0] = -masses.sum(axis=-1)
-    shifted = fft.rfft(lattice)  # the characteristic function, less 1
-    # NumPy's complex log1p loses the small arguments that it is needed for.
+    shifted = fft.rfft(lattice)  # the characteristic function, minus 1
+    # NumPy's complex log1p is inaccurate near zero, so use the modulus and the angle.
     square_less_1 = shifted.real * (2 + shifted.real) + shifted.imag**2
-    # A wide law has few frequencies that count, and logarithms are slow.
+    # Logarithms are slow, so skip the frequencies at which the spectrum is negligible.
     live = np.flatnonzero((counts @ square_less_1).max(axis=0) / 2 > _LOG_ROUNDING)
     log_modulus = counts @ _log1p(square_less_1[..., live]) / 2
     angle = counts @ np.angle(1 + shifted[..., live])
@@ -115,5 +121,5 @@ def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
 
 
 def _log1p(x: Floats) -> Floats:
-    """Return log(1 + x), kept finite where rounding takes x to -1 or below."""
+    """Return log(1 + x), but keep it finite if rounding has made x -1 or less."""
     return np.log1p(np.maximum(x, -1 + 1e-15))

@@ -1,8 +1,8 @@
-"""From any container to bounded batches of numeric rows, documents, cells or keys.
+"""Reads a user's container in bounded batches of numbers, documents, cells or keys.
 
-Only this layer knows what a user's object is, and what in it is missing, masked, lazy
-or on disk. It tells containers apart by their protocols, and imports none of their
-libraries.
+Only this layer checks what type of container the user passed, and handles data that is
+missing, masked, lazy or on disk. It recognises containers by their methods and
+attributes, so it imports none of their libraries.
 """
 
 from ._containers import count_rows, is_dask, is_dask_array, is_frame, is_stream, opened

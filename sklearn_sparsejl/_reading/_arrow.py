@@ -1,4 +1,7 @@
-"""Columns in Arrow's layouts, read from their buffers. The producer is not trusted."""
+"""Reads Arrow columns directly from their buffers.
+
+Offsets and indices are checked, because the library that wrote them may have a bug.
+"""
 
 import re
 from collections.abc import Callable
@@ -12,6 +15,7 @@ from uuid import UUID
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .._kernels.arrow import (
     ArrowData,
@@ -34,7 +38,7 @@ from ._columns import (
 )
 from ._labels import CellError, Role, duration_text, moment_text
 
-# By Arrow's format strings
+# The short strings below are the format strings of Arrow's C data interface.
 NUMBERS = {
     code: np.dtype(name)
     for code, name in zip(
@@ -61,7 +65,7 @@ READABLE_EXTENSIONS = ("", "arrow.uuid", "arrow.json")
 
 
 def uneven_vectors() -> ValueError:
-    """The error for a column of lists that is no matrix."""
+    """Return the error for a column of lists that do not form a matrix."""
     return ValueError(
         "A column holds lists of numbers, but they differ in length or some are "
         "missing. Give every row a list of the same length."
@@ -69,7 +73,7 @@ def uneven_vectors() -> ValueError:
 
 
 def is_readable(kind: ArrowType) -> bool:
-    """Whether ArrowColumn knows what the cells of a type mean."""
+    """Whether ArrowColumn can read this Arrow type, and all the types nested in it."""
     layout = kind.format.partition(":")[0]
     parts = [*kind.children, *filter(None, [kind.dictionary])]
     return (
@@ -80,7 +84,11 @@ def is_readable(kind: ArrowType) -> bool:
 
 
 class ArrowColumn(Column):
-    """One chunk, or with no data an empty column. A struct's field has a `parent`."""
+    """One chunk of an Arrow column.
+
+    Without `data`, the column is empty and only describes a type. If the column is a
+    field of a struct, `parent` is the struct's column.
+    """
 
     def __init__(
         self,
@@ -106,7 +114,7 @@ class ArrowColumn(Column):
         return self.length
 
     def fields(self) -> list["ArrowColumn"]:
-        """The columns of a struct."""
+        """Return the fields of a struct column, each as a column."""
         return [
             ArrowColumn(kind, self.data and self.data.child(i), self)
             for i, kind in enumerate(self.kind.children)
@@ -114,7 +122,7 @@ class ArrowColumn(Column):
 
     @cached_property
     def items(self) -> "ArrowColumn":
-        """The items of all its lists, or the categories of its dictionary."""
+        """The child column, which holds the lists' items or the dictionary's values."""
         if self.kind.dictionary:
             return ArrowColumn(
                 self.kind.dictionary, self.data and self.data.dictionary()
@@ -123,7 +131,7 @@ class ArrowColumn(Column):
 
     @property
     def is_text(self) -> bool:
-        """Whether `strings` can read it."""
+        """Whether the column has one of Arrow's string types."""
         return self.layout in TEXT
 
     def kinds(self, rows: slice) -> set[str]:
@@ -147,7 +155,7 @@ class ArrowColumn(Column):
         }
 
     def _buffer(
-        self, number: int, dtype: Any, rows: slice, width: int = 1
+        self, number: int, dtype: DTypeLike, rows: slice, width: int = 1
     ) -> np.ndarray:
         start, stop = self.offset + rows.start, self.offset + rows.stop
         array = self.data.buffer(number, dtype, stop * width)[start * width :]
@@ -160,7 +168,7 @@ class ArrowColumn(Column):
         return bits[start % 8 :][: stop - start]
 
     def valid(self, rows: slice) -> np.ndarray | None:
-        """Which cells are not null; None if all are."""
+        """Return a mask of the cells that are not null, or None if no cell is null."""
         if self.layout == "n":
             return np.zeros(rows.stop - rows.start, bool)
         valid = self.parent.valid(rows) if self.parent is not None else None
@@ -171,7 +179,7 @@ class ArrowColumn(Column):
         return None if valid is None or valid.all() else valid
 
     def _values(self, rows: slice) -> np.ndarray:
-        """What a column of numbers, codes or times stores, null or not."""
+        """Return the stored numbers, codes or times. A null cell may have any value."""
         if self.layout == "b":
             return self._bits(1, rows)
         is_narrow = self.layout in ("tdD", "tts", "ttm")
@@ -180,7 +188,7 @@ class ArrowColumn(Column):
         )
 
     def numbers(self, rows: slice) -> np.ndarray:
-        """See `Column`. Lists, which must be of one length, give a row each."""
+        """Return the numbers. A column of equally long lists gives a 2D array."""
         if self.item_type is not None:
             bounds = self._bounds(rows)
             if np.ptp(np.diff(bounds)):
@@ -202,7 +210,7 @@ class ArrowColumn(Column):
         )
 
     def times(self, rows: slice) -> np.ndarray:
-        """Dates, timestamps or durations as NumPy's, with NaT for a null."""
+        """Return the cells as datetime64 or timedelta64, with NaT for a null."""
         unit = self.layout[2] + "s" * (self.layout[2] in "mun")
         kind = "m" if self.layout[1] == "D" else "M"
         times = self._values(rows).astype(np.int64).view(f"{kind}8[{unit}]")
@@ -217,7 +225,7 @@ class ArrowColumn(Column):
         )
 
     def _bounds(self, rows: slice) -> np.ndarray:
-        """Where each list starts among the items, and where the last ends."""
+        """Return where each list starts in `items`, and where the last list ends."""
         if self.layout == "+w":
             bounds = (np.arange(rows.start, rows.stop + 1) + self.offset) * int(
                 self.options
@@ -229,27 +237,30 @@ class ArrowColumn(Column):
         return bounds
 
     def sizes(self, rows: slice) -> np.ndarray:
-        """About how many bytes each string has."""
+        """Return the approximate number of bytes in each string."""
         if self.layout[0] == "v":
             return np.maximum(self._buffer(1, np.int32, rows, 4)[::4], 0)
         return np.maximum(np.diff(self._offsets(rows)), 0)
 
     @cached_property
-    def _text(self) -> Any:
-        """The buffer that offsets point into, or the list of them that views do."""
+    def _string_buffer(self) -> np.ndarray:
+        """The bytes of all the strings, for a layout that stores offsets."""
+        end = self._offsets(slice(self.length, self.length))[0]
+        return self.data.buffer(2, np.uint8, max(end, 0))
+
+    @cached_property
+    def _view_buffers(self) -> list[np.ndarray]:
+        """The buffers that hold the strings' bytes, for a layout that stores views."""
         data = self.data
-        if self.layout[0] != "v":
-            end = self._offsets(slice(self.length, self.length))[0]
-            return data.buffer(2, np.uint8, max(end, 0))
         sizes = data.buffer(data.n_buffers - 1, np.int64, data.n_buffers - 3)
         return [data.buffer(2 + i, np.uint8, size) for i, size in enumerate(sizes)]
 
     def strings(self, rows: slice, valid: np.ndarray | None) -> Strings:
-        """A copy of text or binary cells. Nulls may hold anything, and come empty."""
+        """Copy text or binary cells. A null becomes empty, whatever bytes it has."""
         if self.layout[0] == "v":
             views = self._buffer(1, np.int32, rows, 4).reshape(-1, 4)
             strings = copy_views(
-                views if valid is None else views * valid[:, None], self._text
+                views if valid is None else views * valid[:, None], self._view_buffers
             )
         elif valid is None:
             strings = copy_run(
@@ -261,13 +272,13 @@ class ArrowColumn(Column):
         else:
             offsets = self._offsets(rows)
             starts, ends = offsets[:-1], np.where(valid, offsets[1:], offsets[:-1])
-            strings = copy_strings(starts, ends, self._text)
+            strings = copy_strings(starts, ends, self._string_buffer)
         if self.is_text and not strings.is_text():
             raise corrupt("its text is not valid UTF-8")
         return strings
 
     def codes(self, rows: slice) -> np.ndarray:
-        """Positions in the dictionary, and MISSING for a null."""
+        """Return each cell's index in the dictionary, or MISSING for a null."""
         codes, valid = self._values(rows), self.valid(rows)
         used = codes if valid is None else codes[valid]
         if len(used) and not 0 <= used.min() <= used.max() < len(self.items):
@@ -275,30 +286,32 @@ class ArrowColumn(Column):
         codes = codes.astype(np.int32, copy=False)
         return codes if valid is None else np.where(valid, codes, np.int32(MISSING))
 
-    def _spell_time(self) -> Callable[[Any], str]:
+    def _time_formatter(self) -> Callable[[Any], str]:
         unit, zone = NANOSECONDS[self.layout[2]], _time_zone(self.options)
-        spell: Callable[[int], str] = {
+        to_text: Callable[[int], str] = {
             "s": lambda count: moment_text(count, zone),
             "D": duration_text,
             "d": lambda count: moment_text(count).partition(" ")[0],
             "t": lambda count: moment_text(count - count % 1000).partition(" ")[2],
         }[self.layout[1]]
-        return lambda count: spell(int(count) * unit)
+        return lambda count: to_text(int(count) * unit)
 
-    def _spell_intervals(self, rows: slice, valid: np.ndarray | None) -> list[str]:
-        """Months, days and nanoseconds, which is how DuckDB gives durations."""
+    def _format_intervals(self, rows: slice, valid: np.ndarray | None) -> list[str]:
+        """Format month-day-nanosecond intervals, which DuckDB uses for durations."""
         words = self._buffer(1, np.int64, rows, 2).reshape(-1, 2)
         words = words if valid is None else words * valid[:, None]
         months, days = words.view(np.int32).T[:2]
         if months.any():
-            raise CellError("has months, of no fixed length. Convert them to days.")
+            raise CellError(
+                "has months, which have no fixed length. Convert them to days."
+            )
         return [
             duration_text(n_days * NANOSECONDS["D"] + rest)
             for n_days, rest in zip(days.tolist(), words[:, 1].tolist(), strict=True)
         ]
 
     def to_list(self, rows: slice) -> list[Any]:
-        """See `Column`. Times come as their labels."""
+        """Return the cells as Python objects. Dates, times and durations are text."""
         if not is_readable(self.kind):
             raise TypeError(
                 f"The Arrow column {self.kind.name!r} is of the type "
@@ -341,11 +354,11 @@ class ArrowColumn(Column):
         if layout == "n":
             return [None] * n_rows
         if layout == "tin":
-            return self._spell_intervals(rows, valid)
+            return self._format_intervals(rows, valid)
         if layout[0] == "t":
             counts = self._values(rows)
             return list(
-                map(self._spell_time(), counts if valid is None else counts * valid)
+                map(self._time_formatter(), counts if valid is None else counts * valid)
             )
         first, scale, bits, *_ = *map(int, self.options.split(",")), 128, 128
         width = first if layout == "w" else bits // 8
@@ -361,7 +374,7 @@ class ArrowColumn(Column):
 
     @cached_property
     def _categories(self) -> list[Any]:
-        """The dictionary, and then what MISSING points to."""
+        """The dictionary's values, then None, which the code MISSING (-1) selects."""
         return [*self.items.to_list(slice(0, len(self.items))), None]
 
     @cached_property
@@ -371,7 +384,8 @@ class ArrowColumn(Column):
     def _dictionary_cells(self, rows: slice, role: Role) -> Cells:
         codes, items = self.codes(rows), self.items
         role = role._replace(takes_numbers=False)
-        if not len(items) or len(items) > 64 * len(self):  # a slice of a long column
+        # A slice of a long column keeps the whole dictionary. Read only the used part.
+        if not len(items) or len(items) > 64 * len(self):
             used = [
                 slice(code, code + 1) if code >= 0 else None for code in codes.tolist()
             ]
@@ -379,7 +393,8 @@ class ArrowColumn(Column):
         if role not in self._dictionaries:
             self._dictionaries[role] = items.cells(slice(0, len(items)), role)
         labels, renumbering, _, indptr = self._dictionaries[role]
-        if labels is None or indptr is not None:  # Python objects, which may be lists
+        # Unless each dictionary value is one label, read the cells as Python objects.
+        if labels is None or indptr is not None:
             return super().cells(rows, role)
         if renumbering is not None:
             codes = np.append(renumbering, MISSING)[codes]
@@ -395,7 +410,7 @@ class ArrowColumn(Column):
             return self._dictionary_cells(rows, role)
         if TIMES.fullmatch(self.layout) and not self.kind.extension:
             return distinct_cells(
-                self._values(rows), self.valid(rows), self._spell_time()
+                self._values(rows), self.valid(rows), self._time_formatter()
             )
         if self.layout in LISTS and self.items.is_text:
             bounds, valid = self._bounds(rows), self.valid(rows)
@@ -408,7 +423,7 @@ class ArrowColumn(Column):
 
 
 class _RepeatedKeys(dict[Any, Any]):
-    """An Arrow map that has a key more than once. Its items are all of its pairs."""
+    """An Arrow map with a repeated key. `items` returns every pair, repeats too."""
 
     pairs: list[Any]
 
@@ -425,7 +440,10 @@ def _as_mapping(pairs: list[Any]) -> dict[Any, Any]:
 
 @lru_cache(maxsize=64)
 def _time_zone(name: str) -> tzinfo | None:
-    """An offset, or a zone's name in any case, as pyarrow takes it beside pytz."""
+    """Parse a UTC offset or the name of a time zone. Return None for an empty name.
+
+    The case of a name is ignored, as pyarrow ignores it when pytz is installed.
+    """
     if offset := re.fullmatch(r"([+-])([01]\d|2[0-3])(?::?(\d\d))?", name):
         sign, hours, minutes = offset.groups("0")
         return timezone(timedelta(hours=int(sign + hours), minutes=int(sign + minutes)))

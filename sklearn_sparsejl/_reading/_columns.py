@@ -1,4 +1,4 @@
-"""Columns, read a range of rows at a time. Arrow's are in _arrow.py."""
+"""Columns that are read a range of rows at a time. See _arrow.py for Arrow columns."""
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
@@ -35,17 +35,17 @@ KINDS_OF_DTYPES = {"M": TIMESTAMP, "m": DURATION, "S": BINARY}
 
 
 class Column(ABC):
-    """Cells of one type, or Python objects."""
+    """A column of any library. Its cells have one type, or are Python objects."""
 
-    #: The type of its numbers, if that is all it can hold
+    #: The dtype of a numeric column, and None for any other column
     number_type: np.dtype | None = None
-    #: If Arrow stores it, its format string up to the colon
+    #: For an Arrow column, the part of its format string before the colon
     layout: str = ""
-    #: The type of the numbers in its lists, if Arrow stores lists of them
+    #: For an Arrow column of lists of numbers, the dtype of those numbers
     item_type: np.dtype | None = None
-    #: Whether Arrow stores it as codes and a dictionary
+    #: Whether this is a dictionary-encoded Arrow column
     has_dictionary = False
-    #: Whether its cells are Python objects, of any types
+    #: Whether the cells are Python objects, which may differ in type
     holds_objects = False
 
     @abstractmethod
@@ -53,26 +53,32 @@ class Column(ABC):
 
     @abstractmethod
     def to_list(self, rows: slice) -> list[Any]:
-        """Python objects."""
+        """Return the cells in `rows` as Python objects."""
 
     def kinds(self, rows: slice) -> set[str]:
-        """The kind of its type, or else those of the Python objects in these rows."""
+        """Return the kinds of cell in `rows`, such as NUMBER or TEXT.
+
+        The column's type decides the kind, unless the cells are Python objects.
+        """
         return {NUMBER} if self.number_type is not None else object_kinds(self, rows)
 
     def numbers(self, rows: slice) -> np.ndarray:
-        """For a column with a `number_type`: of that type, or floats with NaN."""
+        """Return the cells of a numeric column as an array of its `number_type`.
+
+        If any cell is missing, the array has floats, with NaN for the missing cells.
+        """
         raise NotImplementedError
 
     def view(self) -> np.ndarray | None:
-        """All its numbers as they lie in memory, if they do; slicing that is quick."""
+        """Return the whole column as a NumPy view, or None if that needs a copy."""
         return None
 
     def cells(self, rows: slice, role: Role) -> Cells:
-        """Values and labels, as kernels read them."""
+        """Return the values and labels in `rows`, packed for the hashing kernels."""
         return object_cells(self.to_list(rows), role)
 
     def parts(self) -> Sequence["Column"]:
-        """The chunks that it is stored in. No range of rows may span two."""
+        """Return the column's chunks. A slice of rows must lie within one chunk."""
         return [self]
 
     def __iter__(self) -> Iterator[Any]:
@@ -82,7 +88,7 @@ class Column(ABC):
 
 
 def object_cells(objects: list[Any], role: Role) -> Cells:
-    """Cells for Python objects. An error has the position of its cell as `row`."""
+    """Pack Python objects as `Cells`. On a CellError, set its `row` to the bad cell."""
 
     def read(cell: Any, row: int) -> float | list[str]:
         try:
@@ -95,7 +101,7 @@ def object_cells(objects: list[Any], role: Role) -> Cells:
 
 
 def object_kinds(column: Column, rows: slice) -> set[str]:
-    """The kinds of some cells, judged by one cell of each type."""
+    """Return the kinds of cell in `rows`, judged by one cell of each Python type."""
     kinds: set[str] = set()
     for start in range(rows.start, rows.stop, 1 << 16):
         cells = column.to_list(slice(start, min(start + (1 << 16), rows.stop)))
@@ -104,34 +110,40 @@ def object_kinds(column: Column, rows: slice) -> set[str]:
 
 
 def coded_cells(labels: Strings, codes: np.ndarray) -> Cells:
-    """Cells for categories, with no more labels than cells. A code of -1 is missing."""
+    """Pack category codes and their labels as `Cells`. The code -1 means missing.
+
+    If there are more labels than cells, each cell gets a copy of its label instead, so
+    that unused labels are not hashed.
+    """
     codes = np.ascontiguousarray(codes, np.int32)
     if len(codes) and not MISSING <= codes.min() <= codes.max() < len(labels):
-        raise CellError("has a code that names no category. Build the column again.")
+        raise CellError(
+            "has a category code that is out of range. Build the column again."
+        )
     if len(labels) <= len(codes):
         return Cells(labels, codes)
     return text_cells(labels.take(np.maximum(codes, 0)), codes >= 0)
 
 
 def text_cells(labels: Strings, valid: np.ndarray | None) -> Cells:
-    """Cells with a label each, but for those that are not valid."""
+    """Pack one label per cell as `Cells`. A cell is missing where `valid` is false."""
     if valid is None or valid.all():
         return Cells(labels)
     return Cells(labels, np.where(valid, np.arange(len(labels), dtype="i4"), MISSING))
 
 
 def distinct_cells(
-    array: np.ndarray, valid: np.ndarray | None, spell: Callable[[Any], str]
+    array: np.ndarray, valid: np.ndarray | None, to_text: Callable[[Any], str]
 ) -> Cells:
-    """Cells for labels that are slow to spell, so that each is spelled once."""
+    """Pack an array as labels. The slow `to_text` is called once per distinct value."""
     present = slice(None) if valid is None else valid
     codes = np.full(len(array), MISSING, np.int32)
     distinct, codes[present] = np.unique(array[present], return_inverse=True)
-    return Cells(pack_strings(map(spell, distinct)), codes)
+    return Cells(pack_strings(map(to_text, distinct)), codes)
 
 
 def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cells:
-    """Cells for a NumPy array of real numbers."""
+    """Pack real numbers as `Cells`. `role` says whether they are values or labels."""
     if role.takes_numbers:
         values = np.require(array, np.float64, ["C", "A"])
         return Cells(
@@ -142,7 +154,8 @@ def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cel
     if array.dtype.kind != "b":
         with np.errstate(invalid="ignore"):
             integers = array.astype(np.int64)
-        # A float that is too large becomes the largest or smallest int64, by the CPU.
+        # Depending on the CPU, too large a float is cast to the largest or the smallest
+        # int64. So treat integers near those limits as inexact.
         is_exact = (integers == array) & (np.abs(integers // 2) < 2**61)
         if (is_exact if valid is None else is_exact | ~valid).all():
             return text_cells(format_integers(integers), valid)
@@ -150,7 +163,7 @@ def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cel
 
 
 class ArrayColumn(Column):
-    """A NumPy vector, masked or not, or whatever gives one when it is sliced."""
+    """A 1D NumPy array, which may be masked, or an object whose slices are arrays."""
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -171,7 +184,7 @@ class ArrayColumn(Column):
 
     def to_list(self, rows: slice) -> list[Any]:
         array, valid = self._load(rows)
-        # tolist would make a date an integer or a datetime, by its unit.
+        # Depending on its unit, tolist would turn a datetime64 into a plain integer.
         objects = list(array) if array.dtype.kind in "mM" else array.tolist()
         for row in () if valid is None else np.flatnonzero(~valid):
             objects[row] = None
@@ -201,7 +214,7 @@ class ArrayColumn(Column):
 
 
 class ExtensionColumn(Column):
-    """One of pandas' own arrays, other than those that Arrow stores."""
+    """A pandas extension array that is not read through Arrow."""
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -240,18 +253,22 @@ class ExtensionColumn(Column):
     def _categories(self) -> dict[Role, Strings | None]:
         return {}
 
-    def _spell_categories(self, role: Role) -> Strings | None:
-        """None if one has no label, which matters only if a cell uses it."""
+    def _category_labels(self, role: Role) -> Strings | None:
+        """Return the labels of all categories, or None if one cannot be made a label.
+
+        Such a category is an error only if a cell uses it, so nothing is raised here.
+        """
         if role not in self._categories:
             try:
-                labels = spell_labels(self.array.categories.tolist(), role)
+                labels = pack_labels(self.array.categories.tolist(), role)
             except (CellError, UnicodeEncodeError):
                 labels = None
             self._categories[role] = labels
         return self._categories[role]
 
     def cells(self, rows: slice, role: Role) -> Cells:
-        # As floats, integers with a missing cell would lose digits of their labels.
+        # `numbers` turns integers into floats if a cell is missing, which can lose
+        # digits. So integers that are used as labels are factorized below instead.
         is_float = self.array.dtype.kind == "f"
         if self.number_type is not None and (role.takes_numbers or is_float):
             return number_cells(self.numbers(rows), None, role)
@@ -261,19 +278,19 @@ class ExtensionColumn(Column):
             texts = self.array[rows].to_numpy(object, na_value=None)
             return object_cells(texts.tolist(), role)
         is_short = self.is_coded and len(self.array.categories) <= len(self)
-        if is_short and (labels := self._spell_categories(role)) is not None:
+        if is_short and (labels := self._category_labels(role)) is not None:
             return coded_cells(labels, self.array.codes[rows])
         codes, distinct = self.array[rows].factorize()
-        return coded_cells(spell_labels(distinct.tolist(), role), codes)
+        return coded_cells(pack_labels(distinct.tolist(), role), codes)
 
 
-def spell_labels(objects: list[Any], role: Role) -> Strings:
-    """The label of each object."""
+def pack_labels(objects: list[Any], role: Role) -> Strings:
+    """Return the label of each object, as packed strings."""
     return pack_strings([x if type(x) is str else label_of(x, role) for x in objects])
 
 
 class ChunkedColumn(Column):
-    """Columns of one type, end to end. `empty` stands for that type."""
+    """A column stored in chunks. `empty` has the chunks' type, and no rows."""
 
     def __init__(self, empty: Column, chunks: Sequence[Column]) -> None:
         self.empty, self.number_type = empty, empty.number_type

@@ -1,4 +1,4 @@
-"""Tells containers apart, and presents tables and columns in one form."""
+"""Recognises a user's container, and presents it as a `Table` or a `Column`."""
 
 import re
 import warnings
@@ -9,23 +9,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.arrow import read_arrow
+from .._kernels.arrow import ArrowData, ArrowType, read_arrow
 from .._kernels.tables import first_of_each_type
 from .._row_chunks import split_evenly
 from ._arrow import ArrowColumn, is_readable
 from ._columns import ArrayColumn, ChunkedColumn, Column, ExtensionColumn
 from ._missing import is_missing
 
-# How pandas names an index that has no name, in Arrow and Parquet
+# pandas stores an unnamed index in Arrow and Parquet as a column with such a name.
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 class Table(NamedTuple):
-    """Named columns. A stream has many parts, and they can be read only once."""
+    """Named columns, whose rows come in one or more parts.
+
+    A table in memory usually has one part. The parts of a stream can be read only once.
+    """
 
     names: list[Any]
-    schema: Sequence[Column]  # perhaps with no rows
-    parts: Iterable[tuple[int, Sequence[Column]]]  # each with its number of rows
+    schema: Sequence[Column]  # columns that show the types, and may have no rows
+    parts: Iterable[tuple[int, Sequence[Column]]]  # (number of rows, columns)
 
     @classmethod
     def of(
@@ -35,7 +38,7 @@ class Table(NamedTuple):
 
 
 def without_row_numbers(table: Table) -> Table:
-    """The columns that pandas shows, where it has stored its index as one more."""
+    """Drop the columns in which pandas has stored an unnamed index."""
     kept = [i for i, x in enumerate(table.names) if not UNNAMED_INDEX.fullmatch(str(x))]
     if len(kept) == len(table.names):
         return table
@@ -47,7 +50,7 @@ def without_row_numbers(table: Table) -> Table:
 
 
 def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[slice]:
-    """Ranges of at most `step` rows that lie within one chunk of every column."""
+    """Yield slices of at most `step` rows. No slice spans two chunks of a column."""
     bounds = {0, n_rows}.union(*(getattr(column, "bounds", ()) for column in columns))
     for start, stop in pairwise(sorted(bounds)):
         for rows in split_evenly(stop - start, step):
@@ -55,18 +58,23 @@ def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[sl
 
 
 def count_rows(X: Any) -> int | None:
-    """The length of X, if it is in memory and so knows it."""
+    """Return the length of a list or of an array-like in memory, or else None."""
     cls = type(X)
     if cls is list:
         return len(X)
-    knows = hasattr(cls, "__array__") and hasattr(cls, "__len__") and not is_dask(X)
-    with suppress(TypeError):  # as a scalar array has none
-        return len(X) if knows else None
+    has_length = (
+        hasattr(cls, "__array__") and hasattr(cls, "__len__") and not is_dask(X)
+    )
+    with suppress(TypeError):  # an array of zero dimensions has no length
+        return len(X) if has_length else None
     return None
 
 
 def is_dask(X: Any) -> bool:
-    """Whether X is computed by Dask. xarray has the method whether it is or not."""
+    """Whether X is a lazy Dask collection.
+
+    Every xarray object has `__dask_graph__`, but it returns None for data in memory.
+    """
     return hasattr(type(X), "__dask_graph__") and X.__dask_graph__() is not None
 
 
@@ -86,20 +94,24 @@ def is_polars(X: Any) -> bool:
 
 
 def is_stream(X: Any) -> bool:
-    """Whether X is an Arrow stream, which opening may run a query for, or use up."""
+    """Whether X is an Arrow stream. Opening a stream may run a query, or consume it."""
     return hasattr(type(X), "__arrow_c_stream__") and count_rows(X) is None
 
 
 def opened(X: Any) -> Any:
-    """A stream as a table or column, whose schema can be read before its rows; or X."""
+    """Open an Arrow stream as a table or a column. Return any other X unchanged.
+
+    The caller can then read the stream's schema and its rows without opening it twice.
+    """
     return recognise(X) if is_stream(X) else X
 
 
 def stand_in_for(X: Any) -> Any:
-    """Something with the columns and types of X, found without using X up."""
+    """Return an object with X's columns and types, without consuming X if possible."""
     cls = type(X)
     if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(cls, "columns"):
-        if (X.dtypes == np.dtype(object)).any():  # only the cells tell what those hold
+        # The dtype object does not say what a column holds, so fetch some of its cells.
+        if (X.dtypes == np.dtype(object)).any():
             return X.map_partitions(
                 _row_of_each_type, meta=X._meta, enforce_metadata=False
             ).compute()
@@ -158,7 +170,7 @@ def as_tensor(X: Any, name: str) -> Any:
 
 
 def recognise(X: Any) -> Table | Column | None:
-    """X as a table or a column, or None if it is neither. No cell is read."""
+    """Return X as a table or a column, or None if it is neither. No cell is read."""
     cls = type(X)
     if cls in (list, tuple):
         return None
@@ -169,7 +181,7 @@ def recognise(X: Any) -> Table | Column | None:
     if is_frame(X):
         return Table.of(X.columns, [_pandas_column(c) for _, c in X.items()], len(X))
     if is_dask(X):
-        if getattr(X, "ndim", None) == 1:  # a Series has `columns` too
+        if getattr(X, "ndim", None) == 1:  # a Dask Series has `columns` too
             return None
     else:
         is_pandas = hasattr(cls, "factorize") and hasattr(cls, "isna")
@@ -177,11 +189,12 @@ def recognise(X: Any) -> Table | Column | None:
             return _pandas_column(X)
         if is_sliceable(X):
             return ArrayColumn(X) if len(X.shape) == 1 else None
-        if is_polars(X):  # its columns need not all be Arrow's
+        # Read polars by column, because some of its types have no Arrow equivalent.
+        if is_polars(X):
             return Table.of(X.columns, [*map(_arrow_column, X.get_columns())], len(X))
         if hasattr(cls, "__arrow_c_stream__") or hasattr(cls, "__arrow_c_array__"):
             return _arrow_table_or_column(X)
-    if hasattr(cls, "columns"):  # iterating it would give the names of its columns
+    if hasattr(cls, "columns"):  # iterating over X would give column names, not rows
         raise TypeError(
             f"X is a {cls.__name__}, which cannot be read by rows. Collect it into a "
             "pandas, polars or Arrow table; for Dask, use sklearn_sparsejl.dask."
@@ -202,7 +215,7 @@ def _pandas_column(X: Any) -> Column:
     return ExtensionColumn(array)
 
 
-def _read_pyarrow(chunked: Any) -> tuple[Any, Iterable[Any]]:
+def _read_pyarrow(chunked: Any) -> tuple[ArrowType, Iterable[ArrowData]]:
     if hasattr(chunked, "__arrow_c_stream__"):
         return read_arrow(chunked)
     return read_arrow(chunked.combine_chunks())  # before pyarrow 16
@@ -221,9 +234,9 @@ def _arrow_table_or_column(X: Any) -> Table | Column:
 
 
 def _arrow_column(series: Any) -> Column:
-    """A column that can also list its cells, where Arrow has no type for them."""
+    """Read a series through Arrow, or through `to_list` if Arrow cannot describe it."""
     kind, chunks = read_arrow(series)
-    # polars exports Python objects as binary that holds their addresses.
+    # polars exports Python objects as fixed-width binary, which holds only addresses.
     if is_readable(kind) and not kind.format.startswith("w:"):
         return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])
     return ArrayColumn(np.fromiter(series.to_list(), object, len(series)))

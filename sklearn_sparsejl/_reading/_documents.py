@@ -26,9 +26,10 @@ WIDE_MARKS = (
 
 
 class Batch(NamedTuple):
-    """Consecutive documents, and the position of the first.
+    """Consecutive documents, and the position of the first one in the input.
 
-    They are a list, with None for a missing one, or `Strings`, with an empty one.
+    `documents` is either a list, in which a missing document is None, or packed
+    `Strings`, in which a missing document is an empty string.
     """
 
     first: int
@@ -37,10 +38,10 @@ class Batch(NamedTuple):
 
 
 def as_documents(X: Any, owner: str, takes_rows: bool) -> Iterable[Iterable[Any]]:
-    """Return the documents of X, in one or more parts, reading none of them.
+    """Return the documents of X as one or more iterables, without reading any of them.
 
-    `owner` names the vectorizer's class in errors. With `takes_rows`, the rows of an
-    array of several columns are documents.
+    `owner` is the name of the vectorizer's class, for error messages. If `takes_rows`
+    is true, X may be an array of several columns, and each row is then a document.
     """
     if type(X) is list:
         return [X]
@@ -79,7 +80,11 @@ def as_documents(X: Any, owner: str, takes_rows: bool) -> Iterable[Iterable[Any]
 
 
 def _is_series_of_times(X: Any, column: Column) -> bool:
-    """A custom analyzer must get the original times, not text or numbers for them."""
+    """Whether X is a Series of dates, times or durations.
+
+    Such a Series is iterated directly, so that a custom analyzer gets its original
+    objects. A `Column` would convert them.
+    """
     if not hasattr(type(X), "to_list"):
         return False
     layout = getattr(getattr(column, "empty", None), "layout", "")
@@ -87,7 +92,10 @@ def _is_series_of_times(X: Any, column: Column) -> bool:
 
 
 def read_twice(X: Any, kind: str, owner: str) -> tuple[Any, Any]:
-    """The documents of X for two passes, even from a stream or open files."""
+    """Return two iterables that each give all the documents of X.
+
+    A stream or open files can be read only once, so they are copied into memory.
+    """
     if kind != "file" and hasattr(type(X), "__len__") and not is_stream(X):
         return X, X
     documents = [
@@ -108,12 +116,12 @@ def _as_file(content: Any) -> Any:
     return io.BytesIO(content) if isinstance(content, bytes) else content
 
 
-def _not_one_column(found: str, names: Iterable[Any], owner: str) -> ValueError:
+def _not_one_column(found: str, names: Iterable[str | int], owner: str) -> ValueError:
     names = [*names, "text", "title"][:2]
     steps = ", ".join(f"('{n}', {owner}(), {n!r})" for n in names)
     return ValueError(
         f"X has {found}, but a vectorizer reads one column of documents. Select one, "
-        f"or give each its own: ColumnTransformer([{steps}])."
+        f"or give each column its own vectorizer: ColumnTransformer([{steps}])."
     )
 
 
@@ -126,10 +134,12 @@ def read_batches(
     missing: str | None,
     batch_size: int,
 ) -> Iterator[Batch]:
-    """Group documents. Each is `read` at once: a generator may close or reuse it.
+    """Group documents into batches, and call `read` on each document.
 
-    A str is left as it is, unless `reads_text`. With `takes_utf8`, so is Arrow's text.
-    `missing` is the vectorizer's parameter, or None if it has no such parameter.
+    A document is read as soon as it arrives, because a generator may close or reuse it
+    afterwards. `read` is called on a str only if `reads_text` is true. If `takes_utf8`
+    is true, Arrow text columns are copied as UTF-8 and `read` is not called on them.
+    `missing` is the vectorizer's parameter of that name, or None if it has none.
     """
 
     def read_present(document: Any, position: int) -> Any:
@@ -170,18 +180,19 @@ def _split_text(column: ArrowColumn, batch_size: int) -> Iterator[slice]:
 def _missing_document(
     document: Any, position: int, missing: str | None
 ) -> UnreadableError:
-    known_as = ""
-    if isinstance(document, float):  # the words that scikit-learn's callers look for
-        known_as = "np.nan is an invalid document, expected byte or unicode string. "
+    prefix = ""
+    # Start with scikit-learn's own message for NaN, which callers may search for.
+    if isinstance(document, float):
+        prefix = "np.nan is an invalid document, expected byte or unicode string. "
     fix = "set missing='empty'" if missing else "replace it by an empty string"
     return UnreadableError(
-        f"{known_as}Document {position} is missing ({document!r}). Drop it, or {fix} "
+        f"{prefix}Document {position} is missing ({document!r}). Drop it, or {fix} "
         "to make it a row of zeros."
     )
 
 
 def read_content(document: Any, kind: str) -> Any:
-    """Read a path or an open file, as a vectorizer's `input` says."""
+    """Return a document's content. `kind` is the vectorizer's `input` parameter."""
     if kind == "content":
         return document
     if kind == "file" and hasattr(document, "read"):
@@ -191,13 +202,13 @@ def read_content(document: Any, kind: str) -> Any:
     lacks = f"{type(document).__name__!r} object has no attribute 'read'"
     raise UnreadableError(
         f"input={kind!r} cannot read {document!r:.80}: "
-        f"{lacks if kind == 'file' else 'it is no path'}. Set input to 'filename' for "
-        "paths, 'file' for open files, or 'content' for text."
+        f"{lacks if kind == 'file' else 'it is not a path'}. Set input to 'filename' "
+        "for paths, 'file' for open files, or 'content' for text."
     )
 
 
 def decode_bytes(content: bytes, encoding: str, errors: str) -> str:
-    """Decode, unless a byte-order mark shows that `encoding` would misread it."""
+    """Decode bytes. Raise an error if their byte-order mark contradicts `encoding`."""
     try:
         is_wide = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
         for marked, marks in () if is_wide else WIDE_MARKS:
@@ -226,5 +237,5 @@ class DocumentDecodeError(UnicodeDecodeError):
         return cls(error.encoding, error.object, error.start, error.end, reason)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Keep the message under Dask, whose pickling of errors skips __init__."""
+        """Unpickle through __init__. Dask's default skips it, and loses the message."""
         return type(self), self.args

@@ -1,4 +1,7 @@
-"""What one cell of a record means. docs/hash_format.md specifies the text of labels."""
+"""Turns one cell of a table or a dict into a number, or into text labels.
+
+docs/hash_format.md specifies the text of the labels.
+"""
 
 import math
 import re
@@ -20,7 +23,8 @@ ATTOSECONDS = {
 }
 ATTOSECONDS |= {"m": 60 * 10**18, "h": 3600 * 10**18, "D": 86_400 * 10**18}
 ATTOSECONDS["W"] = 7 * ATTOSECONDS["D"]
-# The calendar repeats every 400 years, so any moment has a twin that Python can hold.
+# The calendar repeats every 400 years. So a time outside the range of Python's datetime
+# can be shifted into that range by whole cycles, and keep its month, day and hour.
 CYCLE = 146_097 * 86_400 * 10**9
 FIRST_MOMENT, LAST_MOMENT = -4 * CYCLE, 19 * CYCLE  # the years 370 and 9570
 BYTES = (bytes, bytearray, memoryview)
@@ -28,7 +32,7 @@ ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 NUMBERS = (float, int, np.bool_, Decimal, Real)
 
 
-# The kinds of cell, in the words of warnings. Fitted hashers store these strings.
+# The kinds of cell. These strings appear in warnings, and fitted hashers store them.
 NUMBER, TEXT, CATEGORY, LIST, BINARY = "numbers", "text", "categories", "lists", "bytes"
 DATE, TIME_OF_DAY, DURATION = "dates", "times of day", "durations"
 TIMESTAMP, ZONED_TIMESTAMP = "timestamps", "timestamps with a time zone"
@@ -36,11 +40,14 @@ TIME_KINDS = frozenset({DATE, TIME_OF_DAY, DURATION, TIMESTAMP, ZONED_TIMESTAMP}
 
 
 class Role(NamedTuple):
-    """How the cells of a column are read, beyond what their types say."""
+    """The settings, from the hasher's parameters and fit, for reading one column."""
 
-    takes_numbers: bool = True  # as values; otherwise they are labels
-    is_named: bool = False  # in `categorical`
-    enums_as_text: bool = False  # an enum that is a str means its text, not its name
+    #: Whether a number is the value of a feature. If not, the number is a label.
+    takes_numbers: bool = True
+    #: Whether the hasher's `categorical` parameter includes the column
+    is_categorical: bool = False
+    #: Whether the label of a string enum is its string value, and not its name
+    enums_as_text: bool = False
 
 
 AS_LABEL = Role(takes_numbers=False)
@@ -49,25 +56,25 @@ AS_LABEL = Role(takes_numbers=False)
 class CellError(ValueError, TypeError):
     """A cell that cannot be hashed."""
 
-    row: int | None = None  # within a batch, if known
+    row: int | None = None  # the cell's position within its batch, if known
 
-    def at(self, name: Any, position: int) -> "CellError":
-        """The same error, saying where."""
+    def at(self, name: object, position: int) -> "CellError":
+        """Return a copy of the error that names the feature and the sample."""
         return CellError(f"Feature {name!r:.80} of sample {position} {self}")
 
 
 def is_number_type(cls: type) -> bool:
-    """Whether cells of a type are numbers. NumPy counts its durations as integers."""
+    """Whether a type is numeric. timedelta64 is not, although it is a NumPy integer."""
     return issubclass(cls, NUMBERS) and not issubclass(cls, np.timedelta64)
 
 
 def is_collection_type(cls: type) -> bool:
-    """Whether cells of a type hold several things."""
+    """Whether a type is a collection of items. Strings, bytes and enums are not."""
     return hasattr(cls, "__iter__") and not issubclass(cls, (str, *BYTES, Enum))
 
 
 def kind_of(cell: Any) -> str:
-    """The kind of a cell that is not missing."""
+    """Return the kind, such as NUMBER or TEXT, of a cell that is not missing."""
     if isinstance(cell, np.ndarray) and not cell.ndim:
         cell = cell[()]
     if is_number_type(type(cell)):
@@ -86,7 +93,7 @@ def kind_of(cell: Any) -> str:
 
 
 def read_cell(cell: Any, role: Role) -> float | list[str]:
-    """A cell's value, or its labels: none if it is missing."""
+    """Return a cell's numeric value, or its labels. A missing cell has no labels."""
     if isinstance(cell, np.ndarray) and not cell.ndim:
         cell = cell[()]
     if is_missing(cell):
@@ -115,7 +122,7 @@ def _item_labels(cell: Any, role: Role) -> list[str]:
                 f"has the nested list {item!r:.80}. Flatten it or, for a lone column "
                 "of (feature, value) pairs, set input_type='pair'."
             )
-        if not role.is_named and _is_fraction(item):
+        if not role.is_categorical and _is_fraction(item):
             raise CellError(
                 f"is a list with the number {item}, but the items of a list are "
                 "labels. Give each value a column of its own, or name this column in "
@@ -132,15 +139,19 @@ def _is_fraction(item: Any) -> bool:
 
 
 def label_of(cell: Any, role: Role = AS_LABEL) -> str:
-    """Text that depends neither on the library nor on the rest of the column."""
+    """Return the text under which a cell is hashed.
+
+    The text does not depend on which library stores the cell, or on the other cells.
+    """
     if role.enums_as_text and isinstance(cell, Enum) and isinstance(cell, str):
         return str.__str__(cell)
     if isinstance(cell, (str, int)):
         return str(cell)
     if isinstance(cell, (float, np.floating)):
-        number = float(cell)  # one missing cell turns a column's integers into floats
+        # Write 3.0 as "3", as one missing cell turns a column's integers into floats.
+        number = float(cell)
         return str(int(number) if number.is_integer() else number)
-    if isinstance(cell, Decimal) and role.is_named:
+    if isinstance(cell, Decimal) and role.is_categorical:
         digits = f"{cell:f}" if cell else "0"
         return digits.rstrip("0").rstrip(".") if "." in digits else digits
     if isinstance(cell, BYTES):
@@ -150,10 +161,11 @@ def label_of(cell: Any, role: Role = AS_LABEL) -> str:
     if isinstance(cell, np.timedelta64):
         return duration_text(count_nanoseconds(cell))
     if isinstance(cell, timedelta):
-        if hasattr(cell, "to_timedelta64"):  # pandas 2 leaves the base of some empty
+        # In pandas 2, some Timedeltas leave the fields of their base class at zero.
+        if hasattr(cell, "to_timedelta64"):
             return label_of(cell.to_timedelta64())
         return timedelta.__str__(cell)
-    if _is_odd_timestamp(cell):
+    if _has_unstable_text(cell):
         return moment_text(count_nanoseconds(cell.to_datetime64()), cell.tzinfo)
     text = str(cell)
     if ADDRESS.search(text) or (isinstance(cell, frozenset) and len(cell) > 1):
@@ -164,8 +176,8 @@ def label_of(cell: Any, role: Role = AS_LABEL) -> str:
     return text
 
 
-def _is_odd_timestamp(cell: Any) -> bool:
-    """Whether it is one of pandas' whose text may depend on the release of pandas."""
+def _has_unstable_text(cell: Any) -> bool:
+    """Whether a cell is a pandas Timestamp whose str() may differ between releases."""
     return (
         isinstance(cell, datetime)
         and hasattr(cell, "nanosecond")
@@ -173,8 +185,8 @@ def _is_odd_timestamp(cell: Any) -> bool:
     )
 
 
-def count_nanoseconds(moment: Any) -> int:
-    """A NumPy date or duration in whole nanoseconds, which may exceed 64 bits."""
+def count_nanoseconds(moment: np.datetime64 | np.timedelta64) -> int:
+    """Convert a NumPy date or duration to whole nanoseconds, as an int of any size."""
     unit, step = np.datetime_data(moment.dtype)
     if unit not in ATTOSECONDS:
         if moment.dtype.kind == "m":
@@ -186,7 +198,10 @@ def count_nanoseconds(moment: Any) -> int:
 
 
 def moment_text(nanoseconds: int, zone: tzinfo | None = None) -> str:
-    """As Python writes a datetime, with three more digits if they are not zeros."""
+    """Format nanoseconds since 1970 as ``str`` formats a datetime.
+
+    Three more decimals are added if the time is not a whole number of microseconds.
+    """
     n_cycles = (nanoseconds - min(max(nanoseconds, FIRST_MOMENT), LAST_MOMENT)) // CYCLE
     microseconds, rest = divmod(nanoseconds - n_cycles * CYCLE, 1000)
     moment = EPOCH + timedelta(microseconds=microseconds)
@@ -199,7 +214,7 @@ def moment_text(nanoseconds: int, zone: tzinfo | None = None) -> str:
 
 
 def duration_text(nanoseconds: int) -> str:
-    """As Python writes a timedelta."""
+    """Format a number of nanoseconds as ``str`` formats a timedelta."""
     try:
         return str(timedelta(microseconds=nanoseconds // 1000))
     except OverflowError:

@@ -1,14 +1,13 @@
-"""The one rule for what is missing: None, NaN, NaT, pandas' NA, a null, or masked."""
+"""Defines missing values: None, NaN, NaT, pandas' NA, nulls and masked entries."""
 
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
 MARKERS = frozenset({"NoneType", "NAType", "NaTType", "MaskedConstant"})
 
 
-def is_missing(value: Any) -> bool:
+def is_missing(value: object) -> bool:
     """Whether a single value is missing."""
     if isinstance(value, (float, np.floating, np.datetime64, np.timedelta64)):
         return bool(value != value)
@@ -18,12 +17,12 @@ def is_missing(value: Any) -> bool:
 
 
 def is_missing_type(cls: type) -> bool:
-    """Whether a type exists only to mark what is missing."""
+    """Whether every value of a type is missing, as for the types of None and NA."""
     return cls.__name__ in MARKERS
 
 
-def refuse_masked(X: Any, name: str) -> None:
-    """Refuse a masked array that hides something, or a list of them."""
+def refuse_masked(X: object, name: str) -> None:
+    """Refuse an array that has masked entries, or a list with such an array in it."""
     parts = [X]
     if isinstance(X, (list, tuple)):
         kinds = set(map(type, X))
@@ -36,7 +35,7 @@ def refuse_masked(X: Any, name: str) -> None:
 
 
 def missing_as_nan(array: np.ndarray) -> np.ndarray:
-    """An array of objects or dates in which whatever is missing is NaN."""
+    """Replace the missing values in an array of objects, dates or durations by NaN."""
     if array.dtype.kind in "mM":
         return np.where(np.isnat(array), np.nan, array.astype(np.int64))
     if array.dtype == object and not set(map(type, array.flat)) <= {int, float}:

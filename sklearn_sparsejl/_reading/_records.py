@@ -1,4 +1,4 @@
-"""How the columns of a table, and the keys of a dict, are to be read."""
+"""Decides how a hasher reads each column of a table, or each key of a dict."""
 
 import warnings
 from collections.abc import Collection, Iterable
@@ -23,20 +23,21 @@ from ._missing import is_missing
 
 
 class Schema(NamedTuple):
-    """What a hasher remembers of a table."""
+    """The column names of a fitted table, and which columns hold labels or values."""
 
     names: list[str]
     labels: list[str]
     values: list[str]
-    #: The kinds of cell in columns of times, lists or bytes, which CSV and JSON turn
-    #: into something else. None in pickles of version 1.0, where an enum is its name.
+    #: The kinds of cell in each column of times, lists or bytes. CSV and JSON change
+    #: those types, so the hasher warns if they differ later. This is None in pickles of
+    #: version 1.0, and such a hasher still hashes a string enum by its name.
     kinds: dict[str, list[str]] | None = None
 
 
 class RecordReader:
-    """Gives each column its role, and warns once of each that is doubtful.
+    """Chooses the `Role` of each column, and warns once if a column may be misread.
 
-    `categorical` is names, or True for all.
+    `categorical` is a collection of column names, or True for all columns.
     """
 
     def __init__(
@@ -50,16 +51,16 @@ class RecordReader:
         #: Whether dicts are rows of a table, which may have missing cells
         self.has_columns = self.has_options or schema is not None
         self._categorical, self._interactions = categorical, interactions
-        self._seen: dict[Any, set[str]] = {}
-        self._warned: set[Any] = set()
+        self._seen: dict[str | bytes, set[str]] = {}
+        self._warned: set[str | bytes] = set()
 
-    def role(self, name: Any) -> Role:
-        """How to read the cells of a column."""
+    def role(self, name: str | bytes) -> Role:
+        """Return the settings for reading the column `name`."""
         named = self._categorical or ()
-        is_named = named is True or name in named
-        takes_numbers = not is_named and name not in self._fitted_labels
+        is_categorical = named is True or name in named
+        takes_numbers = not is_categorical and name not in self._fitted_labels
         enums_as_text = bool(self.schema and self.schema.kinds is not None)
-        return Role(takes_numbers, is_named, enums_as_text)
+        return Role(takes_numbers, is_categorical, enums_as_text)
 
     @cached_property
     def _fitted_labels(self) -> set[str]:
@@ -72,19 +73,23 @@ class RecordReader:
         return self._fitted_labels - self.schema.kinds.keys()
 
     @cached_property
-    def _fitted_kinds(self) -> dict[str, list[str]]:
+    def _fitted_kinds(self) -> dict[str | bytes, list[str]]:
         if self.schema is None:
             return {}
         values = (name for name in self.schema.values if self.role(name).takes_numbers)
-        return {name: [NUMBER] for name in values} | (self.schema.kinds or {})
+        numeric = ((name, [NUMBER]) for name in values)
+        return dict(chain(numeric, (self.schema.kinds or {}).items()))
 
     def label_columns(self) -> list[str]:
-        """The columns of the schema whose numbers are labels."""
+        """Return the fitted columns in which a number is read as a label."""
         names = self.schema.names if self.schema else []
         return [name for name in names if not self.role(name).takes_numbers]
 
     def check_columns(self, names: Iterable[str]) -> None:
-        """Refuse parameters that name a column of neither this table nor the fitted."""
+        """Raise an error if `categorical` or `interactions` names an unknown column.
+
+        A column is known if it is in `names` or in the fitted table.
+        """
         names = list(names)
         known = {*names, *(self.schema.names if self.schema else ())}
         named, crossed = self._categorical or (), self._interactions or ()
@@ -98,8 +103,11 @@ class RecordReader:
                     f"{names!r:.1000}. Correct the name, or leave it out."
                 )
 
-    def doubt(self, name: Any, kinds: set[str]) -> str | None:
-        """Why cells of these kinds may not give the features that the user means."""
+    def warning_for(self, name: str | bytes, kinds: set[str]) -> str | None:
+        """Return a warning if cells of these kinds may give unintended features.
+
+        Return None if there is no such risk, or if the column has had its warning.
+        """
         if name in self._warned:
             return None
         if fitted := self._fitted_kinds.get(name):
@@ -108,18 +116,18 @@ class RecordReader:
             if fitted == [NUMBER]:
                 return (
                     f"Column {name!r} held numbers at fit, but now has {new}, which "
-                    "are other features. Convert it to numbers or, if its numbers are "
-                    f"labels, fit again with categorical=[{name!r}]."
+                    "hash to different features. Convert it to numbers or, if its "
+                    f"numbers are labels, fit again with categorical=[{name!r}]."
                 )
             return (
                 f"Column {name!r} held {' and '.join(fitted)} at fit, but now has "
-                f"{new}, which may be other features. Convert it back, as after JSON "
-                "or CSV, or keep it as text everywhere."
+                f"{new}, which may hash to different features. If JSON or CSV changed "
+                "its type, convert it back, or keep it as text everywhere."
             )
         if (times := kinds & TIME_KINDS) and name in self._fitted_text:
             return (
                 f"Column {name!r} held text at fit, but now has {min(times)}, which "
-                "may be spelled differently. Have the reader keep the column as text."
+                "may be formatted differently. Load the column as text."
             )
         kinds = kinds.union(self._seen.get(name, ()))
         if NUMBER in kinds and len(kinds) > 1 and self.role(name).takes_numbers:
@@ -130,19 +138,21 @@ class RecordReader:
             )
         return None
 
-    def notice(self, name: Any, kinds: set[str]) -> None:
-        """Note that a column has cells of these kinds, and warn if that is doubtful."""
+    def record_kinds(self, name: str | bytes, kinds: set[str]) -> None:
+        """Record the kinds of cell in a column, and warn if they may be misread."""
         self._seen.setdefault(name, set()).update(kinds)
-        if doubt := self.doubt(name, kinds):
+        if message := self.warning_for(name, kinds):
             self._warned.add(name)
-            warnings.warn(doubt, stacklevel=2)
+            warnings.warn(message, stacklevel=2)
 
-    def describe(self, key: Any, value: Any) -> tuple[Any, bool, bool]:
-        """A key's column; and whether its numbers, and its text, can skip `read`.
+    def describe(self, key: object, value: object) -> tuple[str | bytes, bool, bool]:
+        """Tell the kernel how to read a dict key, given its first value in a batch.
 
-        `value` is the key's first in a batch of dicts.
+        Return the key's column name and two flags. The first flag says whether the
+        kernel may hash the key's numbers without calling `read`. The second flag says
+        the same for its strings.
         """
-        name: Any = key if isinstance(key, bytes) else str(key)
+        name = key if isinstance(key, bytes) else str(key)
         role = self.role(name)
         if role.enums_as_text and isinstance(key, Enum) and isinstance(key, str):
             if not (self.schema and name in self.schema.names):
@@ -152,11 +162,11 @@ class RecordReader:
             return name, fitted == [NUMBER], False
         if not role.takes_numbers:
             return name, False, True
-        self.notice(name, set() if is_missing(value) else {kind_of(value)})
+        self.record_kinds(name, set() if is_missing(value) else {kind_of(value)})
         return name, NUMBER in self._seen[name], TEXT in self._seen[name]
 
-    def read(self, name: Any, value: Any, position: int) -> float | list[str]:
-        """Read a value of a dict or pair that is no plain number or string."""
+    def read(self, name: str | bytes, value: Any, position: int) -> float | list[str]:
+        """Read a value of a dict or pair that the kernel cannot hash directly."""
         role, cls = self.role(name), type(value)
         try:
             if not self.has_columns and is_missing(value):
@@ -170,12 +180,12 @@ class RecordReader:
         except CellError as error:
             raise error.at(name, position) from None
         if self.has_columns and read != []:
-            self.notice(name, {kind_of(value)})
+            self.record_kinds(name, {kind_of(value)})
         return read
 
 
 def _converts_to_float(value: Any, cls: type) -> bool:
-    """Whether a value is a number only by its ``__float__``, as a tensor may be."""
+    """Whether a value has no numeric type but converts to float, like a 0D tensor."""
     if not hasattr(cls, "__float__") or is_number_type(cls) or is_missing(value):
         return False
     if hasattr(value, "dtype") and getattr(value.dtype, "kind", "f") not in "biuf":

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import UnreadableError
+from .._kernels.features import PackedFeatures
 from .._kernels.strings import pack_strings
 from .._kernels.tables import Cells
 from .._operator import FeatureHashing, TableRows
@@ -34,17 +35,17 @@ from ._missing import is_missing
 from ._records import RecordReader, Schema
 
 FEATURES_PER_BATCH = 1 << 18
-# Reading from a column costs as much as hashing this many cells.
+# Each read from a column has a fixed cost, about that of hashing this many cells.
 MIN_BATCH_ROWS = 512
 
 
 def learn_schema(
     X: Any, input_type: str, reader: RecordReader, warn: bool
 ) -> tuple[Schema | None, bool]:
-    """The schema of X, if it is a table; and whether it is an array of tokens."""
+    """Return X's schema (None unless X is a table), and whether X is a token array."""
     try:
         table = recognise(stand_in_for(X))
-    except TypeError:  # a lazy table, which is for transform to refuse
+    except TypeError:  # X is a lazy table, and transform will raise the error
         return None, False
     if table is None and input_type == "dict":
         table = _structured_table(X)
@@ -60,17 +61,17 @@ def learn_schema(
         found = column.kinds(slice(0, len(column)))
         kinds[name] = kinds.get(name, set()) | found  # pandas lets columns share a name
         if warn and column.holds_objects:
-            reader.notice(name, found)
+            reader.record_kinds(name, found)
     labels = [
         name for name in names if kinds[name] and not kinds[name] & {NUMBER, LIST}
     ]
     values = [name for name in names if kinds[name] == {NUMBER}]
-    fragile = {
+    changeable_kinds = {
         name: sorted(found)
         for name, found in kinds.items()
         if found & {*TIME_KINDS, LIST, BINARY} and NUMBER not in found
     }
-    return Schema(names, labels, values, fragile), False
+    return Schema(names, labels, values, changeable_kinds), False
 
 
 def read_samples(
@@ -79,15 +80,21 @@ def read_samples(
     reader: RecordReader,
     hashing: FeatureHashing,
     as_tokens: bool,
-) -> Iterator[Any]:
-    """Batches of packed features or table rows. `as_tokens` ignores column names."""
+) -> Iterator[PackedFeatures | TableRows]:
+    """Return the samples of X in batches, as packed features or as rows of a table.
+
+    If `as_tokens` is true, each row of a table is read as a list of tokens, and the
+    column names are ignored.
+    """
     is_plain = type(X) is list and not reader.schema
-    found = None if is_plain else _find(X, input_type, reader)
+    found = None if is_plain else _as_table_or_column(X, input_type, reader)
     if found is None:
         samples = X
     elif isinstance(found, Column):
         samples = _column_samples(found, input_type)
-    elif not _is_fitted_column(found, reader) and _holds_samples(found, input_type):
+    elif not _starts_with_fitted_column(found, reader) and _holds_samples(
+        found, input_type
+    ):
         samples = chain.from_iterable(
             _column_samples(column, input_type) for _, [column] in found.parts
         )
@@ -96,11 +103,11 @@ def read_samples(
     else:
         return _read_table(found, reader, hashing)
     if reader.schema and input_type != "dict":
-        samples, are_dicts = _notice_dicts(samples)
-        # The fitted table was read whatever input_type said, and so are its records.
+        samples, are_dicts = _peek_for_dicts(samples)
+        # fit ignored input_type to read a table, so ignore it for rows given as dicts.
         input_type = "dict" if are_dicts else input_type
     elif as_tokens and input_type == "string":
-        samples, are_dicts = _notice_dicts(samples)
+        samples, are_dicts = _peek_for_dicts(samples)
         if are_dicts:
             warnings.warn(
                 "X holds dicts, but the hasher was fitted on an array of tokens, so "
@@ -111,14 +118,14 @@ def read_samples(
     if input_type == "string" and reader.has_options:
         raise ValueError(
             "categorical and interactions name columns, but with input_type='string' X "
-            "holds lists of tokens, which have none. Pass a table, or dicts with "
-            "input_type='dict'."
+            "holds lists of tokens, which have no column names. Pass a table, or dicts "
+            "with input_type='dict'."
         )
     return hashing.pack(samples, input_type, reader=reader)
 
 
-def _notice_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
-    """The same samples, and whether the first is a dict."""
+def _peek_for_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
+    """Return an iterable of all the samples, and whether the first one is a dict."""
     samples = iter(X)
     head = list(islice(samples, 1))
     return chain(head, samples), any(isinstance(sample, Mapping) for sample in head)
@@ -127,21 +134,21 @@ def _notice_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
 def _is_token_array(X: Any) -> bool:
     if _is_2d_array(X):
         return not _holds_samples(_array_table(X, ()), "string")
-    return _is_list_of_rows(X) and _are_bare_rows(X, len(X[0]))
+    return _is_list_of_rows(X) and _are_table_rows(X, len(X[0]))
 
 
 def _is_list_of_rows(X: Any) -> bool:
     return isinstance(X, list) and bool(X) and isinstance(X[0], (list, tuple))
 
 
-def _are_bare_rows(rows: Any, width: int) -> bool:
-    """Whether lists are rows of an array, and not of features like "column=label"."""
+def _are_table_rows(rows: Any, width: int) -> bool:
+    """Whether all rows have `width` cells, and are not tokens like "column=label"."""
     is_even = all(isinstance(row, (list, tuple)) and len(row) == width for row in rows)
     return is_even and not all(isinstance(x, str) and "=" in x for x in rows[0])
 
 
-def _is_fitted_column(table: Table, reader: RecordReader) -> bool:
-    """Whether a table starts with one of several columns that `fit` saw."""
+def _starts_with_fitted_column(table: Table, reader: RecordReader) -> bool:
+    """Whether `fit` saw several columns, and this table's first is one of them."""
     names = reader.schema.names if reader.schema else []
     return len(names) > 1 and any(str(name) in names for name in table.names[:1])
 
@@ -151,7 +158,9 @@ def _is_2d_array(X: Any) -> bool:
     return is_dense and len(X.shape) == 2
 
 
-def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | None:
+def _as_table_or_column(
+    X: Any, input_type: str, reader: RecordReader
+) -> Table | Column | None:
     found = recognise(X)
     if found is not None:
         return without_row_numbers(found) if isinstance(found, Table) else found
@@ -168,7 +177,7 @@ def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | Non
     if reader.schema and _is_list_of_rows(X):
         width = len(reader.schema.names)
         if input_type == "dict" or (
-            input_type == "string" and _are_bare_rows(X, width)
+            input_type == "string" and _are_table_rows(X, width)
         ):
             X = _as_object_rows(X, width)
     if not _is_2d_array(X):
@@ -185,7 +194,7 @@ def _find(X: Any, input_type: str, reader: RecordReader) -> Table | Column | Non
 def _wrong_width(found: int, fitted: int) -> ValueError:
     return ValueError(
         f"X has {found} columns and no names, but the hasher was fitted on a table of "
-        f"{fitted}. Pass those, in their order, or a table with names."
+        f"{fitted} columns. Pass those columns in order, or a table with names."
     )
 
 
@@ -196,7 +205,11 @@ def _as_object_rows(rows: Any, width: int) -> np.ndarray:
 
 
 def _array_table(X: Any, names: Sequence[str]) -> Table:
-    """A 2D array as a table. With no names, only one of a single column has columns."""
+    """Wrap a 2D array as a table with the column names `names`.
+
+    If `names` is empty, an array of one column gives a table of one unnamed column, and
+    a wider array gives a table of no columns.
+    """
     if not names and X.shape[1] != 1:
         return Table.of([], [], X.shape[0])
     X = np.asarray(X) if type(X) is np.matrix else np.asanyarray(X)
@@ -226,12 +239,12 @@ def _holds_samples(table: Table, input_type: str) -> bool:
 
 
 def _first_cell(column: Column) -> Any:
-    """The first cell that is not missing, or None."""
+    """Return the first cell that is not missing, or None if all are missing."""
     return next((cell for cell in column if not is_missing(cell)), None)
 
 
 def _column_samples(column: Column, input_type: str) -> Iterable[Any]:
-    """The cells of a column as samples, with an empty one for a missing cell."""
+    """Yield each cell of a column as a sample. A missing cell is an empty sample."""
     cell = _first_cell(column)
     if not (cell is None or hasattr(cell, "items") or is_collection_type(type(cell))):
         raise UnreadableError(
@@ -243,7 +256,7 @@ def _column_samples(column: Column, input_type: str) -> Iterable[Any]:
     for cell in column:
         if is_missing(cell):
             yield {}
-        elif column.layout == "+s":  # it has nulls for the fields that a record lacks
+        elif column.layout == "+s":  # a struct has nulls for fields that a record lacks
             yield {name: value for name, value in cell.items() if value is not None}
         elif column.layout == "+m" and input_type == "pair":
             yield cell.items()
@@ -295,15 +308,19 @@ def _read_cells(
             "surrogate that UTF-8 cannot encode. Repair it with "
             "text.encode('utf-8', 'replace')."
         ) from None
-    is_plain_text = column.holds_objects and cells.codes is None  # spares a pass
+    # Objects that were packed without codes are all strings, so skip finding the kinds.
+    is_plain_text = column.holds_objects and cells.codes is None
     kinds = {TEXT} if is_plain_text else column.kinds(rows)
-    # A column's type says nothing while all of its cells are missing.
-    if column.holds_objects or (reader.doubt(name, kinds) and _has_any(cells)):
-        reader.notice(name, kinds)
+    # Do not warn about a column's type if all its cells are missing, because the
+    # library that loaded the column then had to guess the type.
+    if column.holds_objects or (
+        reader.warning_for(name, kinds) and _has_present_cell(cells)
+    ):
+        reader.record_kinds(name, kinds)
     return cells
 
 
-def _has_any(cells: Cells) -> bool:
+def _has_present_cell(cells: Cells) -> bool:
     if cells.labels is None:
         return cells.values is not None and not np.isnan(cells.values).all()
     return len(cells.labels) > 0 and (cells.codes is None or cells.codes.max() >= 0)

@@ -1,6 +1,6 @@
-"""Sparse matrices, whose arrays may have been changed behind SciPy's back."""
+"""Checks sparse matrices, whose arrays a user may have edited into an invalid state."""
 
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import numpy as np
 from scipy import sparse
@@ -8,21 +8,34 @@ from scipy import sparse
 from .._operator import Csc, Csr
 from ._columns import REAL_KINDS
 
+ScipyMatrix: TypeAlias = sparse.sparray | sparse.spmatrix
 
-def is_sparse(X: Any) -> bool:
+
+def is_sparse(X: object) -> bool:
     """Whether X is a sparse array of SciPy or of the `sparse` package."""
     return sparse.issparse(X) or hasattr(type(X), "to_scipy_sparse")
 
 
 def as_scipy(X: Any) -> Any:
-    """Convert an array of the `sparse` package; one that is not 2D becomes dense."""
+    """Convert an array of the `sparse` package to SciPy, or to NumPy if it is not 2D.
+
+    Return any other X unchanged.
+    """
     if not hasattr(type(X), "to_scipy_sparse"):
         return X
     return X.to_scipy_sparse() if X.ndim == 2 else X.todense()
 
 
-def check_sparse(X: Any, name: str, keep_csc: bool = False) -> Any:
-    """View or convert a SciPy matrix. The indices of a view are left to kernels."""
+@overload
+def check_sparse(X: ScipyMatrix, name: str) -> Csr: ...
+@overload
+def check_sparse(X: ScipyMatrix, name: str, keep_csc: bool) -> Csr | Csc: ...
+def check_sparse(X: ScipyMatrix, name: str, keep_csc: bool = False) -> Csr | Csc:
+    """Check a SciPy matrix and return it as `Csr`. With `keep_csc`, CSC stays `Csc`.
+
+    If the matrix needs no conversion, its indices are not checked here, because the
+    kernels check them as they read them.
+    """
     if len(X.shape) != 2 or 0 in X.shape or X.dtype.kind not in REAL_KINDS:
         raise ValueError(
             f"{name} must be a non-empty 2D matrix of real numbers; got a sparse "
@@ -51,7 +64,7 @@ def _check_vectors(name: str, *vectors: np.ndarray) -> None:
             raise _corrupt(name, "its index arrays are not vectors of integers")
 
 
-def _check_pointers(X: Any, name: str) -> None:
+def _check_pointers(X: ScipyMatrix, name: str) -> None:
     indptr, layout = X.indptr, X.format
     n_lines = X.shape[layout == "csc"] // (X.blocksize[0] if layout == "bsr" else 1)
     _check_vectors(name, indptr, X.indices)
@@ -76,7 +89,7 @@ def _check_range(indices: np.ndarray, size: int, name: str) -> None:
                 raise _corrupt(name, f"index {index} is out of range 0 to {size - 1}")
 
 
-def check_sparse_structure(X: Any, name: str = "X") -> None:
+def check_sparse_structure(X: ScipyMatrix, name: str = "X") -> None:
     """Refuse a SciPy matrix that SciPy's own routines would read out of bounds."""
     n_rows, n_columns = X.shape
     if X.format in ("csr", "csc", "bsr"):
@@ -101,7 +114,7 @@ def check_sparse_structure(X: Any, name: str = "X") -> None:
         _check_range(np.array([j for row in X.rows for j in row]), n_columns, name)
 
 
-def check_indices(X: Any, name: str = "X") -> None:
+def check_indices(X: object, name: str = "X") -> None:
     """Refuse sparse indices that are out of range."""
     if isinstance(X, Csr):
         _check_range(X.indices[: X.nnz], X.shape[1], name)

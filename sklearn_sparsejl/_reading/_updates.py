@@ -1,4 +1,4 @@
-"""The keys and values of a batch of stream updates."""
+"""Reads the keys and values that are passed to a StreamSketch."""
 
 import warnings
 from collections.abc import Mapping, ValuesView
@@ -26,7 +26,7 @@ DATES, DURATIONS = (date, np.datetime64), (timedelta, np.timedelta64)
 
 
 def check_keys(keys: Any, operator: Operator) -> np.ndarray:
-    """Return integers, strings or times as the uint64 keys of columns."""
+    """Convert integers, strings or times to the operator's uint64 keys."""
     _warn_of_counts(keys)
     refuse_masked(keys if isinstance(keys, np.ndarray) else None, "keys")
     container = keys if isinstance(keys, list) else recognise(keys)
@@ -35,7 +35,7 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
     if isinstance(container, Table):
         raise ValueError("keys must be a vector; got a table. Select one column.")
     if isinstance(container, list):
-        found = _listed_keys(container, operator)
+        found = _keys_from_list(container, operator)
     else:
         found = _column_keys(container, operator)
     if operator.independence and len(found):
@@ -44,7 +44,10 @@ def check_keys(keys: Any, operator: Operator) -> np.ndarray:
 
 
 def _warn_of_counts(keys: Any) -> None:
-    """``value_counts`` and ``groupby(...).size()`` put the keys in the index."""
+    """Warn if `keys` seems to come from ``value_counts`` or ``groupby().size()``.
+
+    In such a Series the keys are in the index, and the values are their counts.
+    """
     is_series = hasattr(type(keys), "iloc") and not hasattr(type(keys), "columns")
     if not is_series or keys.dtype.kind not in "iu":
         return
@@ -81,16 +84,22 @@ def _as_list_or_column(keys: Any) -> list[Any] | Column:
 def _column_keys(column: Column, operator: Operator) -> np.ndarray:
     parts, first = [], 0
     for part in column.parts():
-        keys = _buffered_keys(part, first, operator)
+        keys = _keys_from_buffers(part, first, operator)
         if keys is None:
-            return _listed_keys(list(column), operator)
+            return _keys_from_list(list(column), operator)
         parts.append(keys)
         first += len(part)
     return parts[0] if len(parts) == 1 else np.concatenate([NO_KEYS, *parts])
 
 
-def _buffered_keys(column: Column, first: int, operator: Operator) -> np.ndarray | None:
-    """None for Python objects, and for what is to be refused."""
+def _keys_from_buffers(
+    column: Column, first: int, operator: Operator
+) -> np.ndarray | None:
+    """Read keys straight from a column's arrays. Return None if that cannot be done.
+
+    After None, the caller reads the cells as Python objects and reports any bad key.
+    `first` is the position of the column's first key in the batch.
+    """
     everything = slice(0, len(column))
     if column.number_type is not None:
         numbers = column.numbers(everything)
@@ -106,7 +115,7 @@ def _buffered_keys(column: Column, first: int, operator: Operator) -> np.ndarray
         return None
     if TIMES.fullmatch((column.kind.dictionary or column.kind).format[:3]):
         return _time_keys(_arrow_times(column), first)
-    if column.layout == "tin":  # its cells would be listed as text
+    if column.layout == "tin":  # as objects, intervals would be taken for strings
         raise _bad_key(first, "an interval of months and days")
     if not column.is_text or column.valid(everything) is not None:
         return None
@@ -118,7 +127,10 @@ def _buffered_keys(column: Column, first: int, operator: Operator) -> np.ndarray
 
 
 def _arrow_times(column: ArrowColumn) -> np.ndarray:
-    """Listing them would give their labels, which would be taken for string keys."""
+    """Return an Arrow column of dates or durations as a NumPy array.
+
+    `to_list` would return them as text, which would be taken for string keys.
+    """
     everything = slice(0, len(column))
     if column.kind.dictionary:
         times = _arrow_times(column.items)
@@ -130,14 +142,15 @@ def _arrow_times(column: ArrowColumn) -> np.ndarray:
     return column.times(everything) if len(column) else np.empty(0, "M8[ns]")
 
 
-def _listed_keys(keys: list[Any], operator: Operator) -> np.ndarray:
+def _keys_from_list(keys: list[Any], operator: Operator) -> np.ndarray:
     if not keys:
         return NO_KEYS
     kind = _common_kind(keys)
     if kind is Integral:
         return _wrap_integers(keys).view(np.uint64)
     if kind in (DATES, DURATIONS):
-        # In an array of mixed units, the coarse ones could overflow unseen.
+        # Convert each run of one unit separately. In one array, NumPy would convert all
+        # times to the finest unit, which can overflow without an error.
         runs = groupby(map(_as_numpy_time, keys), attrgetter("dtype"))
         parts, first = [], 0
         for dtype, times in runs:
@@ -157,13 +170,14 @@ def _listed_keys(keys: list[Any], operator: Operator) -> np.ndarray:
 def _check_strings_allowed(operator: Operator) -> None:
     if operator.independence:
         raise ValueError(
-            f"independence={operator.independence} cannot hold for string keys, which "
-            "a 64-bit hash may confuse. Number them, or set independence=None."
+            f"independence={operator.independence} cannot hold for string keys, "
+            "because two strings may have the same 64-bit hash. Number them, or set "
+            "independence=None."
         )
 
 
-def _as_numpy_time(key: Any) -> Any:
-    if hasattr(key, "to_numpy"):  # pandas' have nanoseconds
+def _as_numpy_time(key: Any) -> np.datetime64 | np.timedelta64:
+    if hasattr(key, "to_numpy"):  # this keeps the nanoseconds of pandas' times
         return key.to_numpy()
     if isinstance(key, datetime) and key.tzinfo:
         key = key.astimezone(timezone.utc).replace(tzinfo=None)
@@ -171,7 +185,7 @@ def _as_numpy_time(key: Any) -> Any:
 
 
 def _time_keys(times: np.ndarray, first: int) -> np.ndarray:
-    """A time is the same key as its number of nanoseconds, whatever its unit."""
+    """Return each time's number of nanoseconds as its key, whatever its unit."""
     if (missing := np.isnat(times)).any():
         raise _bad_key(first + int(missing.argmax()), times[missing][0])
     try:
@@ -181,14 +195,17 @@ def _time_keys(times: np.ndarray, first: int) -> np.ndarray:
         is_exact = False
     if not is_exact:
         raise ValueError(
-            "Dates and durations are keys by their whole nanoseconds, which must fit "
-            "in 64 bits: the years 1678 to 2261. Pass others as strings."
+            "The key of a date or duration is its number of nanoseconds, which must be "
+            "whole and fit in 64 bits: the years 1678 to 2261. Pass others as strings."
         )
     return counts.view(np.uint64)
 
 
 def _common_kind(keys: list[Any]) -> Any:
-    """Strings, dates, durations or integers, if all keys are of that kind."""
+    """Return the type, or tuple of types, that all the keys belong to.
+
+    The keys must be all strings, all dates, all durations or all integers.
+    """
     kinds = (str, bytes), DATES, DURATIONS, Integral
 
     def kind_of(cls: type) -> Any:
@@ -199,14 +216,14 @@ def _common_kind(keys: list[Any]) -> Any:
     kind = kind_of(type(keys[0])) or Integral
     wrong = {cls for cls in set(map(type, keys)) if kind_of(cls) != kind}
     if wrong:
-        # A NaN turns its whole column into floats, so it is the one to blame.
+        # Report a missing key first, as one NaN turns a column of integers into floats.
         blamed = (i for i, key in enumerate(keys) if type(key) in wrong)
         position = min(blamed, key=lambda i: not is_missing(keys[i]))
         raise _bad_key(position, keys[position])
     return kind
 
 
-def _bad_key(position: int, key: Any) -> UnreadableError:
+def _bad_key(position: int, key: object) -> UnreadableError:
     return UnreadableError(
         "The keys of a batch must be all integers or all strings, or all dates or "
         f"durations, but key {position} is {key!r:.80}. Convert it, or drop it if "
@@ -215,7 +232,10 @@ def _bad_key(position: int, key: Any) -> UnreadableError:
 
 
 def _wrap_integers(keys: list[Any]) -> np.ndarray:
-    """NumPy would make floats of a list that needs both int64 and uint64."""
+    """Return integers as a 64-bit array, in which k and k + 2**64 have the same bits.
+
+    NumPy alone would convert a list to floats if it needs both int64 and uint64.
+    """
     low, high = int(min(keys)), int(max(keys))
     if low < -(2**63) or high >= 2**64:
         raise ValueError(
@@ -241,7 +261,10 @@ def _load_values(values: Any) -> np.ndarray:
 
 
 def check_values(values: Any, n_keys: int) -> np.ndarray:
-    """Return a real number, or a row of them, for each key. They may not be finite."""
+    """Return an array with one number, or one row of numbers, for each key.
+
+    NaN and infinity are not checked for here.
+    """
     refuse_masked(values, "values")
     if isinstance(values, ValuesView):
         values = list(values)

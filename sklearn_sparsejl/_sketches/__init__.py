@@ -1,4 +1,4 @@
-"""Sketches that combine rows: of a matrix at hand, or of a stream of updates."""
+"""Sketches of the rows of a matrix, and sketches of a stream of updates."""
 
 from ._rows import sketch_rows
 from ._stream import StreamSketch

@@ -1,4 +1,4 @@
-"""The file that holds a stream sketch, as docs/hash_format.md specifies it."""
+"""Reads and writes StreamSketch files. docs/hash_format.md specifies their format."""
 
 import hashlib
 import json
@@ -20,10 +20,10 @@ DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 def write_sketch(path: Path, header: dict[str, Any], values: np.ndarray) -> None:
-    """Replace `path` in one step, so that no reader ever sees half a file."""
+    """Write a sketch to `path` atomically, so that no reader sees a partial file."""
     encoded = json.dumps(header, sort_keys=True).encode()
     preamble = PREAMBLE.pack(MAGIC, FORMAT_VERSION, len(encoded))
-    target = path.resolve()  # a link stays a link
+    target = path.resolve()  # replace a symbolic link's target, and not the link
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     digest = hashlib.sha256()
     try:
@@ -37,7 +37,7 @@ def write_sketch(path: Path, header: dict[str, Any], values: np.ndarray) -> None
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
-    except OSError as error:  # name the user's file, not the draft
+    except OSError as error:  # report the user's path, not the temporary file's
         raise type(error)(error.errno, error.strerror, str(path)) from None
     finally:
         with suppress(OSError):
@@ -45,7 +45,7 @@ def write_sketch(path: Path, header: dict[str, Any], values: np.ndarray) -> None
 
 
 def read_sketch(path: Path) -> tuple[Any, np.ndarray]:
-    """Return the header and the flat values of an intact file."""
+    """Check a sketch file, and return its header and its values as a flat array."""
     with path.open("rb") as file:
         preamble = file.read(PREAMBLE.size)
         if not MAGIC.startswith(preamble[: len(MAGIC)]):
@@ -72,7 +72,7 @@ def read_sketch(path: Path) -> tuple[Any, np.ndarray]:
 
 
 def damaged(path: Path, problem: str) -> ValueError:
-    """The error for a file that is a sketch, but not a whole one."""
+    """Return the error for a sketch file that is truncated or corrupt."""
     return ValueError(
         f"{path} is truncated or corrupt: {problem.rstrip('.')}. Restore it from a "
         "copy, or build the sketch again."

@@ -1,6 +1,7 @@
 """Linear sketches of streams of updates."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -131,7 +132,8 @@ class StreamSketch:
         """
         if isinstance(keys, set | frozenset) and np.iterable(values):
             raise TypeError(
-                "A set of keys has no order to match values by. Pass a list."
+                "keys is a set, which has no order, so the keys cannot be matched with "
+                "the values. Pass a list."
             )
         keys = check_keys(keys, self._operator)
         values = check_values(values, len(keys))
@@ -145,8 +147,9 @@ class StreamSketch:
             )
         sums = np.zeros(shape) if self._sums is None else self._sums
         rows = values.reshape(len(keys), -1)
-        # A large batch goes into a copy, whose finiteness then vouches for the input. A
-        # small one must not pay for the copy; terms this small cannot overflow a sum.
+        # A refused batch must leave the counters unchanged. So a batch is added to a
+        # copy, which is kept only if it is finite. For a small batch the copy would be
+        # too slow: add it in place, if its values are too small to overflow a counter.
         is_small = len(keys) * self.s < self.n_components and rows.size < 1 << 20
         if not (is_small and np.abs(rows, dtype=np.float64).max() < 1e290):
             sums = sums.copy()
@@ -221,7 +224,8 @@ class StreamSketch:
                 f"construction={self.construction!r} has no blocks to take a median "
                 "over. Use method='mean', or construction='block'."
             )
-        # Like the operator, array_split makes the first blocks the larger ones.
+        # If the blocks differ in size, array_split puts the larger ones first, just as
+        # the operator does.
         blocks = np.array_split(squares, self.s)
         return float(self.s * np.median([block.sum() for block in blocks]))
 
@@ -234,7 +238,7 @@ class StreamSketch:
             Integers or strings, as for :meth:`update`.
         method : {"median", "mean"}, default="median"
             How the s counters of a key are combined. The mean has a standard deviation
-            of about ``sqrt(F2 / n_components)``. The median shrugs off a collision with
+            of about ``sqrt(F2 / n_components)``. The median ignores a collision with
             a heavy key, so it does far better on skewed streams.
 
         Returns
@@ -244,7 +248,9 @@ class StreamSketch:
         """
         check_choice(method, "method", METHODS)
         keys, counters = check_keys(keys, self._operator), self._counters()
-        combine: Any = np.median if method == "median" else np.mean
+        combine: Callable[..., np.ndarray] = (
+            np.median if method == "median" else np.mean
+        )
         totals = np.empty((len(keys), *counters.shape[1:]))
         step = max(1, (1 << 20) // (self.s * counters[0].size))
         for part in split_evenly(len(keys), step):
@@ -309,7 +315,7 @@ class StreamSketch:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format_version(state["format_version"], "This StreamSketch")
         StreamSketch.__init__(self, **{name: state[name] for name in PARAMETERS})
-        # A copy, because joblib and Dask may hand over read-only memory.
+        # Copy the counters, because joblib and Dask may unpickle them as read-only.
         if state["sums"] is not None:
             sums = np.array(state["sums"], dtype=np.float64, order="C")
             self._sums = sums.reshape(self.n_components, *sums.shape[1:])
