@@ -52,7 +52,7 @@ def once_per_worker(
 
 
 class _OpaqueFunction:
-    """Hides a function from Dask, which would copy it into the tasks that call it."""
+    """Wraps a function, so that Dask does not copy it into every task that calls it."""
 
     def __init__(self, work: Callable[[Any], Any]) -> None:
         self.work = work

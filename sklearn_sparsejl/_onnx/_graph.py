@@ -41,7 +41,7 @@ class Input(NamedTuple):
 
     @classmethod
     def of(cls, variable: Variable, estimator: BaseEstimator) -> "Input":
-        """Describe one of skl2onnx's variables."""
+        """Build an `Input` from the skl2onnx variable that stands for the tensor."""
         onnx_type = variable.type.to_onnx_type()
         if not onnx_type.HasField("tensor_type"):
             raise refusal(
@@ -157,12 +157,12 @@ class Graph:
         return outputs
 
     def cast(self, tensor: str, dtype: DTypeLike) -> str:
-        """``tensor.astype(dtype)``"""
+        """Add nodes that compute ``tensor.astype(dtype)``."""
         to = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))
         return self.add("Cast", tensor, to=to)
 
     def reshape(self, tensor: str, *shape: int) -> str:
-        """``tensor.reshape(shape)``, where a size of 0 leaves that axis as it is."""
+        """Reshape a tensor. In ONNX, a size of 0 leaves that axis unchanged."""
         return self.add("Reshape", tensor, self.constant(shape))
 
     def as_matrix(self, tensor: str) -> str:
@@ -170,12 +170,12 @@ class Graph:
         return self.add("Flatten", tensor, axis=1)
 
     def columns(self, tensor: str, start: int, stop: int = END) -> str:
-        """``tensor[:, start:stop]``"""
+        """Add nodes that compute ``tensor[:, start:stop]``."""
         bounds = (self.constant([n]) for n in (start, stop, 1))
         return self.add("Slice", tensor, *bounds)
 
     def hstack(self, tensors: list[str]) -> str:
-        """``np.hstack(tensors)``"""
+        """Add nodes that compute ``np.hstack(tensors)``."""
         return tensors[0] if len(tensors) == 1 else self.add("Concat", *tensors, axis=1)
 
     def join(self, first: str, *others: str) -> str:
@@ -185,7 +185,7 @@ class Graph:
         return first
 
     def look_up(self, strings: str, numbers: dict[str, int], default: int) -> str:
-        """``numbers.get(string, default)`` for each cell.
+        """Compute ``numbers.get(string, default)`` for each cell.
 
         `numbers` must not be empty.
         """
@@ -199,17 +199,17 @@ class Graph:
         )
 
     def full(self, shape: str, value: float, dtype: DTypeLike) -> str:
-        """``np.full(shape, value, dtype)``, for a shape that is a tensor."""
+        """Compute ``np.full(shape, value, dtype)``, where `shape` is a tensor."""
         fill = numpy_helper.from_array(np.array([value], dtype))
         return self.add("ConstantOfShape", shape, value=fill)
 
     def shape_of_rows(self, tensor: str, width: int) -> str:
-        """``(len(tensor), width)``"""
+        """Return a tensor that holds the shape ``(len(tensor), width)``."""
         n_rows = self.add("Gather", self.add("Shape", tensor), self.constant([0]))
         return self.add("Concat", n_rows, self.constant([width]), axis=0)
 
     def bincount(self, indices: str, weights: str, width: int, dtype: DTypeLike) -> str:
-        """``np.bincount(indices[i], weights[i], width)`` for each row i."""
+        """Compute ``np.bincount(indices[i], weights[i], width)`` for each row i."""
         zeros = self.full(self.shape_of_rows(indices, width), 0, dtype)
         return self.add(
             "ScatterElements", zeros, indices, weights, axis=1, reduction="add"

@@ -72,11 +72,11 @@ def _parse_pipeline(
 ) -> list[Variable]:
     if not (_has_parsed_our_step(scope) or _contains_our_step(model)):
         return ORIGINAL_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
-    # Models exported with an option named "step__option" have been float32 after our
-    # steps since release 1.1, and the programs that serve them rely on their types.
+    # If an option is named like "step__option", release 1.1 always casts to float32.
+    # Do the same, because programs that serve such models rely on the output type.
     always_cast = any(isinstance(k, str) and "__" in k for k in scope.options or ())
     for _, step in model.steps:
-        if step is None or isinstance(step, str):  # "passthrough"
+        if step is None or isinstance(step, str):  # the step is "passthrough"
             continue
         if is_classifier(step):
             _copy_options_to_classifier(scope, model, step)
@@ -110,7 +110,8 @@ def _parse_union(
         return parse(scope, member, inputs, custom_parsers)
 
     parsers = custom_parsers
-    # A union that contains one of our steps has had no cast put before it as a whole.
+    # No cast is put before a union that contains one of our steps. So if the union
+    # reads our output, decide for each of its members whether to cast.
     if _contains_our_step(model) and any(
         _comes_from_our_step(scope, x) for x in inputs
     ):
@@ -154,7 +155,10 @@ def _contains_our_step(estimator: BaseEstimator) -> bool:
 
 
 def _may_need_cast(step: BaseEstimator) -> bool:
-    """Our estimators take any type, and a nested pipeline adds its own casts."""
+    """Return whether a step's input may have to be cast to float32.
+
+    Our estimators take any type, and a nested pipeline adds its own casts.
+    """
     return not (_contains_our_step(step) or isinstance(step, Pipeline))
 
 

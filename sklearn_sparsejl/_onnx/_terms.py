@@ -161,7 +161,8 @@ def _add_words(
     words = graph.add("Where", is_kept, words, graph.text(padding))
     if tokenizer.max_n == 1:
         return words
-    # N-grams skip the dropped words, so move those to the end. TopK's sort is stable.
+    # N-grams are formed from the kept words only, so sort the dropped words to the end
+    # of each row. TopK's sort is stable, so the kept words stay in order.
     width = graph.add("Gather", graph.add("Shape", words), graph.constant([1]))
     _, order = graph.add_with_outputs(2, "TopK", graph.cast(is_kept, np.int64), width)
     return graph.add("GatherElements", words, order, axis=1)

@@ -134,8 +134,9 @@ def _expand_dotted_i(graph: Graph, documents: str) -> str:
     pieces = graph.add("Where", is_dotted, graph.text("i" + DOT), pieces)
 
     so_far, piece, longer, joined = map(graph.unique_name, ["text"] * 4)
-    # ONNX Runtime's StringConcat appends to what its output holds, and Scan reuses its
-    # outputs. So each step joins into a new tensor, and copies that.
+    # In ONNX Runtime, StringConcat does not clear its output tensor before writing, and
+    # Scan reuses its output tensors between iterations. So each iteration concatenates
+    # into a new tensor, and then copies the result to Scan's output.
     nodes = [
         helper.make_node("StringConcat", [so_far, piece], [longer]),
         helper.make_node("Concat", [longer], [joined], axis=0),

@@ -62,7 +62,8 @@ def flat_failure(shape: Shape, eps: float, delta: float) -> float:
     if not shape.sign_consistent:
         return float(_chi2_outside(m, np.array(m * (1 - eps)), np.array(m * (1 + eps))))
 
-    # m times the squared norm is s g^2 + chi2(m - s), with g standard normal.
+    # In the limit, m times the squared norm is distributed as s * g^2 + chi2(m - s),
+    # where g is standard normal.
     # We integrate over g. The failure probability rises from 0 to 1 within a range of g
     # about 1 / sqrt(2 eps s) wide, so the step must be smaller than that.
     step = min(0.02, 0.25 / math.sqrt(2 * eps * s))

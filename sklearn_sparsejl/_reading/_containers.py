@@ -122,7 +122,7 @@ def stand_in_for(X: Any) -> Any:
         return X
     if hasattr(schema := getattr(X, "schema", None), "__arrow_c_schema__"):
         return _arrow_table_or_column(schema)
-    if hasattr(cls, "limit"):  # a query, such as DuckDB's
+    if hasattr(cls, "limit"):  # X is a query, such as a DuckDB relation
         return X.limit(0)
     if not hasattr(cls, "__len__"):
         warnings.warn(
@@ -218,14 +218,16 @@ def _pandas_column(X: Any) -> Column:
 def _read_pyarrow(chunked: Any) -> tuple[ArrowType, Iterable[ArrowData]]:
     if hasattr(chunked, "__arrow_c_stream__"):
         return read_arrow(chunked)
-    return read_arrow(chunked.combine_chunks())  # before pyarrow 16
+    # Before pyarrow 16, a chunked array cannot be exported as a stream.
+    return read_arrow(chunked.combine_chunks())
 
 
 def _arrow_table_or_column(X: Any) -> Table | Column:
     if hasattr(type(X), "to_list"):
         return _arrow_column(X)
     kind, chunks = read_arrow(X)
-    if kind.format == "+r" and hasattr(type(X), "__array__"):  # run-end encoded
+    # ArrowColumn cannot read run-end encoded arrays ("+r"), so convert them to NumPy.
+    if kind.format == "+r" and hasattr(type(X), "__array__"):
         return ArrayColumn(np.asarray(X))
     if kind.format != "+s":
         return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])

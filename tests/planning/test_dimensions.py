@@ -38,7 +38,7 @@ def test_chebyshev_dimension_is_that_of_exact_decimals():
 @pytest.mark.parametrize(
     ("eps", "delta", "message"),
     [
-        (1e-200, 0.1, "more components than a float"),
+        (1e-200, 0.1, "number overflows a float"),
         (1, 0.1, "got eps=1"),
         (0.1, 0, "got delta=0"),
     ],
