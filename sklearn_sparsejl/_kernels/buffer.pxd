@@ -5,6 +5,6 @@ from ._c cimport sjl_csr_buffer
 
 cdef class CsrBuffer:
     cdef sjl_csr_buffer rows
-    cdef int64_t n_touched
-    cdef readonly int n_copying
+    # How many rows and values at the front are still free for `prepend`
+    cdef int64_t gap_rows, gap_values
     cdef readonly object dtype

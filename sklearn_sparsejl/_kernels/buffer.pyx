@@ -1,10 +1,8 @@
-"""Sparse output that kernels append to, and that becomes NumPy arrays uncopied."""
+"""A CSR matrix that kernels append rows to. It becomes NumPy arrays without a copy."""
 
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.stdlib cimport free
-
-import time
 
 import numpy as np
 
@@ -17,17 +15,13 @@ cdef extern from "shared/csr_buffer.h" nogil:
     void sjl_buffer_place(
         const _c.sjl_csr_buffer *, int64_t, int64_t, const _c.sjl_csr_buffer *
     )
-    int64_t sjl_read(const int64_t *)
-    void sjl_buffer_touch(const _c.sjl_csr_buffer *, int64_t, int64_t)
     void sjl_buffer_trim(_c.sjl_csr_buffer *)
     void sjl_buffer_free(_c.sjl_csr_buffer *)
 
 
-# Growing remaps memory and stalls every thread, so a second piece reserves this many.
+# Growing a buffer remaps its memory, which stalls every thread. So when `extend` finds
+# a buffer full, it reserves room for at least this many more values.
 cdef int64_t ROOM_FOR_PIECES = 1 << 24
-# Pages touched past the last row are wasted, so there are few beside the result.
-cdef int64_t MAX_VALUES_AHEAD = 1 << 22
-cdef int64_t TOUCHED_VALUES = 1 << 18
 
 cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 cdef object frombuffer = np.frombuffer
@@ -46,15 +40,22 @@ cdef class _Allocation:
         free(self.start)
 
 
-cdef object take_array(void **start, int64_t length, object dtype):
+cdef object take_array(void **start, int64_t first, int64_t end, object dtype):
+    """View items first:end of a block from malloc, as an array that owns the block."""
     cdef _Allocation block = _Allocation()
+    cdef int64_t item_size = dtype.itemsize
     block.start, start[0] = start[0], NULL
-    block.n_bytes = length * dtype.itemsize
+    block.n_bytes = end * item_size
+    if first:
+        return frombuffer(block, dtype, end - first, first * item_size)
     return frombuffer(block, dtype)
 
 
 cdef class CsrBuffer:
-    """The rows of a float32, float64 or int64 CSR matrix, for one thread at a time."""
+    """The rows of a float32, float64 or int64 CSR matrix.
+
+    Only one thread at a time may use a buffer, except as `prepend` describes.
+    """
 
     def __cinit__(self, dtype, bint has_values=True):
         self.dtype = np.dtype(dtype)
@@ -64,66 +65,59 @@ cdef class CsrBuffer:
         sjl_buffer_free(&self.rows)
 
     def reserve(self, int64_t n_rows, int64_t n_values):
-        """Try to make room, and say if there is. Unused pages cost no memory."""
+        """Try to make room for more rows and values, and return whether that worked.
+
+        Room that is never written costs address space, but no memory.
+        """
         return not sjl_buffer_reserve(&self.rows, n_rows, n_values)
 
     def expect(self, int64_t n_rows):
-        """Try to make room for n_rows in all, as long as those so far."""
+        """Try to make room for n_rows in total, at the mean length of the rows so far.
+
+        The room includes a margin of 15%, in case later rows are longer.
+        """
         cdef int64_t n_more = n_rows - self.rows.n_rows
         cdef double per_row = self.rows.nnz / <double>max(self.rows.n_rows, 1)
         if n_more > 0 and per_row * n_more < 2.0**40:
             self.reserve(n_more, <int64_t>(1.15 * per_row * n_more))
 
-    def touch_page(self, int64_t n_rows, double lead):
-        """Fault in a page that some of n_rows will fill, and say if there was one.
+    def leave_gap(self, int64_t n_rows, int64_t n_values):
+        """Keep the front of an empty buffer free for `prepend`.
 
-        It stays within `lead`, from 0 to 1, of the most that may be touched ahead.
-        Other threads may add rows meanwhile, if that does not make the buffer grow.
+        Exactly n_rows rows must be prepended later, with at most n_values values.
         """
-        cdef int64_t nnz = sjl_read(&self.rows.nnz)
-        cdef int64_t n_done = sjl_read(&self.rows.n_rows)
-        cdef double total = self.rows.capacity
-        if n_done:
-            total = min(total, nnz / <double>n_done * n_rows)
-        cdef int64_t first = max(self.n_touched, nnz + 2 * TOUCHED_VALUES)
-        cdef int64_t end = first + TOUCHED_VALUES
-        if end > min(total, nnz + lead * min(total / 4, MAX_VALUES_AHEAD)):
-            return False
-        self.n_touched = end
-        with nogil:
-            sjl_buffer_touch(&self.rows, first, end)
-        return True
+        check_status(sjl_buffer_reserve(&self.rows, n_rows, n_values))
+        self.rows.n_rows = self.gap_rows = n_rows
+        self.rows.nnz = self.gap_values = n_values
 
-    def absorb(self, CsrBuffer other not None, end_turn=None):
-        """Move the rows of another buffer, of the same dtype, to the end of this.
-
-        Once this has called end_turn(), another thread may absorb the next rows.
-        """
+    def extend(self, CsrBuffer piece not None):
+        """Move all the rows of `piece`, which has the same dtype, to the end."""
         cdef int64_t first_row = self.rows.n_rows, start = self.rows.nnz
-        cdef int64_t n_rows = other.rows.n_rows, nnz = other.rows.nnz
-        if (
-            first_row + n_rows >= self.rows.row_capacity
-            or start + nnz >= self.rows.capacity
-        ):
-            while self.n_copying:
-                time.sleep(1e-4)
-            if start and start + nnz >= self.rows.capacity:
-                self.reserve(0, ROOM_FOR_PIECES)
-            check_status(sjl_buffer_reserve(&self.rows, n_rows, nnz))
-        self.rows.n_rows += n_rows
-        self.rows.nnz += nnz
-        self.n_copying += 1
-        try:
-            if end_turn is not None:
-                end_turn()
-            with nogil:
-                sjl_buffer_place(&self.rows, first_row, start, &other.rows)
-        finally:
-            self.n_copying -= 1
-        other.rows.n_rows = other.rows.nnz = 0
+        if start and start + piece.rows.nnz >= self.rows.capacity:
+            self.reserve(0, ROOM_FOR_PIECES)
+        check_status(sjl_buffer_reserve(&self.rows, piece.rows.n_rows, piece.rows.nnz))
+        with nogil:
+            sjl_buffer_place(&self.rows, first_row, start, &piece.rows)
+        self.rows.n_rows += piece.rows.n_rows
+        self.rows.nnz += piece.rows.nnz
+        piece.rows.n_rows = piece.rows.nnz = 0
+
+    def prepend(self, CsrBuffer piece not None):
+        """Move all the rows of `piece`, which has the same dtype, to the gap's end.
+
+        One other thread may append rows meanwhile, provided that room for those rows
+        was reserved beforehand. The two threads then write to different memory.
+        """
+        if piece.rows.n_rows > self.gap_rows or piece.rows.nnz > self.gap_values:
+            raise RuntimeError("The rows to prepend do not fit in the buffer's gap.")
+        self.gap_rows -= piece.rows.n_rows
+        self.gap_values -= piece.rows.nnz
+        with nogil:
+            sjl_buffer_place(&self.rows, self.gap_rows, self.gap_values, &piece.rows)
+        piece.rows.n_rows = piece.rows.nnz = 0
 
     def __reduce__(self):
-        """Pickling moves the rows: that is how another process returns them."""
+        """Pickling empties the buffer. A worker process returns its rows this way."""
         return CsrBuffer, (self.dtype,), self.release()
 
     def __setstate__(self, arrays):
@@ -139,14 +133,23 @@ cdef class CsrBuffer:
         self.rows.n_rows, self.rows.nnz = rows.n_rows, rows.nnz
 
     def release(self):
-        """Return (data, indices, indptr), and become empty."""
+        """Return (data, indices, indptr), and leave the buffer empty."""
+        if self.gap_rows:
+            raise RuntimeError("Some rows of the buffer's gap were never prepended.")
         check_status(sjl_buffer_reserve(&self.rows, 0, 0))
         sjl_buffer_trim(&self.rows)
-        cdef int64_t nnz = self.rows.nnz, n_rows = self.rows.n_rows
-        self.rows.nnz = self.rows.capacity = self.n_touched = 0
+        cdef int64_t first = self.gap_values, end = self.rows.nnz
+        cdef int64_t row, n_rows = self.rows.n_rows
+        cdef bint has_values = self.rows.item_size != 0
+        if first:  # the arrays start after the unused part of the gap
+            for row in range(1, n_rows + 1):
+                self.rows.indptr[row] -= first
+        self.rows.nnz = self.rows.capacity = self.gap_values = 0
         self.rows.n_rows = self.rows.row_capacity = 0
         return (
-            take_array(&self.rows.data, nnz * bool(self.rows.item_size), self.dtype),
-            take_array(<void **>&self.rows.indices, nnz, INT32),
-            take_array(<void **>&self.rows.indptr, n_rows + 1, INT64),
+            take_array(
+                &self.rows.data, first * has_values, end * has_values, self.dtype
+            ),
+            take_array(<void **>&self.rows.indices, first, end, INT32),
+            take_array(<void **>&self.rows.indptr, 0, n_rows + 1, INT64),
         )

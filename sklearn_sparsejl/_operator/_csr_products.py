@@ -3,8 +3,9 @@
 Each returns its result, and whether that is finite.
 """
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from .._kernels import dispatch, linear
 from .._kernels.buffer import CsrBuffer
 from .._row_chunks import ALONE, Workers, find_workers, map_in_process, split_by_cost
 from ._matrices import Csc, Csr, real_dtype
-from ._stacking import stack_dense, stack_sparse
+from ._stacking import stack_dense, stack_outward, stack_sparse
 
-# Work is counted in additions. Python sees Ctrl-C only between chunks, so none is
-# long; and threads take longer to start than a small job takes to finish.
+if TYPE_CHECKING:
+    from ._sparse_jl import Operator
+
+# Work is counted in additions. Chunks are short because Python sees Ctrl-C only between
+# them. A job below PARALLEL_WORK would finish before its threads had started.
 CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
 # Projecting CSC as it lies scans every output, and stores every entry of the product.
@@ -23,24 +27,24 @@ MAX_CSC_S = 2
 MAX_CSC_COMPONENTS = 1 << 16
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
-# Hashing every column once, into a list, pays if the columns are used this often, the
-# list stays in the cache, and a sparse row is not mostly empty.
+# It pays to hash all columns into a table beforehand if each column is used often, the
+# table fits in the cache, and the rows of a sparse result are not mostly empty.
 MIN_LISTED_S = 4
 MIN_USES_OF_LISTED = 6
-MAX_LISTED_ENTRIES = 1 << 21  # of 16 bits each, for a row and a sign
+MAX_LISTED_ENTRIES = 1 << 21  # an entry holds a row and a sign in 16 bits
 MAX_LISTED_COMPONENTS = 1 << 15
 MAX_LISTED_SUMS_PER_ENTRY = 6
 
 
 def project_csr(
-    operator: Any,
+    operator: "Operator",
     X: Csr,
     first_key: int,
     dense_output: bool,
     dtype: np.dtype,
     n_jobs: int | None,
 ) -> tuple[np.ndarray | Csr, bool]:
-    """``X @ A.T``"""
+    """Return ``X @ A.T`` for the operator's matrix A, and whether it is finite."""
     n_rows, m = X.shape[0], operator.n_components
     work_per_value = operator.s * (operator.independence or 1) + 2
     rows = _RowWork(X.indptr, work_per_value, 16 + (m // 2 if dense_output else 0))
@@ -57,11 +61,38 @@ def project_csr(
     if rows.total <= CHUNK_WORK:
         finite = _append(operator, first_key, listed, X, stacked)
     else:
-        has_room = _reserve(operator, n_rows, X.nnz, stacked)
         append = partial(_append, operator, first_key, listed)
-        parts = map(X.rows, rows.split())
-        finite = stack_sparse(append, parts, stacked, workers, has_room, n_rows)
+        finite = _stack_chunks(operator, X, rows.split(), append, stacked, workers)
     return Csr.of_buffer(stacked, m), finite
+
+
+def _stack_chunks(
+    operator: "Operator",
+    X: Csr,
+    chunks: list[slice],
+    append: Callable[[Csr, CsrBuffer], bool],
+    stacked: CsrBuffer,
+    workers: Workers,
+) -> bool:
+    """Project X's chunks into the empty `stacked`; return whether all are finite."""
+    n_rows = X.shape[0]
+    if not _reserve(operator, n_rows, X.nnz, stacked):
+        return stack_sparse(append, map(X.rows, chunks), stacked, workers, n_rows)
+    if workers.n_jobs == 1 or not workers.share_memory:
+        return stack_sparse(append, map(X.rows, chunks), stacked, workers)
+    # The unused part of the gap stays allocated with the result, though it is never
+    # written. Bounding each row separately keeps that part small.
+    n_in_gap = len(chunks) // 2
+    gap_rows = chunks[n_in_gap].start
+    row_bounds = np.diff(X.indptr[: gap_rows + 1]).astype(np.int64) * operator.s
+    stacked.leave_gap(gap_rows, row_bounds.clip(max=operator.n_components).sum())
+    return stack_outward(
+        lambda rows, out: append(X.rows(rows), out),
+        chunks,
+        n_in_gap,
+        stacked,
+        workers.n_jobs,
+    )
 
 
 def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
@@ -161,7 +192,7 @@ def unpair_columns(paired: np.ndarray, out: np.ndarray) -> None:
 
 
 class _RowWork:
-    """The work that the rows of a CSR matrix make."""
+    """Estimates the work for the rows of a CSR matrix, and splits them into chunks."""
 
     def __init__(self, indptr: np.ndarray, per_value: int, per_row: int) -> None:
         self.indptr, self.per_value, self.per_row = indptr, per_value, per_row
@@ -180,9 +211,12 @@ class _RowWork:
 
 
 def _list_columns(
-    operator: Any, X: Csr, first_key: int, dense_output: bool
+    operator: "Operator", X: Csr, first_key: int, dense_output: bool
 ) -> np.ndarray | None:
-    """The entries of all columns, if reading them beats hashing each use of one."""
+    """Return a table of the entries in every column of the operator's matrix.
+
+    Return None if it is quicker to hash a column each time that a row of X uses it.
+    """
     (n_rows, n_columns), s, m = X.shape, operator.s, operator.n_components
     if (
         s < MIN_LISTED_S
@@ -190,7 +224,8 @@ def _list_columns(
         or X.nnz < MIN_USES_OF_LISTED * n_columns
         or n_columns * s > MAX_LISTED_ENTRIES
         or (not dense_output and n_rows * m > MAX_LISTED_SUMS_PER_ENTRY * X.nnz * s)
-        or dispatch.active_path() == "avx512"  # which multiplies 64-bit words at once
+        # AVX-512 multiplies vectors of 64-bit words, which makes hashing cheap.
+        or dispatch.active_path() == "avx512"
     ):
         return None
     listed = np.empty((n_columns, s), np.uint16)
@@ -199,23 +234,34 @@ def _list_columns(
 
 
 def _fill(
-    operator: Any, first_key: int, listed: np.ndarray | None, X: Csr, out: np.ndarray
+    operator: "Operator",
+    first_key: int,
+    listed: np.ndarray | None,
+    X: Csr,
+    out: np.ndarray,
 ) -> bool:
     return linear.project_csr_to_dense(
         operator, X.for_kernel(out.dtype), first_key, out, listed
     )
 
 
-def _reserve(operator: Any, n_rows: int, nnz: int, out: CsrBuffer) -> bool:
-    """Try to make room for the most that projected rows can store."""
+def _reserve(operator: "Operator", n_rows: int, nnz: int, out: CsrBuffer) -> bool:
+    """Try to reserve the largest size that the projection of these rows can have.
+
+    Return whether that worked. The 64 extra values let kernels write whole vectors.
+    """
     n_values = min(n_rows * operator.n_components, nnz * operator.s)
     return out.reserve(n_rows, n_values + 64)
 
 
 def _append(
-    operator: Any, first_key: int, listed: np.ndarray | None, X: Csr, out: CsrBuffer
+    operator: "Operator",
+    first_key: int,
+    listed: np.ndarray | None,
+    X: Csr,
+    out: CsrBuffer,
 ) -> bool:
-    _reserve(operator, X.shape[0], X.nnz, out)  # or a new piece would grow in steps
+    _reserve(operator, X.shape[0], X.nnz, out)  # so that `out` grows at most once
     return linear.project_csr_to_csr(
         operator, X.for_kernel(out.dtype), first_key, out, listed
     )

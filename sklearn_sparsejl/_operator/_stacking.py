@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import chain, islice
-from typing import Any, Literal
+from threading import Lock
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from .._kernels.buffer import CsrBuffer
 from .._row_chunks import Workers, find_workers, map_chunks
 from ._matrices import Csr, RowBlocks
 
-Append = Callable[[Any, CsrBuffer], bool | None]
+Chunk = TypeVar("Chunk")
+
+# Appends the rows for a chunk to a buffer. It returns False if a value is not finite.
+Append = Callable[[Chunk, CsrBuffer], bool | None]
 
 
 def stack_dense(
@@ -21,7 +25,10 @@ def stack_dense(
     out: np.ndarray,
     workers: Workers,
 ) -> bool:
-    """Run ``fill(X[rows], out[rows])`` per chunk; say whether all returned true."""
+    """Call ``fill(X[rows], out[rows])`` for each chunk of rows.
+
+    Return whether every call returned True.
+    """
     take = X.rows if isinstance(X, Csr) else X.__getitem__
     if len(chunks) == 1:
         return fill(X, out)
@@ -68,113 +75,162 @@ def stack_blocks(
 
 
 def stack_batches(
-    append: Callable[[Any, CsrBuffer], None],
-    batches: Iterable[Any],
+    append: Callable[[Chunk, CsrBuffer], None],
+    batches: Iterable[Chunk],
     n_columns: int,
     dtype: np.dtype,
     n_jobs: int | None,
     n_rows: int | None = None,
 ) -> Csr:
-    """Stack the rows that ``append(batch, buffer)`` adds, `n_rows` of them if known."""
+    """Stack the rows that ``append(batch, buffer)`` adds for each batch.
+
+    `n_rows` is the total number of rows, if that is known.
+    """
     stacked, batches = CsrBuffer(dtype), iter(batches)
-    opening = list(islice(batches, 2 if n_rows else 0))  # a stream may reuse its memory
-    if len(opening) == 1:  # as in serving, where even asking joblib for workers shows
+    # Input of unknown length is not read ahead, because a stream may reuse the memory
+    # of one batch for the next.
+    opening = list(islice(batches, 2 if n_rows else 0))
+    if len(opening) == 1:  # on so small an input, even find_workers adds notable time
         append(opening[0], stacked)
     else:
         batches = chain(iter(opening), batches)
-        del opening  # so that those two are freed once they have been read
-        stack_sparse(append, batches, stacked, find_workers(n_jobs), n_rows=n_rows)
+        del opening  # so that the first two batches are freed once they have been read
+        stack_sparse(append, batches, stacked, find_workers(n_jobs), n_rows)
     return Csr.of_buffer(stacked, n_columns)
 
 
 def stack_sparse(
-    append: Append,
-    chunks: Iterable[Any],
+    append: Append[Chunk],
+    chunks: Iterable[Chunk],
     stacked: CsrBuffer,
     workers: Workers,
-    has_room: bool = False,
     n_rows: int | None = None,
 ) -> bool:
-    """Stack what ``append(chunk, buffer)`` adds; say whether none returned False.
+    """Append the rows of all chunks to `stacked`, and return whether they are finite.
 
-    `has_room` promises that `stacked` need not grow. Otherwise, growing step by step
-    would copy the rows again, so the first chunk shows what `n_rows` will take.
+    If the total `n_rows` is given, the first chunk is used to estimate the size of the
+    result. Reserving that size at once is quicker than growing step by step.
     """
     results = set()
     if workers.n_jobs == 1:
         for chunk in chunks:
             results.add(append(chunk, stacked))
-            if n_rows and not has_room:
+            if n_rows:
                 stacked.expect(n_rows)
                 n_rows = None
     elif workers.share_memory:
-        relay = _Relay(append, stacked, has_room, n_rows)
+        relay = _Relay(append, stacked, n_rows=n_rows)
         results.update(map_chunks(relay.add, enumerate(chunks), workers.n_jobs))
     else:
         work = partial(_append_to_new, append, stacked.dtype)
         for piece, result in map_chunks(work, chunks, workers.n_jobs):
-            stacked.absorb(piece)
+            stacked.extend(piece)
             results.add(result)
     return False not in results
 
 
-class _Relay:
-    """Lets threads add chunks to one buffer, in order, with none of them waiting.
+def stack_outward(
+    append: Append[Chunk],
+    chunks: Sequence[Chunk],
+    n_in_gap: int,
+    stacked: CsrBuffer,
+    n_threads: int,
+) -> bool:
+    """Stack chunks on threads, from the middle outward; return whether all are finite.
 
-    Where a row goes depends on all the rows before it. So only a chunk whose turn has
-    come is appended directly. Another is computed aside, and left for the first thread
-    that finds its turn has come, which takes the next place and copies it there.
+    The first `n_in_gap` chunks must fill the rows of the gap that `stacked.leave_gap`
+    left, and `stacked` must already have room for the other chunks.
+
+    Two threads that work at one end of a buffer copy nearly every chunk, because each
+    starts its chunk before the other has finished. They also fault on the same fresh
+    pages. Here the threads take chunks for the two ends alternately, so chunks for the
+    back are usually written in place, and each end has its own pages.
+    """
+    forward, backward = _Relay(append, stacked), _Relay(append, stacked, prepends=True)
+    tasks = []
+    for number in range(max(n_in_gap, len(chunks) - n_in_gap)):
+        if n_in_gap + number < len(chunks):
+            tasks.append(partial(forward.add, (number, chunks[n_in_gap + number])))
+        if number < n_in_gap:
+            tasks.append(partial(backward.add, (number, chunks[n_in_gap - 1 - number])))
+    return False not in set(map_chunks(lambda task: task(), tasks, n_threads))
+
+
+class _Relay(Generic[Chunk]):
+    """Lets threads add numbered chunks to one end of a buffer, in order.
+
+    Where a chunk's rows go depends on the sizes of all earlier chunks. So chunks take
+    turns. If a chunk's turn has come when it starts, it is appended in place. Otherwise
+    it is computed into a separate buffer, called a piece, and copied in its turn. No
+    thread waits for a turn: a piece that is ready early is left for the thread that
+    ends the previous turn.
+
+    No schedule can change the result, for three reasons:
+
+    - A chunk's rows depend only on the chunk, and not on the buffer that they go to.
+    - Only the thread that has the turn writes to this end of the buffer, and the turn
+      passes through the chunk numbers in order.
+    - Leaving a piece and passing the turn both happen under one lock. So either a
+      piece's own thread sees that its turn has come, or the thread that passes the turn
+      finds the piece, and never both.
+
+    If a chunk fails, the turn stops there, and `map_chunks` raises the chunk's error.
     """
 
     def __init__(
-        self, append: Append, stacked: CsrBuffer, has_room: bool, n_rows: int | None
+        self,
+        append: Append[Chunk],
+        stacked: CsrBuffer,
+        n_rows: int | None = None,
+        prepends: bool = False,
     ) -> None:
-        self.append, self.stacked = append, stacked
-        self.has_room, self.n_rows = has_room, n_rows
-        self.turn = 0
-        self.early: dict[int, CsrBuffer] = {}
-        self.spares: list[CsrBuffer] = []
+        self._append, self._stacked = append, stacked
+        self._n_rows, self._prepends = n_rows, prepends
+        self._lock = Lock()  # guards the three attributes below
+        self._turn = 0
+        self._early_pieces: dict[int, CsrBuffer] = {}
+        self._empty_pieces: list[CsrBuffer] = []
 
-    def add(self, numbered_chunk: tuple[int, Any]) -> bool | None:
+    def add(self, numbered_chunk: tuple[int, Chunk]) -> bool | None:
+        """Add a chunk's rows, and return what `append` returned for the chunk."""
         number, chunk = numbered_chunk
-        stacked = self.stacked
-        if self.has_room and self.n_rows:
-            self._touch_pages(number, self.n_rows)
-        # Appending may move a buffer without room, which must not happen under a copy.
-        if number == self.turn and (self.has_room or not stacked.n_copying):
-            result = self.append(chunk, stacked)
-            if self.n_rows and not (number or self.has_room):
-                stacked.expect(self.n_rows)
-            self._end_turn()
+        piece = self._piece_for(number)
+        result = self._append(chunk, self._stacked if piece is None else piece)
+        if piece is None:
+            if number == 0 and self._n_rows:
+                self._stacked.expect(self._n_rows)
+            piece = self._pass_turn(None)
         else:
-            piece = self._take_spare()
-            result = self.append(chunk, piece)
-            self.early[number] = piece
-        while (ready := self.early.pop(self.turn, None)) is not None:
-            stacked.absorb(ready, self._end_turn)
-            self.spares.append(ready)
+            with self._lock:
+                if number != self._turn:
+                    self._early_pieces[number] = piece
+                    return result
+        move = self._stacked.prepend if self._prepends else self._stacked.extend
+        while piece is not None:
+            move(piece)
+            piece = self._pass_turn(piece)
         return result
 
-    def _touch_pages(self, number: int, n_rows: int) -> None:
-        """Clearing fresh pages can take as long as filling them, and needs no turn. So
-        unless plenty are ready, doing that until the turn comes spares a copy.
-        """
-        lead = 0.6
-        while number != self.turn and self.stacked.touch_page(n_rows, lead):
-            lead = 1.0
+    def _piece_for(self, number: int) -> CsrBuffer | None:
+        """Return an empty piece, or None if the chunk can be appended in place."""
+        with self._lock:
+            if number == self._turn and not self._prepends:  # kernels only append
+                return None
+            if self._empty_pieces:  # the piece used last is likely still in the cache
+                return self._empty_pieces.pop()
+        return CsrBuffer(self._stacked.dtype)
 
-    def _end_turn(self) -> None:
-        self.turn += 1
-
-    def _take_spare(self) -> CsrBuffer:
-        try:
-            return self.spares.pop()  # the last one emptied is likely in a cache
-        except IndexError:
-            return CsrBuffer(self.stacked.dtype)
+    def _pass_turn(self, emptied: CsrBuffer | None) -> CsrBuffer | None:
+        """End the current turn, and return the next chunk's piece if it is ready."""
+        with self._lock:
+            if emptied is not None:
+                self._empty_pieces.append(emptied)
+            self._turn += 1
+            return self._early_pieces.pop(self._turn, None)
 
 
 def _append_to_new(
-    append: Append, dtype: np.dtype, chunk: Any
+    append: Append[Chunk], dtype: np.dtype, chunk: Chunk
 ) -> tuple[CsrBuffer, bool | None]:
     piece = CsrBuffer(dtype)
     return piece, append(chunk, piece)

@@ -1,5 +1,5 @@
-/* Storage for sparse output. It grows with realloc, which moves large blocks by
- * remapping their pages, so the peak stays near the size of the result. */
+/* Storage for sparse output. It grows with realloc, which moves a large block by remapping its
+ * pages and not by copying them. So peak memory stays near the size of the result. */
 #pragma once
 #include <stdlib.h>
 #include <string.h>
@@ -43,37 +43,17 @@ static inline int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, 
     return SJL_OK;
 }
 
-/* Threads that reached a fresh huge page together would each clear one. So whoever copies
- * past the start of a page also faults in the one that is two further on. */
-static inline void copy_piece(char *array, size_t capacity, size_t offset, const void *piece, size_t n_bytes)
-{
-    if (n_bytes)
-        memcpy(array + offset, piece, n_bytes);
-    const size_t ahead = 2 * HUGE_PAGE, end = offset + n_bytes;
-    touch_pages(array, n_bytes > ahead ? end : offset + ahead, end + ahead < capacity ? end + ahead : capacity);
-}
-
-/* Copies `rows` to a place that was set aside for them. It changes nothing in `buffer`
- * itself, so threads may do this at once. */
+/* Copies `rows` into the buffer, from row `first_row` and value `start` on. The buffer must
+ * have room there. Its counts of rows and values are neither read nor changed. */
 static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_row, int64_t start,
                                     const sjl_csr_buffer *rows)
 {
     for (int64_t i = 1; i <= rows->n_rows; i++)
         buffer->indptr[first_row + i] = start + rows->indptr[i];
-    const size_t item = buffer->item_size, index = sizeof *buffer->indices;
-    copy_piece((char *)buffer->indices, buffer->capacity * index, start * index, rows->indices, rows->nnz * index);
-    copy_piece(buffer->data, buffer->capacity * item, start * item, rows->data, rows->nnz * item);
-}
-
-/* One of a buffer's counts, while another thread may be appending */
-static inline int64_t sjl_read(const int64_t *count) { return __atomic_load_n(count, __ATOMIC_RELAXED); }
-
-/* Faults in the pages of values first to end - 1. */
-static inline void sjl_buffer_touch(const sjl_csr_buffer *buffer, int64_t first, int64_t end)
-{
-    const size_t item = buffer->item_size, index = sizeof *buffer->indices;
-    touch_pages((char *)buffer->indices, first * index, end * index);
-    touch_pages(buffer->data, first * item, end * item);
+    if (!rows->nnz)
+        return;
+    memcpy(buffer->indices + start, rows->indices, rows->nnz * sizeof *buffer->indices);
+    memcpy((char *)buffer->data + start * buffer->item_size, rows->data, rows->nnz * buffer->item_size);
 }
 
 static inline void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }

@@ -1,4 +1,4 @@
-/* Large arrays get huge pages where the system has them to ask for. */
+/* Requests huge pages for large arrays, on systems that support such requests. */
 #pragma once
 #include <stddef.h>
 #include <stdint.h>
@@ -10,16 +10,9 @@
 
 #define HUGE_PAGE (2 << 20)
 
-/* Faults in the huge pages that start in array[first:end]. It changes no byte, so other
- * threads may be writing there. */
-static inline void touch_pages(char *array, size_t first, size_t end)
-{
-    for (first += -(uintptr_t)(array + first) % HUGE_PAGE; first < end; first += HUGE_PAGE)
-        __atomic_fetch_or(array + first, 0, __ATOMIC_RELAXED);
-}
-
-/* Page faults would otherwise cost more than the arithmetic. The range covers every page
- * of the block, as a split mapping could not be remapped. */
+/* With small pages, the page faults of a fresh array would cost more than the arithmetic. The
+ * request covers every page that the array touches. Covering only some would split the memory
+ * mapping in two, and realloc could then no longer remap it. */
 static inline void ask_for_huge_pages(void *array, size_t n_bytes)
 {
 #ifdef MADV_HUGEPAGE
@@ -30,7 +23,8 @@ static inline void ask_for_huge_pages(void *array, size_t n_bytes)
 #endif
 }
 
-/* Like malloc. With small pages, most reads of a table would first miss the TLB. */
+/* Like malloc, but uses huge pages for a large table. With small pages, most random reads of the
+ * table would miss the TLB. */
 static inline void *allocate_for_random_access(size_t n_bytes)
 {
 #ifdef MADV_HUGEPAGE
