@@ -1,4 +1,4 @@
-"""Runs work on chunks of rows, in order. The one layer that calls joblib."""
+"""Runs work on chunks of rows, in order. No other layer calls joblib."""
 
 from ._mapping import ALONE, Workers, find_workers, map_chunks, map_in_process
 from ._splitting import split_by_cost, split_evenly

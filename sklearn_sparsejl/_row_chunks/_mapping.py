@@ -1,33 +1,32 @@
 """Chooses the workers that chunks of rows go to.
 
-joblib says how many workers to use, and of which kind. The pools are our own: the
-calls under one ``parallel_config`` share joblib's, so using it could end or resize a
-pool that the caller's code, such as the generator being read, is waiting on.
+joblib says how many workers to use, and of which kind, but the pools are our own. All
+calls under one ``parallel_config`` share joblib's pool. Using that pool here could end
+or resize it while the user's code, such as a generator of input, is waiting on it.
 """
 
 import multiprocessing
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from joblib.parallel import (
     LokyBackend,
     MultiprocessingBackend,
+    ParallelBackendBase,
     ThreadingBackend,
     get_active_backend,
 )
 
 from ._processes import map_on_cluster, map_on_processes
-from ._threads import map_on_threads
-
-Chunk = TypeVar("Chunk")
+from ._threads import Chunk, Result, map_on_threads
 
 
 class Workers(NamedTuple):
-    """How many workers there are, and their joblib backend unless they are threads."""
+    """The number of workers, and their joblib backend, which is None for threads."""
 
     n_jobs: int = 1
-    backend: Any = None
+    backend: ParallelBackendBase | None = None
 
     @property
     def share_memory(self) -> bool:
@@ -45,38 +44,39 @@ def find_workers(n_jobs: int | None) -> Workers:
         return ALONE
     backend, _ = get_active_backend(prefer="threads")
     if _is_local(backend) and multiprocessing.current_process().daemon:
-        backend = ThreadingBackend(nesting_level=0)  # a daemon may have no children
+        # A daemon process is not allowed to start child processes.
+        backend = ThreadingBackend(nesting_level=0)
     n_jobs = backend.effective_n_jobs(n_jobs)
     on_threads = n_jobs == 1 or getattr(backend, "supports_sharedmem", False)
     return Workers(n_jobs, None if on_threads else backend)
 
 
-def _is_local(backend: Any) -> bool:
+def _is_local(backend: ParallelBackendBase) -> bool:
     """Whether a backend is one of joblib's two pools of local processes."""
     return type(backend) in (LokyBackend, MultiprocessingBackend)
 
 
 def map_chunks(
-    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], n_jobs: int | None
-) -> Iterator[Any]:
+    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], n_jobs: int | None
+) -> Iterator[Result]:
     """Yield ``work(chunk)`` for each chunk, in order. Threads start them in order too.
 
-    Only the calling thread reads `chunks`, and only a few ahead of the results, so it
-    may be an unbounded generator, or one tied to its thread like a database cursor.
+    Only the calling thread reads `chunks`, and it stays only a few chunks ahead of the
+    results. So `chunks` may be endless, or tied to one thread like a database cursor.
     """
     return _map(work, chunks, find_workers(n_jobs))
 
 
 def map_in_process(
-    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], n_threads: int
-) -> Iterator[Any]:
-    """The same on threads, whatever the backend, for work that shares large arrays."""
+    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], n_threads: int
+) -> Iterator[Result]:
+    """Like `map_chunks`, but always on threads, for work that shares large arrays."""
     return _map(work, chunks, Workers(n_threads))
 
 
 def _map(
-    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], workers: Workers
-) -> Iterator[Any]:
+    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], workers: Workers
+) -> Iterator[Result]:
     chunks = iter(chunks)
     opening = list(islice(chunks, 2 if workers.n_jobs > 1 else 0))
     chunks = chain(opening, chunks)

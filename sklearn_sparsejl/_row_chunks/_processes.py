@@ -8,28 +8,32 @@ from contextlib import suppress
 from functools import partial
 from itertools import islice
 from multiprocessing.util import Finalize
-from typing import Any
 
 from joblib import Parallel, delayed, wrap_non_picklable_objects
 from joblib.externals.loky import ProcessPoolExecutor
+from joblib.parallel import ParallelBackendBase
 
-from ._threads import results_in_order
+from ._threads import Chunk, Result, results_in_order
 
 IDLE_PROCESS_SECONDS = 300
-BEFORE_QUEUES_CLOSE = 20  # multiprocessing closes them at priority 10
+# At exit, multiprocessing closes its queues at priority 10. A higher one runs first.
+BEFORE_QUEUES_CLOSE = 20
 
-# Processes take seconds to start, so a call leaves its pool for the next one.
+# Processes take seconds to start, so a call leaves its pool here for the next call.
+# Pools are taken with `pop` and returned with `setdefault`. Both are atomic, even
+# without the GIL, so two threads never get the same pool.
 _idle_pools: dict[tuple[int, int], ProcessPoolExecutor] = {}
 
 
 def map_on_processes(
-    work: Callable[[Any], Any], chunks: Iterator[Any], n_workers: int
-) -> Iterator[Any]:
+    work: Callable[[Chunk], Result], chunks: Iterator[Chunk], n_workers: int
+) -> Iterator[Result]:
     key = os.getpid(), n_workers  # a forked child must not take its parent's pool
     pool = _idle_pools.pop(key, None)
     if pool is None or not _is_alive(pool):
         pool = ProcessPoolExecutor(n_workers, timeout=IDLE_PROCESS_SECONDS)
-        # A child of multiprocessing waits for its own children before atexit runs.
+        # atexit would be too late: a process that multiprocessing started waits for its
+        # own child processes first, and would hang on this pool's idle workers.
         Finalize(None, pool.shutdown, exitpriority=BEFORE_QUEUES_CLOSE)
     try:
         futures = (pool.submit(work, chunk) for chunk in chunks)
@@ -48,10 +52,14 @@ def _is_alive(pool: Executor) -> bool:
 
 
 def map_on_cluster(
-    work: Callable[[Any], Any], chunks: Iterator[Any], n_workers: int, backend: Any
-) -> Iterator[Any]:
-    # A backend holds the state of one call, so ours gets a copy. Pickling the tasks
-    # keeps joblib from reopening a memory map's file, which misreads some views.
+    work: Callable[[Chunk], Result],
+    chunks: Iterator[Chunk],
+    n_workers: int,
+    backend: ParallelBackendBase,
+) -> Iterator[Result]:
+    # A backend object holds the state of one Parallel call, so this call uses a copy.
+    # Tasks are wrapped so that arrays are pickled by value. Otherwise joblib would send
+    # a memory-mapped array as its file name, and it misreads some views of such arrays.
     with Parallel(n_workers, backend=copy.copy(backend)) as parallel:
         while group := list(islice(chunks, 8 * n_workers)):
             yield from parallel(

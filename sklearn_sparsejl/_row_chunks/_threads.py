@@ -7,20 +7,23 @@ from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from queue import Empty, SimpleQueue
 from threading import Event, Thread, local
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-# More keep workers busy when chunks are uneven; fewer take less memory.
+Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
+
+# A larger number keeps workers busy when chunks are uneven, but takes more memory.
 CHUNKS_IN_FLIGHT_PER_WORKER = 3
-# Waits are cut into steps this long, as on Windows none sees Ctrl-C.
+# On Windows, Ctrl-C cannot interrupt a wait, so long waits are cut into short ones.
 POLL_SECONDS = 0.2
 
 _this_thread = local()
 
 
 class _AbandonedError(Exception):
-    """Ends a helper thread's work. Nobody is left to receive it."""
+    """Stops a helper thread whose caller has given up. Users never see this error."""
 
 
 def stop_if_abandoned() -> None:
@@ -39,34 +42,41 @@ def one_blas_thread_each(n_threads: int) -> AbstractContextManager[Any]:
 
 
 def results_in_order(
-    futures: Iterator[Future[Any]], n_workers: int, lend_a_hand: Callable[[], bool]
-) -> Iterator[Any]:
-    """Keep a few futures in flight. `lend_a_hand` says whether it found work to do."""
+    futures: Iterator[Future[Result]],
+    n_workers: int,
+    run_queued_task: Callable[[], bool],
+) -> Iterator[Result]:
+    """Yield the results of `futures` in order, with only a few submitted at a time.
+
+    While the next result is not ready, this calls `run_queued_task`, which runs a task
+    on the calling thread and returns True, or returns False if no task is queued.
+    """
     in_flight = deque(islice(futures, CHUNKS_IN_FLIGHT_PER_WORKER * n_workers))
     while in_flight:
         if in_flight[0].done():
             yield in_flight.popleft().result()
             in_flight.extend(islice(futures, 1))
-        elif not lend_a_hand():
+        elif not run_queued_task():
             wait([in_flight[0]], POLL_SECONDS)
 
 
 def map_on_threads(
-    work: Callable[[Any], Any], chunks: Iterator[Any], n_workers: int
-) -> Iterator[Any]:
-    """The calling thread is one of the workers.
+    work: Callable[[Chunk], Result], chunks: Iterator[Chunk], n_workers: int
+) -> Iterator[Result]:
+    """Yield ``work(chunk)`` for each chunk, in order, computed on n_workers threads.
 
-    If it only waited, waking it for each result would add a tenth to the total time.
+    The calling thread is one of the workers. If it only waited for the others, waking
+    it for each result would add a tenth to the total time.
     """
-    waiting: SimpleQueue[Any] = SimpleQueue()
+    waiting: SimpleQueue[tuple[Chunk, Future[Result]] | None] = SimpleQueue()
     stopped = Event()
 
-    def submit(chunk: Any) -> Future[Any]:
-        future: Future[Any] = Future()
+    def submit(chunk: Chunk) -> Future[Result]:
+        future: Future[Result] = Future()
         waiting.put((chunk, future))
         return future
 
-    def run(task: Any, caught: type[BaseException]) -> None:
+    def run(task: tuple[Chunk, Future[Result]], caught: type[BaseException]) -> None:
         chunk, future = task
         try:
             future.set_result(work(chunk))
@@ -78,27 +88,30 @@ def map_on_threads(
         while (task := waiting.get()) and not stopped.is_set():
             run(task, BaseException)
 
-    def lend_a_hand() -> bool:
+    def run_queued_task() -> bool:
         try:
             task = waiting.get_nowait()
         except Empty:
             return False
-        run(task, Exception)  # Ctrl-C does not wait for the chunks before it
+        assert task is not None  # None is queued only after the last result
+        # KeyboardInterrupt is not stored in the future, so that it is raised at once.
+        run(task, Exception)
         return True
 
-    helpers, patience = [], None
+    helpers, join_timeout = [], None
     try:
         for _ in range(n_workers - 1):
             helper = Thread(target=serve, name="sklearn_sparsejl", daemon=True)
             helper.start()
             helpers.append(helper)
-        yield from results_in_order(map(submit, chunks), n_workers, lend_a_hand)
+        yield from results_in_order(map(submit, chunks), n_workers, run_queued_task)
     except KeyboardInterrupt:
-        patience = POLL_SECONDS / n_workers  # a helper may be in a slow analyzer
+        # Wait only briefly for the helpers, which may be running a user's slow code.
+        join_timeout = POLL_SECONDS / n_workers
         raise
     finally:
         stopped.set()
         for _ in helpers:
             waiting.put(None)
         for helper in helpers:
-            helper.join(patience)
+            helper.join(join_timeout)

@@ -1,21 +1,22 @@
-/* Adds columns into a dense row. Every kernel adds the terms of an output in the order
- * of their keys, which is why layout, chunking and instruction set change no bit. */
-/* Included once per `real`. */
+/* Adds columns of the projection matrix into a dense output row. Every kernel adds the terms of
+ * an output in the order of their keys. That is why the memory layout, the chunking and the
+ * instruction set cannot change any bit of a result. */
+/* This file is included once for each floating type, which it calls `real`. */
 #include "columns.h"
 
 #define SIGNED_TERMS 1024
 
 INLINE real TYPED(entry_size)(const sjl_operator *op) { return (real)(1 / sqrt(op->s)); }
 
-/* The terms, negated where the entries at the same positions are negative */
+/* Returns the terms, each negated if the entry at the same position has its sign bit set. */
 INLINE realv TYPED(apply_signs)(realv terms, const uint32_t *entries)
 {
     u32v signs = shuffle(AT(u32v, entries), AT(u32v, entries), LANE_INDEX / REAL_WORDS);
     return (realv)((u32v)terms ^ (signs & REAL_SIGNS));
 }
 
-/* Signs are applied to a run of keys in vectors, which leaves the scalar loop nothing
- * to do but load, add and store. */
+/* Does the work of `scatter`. Signs are first applied with vector instructions, `run` keys at a
+ * time, so that the scalar loop only has to load, add and store. */
 INLINE void TYPED(scatter_slots)(real *restrict sums, const uint32_t *entries, int64_t stride,
                                  uint32_t s, int run, const real *values, real scale,
                                  int64_t n_keys)
@@ -45,8 +46,9 @@ INLINE void TYPED(scatter_slots)(real *restrict sums, const uint32_t *entries, i
     }
 }
 
-/* sums += scale * values[i] * (the signs of column i), for NULL values taken as 1.
- * The entries need slack after them, and the values do not. */
+/* For each key i, adds scale * values[i] times the signs of the key's column into `sums`. If
+ * `values` is NULL, every value is 1. `entries` must have slack after its end (see scratch.h),
+ * but `values` need not. */
 static void TYPED(scatter)(real *sums, const uint32_t *entries, int64_t stride, uint32_t s,
                            const real *values, real scale, int64_t n_keys)
 {
@@ -68,7 +70,8 @@ static void TYPED(scatter)(real *sums, const uint32_t *entries, int64_t stride, 
         }
 }
 
-/* Every input reaches the output, so checking that, while in cache, checks both. */
+/* Checks output values for NaN and infinity while they are still in the cache. Every input value
+ * is added to some output, so this also detects bad input. */
 static int TYPED(check_finite)(const real *values, int64_t n_values)
 {
     u32v nans = {0};

@@ -1,5 +1,5 @@
-/* From keys to columns: the one place where constructions differ.
- * This is format version 1 of docs/hash_format.md; its results may never change. */
+/* Computes the matrix column of each key. This is the only place where the constructions differ.
+ * It implements format version 1 of docs/hash_format.md, so its results may never change. */
 #pragma once
 #include "scratch.h"
 
@@ -10,7 +10,8 @@
 #define GAMMA 0x9E3779B97F4A7C15ULL
 #define MERSENNE ((1ULL << 61) - 1)
 #define MAX_INDEPENDENCE 64
-/* Beyond this many rows, half a word would favour some of them measurably. */
+/* Up to this many rows, an entry is drawn from 32 random bits. With more rows, that would favour
+ * some rows measurably, so an entry is drawn from 64 bits. */
 #define MAX_NARROW_ROWS (1u << 24)
 
 enum { SUBKEY_MASK = 1, SUBKEY_STREAM, SUBKEY_TOKEN, SUBKEY_POLYNOMIAL };
@@ -27,7 +28,7 @@ DEFINE_MIX(mix, uint64_t)
 #if VECTOR_BYTES > 16
 DEFINE_MIX(mix_lanes, u64v)
 #else
-/* 128-bit instruction sets have no 64-bit product. */
+/* Instruction sets with 128-bit vectors cannot multiply 64-bit lanes. */
 INLINE u64v mix_lanes(u64v z) { return (u64v){mix(z[0]), mix(z[1])}; }
 #endif
 
@@ -36,19 +37,20 @@ static uint64_t subkey(uint64_t seed, int purpose)
     return mix(mix(seed + GAMMA) + purpose * GAMMA);
 }
 
-/* The columns of up to `capacity` keys. Entry t of key i is entries[t * stride + i]. */
+/* Holds the columns of up to `capacity` keys. A column has s entries, whose positions 0 to s - 1
+ * are called slots. The entry in slot t of key i is entries[t * stride + i]. */
 typedef struct {
     sjl_operator op;
     uint64_t key_mask, stream;
     uint32_t block_size;
     int64_t capacity, stride;
-    uint64_t *keys; /* filled by the caller, consumed by draw_columns */
+    uint64_t *keys; /* filled by the caller, and overwritten by draw_columns */
     uint32_t *entries;
-    uint32_t *taken; /* a set of rows, for long uniform columns */
+    uint32_t *taken; /* the hash set that separate_rows_by_set uses */
     int taken_bits;
 } column_batch;
 
-/* Entries in a batch that stays in the L1 cache */
+/* A batch of this many entries fits in the L1 cache. */
 #define BATCH_ENTRIES 2048
 #define BATCH_KEYS 256
 
@@ -69,7 +71,7 @@ static int open_batch(column_batch *batch, const sjl_operator *op, int64_t max_k
         .stream = subkey(op->seed, SUBKEY_STREAM),
         .block_size = op->n_components / op->s,
         .capacity = capacity,
-        /* An odd number of vectors keeps the slots in different cache sets. */
+        /* A stride of an odd number of vectors puts the slots in different cache sets. */
         .stride = capacity | LANES,
         .taken_bits = bit_length(op->s) + 1,
     };
@@ -91,15 +93,16 @@ static inline row_range slot_range(const column_batch *batch, uint32_t slot)
     switch (op->construction) {
     case SJL_BLOCK:
         return (row_range){slot * size + MIN(slot, n_larger), size + (slot < n_larger)};
-    case SJL_UNIFORM: /* Floyd's sampling, completed by separate_rows */
+    case SJL_UNIFORM: /* Floyd's sampling; separate_rows_by_* then replace repeated rows */
         return (row_range){0, m - op->s + slot + 1};
     default:
         return (row_range){0, m};
     }
 }
 
-/* The entries that the low halves, or the high halves, of two vectors of words draw.
- * Doubling a draw drops its sign, and puts the row in the high half of the product. */
+/* Draws a vector of entries from two vectors of random 64-bit words, using the low (half = 0) or
+ * high (half = 1) 32 bits of each word. The top one of those bits is the sign. The other 31 are
+ * shifted up and multiplied by range.size, and the product's high half is the row. */
 INLINE u32v narrow_entries(const u64v *words, int half, row_range range)
 {
     u32v products[2];
@@ -173,8 +176,9 @@ static void draw_polynomial(column_batch *batch, int64_t n_keys)
     }
 }
 
-/* Floyd's rule: a row that the column already has gives way to the last of its range.
- * Short columns compare all pairs, many keys at once. */
+/* Completes Floyd's algorithm for sampling without replacement: if an entry repeats a row that
+ * its column already has, it takes the last row of its slot's range instead. This version is for
+ * small s. It compares all pairs of entries, for a vector of keys at once. */
 static void separate_rows_by_pairs(column_batch *batch, int64_t n_keys)
 {
     const int64_t stride = batch->stride;
@@ -191,7 +195,7 @@ static void separate_rows_by_pairs(column_batch *batch, int64_t n_keys)
     }
 }
 
-/* Adds a row to the set, unless it is there already. */
+/* Adds a row to the hash set `taken`. Returns false if the row was already in it. */
 INLINE bool take_row(uint32_t *taken, int bits, uint32_t row)
 {
     uint32_t place = row * (uint32_t)(GAMMA >> 32) >> (32 - bits);
@@ -202,6 +206,7 @@ INLINE bool take_row(uint32_t *taken, int bits, uint32_t row)
     return true;
 }
 
+/* Like separate_rows_by_pairs, but for large s. It finds repeated rows with a hash set. */
 static void separate_rows_by_set(column_batch *batch, int64_t n_keys)
 {
     const uint32_t s = batch->op.s, first_spare = batch->op.n_components - s;
@@ -245,7 +250,8 @@ static void draw_columns(column_batch *batch, int64_t n_keys)
         share_signs(batch, n_keys);
 }
 
-/* Draws keys[start], keys[start + 1], ...; NULL keys count up from first_key. */
+/* Draws the columns of n_keys keys, from keys[start] on. If `keys` is NULL, key i is first_key +
+ * i. */
 static void draw_run(column_batch *batch, const uint64_t *keys, uint64_t first_key,
                      int64_t start, int64_t n_keys)
 {

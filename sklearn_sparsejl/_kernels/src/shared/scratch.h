@@ -1,5 +1,5 @@
-/* Working memory. Every array has slack after its end, so that loops can run in whole
- * vectors and need no scalar tail. */
+/* Working memory. Every array has slack, meaning spare bytes after its end, so that loops can
+ * run in whole vectors and need no scalar loop for the remainder. */
 #pragma once
 #include <stdlib.h>
 #ifdef _WIN32
@@ -51,7 +51,8 @@ static void *enlarge(scratch *array, size_t n_bytes, size_t n_bytes_kept)
     return larger;
 }
 
-/* The array with room for n_bytes and its first n_bytes_kept intact, or NULL */
+/* Grows the array to at least n_bytes, preserving its first n_bytes_kept. Returns the array's
+ * data, or NULL if memory runs out. */
 INLINE void *make_room(scratch *array, size_t n_bytes, size_t n_bytes_kept)
 {
     if (UNLIKELY(n_bytes >= array->n_bytes))

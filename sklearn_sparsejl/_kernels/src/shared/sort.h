@@ -6,7 +6,8 @@
 #define MAX_NETWORK_KEYS (LANES >= 8 ? 1024 * LANES : 128)
 #define MAX_INSERTION_KEYS 48
 
-/* Compares each lane with lane ^ partner; the one with `upper_bit` gets the larger. */
+/* Compares each lane with lane ^ partner. Of each pair, the lane whose index has `upper_bit` set
+ * gets the larger key. */
 INLINE u32v exchange_lanes(u32v keys, uint32_t partner, uint32_t upper_bit)
 {
     u32v others = shuffle(keys, keys, LANE_INDEX ^ partner);
@@ -14,7 +15,7 @@ INLINE u32v exchange_lanes(u32v keys, uint32_t partner, uint32_t upper_bit)
     return shuffle(minimum(keys, others), maximum(keys, others), pick);
 }
 
-/* Sorts bitonic runs of 2 * distance lanes. */
+/* Sorts each run of 2 * distance lanes. Each run must already be a bitonic sequence. */
 INLINE u32v finish_lanes(u32v keys, uint32_t distance)
 {
     UNROLL for (uint32_t step = LANES / 2; step; step /= 2)
@@ -37,7 +38,7 @@ INLINE void exchange_vectors(u32v *low, u32v *high, bool mirrored)
     *low = minimum(*low, other);
 }
 
-/* A group of vectors is sorted in registers. */
+/* The number of vectors that are sorted together in registers */
 #define GROUP 4
 
 INLINE void finish_group(u32v *group, int distance)
@@ -77,8 +78,9 @@ INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool from_scratch)
     }
 }
 
-/* A bitonic sort in which every comparison points the same way, so that the missing
- * vectors up to a power of two act as infinities and are skipped. Uses the slack. */
+/* A bitonic sort in which every comparison puts the smaller key first. The length need not be a
+ * power of two: missing vectors would hold infinities, so their comparisons are skipped. This
+ * overwrites the slack after the end of `keys`. */
 static void network_sort(uint32_t *keys, int64_t n_keys)
 {
     u32v *vectors = (u32v *)keys;
@@ -110,7 +112,8 @@ static void network_sort(uint32_t *keys, int64_t n_keys)
     }
 }
 
-/* Stable, on bits [low_bit, high_bit). Returns whichever array holds the result. */
+/* Defines a stable radix sort on bits [low_bit, high_bit) of the keys. The sort returns `keys`
+ * or `spare`, whichever holds the result. */
 #define DEFINE_RADIX_SORT(name, type) \
     static type *name(type *keys, type *spare, int64_t n_keys, int low_bit, int high_bit) \
     { \
@@ -136,8 +139,9 @@ static void network_sort(uint32_t *keys, int64_t n_keys)
 DEFINE_RADIX_SORT(radix_sort_32, uint32_t)
 DEFINE_RADIX_SORT(radix_sort_64, uint64_t)
 
-/* Both sorts order keys by bits [low_bit, high_bit). Ties keep their order if the
- * lower bits count upward. They return NULL for want of memory. */
+/* sort_32 and sort_64 order keys by bits [low_bit, high_bit). They are stable if the bits below
+ * low_bit hold each key's original position. They return the sorted array, or NULL if memory
+ * runs out. */
 static uint32_t *sort_32(uint32_t *keys, scratch *spare, int64_t n_keys, int low_bit, int high_bit)
 {
     if (n_keys <= MAX_NETWORK_KEYS) {

@@ -1,18 +1,19 @@
-/* Collects the entries of one row and appends it, sorted and summed, to a CSR buffer.
- * Few entries beside the width are listed and sorted; many are added into a dense row,
- * which is then scanned. So memory follows the entries and never a huge width. */
-/* Included once per `real`, after accumulate.h. */
+/* Collects the entries of one output row, sums those in the same column, and appends the sorted
+ * row to a CSR buffer. If the entries are few compared with the row's width, they are listed and
+ * then sorted. Otherwise they are added into a dense row, which is then scanned. So memory is
+ * proportional to the number of entries, even if the width is huge. */
+/* This file is included once for each floating type `real`, after accumulate.h. */
 #include "csr_buffer.h"
 #include "sort.h"
 
 typedef struct {
     uint32_t width;
-    bool weighted;   /* otherwise every entry is +1 or -1 */
-    bool keep_zeros; /* stores entries that cancel, as scikit-learn's hashing does */
-    bool in_blocks;  /* may be set if no two slots share an output */
+    bool weighted;   /* if false, every entry is +1 or -1 */
+    bool keep_zeros; /* store sums that cancel to zero, as scikit-learn's hashing does */
+    bool in_blocks;  /* true only if each of a key's s entries has its own block of outputs */
     int64_t dense_from, n_entries;
     bool dense;
-    /* Untouched sums are -0.0, which no cancellation gives. */
+    /* The dense row. A column without entries holds -0.0, whereas entries that cancel give +0.0. */
     real *sums;
     scratch entries, values, keys, spare;
 } TYPED(sparse_row);
@@ -46,7 +47,8 @@ static int TYPED(make_dense)(TYPED(sparse_row) *row)
     return SJL_OK;
 }
 
-/* Takes the arguments of scatter. An unweighted row ignores values and needs scale 1. */
+/* Adds the columns of n_keys keys to the row. The arguments are as for `scatter` in
+ * accumulate.h. If the row is not weighted, `values` is ignored and `scale` must be 1. */
 static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, int64_t stride,
                              uint32_t s, const real *values, real scale, int64_t n_keys)
 {
@@ -63,7 +65,7 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     if (!listed)
         return SJL_NO_MEMORY;
     listed += n_before;
-    if (!row->weighted) { /* whole numbers add up alike in any order */
+    if (!row->weighted) { /* sums of +1 and -1 are exact, so their order does not matter */
         for (uint32_t slot = 0; slot < s; slot++)
             for (int64_t i = 0; i < n_keys; i += LANES)
                 AT(u32v, listed + slot * n_keys + i) = AT(u32v, entries + slot * stride + i);
@@ -73,7 +75,7 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     if (!terms)
         return SJL_NO_MEMORY;
     terms += n_before;
-    if (s == 1 || (row->in_blocks && n_keys >= 4)) { /* a slot at a time keeps each output's order */
+    if (s == 1 || (row->in_blocks && n_keys >= 4)) { /* each output has one slot, so its terms stay in key order */
         for (uint32_t slot = 0; slot < s; slot++, entries += stride, listed += n_keys, terms += n_keys)
             for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
                 AT(u32v, listed + i) = AT(u32v, entries + i);
@@ -109,9 +111,11 @@ INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) *row, int32_t *columns,
     return n_stored;
 }
 
+/* Copies the dense row's stored sums to `columns` and `values`, and resets the dense row.
+ * Returns the number of values copied. */
 static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
-    const u32v telling_bits = row->keep_zeros ? broadcast(UINT32_MAX) : ~REAL_SIGNS;
+    const u32v compared_bits = row->keep_zeros ? broadcast(UINT32_MAX) : ~REAL_SIGNS;
     real *sums = row->sums;
     u32v column_numbers = LANE_INDEX;
     int64_t n_stored = 0;
@@ -123,7 +127,7 @@ static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *
         UNROLL for (int part = 0; part < REAL_WORDS; part++, sums += REAL_LANES) {
             u32v bits = AT(u32v, sums);
             AT(u32v, sums) = REAL_SIGNS;
-            uint32_t stored = TYPED(nonzero)((bits ^ REAL_SIGNS) & telling_bits);
+            uint32_t stored = TYPED(nonzero)((bits ^ REAL_SIGNS) & compared_bits);
             TYPED(compress)(values + n_stored, bits, stored);
             n_stored += __builtin_popcount(stored);
             all_stored |= stored << part * REAL_LANES;
@@ -133,7 +137,8 @@ static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *
     return n_stored;
 }
 
-/* The same for a row that is mostly empty: find the columns, then fetch only those. */
+/* Like scan_sums, but quicker for a row that is mostly empty. It finds the columns that have
+ * entries first, and then reads only their sums. */
 static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
     real *sums = row->sums;
@@ -152,7 +157,9 @@ static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, re
     return TYPED(drop_zeros)(row, columns, values, n_touched);
 }
 
-/* Lists sorted keys that have the sign below the column, unless a column repeats. */
+/* Writes a vector of sorted keys as columns with values of +1 or -1. A key is a column number
+ * times two, plus one if its sign is negative. Returns false if a column occurs twice, and the
+ * output is then not valid. */
 INLINE bool TYPED(list_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns, real *values)
 {
     AT(u32v, columns) = keys >> 1;
@@ -163,7 +170,8 @@ INLINE bool TYPED(list_distinct)(u32v keys, u32v following, uint32_t present, in
     return !(~nonzero_32((keys ^ following) >> 1) & present);
 }
 
-/* A row of up to a vector of signs, sorted in a register. Says whether that was enough. */
+/* Sorts and writes a row of at most LANES entries of +1 or -1, within one register. Returns
+ * false if a column occurs twice, and the caller must then use the general method. */
 INLINE bool TYPED(list_short_row)(const uint32_t *entries, int n_entries, int32_t *columns, real *values)
 {
     const u32v entry = AT(u32v, entries), absent = (u32v)((i32v)((uint32_t)n_entries - 1 - LANE_INDEX) >> 31);
@@ -171,8 +179,9 @@ INLINE bool TYPED(list_short_row)(const uint32_t *entries, int n_entries, int32_
     return TYPED(list_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1), (1u << n_entries) - 1, columns, values);
 }
 
-/* Sorts by column, with the sign below it. A column's total is then the rise of the
- * running sum of signs over its run. */
+/* Sorts and sums the entries of an unweighted row. After sorting, it takes a running sum of the
+ * signs, and a column's total is the change in that sum across the column's entries. Returns the
+ * number of values written, or -1 if memory runs out. */
 static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
     const int64_t n_entries = row->n_entries;
@@ -214,7 +223,8 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, rea
     return n_stored;
 }
 
-/* A key is a column above the position of its term. */
+/* Sums the terms of each column, given sorted keys. A key's high bits are the column, and its
+ * low `position_bits` bits are the position of its term in row->values. */
 INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *keys, bool wide,
                                    int position_bits, int32_t *columns, real *values)
 {
@@ -224,7 +234,7 @@ INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *key
     int64_t last = -1, last_column = -1;
     for (int64_t first = 0; first < n_entries; first += LANES) {
         const uint32_t *narrow = (const uint32_t *)keys + first;
-        /* Where outputs are many, a whole vector of keys seldom has one twice. */
+        /* Fast path: in a wide row, a vector of keys seldom has the same column twice. */
         if (!wide && first + LANES < n_entries && narrow[0] >> position_bits != last_column &&
             nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> position_bits) == (1u << LANES) - 1) {
             AT(u32v, columns + last + 1) = AT(u32v, narrow) >> position_bits;
@@ -273,7 +283,7 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real
     return keys ? TYPED(merge_sorted)(row, keys, true, low_bit, columns, values) : -1;
 }
 
-/* Appends the row to `out` and empties it. */
+/* Appends the row to `out`, and resets `row` for the next one. */
 static int TYPED(emit_row)(TYPED(sparse_row) *row, sjl_csr_buffer *out)
 {
     if (sjl_buffer_reserve(out, 1, MIN(row->n_entries, row->width) + 2 * LANES))

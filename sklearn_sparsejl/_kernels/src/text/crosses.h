@@ -1,5 +1,6 @@
-/* Interactions: the features of several columns of a row, joined by "&". They are spelled
- * a few rows at a time, into arrays that stay in the L1 cache until they are hashed. */
+/* Builds interaction features, called crosses. A cross's name is the names of features from
+ * several columns of a row, joined by "&". Those features are the cross's members. Names are
+ * written a few rows at a time, so that they are still in the L1 cache when they are hashed. */
 #pragma once
 #include "../shared/scratch.h"
 
@@ -8,11 +9,11 @@
 typedef struct {
     const uint8_t *name;
     uint32_t length;
-    int32_t order; /* its column's rank */
+    int32_t order; /* the rank of the member's column */
     double value;
 } cross_member;
 
-/* The members of one column, and which of them a tuple has reached */
+/* The range of a row's members that come from one column, and the one that cross_tuple is using */
 typedef struct {
     int64_t first, end, current;
 } member_range;
@@ -32,7 +33,8 @@ static void close_crosser(crosser *self)
     release(self->values.data);
 }
 
-/* Lists a row's features by column. */
+/* Lists the features of a row that take part in crosses, sorted by the rank of their column.
+ * Returns NULL if memory runs out. */
 static cross_member *list_members(crosser *self, const sjl_features *features, const int32_t *ranks, int64_t row)
 {
     const int64_t first = features->indptr[row], n_features = features->indptr[row + 1] - first;
@@ -42,7 +44,8 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
         return NULL;
     const sjl_features local = *features;
     int64_t n_members = 0;
-    /* Rows mostly have the same columns, so the last row's order is the one to start from. */
+    /* Most rows have the same columns, so the insertion sort starts from the previous row's
+     * order. */
     const bool is_like_last = n_features == self->n_members && n_features == self->n_last_features;
     for (int64_t k = 0; k < n_features; k++) {
         const int64_t i = is_like_last ? (uint32_t)keys[k] : k;
@@ -79,7 +82,7 @@ static int make_room_for_crosses(crosser *self, double n_crosses, double n_bytes
 INLINE uint8_t *put_member(uint8_t *out, cross_member member)
 {
     const uint32_t length = member.length;
-    if (length <= 16) /* shorter stores seldom span two cache lines */
+    if (length <= 16) /* a 16-byte store spans two cache lines less often than a 32-byte one */
         memcpy(out, member.name, 16);
     else if (length <= 32)
         memcpy(out, member.name, 32);
@@ -124,7 +127,7 @@ static int cross_pairs(crosser *self, const cross_member *restrict members)
     return SJL_OK;
 }
 
-/* The first member whose order is at least `order` */
+/* Returns the position of the first member whose column has a rank of at least `order`. */
 INLINE int64_t find_member(const cross_member *members, int64_t n_members, int32_t order)
 {
     int64_t low = 0;
@@ -138,7 +141,8 @@ INLINE int64_t find_member(const cross_member *members, int64_t n_members, int32
     return low;
 }
 
-/* Every choice of one member from each of the columns, the last varying fastest */
+/* Writes a cross for every way to choose one member from each of `columns`. The choice in the
+ * last column varies fastest. */
 static int cross_tuple(crosser *self, const cross_member *members, const int32_t *columns, int n_columns, int64_t limit)
 {
     member_range *ranges = make_room(&self->ranges, n_columns * sizeof *ranges, 0);
@@ -156,7 +160,7 @@ static int cross_tuple(crosser *self, const cross_member *members, const int32_t
         n_crosses *= end - first, longest += length + 1.0;
     }
     const int status = n_crosses > limit ? SJL_TOO_MANY : make_room_for_crosses(self, n_crosses, n_crosses * longest);
-    for (int turning = 0; !status && turning >= 0;) {
+    for (int advancing = 0; !status && advancing >= 0;) {
         uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
         double value = 1;
         for (int c = 0; c < n_columns; c++) {
@@ -168,8 +172,8 @@ static int cross_tuple(crosser *self, const cross_member *members, const int32_t
             ((double *)self->values.data)[self->n_crosses++] = value;
             ((uint32_t *)self->offsets.data)[self->n_crosses] = (uint32_t)(self->n_bytes = out - 1 - bytes);
         }
-        for (turning = n_columns - 1; turning >= 0 && ++ranges[turning].current == ranges[turning].end; turning--)
-            ranges[turning].current = ranges[turning].first;
+        for (advancing = n_columns - 1; advancing >= 0 && ++ranges[advancing].current == ranges[advancing].end; advancing--)
+            ranges[advancing].current = ranges[advancing].first;
     }
     return status;
 }
@@ -188,7 +192,8 @@ static int cross_row(crosser *self, const sjl_features *features, const sjl_cros
     return status;
 }
 
-/* The rows before one that fails still reach the sink, so the caller can tell which. */
+/* Passes the crosses of all rows to `sink`, a block of rows at a time. If a row fails, the rows
+ * before it are still passed on, so the caller can tell which row failed. */
 static int cross_features(const sjl_features *features, const sjl_crosses *crosses, sjl_feature_sink sink, void *context)
 {
     crosser self = {0};
@@ -203,8 +208,8 @@ static int cross_features(const sjl_features *features, const sjl_crosses *cross
             indptr[++n_rows] = self.n_crosses;
         const sjl_features block = {n_rows, indptr, {indptr[n_rows], self.offsets.data, self.bytes.data},
                                     .values = features->values ? self.values.data : NULL};
-        const int sunk = sink(context, &block);
-        status = sunk < 0 ? SJL_CALLER_FAILED : sunk ? sunk : status;
+        const int sink_status = sink(context, &block);
+        status = sink_status < 0 ? SJL_CALLER_FAILED : sink_status ? sink_status : status;
     }
     close_crosser(&self);
     return status;

@@ -1,5 +1,5 @@
 /* Turns the string features of each sample into a row of the output. */
-/* Included once per `real`, after sparse_row.h. */
+/* This file is included once for each floating type `real`, after sparse_row.h. */
 #include "crosses.h"
 #include "key_set.h"
 #include "label_pairs.h"
@@ -54,7 +54,8 @@ static int TYPED(add_tokens)(void *context, token_spans tokens)
     return SJL_OK;
 }
 
-/* The values are whole numbers, so the order of these sums changes nothing. */
+/* Returns the L1 or L2 norm of a row. The values are whole numbers, so the sums are exact and do
+ * not depend on the number of lanes. */
 static double TYPED(row_norm)(const real *values, int64_t n_values, int norm)
 {
     double lane_totals[LANES] = {0}, total = 0;
@@ -93,17 +94,17 @@ static int TYPED(finish_sample)(TYPED(hasher) *self, sjl_csr_buffer *out)
     return status;
 }
 
-/* The columns of a run of features. Runs ignore where rows end, so that short rows fill
- * vectors as well as long ones. */
+/* The matrix columns of a run of consecutive features. A run may span several rows, so that
+ * short rows fill vectors as well as long rows do. */
 typedef struct {
     const sjl_features *features;
     column_batch *batch;
-    void *hashed; /* unless NULL, each name's key, or its murmur entry */
+    void *hashed; /* the key of each name, or its MurmurHash entry; NULL if not precomputed */
     int64_t start, end;
     real values[BATCH_KEYS];
 } TYPED(feature_run);
 
-/* Where features share names, as categories do, each name is hashed once. */
+/* If many features share a name, as in categorical columns, hashes each name once in advance. */
 static int TYPED(hash_names)(const TYPED(hasher) *self, TYPED(feature_run) *run)
 {
     const sjl_features *features = run->features;
@@ -180,8 +181,9 @@ typedef struct {
     sjl_csr_buffer *out;
 } TYPED(feature_job);
 
-/* Rows of a few labels, as in tables, go straight from the run to the output. This hashes
- * the rows from `row` on for as long as they are such, and returns where it stopped. */
+/* A fast path for rows with at most LANES unweighted features, which are common in tables. It
+ * writes them straight from the run to the output, starting at `row`. Returns the first row that
+ * it could not handle. */
 static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row, sjl_csr_buffer *out)
 {
     const int64_t *indptr = run->features->indptr, n_rows = MIN(run->features->n_rows, row + BATCH_KEYS);
@@ -201,7 +203,8 @@ static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row
     return row;
 }
 
-/* Hashes the next rows, as many as `crosses` has; or all of them, if that is NULL. */
+/* Hashes the job's next crosses->n_rows rows, together with their crosses. If `crosses` is NULL,
+ * it hashes all the job's rows. */
 static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
 {
     TYPED(feature_job) *job = context;
@@ -214,7 +217,7 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
         if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->own, i, job->out)) == features->n_rows)
             break;
         const int64_t row = job->n_done++, first = features->indptr[row];
-        if (how->distinct) /* only for documents, which share no names */
+        if (how->distinct) /* set only for documents, whose features have no name_of */
             status = TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first, features->indptr[row + 1] - first));
         else
             status = TYPED(add_features)(&job->hasher, &job->own, row);
@@ -226,7 +229,8 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
     return status;
 }
 
-/* Hashes rows of labels with all their pairs, for as long as label_pairs.h can. */
+/* Hashes rows of labels and all pairs of their labels, by the fast path in label_pairs.h. It
+ * stops at the first group of rows that does not suit that path; job->n_done says where. */
 static int TYPED(hash_label_pairs)(TYPED(feature_job) *job, const int32_t *ranks)
 {
     const sjl_features *features = job->own.features;

@@ -1,4 +1,5 @@
-/* The set of token keys that a document has shown so far. Keys are already mixed. */
+/* A hash set of the token keys seen so far in a document. Keys are hashes already, so their low
+ * bits serve directly as positions. */
 #pragma once
 #include "../shared/scratch.h"
 
@@ -41,8 +42,8 @@ static bool grow_set(key_set *set, uint64_t n_keys)
     return true;
 }
 
-/* Adds the keys to the set and moves the new ones to the front. Returns their number,
- * or -1 for want of memory. */
+/* Adds the keys to the set, and moves those that were new to the front of `keys`. Returns the
+ * number of new keys, or -1 if memory runs out. */
 static int64_t keep_new_keys(key_set *set, uint64_t *keys, int64_t n_keys)
 {
     if (2 * (set->n_keys + n_keys) >= set->n_slots && !grow_set(set, set->n_keys + n_keys))

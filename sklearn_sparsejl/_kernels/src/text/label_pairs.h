@@ -1,29 +1,34 @@
-/* scikit-learn's hash of labels and of all their pairs, a row to each lane. No pair is
- * spelled: "a&" is hashed once, and each "b" is shifted in after it. */
+/* Computes scikit-learn's hash (MurmurHash3) of each label in a row and of every pair of labels,
+ * with one row in each vector lane. A label is a feature such as "town=Oslo". The name "a&b" of
+ * a pair is never written out: the hash state after "a&" is computed once, and is then continued
+ * with each "b". */
 #pragma once
 #include "crosses.h"
 #include "token_hash.h"
 
 #define MAX_LABELS 64
 #define MAX_LABEL_WORDS 32
-/* A label is shifted by up to three bytes. */
+/* Three bytes are left spare, because a label is shifted by up to three to follow "a&". */
 #define MAX_LABEL_BYTES (4 * MAX_LABEL_WORDS - 3)
 
-/* The start of a name: the hash of its whole blocks, and the bytes after them */
+/* MurmurHash's state after the start of a name: the hash of its whole 4-byte blocks, the bytes
+ * left over, and the length so far */
 typedef struct {
     u32v hash, rest, length;
 } name_start;
 
 typedef struct {
     uint32_t starts[MAX_LABELS][LANES], ends[MAX_LABELS][LANES];
-    name_start before[MAX_LABELS + 1]; /* nothing, then each label and its "&" */
+    name_start before[MAX_LABELS + 1]; /* the states after "", and after each label plus "&" */
     int n_labels[LANES], most_labels;
-    /* Those of label j follow those of the labels before it, so a row's come first. */
+    /* The entries for label j and its pairs with earlier labels follow all entries of earlier
+     * labels. So a row with n labels uses just the first n * (n + 1) / 2 entries. */
     uint32_t entries[MAX_LABELS * (MAX_LABELS + 1) / 2][LANES];
     crosser lister;
 } label_lanes;
 
-/* Says whether the rows have only short labels, and each of a column of its own. */
+/* Records where the labels of n_rows rows are. Returns false if the rows do not suit this fast
+ * path: it needs few and short labels, and at most one label from each column. */
 static bool find_labels(label_lanes *self, const sjl_features *features, const int32_t *ranks, int64_t first_row, int n_rows)
 {
     self->most_labels = 0;
@@ -45,7 +50,8 @@ static bool find_labels(label_lanes *self, const sjl_features *features, const i
     return true;
 }
 
-/* The words of the labels, then zeros for at least three bytes. Returns how many. */
+/* Reads one label in each lane as 32-bit words, padded with at least three zero bytes. Returns
+ * the number of words. */
 INLINE int read_label_words(const uint8_t *bytes, u32v next, u32v ends, u32v *words)
 {
     for (int n_words = 0;; n_words += 4) {

@@ -1,11 +1,12 @@
-/* An exact set of stop words. No byte of UTF-8 is zero once inverted, so eight such bytes
- * identify a shorter word, and most tokens are settled without a branch. */
+/* A hash set of stop words, keyed by a word's first eight bytes with their bits inverted. UTF-8
+ * never has the byte 0xFF, so no inverted byte is zero, and a zero-padded key identifies a word
+ * of under eight bytes exactly. Most tokens therefore need no comparison of strings. */
 #pragma once
 #include "../shared/columns.h"
 
 typedef struct {
     uint64_t *prefixes; /* 0 marks a free slot */
-    uint32_t *words;    /* each slot's word number */
+    uint32_t *words;    /* for each slot, the position of its word in `list` */
     int bits;
     sjl_strings list;
 } stop_set;
@@ -38,7 +39,7 @@ static int open_stop_set(stop_set *set, sjl_strings list)
         const uint8_t *word = list.bytes + list.offsets[i];
         uint32_t length = list.offsets[i + 1] - list.offsets[i];
         if (!length)
-            continue; /* can match no token */
+            continue; /* no token is empty */
         uint64_t prefix = word_prefix(word, length), place = prefix * GAMMA >> (64 - set->bits);
         while (set->prefixes[place])
             place = (place + 1) & (n_slots - 1);
@@ -62,7 +63,8 @@ INLINE bool is_stop_word(const stop_set *set, const uint8_t *word, uint32_t leng
 {
     uint64_t prefix = word_prefix(word, length), place = prefix * GAMMA >> (64 - set->bits);
     uint64_t found = set->prefixes[place];
-    /* In doubt: the slot holds another prefix, or this one and the word goes on. */
+    /* A full search is needed if the slot holds a different prefix, or if the word has eight or
+     * more bytes, so that its prefix does not identify it. */
     if (UNLIKELY(MIN(found, (found ^ prefix) | prefix >> 56)))
         return search_stop_set(set, place, word, length);
     return found != 0;

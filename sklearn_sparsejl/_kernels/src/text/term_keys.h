@@ -1,8 +1,9 @@
-/* Turns tokens into keys of three words, and hashes those, a vector at a time.
+/* Turns tokens into hash table keys of three 32-bit words, and hashes the keys, a vector of
+ * tokens at a time.
  *
- * A short term is its own key: its bytes, zeros, and last its length plus 1. The key of a
- * longer one is a hash of its bytes, where they start, and its length with the top bit set.
- * The hashes are salted; nothing but speed depends on them. */
+ * A short term's key holds the term's bytes, padded with zeros, and then one byte with its
+ * length plus 1. A long term's key holds a hash of the term, the offset of its text, and its
+ * length with the top bit set. The hashes use a random salt, which affects speed but no result. */
 #pragma once
 #include "token_hash.h"
 
@@ -10,7 +11,7 @@
 #define LONG_TERM NEGATIVE
 #define TERMS_PER_BATCH 256
 
-/* `places` are slots of a table, where the search for each key goes on. */
+/* A batch of keys. places[i] is the slot of the table to look at next for key i. */
 typedef struct {
     uint32_t words[3][TERMS_PER_BATCH + LANES], places[TERMS_PER_BATCH + LANES];
     int64_t n_keys;
@@ -29,7 +30,8 @@ INLINE uint64_t folded_product(uint64_t a, uint64_t b)
     return (uint64_t)product ^ (uint64_t)(product >> 64);
 }
 
-/* Both of these cover the first 24 bytes and the last 8 with no branch on the length. */
+/* hash_long_term and is_same_long_term read a term's first 24 bytes and its last 8 without
+ * branching on its length. Only a term of over 32 bytes needs more work. */
 INLINE uint32_t hash_long_term(const uint64_t *salt, const uint8_t *term, uint32_t length)
 {
     const uint32_t last = length - 8;
@@ -49,7 +51,8 @@ INLINE bool is_same_long_term(const uint8_t *a, const uint8_t *b, uint32_t lengt
     return !difference && (!UNLIKELY(last > 24) || !memcmp(a + 24, b + 24, last - 24));
 }
 
-/* The NH hash of UMAC, folded to 32 bits and then mixed upward */
+/* The NH hash from UMAC, folded to 32 bits. A last multiplication mixes all bits into the high
+ * ones, which choose the slot. */
 INLINE u32v hash_short_terms(const uint64_t *salt, const u32v *words)
 {
     const u64v a = (u64v)(words[0] + (uint32_t)salt[0]), b = (u64v)(words[1] + (uint32_t)(salt[0] >> 32));
@@ -60,7 +63,7 @@ INLINE u32v hash_short_terms(const uint64_t *salt, const u32v *words)
     return (shuffle(even, odd, low_halves) ^ shuffle(even, odd, low_halves + 1)) * (uint32_t)(GAMMA >> 32);
 }
 
-/* Lists the keys of up to TERMS_PER_BATCH tokens, and asks for the first slot of each. */
+/* Computes the keys of up to TERMS_PER_BATCH tokens, and prefetches the first slot for each key. */
 static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys *restrict keys)
 {
     const uint64_t salt[2] = {table->salt[0], table->salt[1]};
@@ -73,7 +76,7 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
         const u32v lengths = load_offsets(tokens.ends, i, tokens.n_tokens) - starts;
         const u32v is_long = (u32v)((i32v)(MAX_SHORT_TERM - lengths) >> 31);
         u32v words[4], n_kept = lengths & ~is_long;
-        n_kept |= n_kept << 8, n_kept |= n_kept << 16; /* in each byte */
+        n_kept |= n_kept << 8, n_kept |= n_kept << 16; /* repeat the length in all four bytes */
         gather_blocks(tokens.bytes, starts, words);
         UNROLL for (int k = 0; k < 3; k++) {
             words[k] &= (u32v)((u8v)broadcast(0x03020100 + k * 0x04040404) < (u8v)n_kept);
@@ -96,7 +99,8 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
     keys->n_keys = tokens.n_tokens;
 }
 
-/* Appends the chosen lanes. The list may be the one that they were read from. */
+/* Appends the keys in the lanes that the bit mask `chosen` selects, and returns the new number
+ * of keys. `keys` may be the same list that `words` was loaded from. */
 INLINE int64_t append_keys(term_keys *keys, int64_t n_keys, const u32v *words, u32v places, uint32_t chosen)
 {
     UNROLL for (int k = 0; k < 3; k++)

@@ -1,6 +1,6 @@
-/* Lists of distinct terms: their counts, how they compare, and the union of two. Terms are
- * ordered by their bytes, which for UTF-8 is how Python orders str. Nothing here has
- * vectors, so terms.pyx includes it directly. */
+/* Counts terms, compares them, and merges sorted lists of them. Terms are ordered by their
+ * bytes, which for UTF-8 is how Python orders str. This file uses no vector instructions, so it
+ * is compiled only once, as part of terms.pyx. */
 #pragma once
 #include <stdlib.h>
 #include <string.h>
@@ -13,7 +13,8 @@ typedef struct {
     uint32_t documents, last_document;
 } sjl_tally;
 
-/* Documents are numbered from n_before + 1, and every term has a tally. */
+/* Adds the terms of n_rows documents to `tallies`, which must have an element for every term
+ * number. n_before is the number of documents that were counted earlier. */
 static inline void sjl_tally_terms(const int64_t *indptr, int64_t n_rows, const int32_t *terms, uint32_t n_before,
                                    sjl_tally *tallies)
 {
@@ -31,8 +32,9 @@ static inline void sjl_tally_terms(const int64_t *indptr, int64_t n_rows, const 
     }
 }
 
-/* Seven bytes from `depth` on, most significant first, above how many are left, up to 8.
- * Keys order as their terms do, and tie only if both go on. */
+/* Returns a number that sorts like the part of a term from byte `depth` on. Its top seven bytes
+ * are the term's next seven, and its lowest byte is the number of bytes left, capped at 8. So
+ * two different terms get the same number only if both have more bytes to compare. */
 static inline uint64_t sort_key(const sjl_strings *terms, int64_t term, uint32_t depth)
 {
     const uint32_t start = terms->offsets[term] + depth, n_left = terms->offsets[term + 1] - start;
@@ -51,7 +53,8 @@ static inline int compare_terms(const sjl_strings *left, int64_t i, const sjl_st
     }
 }
 
-/* Finds where the terms of two sorted lists stand in their union, and returns its length. */
+/* Computes the position of each term of two sorted lists in their sorted union. Returns the
+ * length of the union. */
 static inline int64_t sjl_place_terms(const sjl_strings *left, const sjl_strings *right, int32_t *left_places, int32_t *right_places)
 {
     int64_t n_terms = 0;

@@ -1,6 +1,7 @@
-/* Sorts distinct terms by their bytes, from the first bit that differs. Its time is linear in
- * the bytes that it takes to tell them apart. Short terms travel whole, so that their text is
- * read only once, and in order. */
+/* Sorts distinct terms by their bytes, with a most-significant-digit radix sort that skips the
+ * leading bits that all terms of a range share. The time is linear in the number of bytes needed
+ * to tell the terms apart. A short term fits in its sort record, so its text is read only in
+ * sequential passes, and never at random. */
 #pragma once
 #include "../shared/sort.h"
 #include "term_keys.h"
@@ -11,9 +12,10 @@
 #define MAX_DIGIT_BITS 16
 
 typedef struct {
-    /* Bytes of the term, zeros, and last how many were left, up to one more than fit */
+    /* The term's bytes from the current depth on, padded with zeros. The last byte is the number
+     * of bytes left from that depth, capped at MAX_SHORT_TERM + 1. */
     uint8_t key[MAX_SHORT_TERM + 1];
-    uint32_t number; /* with LONG_TERM if the term never was all in the key */
+    uint32_t number; /* has the LONG_TERM bit if the whole term does not fit in `key` */
 } sorted_term;
 
 typedef struct {
@@ -40,20 +42,20 @@ INLINE sorted_term read_term(const sjl_strings *terms, uint32_t number, uint32_t
     return term;
 }
 
-/* The key as a number, which orders as the terms do */
+/* Returns the key as a number. These numbers sort in the same order as the terms. */
 INLINE unsigned __int128 key_value(const sorted_term *term)
 {
     return (unsigned __int128)__builtin_bswap64(read_word(term->key)) << 32 | __builtin_bswap32((uint32_t)(read_word(term->key + 4) >> 32));
 }
 
-/* Up to 24 bits of the key, after its first n_skipped */
+/* Returns n_bits bits of the key, at most 24, that follow its first n_skipped bits. */
 INLINE uint32_t digit_of(const sorted_term *term, int n_skipped, int n_bits)
 {
     const int byte = MIN(n_skipped / 8, 4);
     return (uint32_t)(__builtin_bswap64(read_word(term->key + byte)) << (n_skipped - 8 * byte) >> (64 - n_bits));
 }
 
-static void insert_terms(const term_sorter *self, sorted_term *terms, uint32_t size, uint32_t depth)
+static void insertion_sort(const term_sorter *self, sorted_term *terms, uint32_t size, uint32_t depth)
 {
     for (uint32_t i = 1, place; i < size; i++) {
         const sorted_term term = terms[i];
@@ -67,11 +69,12 @@ static void insert_terms(const term_sorter *self, sorted_term *terms, uint32_t s
     }
 }
 
-/* Sorts a few terms now, and more later. */
-INLINE bool sort_soon(term_sorter *self, unsorted_range range)
+/* Sorts a short range at once, and puts a long range on the list of pending ones. Returns false
+ * if memory runs out. */
+INLINE bool sort_or_defer(term_sorter *self, unsorted_range range)
 {
     if (range.size <= MAX_INSERTED_TERMS) {
-        insert_terms(self, self->all + range.start, range.size, range.depth);
+        insertion_sort(self, self->all + range.start, range.size, range.depth);
         return true;
     }
     const size_t n_bytes = self->n_pending * sizeof range;
@@ -81,9 +84,10 @@ INLINE bool sort_soon(term_sorter *self, unsorted_range range)
     return pending;
 }
 
-/* Both of these fill a range with `source`, in the order of one digit, and see to the terms
- * that share one. Here NULL stands for all the terms, as they were given. */
-INLINE bool deal_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
+/* This function and network_sort_by_digit copy the terms in `source` into a range, ordered by
+ * the digit after their first n_skipped bits. They pass each group of terms with the same digit
+ * to sort_or_defer. In this function, a NULL `source` means all terms, in their original order. */
+INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
 {
     const int n_bits = MIN(bit_length(range.size), MAX_DIGIT_BITS);
     uint32_t *ends = make_room(&self->digits, sizeof *ends << n_bits, 0);
@@ -106,13 +110,13 @@ INLINE bool deal_by_digit(term_sorter *self, unsorted_range range, const sorted_
     }
     for (uint32_t start = range.start, end; start < range.start + range.size; start = end) {
         end = ends[digit_of(self->all + start, n_skipped, n_bits)];
-        if (!sort_soon(self, (unsorted_range){start, end - start, range.depth}))
+        if (!sort_or_defer(self, (unsorted_range){start, end - start, range.depth}))
             return false;
     }
     return true;
 }
 
-static bool sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
+static bool network_sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
 {
     const int low_bits = MAX(bit_length(range.size), 8);
     uint32_t *digits = make_room(&self->digits, range.size * sizeof *digits, 0);
@@ -126,7 +130,7 @@ static bool sort_by_digit(term_sorter *self, unsorted_range range, const sorted_
     digits[range.size] = ~digits[range.size - 1];
     for (uint32_t start = 0, end = 1; end <= range.size; end++)
         if ((digits[end] ^ digits[start]) >> low_bits) {
-            if (end - start > 1 && !sort_soon(self, (unsorted_range){range.start + start, end - start, range.depth}))
+            if (end - start > 1 && !sort_or_defer(self, (unsorted_range){range.start + start, end - start, range.depth}))
                 return false;
             start = end;
         }
@@ -144,21 +148,23 @@ static bool split_range(term_sorter *self, unsorted_range range)
         differing[0] |= read_word(terms[i].key) ^ first[0], differing[1] |= read_word(terms[i].key + 4) ^ first[1];
         copy[i] = terms[i];
     }
-    if (!(differing[0] | differing[1])) { /* distinct terms tie only if all go on */
+    if (!(differing[0] | differing[1])) { /* all keys are equal, so compare the terms' next bytes */
         range.depth += MAX_SHORT_TERM;
         for (uint32_t i = 0; i < range.size; i++)
             terms[i] = read_term(self->terms, terms[i].number & ~LONG_TERM, range.depth);
-        return sort_soon(self, range);
+        return sort_or_defer(self, range);
     }
     const int n_alike = __builtin_clzll(__builtin_bswap64(differing[!differing[0]])) + 32 * !differing[0];
-    return range.size <= MAX_NETWORK_TERMS ? sort_by_digit(self, range, copy, n_alike) : deal_by_digit(self, range, copy, n_alike);
+    return range.size <= MAX_NETWORK_TERMS ? network_sort_by_digit(self, range, copy, n_alike)
+                                           : counting_sort_by_digit(self, range, copy, n_alike);
 }
 
 static void list_sorted_terms(const sjl_strings *terms, const sorted_term *sorted, int32_t *order, uint32_t *offsets, uint8_t *bytes)
 {
     uint32_t end = 0;
     for (int64_t first = 0; first < terms->n_strings; first += 32) {
-        /* For short terms these ask for the first term, which spares a branch. */
+        /* A short term needs no look-up of its text. This macro then gives term 0, so that the
+         * prefetches and loads below need no branch. */
 #define NUMBER_IF_LONG(i) (sorted[i].number & ~LONG_TERM & -(sorted[i].number >> 31))
         for (int64_t i = first; i < first + 32 && i + 64 < terms->n_strings; i++) {
             __builtin_prefetch(terms->offsets + NUMBER_IF_LONG(i + 64));
@@ -183,7 +189,7 @@ static int sort_terms(const sjl_strings *terms, int32_t *order, uint32_t *offset
     term_sorter self = {terms, allocate(terms->n_strings * sizeof(sorted_term))};
     bool has_memory = self.all;
     if (has_memory && terms->n_strings)
-        has_memory = deal_by_digit(&self, (unsorted_range){0, (uint32_t)terms->n_strings, 0}, NULL, 0);
+        has_memory = counting_sort_by_digit(&self, (unsorted_range){0, (uint32_t)terms->n_strings, 0}, NULL, 0);
     while (has_memory && self.n_pending)
         has_memory = split_range(&self, ((unsorted_range *)self.pending.data)[--self.n_pending]);
     if (has_memory)

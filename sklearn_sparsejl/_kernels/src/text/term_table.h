@@ -1,7 +1,8 @@
 /* A hash table from terms to their numbers, with linear probing.
  *
- * A slot holds a key and a number, and is zeros if it is free. So finding a short term waits
- * for memory once, and a long one twice; the waits of a batch of tokens are overlapped. */
+ * A slot holds a key (see term_keys.h) and a number, and a free slot is all zeros. So finding a
+ * short term costs one cache miss, and a long term costs a second for its text. Tokens are
+ * looked up in batches, so that their cache misses overlap. */
 #pragma once
 #include "../shared/csr_buffer.h"
 #include "term_keys.h"
@@ -9,7 +10,8 @@
 
 #define MIN_SLOT_BITS 8
 
-/* The slot, from `place` on, that has this key of a token in `bytes`, or else a free one */
+/* Searches from slot `place` on, and returns the slot with the wanted key, or else the first
+ * free slot. If the key is of a long term, the term's text is in `bytes`. */
 INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wanted, uint32_t place, const uint8_t *bytes)
 {
     for (const uint32_t *key = wanted.key;; place++) {
@@ -24,7 +26,8 @@ INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wante
     }
 }
 
-/* Asks for the text of the term in a slot. If it has none, any text will do. */
+/* Prefetches the text of the long term in a slot. For any other slot it prefetches the start of
+ * all the text, which is harmless and avoids a branch. */
 INLINE void prefetch_long_term(const sjl_term_table *table, uint32_t place)
 {
     const uint32_t *key = table->slots[place].key;
@@ -33,11 +36,12 @@ INLINE void prefetch_long_term(const sjl_term_table *table, uint32_t place)
     __builtin_prefetch((const void *)(text + 15));
 }
 
-/* Slots are at most five eighths full. */
+/* Sizes the table so that at most five eighths of its slots are in use. */
 INLINE int slot_bits_for(int64_t n_terms) { return MAX(bit_length(n_terms * 8 / 5), MIN_SLOT_BITS); }
 
-/* Gives the table's terms new slots, with room for n_more. The first terms, which tend to be
- * the commonest, get the slots that are looked at first. */
+/* Rebuilds the table's slots, with room for n_more further terms. Terms are inserted in the
+ * order of their numbers. So the earliest terms, which tend to be the commonest, need the fewest
+ * probes. */
 static int index_terms(sjl_term_table *table, int64_t n_more)
 {
     const sjl_strings terms = table->terms;
@@ -62,7 +66,8 @@ static int index_terms(sjl_term_table *table, int64_t n_more)
     return SJL_OK;
 }
 
-/* For an array that realloc may move. Capacities count bytes, padding included. */
+/* Grows an array with realloc, if needed, to hold n_bytes and the padding. `capacity` is in
+ * bytes, and includes the padding. Returns false if memory runs out. */
 static bool make_term_room(void *array_address, size_t *capacity, size_t n_bytes)
 {
     if (n_bytes + SJL_PADDING <= *capacity)
@@ -105,14 +110,15 @@ typedef struct {
     sjl_csr_buffer *out;
 } numbering;
 
-/* Looks at one slot for each key, a vector of them at a time. It numbers the terms found there,
- * and leaves in `keys` those that must look further, or may have to be added. */
+/* Probes one slot for each key, a vector of keys at a time, and outputs the numbers of the terms
+ * that it finds. It leaves in `keys` only the keys that need another probe, or whose terms may
+ * have to be added to the table. */
 static void probe_once(const numbering *job, term_keys *restrict keys, const uint8_t *bytes)
 {
     const sjl_term_table *table = job->table;
     const uint32_t mask = (1u << table->slot_bits) - 1, kept_if_free = -(uint32_t)job->grow;
     int32_t *numbers = job->out->indices + job->out->nnz;
-    term_keys likely; /* long terms whose hash and length are in their slot */
+    term_keys likely; /* long terms whose hash and length match those in their slot */
     int64_t n_left = 0, n_likely = 0;
     AT(u32v, keys->places + keys->n_keys) = (u32v){0};
     for (int64_t i = 0, n_keys = keys->n_keys; i < n_keys; i += LANES) {
@@ -153,7 +159,8 @@ static int number_batch(const numbering *job, token_spans tokens)
         return SJL_NO_MEMORY;
     term_keys keys;
     make_keys(table, tokens, &keys);
-    /* Wide vectors pay for as long as they are full, and settle a good part of their keys. */
+    /* Probing with wide vectors is quicker than scalar code while there are enough keys to fill
+     * half a vector, and each round resolves at least a quarter of the keys. */
     for (int64_t n_before = INT32_MAX; LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
         n_before = keys.n_keys;
         probe_once(job, &keys, tokens.bytes);
@@ -213,7 +220,7 @@ static int number_documents(sjl_term_table *table, bool grow, const sjl_analyzer
     for (int64_t i = 0; i < n_documents; i++)
         n_characters += MIN(documents[i].length, 1 << 20);
     const int64_t n_lengths = MIN(analyzer->max_n - analyzer->min_n + 1, 8);
-    sjl_buffer_reserve(out, n_documents, n_characters * n_lengths / (analyzer->kind == SJL_WORD ? 4 : 1)); /* a guess */
+    sjl_buffer_reserve(out, n_documents, n_characters * n_lengths / (analyzer->kind == SJL_WORD ? 4 : 1)); /* an estimate; the buffer grows if needed */
     for (int64_t i = 0; !status && i < n_documents; i++)
         if (!(status = emit_features(&tokens, documents + i, n_documents - i)))
             status = end_numbered_row(out);

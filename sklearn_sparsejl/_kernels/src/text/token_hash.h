@@ -1,15 +1,16 @@
-/* Hashes of byte strings, a vector of tokens at a time: a scalar loop would mispredict
- * once per token on its length. Token i is bytes[starts[i]:ends[i]]. */
+/* Hashes byte strings, a vector of tokens at a time. A scalar loop would mispredict a branch on
+ * the length of nearly every token. Token i is bytes[starts[i]:ends[i]]. */
 #pragma once
 #include "../shared/columns.h"
 
 typedef struct {
     const uint8_t *bytes;
-    const uint32_t *starts, *ends; /* readable for a vector past n_tokens */
+    const uint32_t *starts, *ends; /* one more vector must be readable after the last token */
     int64_t n_tokens;
 } token_spans;
 
-/* Vector `first` of starts or ends, with empty tokens after the last */
+/* Loads a vector of start or end offsets, from position `first` on. Lanes past the last token
+ * get 0, so that they describe empty tokens. */
 INLINE u32v load_offsets(const uint32_t *offsets, int64_t first, int64_t n_tokens)
 {
     uint32_t n_left = (uint32_t)MIN(n_tokens - first, LANES);
@@ -18,11 +19,12 @@ INLINE u32v load_offsets(const uint32_t *offsets, int64_t first, int64_t n_token
 
 INLINE u32v rotate_left(u32v v, int bits) { return v << bits | v >> (32 - bits); }
 
-/* Each word with only its first n_bytes, which are at most four */
+/* Keeps the first n_bytes bytes of each 32-bit word, at most four, and clears the others. */
 INLINE u32v first_bytes(u32v words, u32v n_bytes) { return words & ~(broadcast(UINT32_MAX) << 4 * n_bytes << 4 * n_bytes); }
 
-/* MurmurHash3_x86_32 with seed 0 takes a block, which is `whole` or else the last. A lane
- * that has finished takes zeros, which leave its hash alone. */
+/* One step of MurmurHash3_x86_32. `whole` is all ones in the lanes whose block has four bytes,
+ * and zero in those with a last, partial block. A lane whose token has ended gets a block of
+ * zeros, which leaves its hash unchanged. */
 INLINE u32v murmur_step(u32v hash, u32v block, u32v whole)
 {
     hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;
@@ -48,7 +50,7 @@ INLINE u32v murmur_lanes(const uint8_t *bytes, u32v starts, u32v ends)
             const u32v n_bytes = minimum(ends - next, broadcast(4));
             hash = murmur_step(hash, first_bytes(blocks[k], n_bytes), -(n_bytes >> 2));
             next += n_bytes;
-            if (k == 1 && !nonzero_32(ends - next)) /* as with character n-grams */
+            if (k == 1 && !nonzero_32(ends - next)) /* short tokens, such as character n-grams, end here */
                 break;
         }
     } while (nonzero_32(ends - next));
@@ -65,14 +67,15 @@ INLINE murmur_columns murmur_columns_of(const sjl_operator *op)
     return (murmur_columns){width, (uint32_t)((1ULL << 32) / MAX(width, 2)), op->signs == SJL_SIGN_POSITIVE ? 0 : NEGATIVE};
 }
 
-/* scikit-learn's column and sign: |hash| modulo the width */
+/* Turns a hash into an entry as scikit-learn does: the column is |hash| modulo the width, and
+ * the sign is the sign of the hash. */
 INLINE u32v murmur_entry(murmur_columns columns, u32v hash)
 {
     const uint32_t width = columns.width;
     u32v column = minimum(hash, -hash);
     if (!(width & (width - 1))) {
         column &= width - 1;
-    } else { /* Barrett's quotient is right or one too small. */
+    } else { /* Barrett reduction: the estimated quotient is exact, or too small by one. */
         u64v even = multiply_halves((u64v)column, (u64v)broadcast(columns.reciprocal));
         u64v odd = multiply_halves((u64v)column >> 32, (u64v)broadcast(columns.reciprocal));
         column -= (u32v)(even >> 32 | odd >> 32 << 32) * width;
@@ -89,7 +92,7 @@ static void murmur_entries(const sjl_operator *op, token_spans tokens, uint32_t 
                                                                    load_offsets(tokens.ends, i, tokens.n_tokens)));
 }
 
-/* The 64-bit key of each token; `salt` is the seed's SUBKEY_TOKEN. */
+/* Computes the 64-bit key of each token. `salt` is subkey(seed, SUBKEY_TOKEN). */
 static void token_keys(uint64_t salt, token_spans tokens, uint64_t *keys)
 {
     for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {

@@ -1,12 +1,13 @@
-/* scikit-learn's word, char and char_wb analyzers. A document is rewritten once as
- * UTF-8, laid out so that every feature, n-grams included, is a span of it. */
+/* Implements scikit-learn's word, char and char_wb analyzers. Each document is rewritten once as
+ * UTF-8, in a layout where every feature, even an n-gram, is a contiguous range of bytes. */
 #pragma once
 #include "words.h"
 
-/* Receives the features of a document in pieces, in no particular order. */
+/* A callback that receives a document's features, in several calls and in no particular order */
 typedef int (*token_sink)(void *context, token_spans tokens);
 
-/* Not a status that callers see: the document has glyphs that are not plain. */
+/* An internal status, never returned to callers: the document has a glyph without
+ * SJL_GLYPH_PLAIN, so spell_out must rewrite the document first. */
 #define NOT_PLAIN (-1)
 
 typedef struct {
@@ -33,7 +34,7 @@ static void close_tokenizer(tokenizer *self)
         release(arrays[i].data);
 }
 
-/* Every run of min_n to max_n of the given words or characters */
+/* Passes every sequence of min_n to max_n consecutive words or characters to the sink. */
 static int emit_ngrams(tokenizer *self, token_spans units)
 {
     int status = SJL_OK;
@@ -45,14 +46,15 @@ static int emit_ngrams(tokenizer *self, token_spans units)
 
 /* Words */
 
-/* Whether each word is a whole run of the characters that tokens have */
+/* Returns whether the token pattern simply matches each maximal run of token characters. */
 INLINE bool takes_whole_runs(const sjl_analyzer *rules)
 {
     return rules->is_one_class && !rules->starts_at_boundary && !rules->ends_at_boundary && !rules->max_length &&
            rules->min_length <= 2;
 }
 
-/* Lists the words in the tokenizer's starts and ends, and returns their number, or -1. */
+/* Writes the offsets of the words to self->starts and self->ends. Returns the number of words,
+ * or -1 if memory runs out. */
 static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text, int64_t n_bytes)
 {
     const sjl_analyzer *rules = self->analyzer;
@@ -117,7 +119,8 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
     if (self->has_surrogate && n_words >= rules->min_n && has_surrogate((token_spans){text, starts, ends, n_words}))
         return SJL_SURROGATE;
     if (rules->max_n > 1) {
-        /* Only words cut from one run have no separator between them. */
+        /* Joining puts a space between words. That can lengthen the text only if the pattern may
+         * match two adjacent words with no separator between them. */
         const int64_t n_joined = n_bytes + (takes_whole_runs(rules) ? 0 : n_words);
         if (n_joined > SJL_MAX_TEXT_BYTES)
             return SJL_TOO_LONG;
@@ -131,8 +134,9 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
 
 /* Characters */
 
-/* The n-grams within each word and the spaces around it. Character spaces[w] is the
- * space before word w, and the last of them follows the last word. */
+/* Emits the char_wb n-grams: those within each word, padded with a space on each side. spaces[w]
+ * is the position, in characters, of the space before word w. spaces[n_words] is that of the
+ * space after the last word. */
 static int emit_word_bounded(tokenizer *self, const uint8_t *text, const uint32_t *offsets,
                              const uint32_t *spaces, int64_t n_words)
 {
@@ -141,7 +145,7 @@ static int emit_word_bounded(tokenizer *self, const uint8_t *text, const uint32_
     const int64_t min_n = self->analyzer->min_n;
     for (int64_t n = min_n; n <= self->analyzer->max_n; n++)
         for (int64_t w = 0; w < n_words; w++) {
-            /* A word too short for every n is a feature as it stands. */
+            /* A padded word that is shorter than min_n is emitted once, whole. */
             const uint32_t *word = offsets + spaces[w];
             int64_t length = spaces[w + 1] - spaces[w] + 1, span = MIN(n, length);
             int64_t n_left = length - span + (n <= MAX(length, min_n));
@@ -161,8 +165,9 @@ static int emit_word_bounded(tokenizer *self, const uint8_t *text, const uint32_
     return self->sink(self->context, pending);
 }
 
-/* A run of white space becomes one space. A lone white character stays as it is for
- * `char`; `char_wb` makes it a space, and adds one at each end. */
+/* Emits the n-grams of the `char` or `char_wb` analyzer. Both replace a run of whitespace by one
+ * space. `char` leaves a single whitespace character as it is. `char_wb` replaces that by a
+ * space too, and adds a space at each end of the document. */
 INLINE int emit_characters(tokenizer *self, sjl_document document, uint8_t *text, int width)
 {
     const bool bounded = self->analyzer->kind == SJL_CHAR_WB;
@@ -215,7 +220,8 @@ static int emit_if_plain(tokenizer *self, const sjl_document *document)
     return FOR_WIDTH(document->width, emit_characters, self, *document, text);
 }
 
-/* Documents lie apart in memory, so this also asks for the start of the next, if there is one. */
+/* Passes the features of documents[0] to the sink. It also prefetches the start of the next
+ * document, if there is one, because documents are scattered in memory. */
 static int emit_features(tokenizer *self, const sjl_document *documents, int64_t n_documents)
 {
     sjl_document document = documents[0];

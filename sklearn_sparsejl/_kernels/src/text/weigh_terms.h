@@ -1,12 +1,13 @@
-/* From the terms of each document to its row of counts, or of tf-idf weights. */
-/* Included once per `real`, after sparse_row.h. */
+/* Turns the term numbers of each document into a row of counts or of tf-idf weights. */
+/* This file is included once for each floating type `real`, after sparse_row.h. */
 #include "../shared/columns.h"
 
 #ifndef TABULATED_COUNTS
 #define TABULATED_COUNTS 64
 #endif
 
-/* `tf` has the weights of small counts, and 0 for one that is not worked out yet. */
+/* Turns a row of counts into weights, in place. `tf` caches 1 + log(count) for small counts, and
+ * holds 0 where that has not been computed yet. */
 static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t *columns, real *values, int64_t n_values)
 {
     if (how->binary)
@@ -26,9 +27,10 @@ static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t 
         for (int64_t i = 0; i < n_values; i++)
             values[i] *= ((const float *)how->idf)[columns[i]];
     if (how->norm) {
-        /* The same eight sums on every path, so that all round alike. */
+        /* There are eight partial sums whatever the vector width, so that every instruction set
+         * rounds in the same way. */
         double sums[8] = {0};
-        memset(values + n_values, 0, 8 * sizeof *values); /* emit_row left this room */
+        memset(values + n_values, 0, 8 * sizeof *values); /* emit_row reserved slack after the row */
         for (int64_t i = 0; i < n_values; i += 8)
             UNROLL for (int lane = 0; lane < 8; lane++) {
                 const double value = values[i + lane];

@@ -12,9 +12,10 @@ INLINE u8v in_ascii_set(u8v bytes, const sjl_ascii_set *set)
     return found;
 }
 
-/* Both of these write the text, with a separator for each character that no token has.
- * With `classes` they write instead, for each of its bytes, a bit per class that it is in.
- * Where tokens are of one class the text shows that class, so only the last bit is needed. */
+/* Writes an ASCII document to `text`, lowercased if the rules say so, with SJL_SEPARATOR in
+ * place of each character that cannot be in a token. With `classes`, it writes instead a bit
+ * mask of the character classes that each byte is in. If the token pattern has only one class,
+ * the separators already show that class, so the mask has only the SJL_WORDLIKE bit. */
 INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const sjl_document *document, bool classes)
 {
     const sjl_alphabet *alphabet = rules->alphabet;
@@ -34,7 +35,8 @@ INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const
     }
 }
 
-/* Returns the number of bytes, or -1 if the document must be spelled out first. */
+/* Like write_ascii, for a document with any characters. Returns the number of bytes written, or
+ * -1 if spell_out must rewrite the document first. */
 INLINE int64_t write_glyphs(uint8_t *restrict text, const uint64_t *glyphs, sjl_document document, bool classes, int width)
 {
     int64_t n_bytes = 0;
@@ -72,7 +74,8 @@ INLINE uint64_t token_bits(const uint8_t *text)
     return bits;
 }
 
-/* Lists the runs between separators: all of them, or those of two or more bytes. */
+/* Lists the runs of bytes between separators, and returns their number. Runs of one byte are
+ * left out unless `singles` is set. */
 static int64_t find_runs(const uint8_t *text, int64_t n_bytes, bool singles, uint32_t *starts, uint32_t *ends)
 {
     uint32_t *const first_start = starts;
@@ -88,7 +91,7 @@ static int64_t find_runs(const uint8_t *text, int64_t n_bytes, bool singles, uin
     return starts - first_start;
 }
 
-/* Drops the words that are one character of several bytes. */
+/* Drops the words that consist of one multi-byte character. Returns the number of words kept. */
 static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words)
 {
     int64_t n_kept = 0;
@@ -104,14 +107,15 @@ static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uin
     return n_kept;
 }
 
-/* Where n characters from `position` end, or past `end` if the run has fewer */
+/* Returns the byte offset that is n characters after `position`. If fewer than n characters
+ * remain before `end`, the result is greater than `end`. */
 INLINE int64_t skip_characters(const uint8_t *text, int64_t position, int64_t end, int64_t n, bool ascii)
 {
     if (ascii)
         return position + n;
     uint64_t head;
     memcpy(&head, text + MIN(position, end), sizeof head);
-    const uint64_t continuing = head & ~(head << 1) & 0x8080808080808080; /* bytes within a character */
+    const uint64_t continuing = head & ~(head << 1) & 0x8080808080808080; /* UTF-8 continuation bytes */
     if (n < 8 && !(continuing << 8 * (7 - n)))
         return position + n;
     for (; n && position < end; n--)
@@ -119,7 +123,7 @@ INLINE int64_t skip_characters(const uint8_t *text, int64_t position, int64_t en
     return position + n;
 }
 
-/* A bit for each of 64 bytes, set if it is in the class */
+/* Returns a bit for each of 64 bytes, which is set if that byte is in the given class. */
 INLINE uint64_t class_bits(const uint8_t *classes, int class)
 {
     uint64_t bits = 0;
@@ -128,7 +132,7 @@ INLINE uint64_t class_bits(const uint8_t *classes, int class)
     return bits;
 }
 
-/* The first set bit at or after a position. There must be one. */
+/* Returns the position of the first set bit at or after `position`. Such a bit must exist. */
 INLINE int64_t next_bit(const uint64_t *bitmap, int64_t position)
 {
     for (;; position += 56) {
@@ -139,7 +143,8 @@ INLINE int64_t next_bit(const uint64_t *bitmap, int64_t position)
     }
 }
 
-/* The last place from `low` to `high` where a word may end; below `low` if there is none */
+/* Returns the last offset from `low` to `high` at which a word may end. If there is none, the
+ * result is below `low`. */
 INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, int64_t high)
 {
     while (at_boundary && high >= low && !((classes[high - 1] ^ classes[high]) >> SJL_WORDLIKE))
@@ -147,8 +152,9 @@ INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, i
     return high;
 }
 
-/* Matches a pattern of one class within each run of that class, as Python's re would: leftmost,
- * then longest. `classes` is read only for boundaries. Returns the number of words. */
+/* Matches a token pattern that has one character class, within each run of characters of that
+ * class. Like Python's re, it takes the leftmost match and makes it as long as possible.
+ * `classes` is read only to test for \b. Returns the number of words. */
 INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const uint8_t *classes,
                           uint32_t *restrict starts, uint32_t *restrict ends, bool ascii)
 {
@@ -174,12 +180,13 @@ INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const 
     return n_words;
 }
 
-/* Where tokens may start and words must stop. The loop over tokens takes its starts from a
- * list, which unlike a search from the last token's end need not wait for that end. */
+/* The offsets at which tokens may start and words must stop. match_tokens reads most starts from
+ * a list. Searching for each start from the end of the previous token would be slower, because
+ * the CPU could not begin one token before it had finished the previous one. */
 typedef struct {
-    uint32_t *listed;   /* the marks, and the first of each run of places where a word may start */
-    uint64_t *unlisted; /* a bit for each other such place */
-    uint64_t *stops;    /* a bit for each byte with which a word cannot go on */
+    uint32_t *listed;   /* offsets of marks (one-character tokens), and of the first of consecutive word starts */
+    uint64_t *unlisted; /* a bitmap of the possible word starts that are not in `listed` */
+    uint64_t *stops;    /* a bitmap of the bytes that cannot continue a word */
 } openings;
 
 static int64_t find_openings(const sjl_analyzer *rules, int64_t n_bytes, const uint8_t *classes, openings found)
@@ -202,15 +209,17 @@ static int64_t find_openings(const sjl_analyzer *rules, int64_t n_bytes, const u
     return listed - found.listed;
 }
 
-/* Matches a pattern of several classes in the same way. Returns the number of tokens. */
+/* Like match_runs, for a token pattern with several character classes. Returns the number of
+ * tokens. */
 INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
                              openings found, uint32_t *restrict starts, uint32_t *restrict ends, bool ascii,
                              bool has_marks)
 {
     const sjl_analyzer rules = *analyzer;
     const int64_t n_listed = find_openings(analyzer, n_bytes, classes, found);
-    /* The end of a run, and the last place in it where a word may end, are found once for
-     * all the starts within it. That keeps the time linear. */
+    /* run_end is where the current run of word characters ends, and word_end is the last offset
+     * in that run at which a word may end. Both are computed once per run and reused for every
+     * start in the run, which keeps the time linear. */
     int64_t n_tokens = 0, position = 0, run_end = 0, word_end = 0;
     for (int64_t i = 0; i < n_listed; i++)
         for (int64_t start = found.listed[i]; start >= position; start = position) {
@@ -226,7 +235,7 @@ INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, i
                 end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
             }
             starts[n_tokens] = (uint32_t)start;
-            if (has_marks) { /* words and marks alternate too freely for a branch */
+            if (has_marks) { /* a branch on word or mark would often be mispredicted */
                 const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
                 const int is_word = here >> SJL_FIRST & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
                 position = second + ((end - second) & -(int64_t)is_word);
@@ -242,7 +251,8 @@ INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, i
     return n_tokens;
 }
 
-/* The same, compiled for each value of its two flags */
+/* Calls match_tokens with `ascii` and `has_marks` as constants, so that the compiler makes a
+ * version for each combination. */
 static __attribute__((noinline)) int64_t match_pattern(const sjl_analyzer *rules, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
                                                        openings found, uint32_t *starts, uint32_t *ends, bool ascii)
 {
@@ -265,7 +275,8 @@ static int64_t drop_stop_words(const stop_set *stop_words, const uint8_t *text, 
     return n_kept;
 }
 
-/* Copies the words with one space between them, and moves their spans along. */
+/* Copies the words to `joined`, with one space between them, and updates `starts` and `ends` to
+ * refer to the copy. */
 static void join_words(uint8_t *joined, const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words)
 {
     uint32_t n_bytes = 0;
