@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*.* src/*/*))
 
 .PHONY: demo test build lint docs bench sanitize fuzz clean
-.PHONY: wheels test-windows test-aarch64 cross-compile
+.PHONY: wheels test-windows test-aarch64 test-free-threaded cross-compile
 .PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.with-plot
@@ -58,6 +58,10 @@ wheels:
 
 test-windows test-aarch64: test-%:
 	platforms/$*.sh test $(ARGS)
+
+# For example: make test-free-threaded PYTHON=python3.14t
+test-free-threaded:
+	platforms/free_threaded.sh $(PYTHON) $(ARGS)
 
 cross-compile:
 	platforms/cross_compile.sh

@@ -12,15 +12,19 @@ from setuptools.command.build_ext import build_ext
 KERNELS = Path("sklearn_sparsejl/_kernels")
 C_SOURCES = KERNELS / "src"
 
-# No -march and no -ffast-math: SIMD is chosen at run time, and every path must give
-# the same bits, which fused multiply-adds would also break.
+# There is no -march, because the instruction set is chosen at run time. All instruction
+# sets must give the same bits, which rules out -ffast-math and fused multiply-adds.
 FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unused-function"]
-IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")  # minutes longer at -O3
+# A build with sanitizers keeps its own -O level, because -O3 would take minutes longer.
+IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")
 IS_QUICK = "SPARSEJL_QUICK_BUILD" in os.environ  # for tests: slower code, built sooner
 
 
 def kernel_module(source: Path) -> Extension:
-    """A Cython module. The C kernels are linked into `dispatch`, for all to call."""
+    """Describe a Cython module.
+
+    The C kernels are linked only into `dispatch`. Other modules call them through it.
+    """
     linked = sorted(C_SOURCES.rglob("*.c")) if source.stem == "dispatch" else []
     # What Cython generates is long, and gains nothing from -O3.
     kernel_level, binding_level = ("-O1", "-O0") if IS_QUICK else ("-O3", "-O2")
@@ -43,10 +47,10 @@ class BuildKernels(build_ext):
         if self.plat_name != "win-amd64":
             super().build_extension(ext)
             return
-        # A build on another system names the Windows Python that it is for.
+        # When cross-compiling, this variable names the folder of the Windows Python.
         python = Path(os.environ.get("SPARSEJL_WINDOWS_PYTHON", sys.base_prefix))
         library = f"python{sys.version_info.major}{sys.version_info.minor}"
-        # Python's headers define MS_WIN64 only for MSVC, and size pointers by it.
+        # Python's headers need MS_WIN64 for 64-bit sizes, but define it only for MSVC.
         macros = ["-DMS_WIN64=", "-DNDEBUG"]
         if sysconfig.get_config_var("Py_GIL_DISABLED"):
             library += "t"
@@ -82,6 +86,8 @@ setup(
             "initializedcheck": False,
             "cdivision": True,
             "auto_pickle": False,
+            # docs/architecture.md lists the state that threads share, and its guards.
+            "freethreading_compatible": True,
         },
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},

@@ -16,6 +16,12 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, ubuntu-24.04-arm, windows-latest, macos-latest, macos-15-intel]
+        python: [ordinary, free-threaded]
+        include:
+          - python: ordinary
+            skip: cp3*t-*
+          - python: free-threaded
+            skip: cp3??-* cp313t-*
     runs-on: ${{ matrix.os }}
     timeout-minutes: 120
     steps:
@@ -27,9 +33,11 @@ jobs:
           python-version: "3.13"
       - run: python -m pip install "cibuildwheel>=4,<5"
       - run: python -m cibuildwheel --output-dir wheelhouse
+        env:
+          CIBW_SKIP: ${{ matrix.skip }}
       - uses: actions/upload-artifact@v4
         with:
-          name: wheels-${{ matrix.os }}
+          name: wheels-${{ matrix.os }}-${{ matrix.python }}
           path: wheelhouse/*.whl
           if-no-files-found: error
           retention-days: 7

@@ -13,3 +13,6 @@ cdef class Alphabet:
     cdef int classes_of(self, str character) except -1
     cdef uint64_t plain_glyph(self, str character) except 0
     cdef int learn(self, uint32_t code_point) except -1
+    cdef int store(
+        self, uint32_t code_point, uint64_t flags, list listed, int n_forms
+    ) except -1

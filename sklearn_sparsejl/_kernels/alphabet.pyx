@@ -1,9 +1,15 @@
-"""What each character becomes, as the running Python's str and re say.
+"""A table of each character's lowercased, accent-stripped form and regex classes.
 
-Lowercasing and accent stripping act on one character at a time, but for a capital
-sigma. So they fit in a table, which is filled in as documents show their characters.
+The answers come from the running Python's `str` and `re`. Lowercasing and accent
+stripping act on one character at a time, except for a capital sigma, so they fit in a
+table. An entry, called a glyph, is filled in when a document first has its character.
+src/kernels.h describes the bits of a glyph.
+
+Threads share a table. A glyph is written once, under a lock, and never changes after
+that, so the kernels read glyphs without a lock.
 """
 
+cimport cython
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 
@@ -19,7 +25,7 @@ cdef extern from *:
 
 cdef enum:
     N_CODE_POINTS = 0x110000
-    # About four times what all of Unicode's decompositions take
+    # Room for characters that become several glyphs: four times what Unicode needs
     MAX_LISTED = 1 << 18
     LEARNED_AT_ONCE = 32
 
@@ -51,7 +57,11 @@ cdef int list_ranges(_c.sjl_ascii_set *ranges, list classes, int wanted) except 
 
 
 cdef class Alphabet:
-    """Takes a function that strips accents, or None, and a test for each class."""
+    """The glyph of every character, for one choice of preprocessing and token pattern.
+
+    `strip` is a function that strips accents, or None. `tests` has one function for
+    each character class of src/kernels.h, which says whether a character is in it.
+    """
 
     def __cinit__(self, bint lowercase, strip, tests):
         # Pages that are never touched cost no memory.
@@ -96,8 +106,9 @@ cdef class Alphabet:
     cdef int learn(self, uint32_t code_point) except -1:
         character = chr(code_point)
         forms = [character.lower() if self.rules.lowercase else character]
-        cdef uint64_t flags = 0, glyph
-        # Python shows these two properties only in how it lowers a sigma.
+        cdef uint64_t flags = 0
+        # Python does not expose Unicode's Cased and Case_Ignorable properties, so they
+        # are inferred from how it lowercases a sigma that follows the character.
         if (character + SIGMA).lower().endswith(FINAL_SIGMA):
             flags = _c.SJL_GLYPH_CASED
         elif ("a" + character + SIGMA).lower().endswith(FINAL_SIGMA):
@@ -110,16 +121,27 @@ cdef class Alphabet:
             for part in self.strip(form) if self.strip else form:
                 listed.append(self.plain_glyph(part))
             listed.append(0)
-        cdef uint64_t first = listed[0]
-        cdef bint is_plain = len(listed) == 2 and len(forms) == 1
+        with cython.critical_section(self):
+            self.store(code_point, flags, listed, len(forms))
+        return 0
 
-        # No Python code runs from here on, so no other thread can come between.
+    cdef int store(
+        self, uint32_t code_point, uint64_t flags, list listed, int n_forms
+    ) except -1:
+        """Write a character's glyph, unless another thread already has.
+
+        `listed` has the glyphs of each form of the character, with a 0 after each form.
+        This must run no Python code, which could release the GIL or the caller's lock.
+        """
+        cdef uint64_t glyph, first = listed[0]
+        cdef bint is_plain = len(listed) == 2 and n_forms == 1
         if self.glyphs[code_point]:
             return 0
         if is_plain and not first & _c.SJL_GLYPH_SURROGATE:
             publish(self.glyphs + code_point, first | flags)
             return 0
-        if not first and len(forms) == 1:  # dropped; all such share the last entry
+        if not first and n_forms == 1:
+            # Characters that are stripped away share the empty list in the last entry.
             flags |= _c.SJL_GLYPH_LISTED | MAX_LISTED - 1
             publish(self.glyphs + code_point, flags)
             return 0

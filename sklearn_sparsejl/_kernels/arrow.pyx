@@ -1,4 +1,4 @@
-"""The Arrow C data interface: foreign arrays as NumPy views, with no Arrow library."""
+"""Views Arrow arrays in NumPy, through the Arrow C data interface, without pyarrow."""
 
 cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
@@ -14,7 +14,7 @@ from . cimport _c
 from .strings cimport Strings, new_strings
 
 
-# The three structures, as the specification lays them out
+# The three structures of Arrow's C data interface and C stream interface
 cdef struct ArrowSchema:
     const char *format
     const char *name
@@ -52,7 +52,7 @@ NO_BUFFER = "it lacks a buffer that its type has"
 
 
 def corrupt(problem):
-    """The error for an array that breaks the format."""
+    """Return the error for an array that violates the Arrow format."""
     return ValueError(
         f"An Arrow array is corrupt: {problem}. Build it again from its values; "
         "pyarrow's validate(full=True) finds such faults."
@@ -60,7 +60,11 @@ def corrupt(problem):
 
 
 cdef str extension_name(const char *metadata):
-    """The metadata is a count, then as many keys and values, each after its length."""
+    """Return the name of the extension type in a schema's metadata, or "" if none.
+
+    The metadata starts with the number of key-value pairs. Each key and each value is
+    then stored as its length followed by its bytes.
+    """
     cdef int32_t n_pairs = 0, length
     if metadata != NULL:
         memcpy(&n_pairs, metadata, 4)
@@ -86,7 +90,7 @@ cdef object read_type(const ArrowSchema *schema):
 
 @cython.final
 cdef class _Owner:
-    """Releases an array once nothing views it."""
+    """Owns an Arrow array, and releases it when the last view of it is gone."""
 
     cdef ArrowArray array
 
@@ -123,7 +127,7 @@ cdef class ArrowData:
         return view_array(self.owner, self.array.dictionary)
 
     def buffer(self, int64_t i, dtype, int64_t n_items):
-        """The first n_items of a buffer. Arrow does not say how long buffers are."""
+        """View the first n_items of buffer i. Arrow stores no length to check."""
         if not n_items:
             return np.empty(0, dtype)
         if n_items < 0 or not 0 <= i < self.n_buffers or self.array.buffers[i] == NULL:
@@ -174,9 +178,9 @@ cdef class _Stream:
 
 
 def read_arrow(source):
-    """The type of an Arrow array or stream, and an iterator of its chunks.
+    """Return the type of an Arrow array or stream, and an iterator over its chunks.
 
-    A bare schema has no chunks.
+    If `source` is only a schema, the iterator is empty.
     """
     cdef ArrowSchema schema
     cdef ArrowSchema *given
@@ -216,12 +220,12 @@ def copy_strings(
     """Copy text[starts[i]:ends[i]] for each i."""
     cdef int64_t i, length, n_bytes = 0, n_strings = starts.shape[0]
     cdef int64_t size = text.shape[0]
-    cdef bint is_sound = True
+    cdef bint is_valid = True
     with nogil:
         for i in range(n_strings):
-            is_sound &= (0 <= starts[i]) & (starts[i] <= ends[i]) & (ends[i] <= size)
+            is_valid &= (0 <= starts[i]) & (starts[i] <= ends[i]) & (ends[i] <= size)
             n_bytes += ends[i] - starts[i]
-    if not is_sound:
+    if not is_valid:
         raise corrupt(BAD_OFFSETS)
     cdef Strings strings = new_strings(n_strings, n_bytes)
     cdef uint32_t *offsets = <uint32_t *>strings.view.offsets
@@ -246,9 +250,10 @@ cdef inline int64_t offset_at(const char *offsets, bint wide, int64_t i) noexcep
 
 
 def copy_run(ArrowData data not None, bint wide, int64_t start, int64_t stop):
-    """Copy the strings from `start` to `stop`, which count the array's offset in.
+    """Copy the strings at positions start:stop of an Arrow string array.
 
-    Their offsets have 64 bits if `wide`. Wide tables call this once for each column.
+    `start` and `stop` already include ``data.offset``. `wide` says that the array's
+    offsets have 64 bits. This is compiled because it runs for every column of a table.
     """
     cdef int64_t i, signs = 0, n_strings = stop - start, end = data.offset + data.length
     if not 0 <= start <= stop <= end:
@@ -280,14 +285,18 @@ def copy_run(ArrowData data not None, bint wide, int64_t start, int64_t stop):
 
 
 def copy_views(const int32_t[:, ::1] views, list buffers):
-    """Copy string views: a length, then 12 bytes, or 4 and where the string lies."""
+    """Copy the strings of an Arrow string-view array.
+
+    Each view starts with the string's length. A string of up to 12 bytes follows in the
+    view itself. For a longer string, the view ends with a buffer number and an offset.
+    """
     cdef int64_t i, n_bytes = 0, n_strings = views.shape[0], n_buffers = len(buffers)
     cdef const int64_t[::1] sizes = np.array([len(b) for b in buffers], np.int64)
     cdef const size_t[::1] places = np.array(
         [b.ctypes.data for b in buffers], np.uintp
     )
     cdef const int32_t *view
-    cdef bint is_sound = True
+    cdef bint is_valid = True
     with nogil:
         for i in range(n_strings):
             view = &views[i, 0]
@@ -297,8 +306,8 @@ def copy_views(const int32_t[:, ::1] views, list buffers):
                 and 0 <= view[2] < n_buffers
                 and 0 <= view[3] <= sizes[view[2]] - view[0]
             ):
-                is_sound = False
-    if not is_sound:
+                is_valid = False
+    if not is_valid:
         raise corrupt("a view points outside its buffers")
     cdef Strings strings = new_strings(n_strings, n_bytes)
     cdef uint32_t *offsets = <uint32_t *>strings.view.offsets

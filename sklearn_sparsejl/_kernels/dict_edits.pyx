@@ -1,9 +1,10 @@
 """Tells in constant time whether a dict may have been edited.
 
-A subclass of dict could note its own edits, but skops, YAML and others take only a real
-dict, and a user may edit one that they assigned.
+A subclass of dict could record its own edits. But skops, YAML and other libraries
+accept only a plain dict, and users may assign a plain dict of their own and edit it.
 """
 
+cimport cython
 from libc.stdint cimport uint64_t
 
 
@@ -15,13 +16,14 @@ cdef extern from *:
         return ((PyDictObject *)dict)->ma_version_tag;
     }
     #else
-    /* Dicts share counters by their addresses, which at worst reports a false edit. */
+    /* A dict's address picks its counter of edits. Two dicts may share a counter, and
+     * then an edit of one is also reported for the other, which only costs time. */
     static uint64_t edits[1021];
-    #define EDITS_OF(dict) edits[(uintptr_t)(dict) % 1021]
+    #define EDITS_OF(dict) (edits + (uintptr_t)(dict) % 1021)
 
     static int count_edit(PyDict_WatchEvent e, PyObject *dict, PyObject *k, PyObject *v)
     {
-        EDITS_OF(dict)++;
+        __atomic_fetch_add(EDITS_OF(dict), 1, __ATOMIC_RELAXED);
         return 0;
     }
 
@@ -31,18 +33,25 @@ cdef extern from *:
         if (watcher < 0)
             watcher = PyDict_AddWatcher(count_edit);
         if (watcher < 0 || PyDict_Watch(watcher, dict) < 0) {
-            PyErr_Clear(); /* other libraries hold every watcher: assume an edit */
-            EDITS_OF(dict)++;
+            PyErr_Clear(); /* no dict watcher is free, so assume an edit */
+            __atomic_fetch_add(EDITS_OF(dict), 1, __ATOMIC_RELAXED);
         }
-        return EDITS_OF(dict);
+        return __atomic_load_n(EDITS_OF(dict), __ATOMIC_RELAXED);
     }
     #endif
     """
     uint64_t dict_version(object)
 
 
+# Locked so that only one thread registers the dict watcher
+cdef object WATCHER_LOCK = object()
+
+
 def version_of(mapping):
-    """A number that differs from the last one for this dict if it has changed since."""
+    """Return a number that changes whenever the dict is edited."""
     if not isinstance(mapping, dict):
         raise TypeError(f"vocabulary_ must be a dict; got {type(mapping).__name__}.")
-    return dict_version(mapping)
+    # Python counts an edit just before making it. Locking the dict waits for an edit
+    # in progress, so the caller never pairs a new version with the old contents.
+    with cython.critical_section(mapping, WATCHER_LOCK):
+        return dict_version(mapping)

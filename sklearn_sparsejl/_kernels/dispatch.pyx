@@ -1,4 +1,7 @@
-"""Chooses the instruction set, and translates parameters and statuses for the C."""
+"""Chooses the instruction set, and converts between Python values and C ones.
+
+A "path" is the set of all kernels, compiled for one instruction set.
+"""
 
 from cpython.exc cimport PyErr_Occurred
 
@@ -6,6 +9,18 @@ import os
 
 from . cimport _c
 
+
+cdef extern from * nogil:
+    """
+    #define load_path(address) __atomic_load_n(address, __ATOMIC_RELAXED)
+    #define store_path(address, path) __atomic_store_n(address, path, __ATOMIC_RELAXED)
+    """
+    const sjl_path *load_path(const sjl_path **)
+    void store_path(const sjl_path **, const sjl_path *)
+
+
+# One thread may select a path while others run kernels. That changes no result, because
+# all paths give the same bits.
 cdef const sjl_path *selected = NULL
 
 cdef dict CONSTRUCTIONS = {
@@ -28,31 +43,30 @@ def supported_paths():
 
 
 def active_path():
-    """Name of the path that runs."""
-    return selected.name.decode("ascii")
+    """Return the name of the path in use."""
+    return active().name.decode("ascii")
 
 
 def select_path(name):
     """Run the named path from now on, in every thread."""
-    global selected
     names = supported_paths()
     if name not in names:
         raise ValueError(
             f"This CPU has no SIMD path {name!r}. Set SKLEARN_SPARSEJL_SIMD to one of "
             f"{names}, or unset it to get the fastest."
         )
-    selected = _c.sjl_supported_path(names.index(name))
+    store_path(&selected, _c.sjl_supported_path(names.index(name)))
 
 
 select_path(os.environ.get("SKLEARN_SPARSEJL_SIMD") or supported_paths().pop())
 
 
 cdef const sjl_path *active() noexcept nogil:
-    return selected
+    return load_path(&selected)
 
 
 cdef const sjl_real_kernels *kernels_for(size_t item_size) noexcept nogil:
-    return selected.float32 if item_size == 4 else selected.float64
+    return active().float32 if item_size == 4 else active().float64
 
 
 cdef sjl_operator as_operator(object operator) except *:
@@ -64,7 +78,7 @@ cdef sjl_operator as_operator(object operator) except *:
         signs=SIGNS[operator.signs],
         independence=operator.independence or 0,
     )
-    # Callers have checked these; a damaged pickle must still not reach the C.
+    # `fit` checks these values, but a damaged pickle could still hold invalid ones.
     if not (0 < op.s <= op.n_components < 1U << 31 and 0 <= op.independence <= 64):
         raise ValueError(f"Not a valid matrix: {operator}. Fit the estimator again.")
     return op
@@ -85,9 +99,9 @@ cdef int as_norm(object norm) except -1:
 
 
 cdef bint check_status(int status) except -1:
-    """Raise for a kernel that failed; otherwise say whether its output is finite."""
+    """Raise if a kernel failed. Otherwise return whether its output is finite."""
     if status & _c.SJL_CALLER_FAILED and PyErr_Occurred():
-        return -1  # the callback left its exception set
+        return -1  # raise the exception of the Python callback that failed
     if status & _c.SJL_NO_MEMORY:
         raise MemoryError(
             "Unable to allocate memory for the result. Pass fewer rows at a time, "

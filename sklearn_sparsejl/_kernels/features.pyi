@@ -1,13 +1,24 @@
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from .._operator import FeatureHashing
 from .buffer import CsrBuffer
 from .strings import Strings
 
 MAX_CROSSES: int
+
+# The arrays (ranks, starts, members) of sjl_crosses in src/kernels.h
+Crosses: TypeAlias = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
+
+class ValueReader(Protocol):
+    has_columns: bool
+    def describe(
+        self, key: object, value: object
+    ) -> tuple[str | bytes, bool, bool]: ...
+    def read(self, name: object, value: object, position: int) -> float | list[str]: ...
 
 class PackedFeatures(NamedTuple):
     first_sample: int
@@ -16,20 +27,23 @@ class PackedFeatures(NamedTuple):
     name_of: np.ndarray | None = None
     values: np.ndarray | None = None
     column_of: np.ndarray | None = None
-    columns: list[Any] | None = None
+    columns: list[str | bytes] | None = None
 
-def not_finite(name: Any, position: int, number: float) -> ValueError: ...
+def not_finite(name: object, position: int, number: float) -> ValueError: ...
 def pack_features(
-    samples: Iterator[Any],
+    samples: Iterator[object],
     input_type: str,
     first_sample: int,
     max_bytes: int,
-    reader: Any = None,
+    reader: ValueReader | None = None,
 ) -> PackedFeatures | None: ...
 def hash_features(
-    hashing: Any, packed: PackedFeatures, crosses: Any, out: CsrBuffer
+    hashing: FeatureHashing,
+    packed: PackedFeatures,
+    crosses: Crosses | None,
+    out: CsrBuffer,
 ) -> None: ...
 def count_crosses(
-    packed: PackedFeatures, crosses: Any, counts: Counter[bytes]
+    packed: PackedFeatures, crosses: Crosses, counts: Counter[bytes]
 ) -> None: ...
 def string_keys(seed: int, strings: Strings) -> np.ndarray: ...

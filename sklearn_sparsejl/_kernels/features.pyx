@@ -1,11 +1,12 @@
 """Copies samples of string features into flat arrays, and hashes those.
 
-Copying needs the GIL and hashing does not, so they are separate steps.
+Copying reads Python objects, while hashing can release the GIL, so they are two steps.
+A "cross" is an interaction feature: the features of several columns, joined by "&".
 """
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
-from cpython.dict cimport PyDict_Next
+from cpython.dict cimport PyDict_Copy, PyDict_Next
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsDouble, PyLong_AsLongLongAndOverflow
 from cpython.object cimport PyObject
@@ -30,7 +31,20 @@ from .strings cimport (
 
 from .._errors import UnreadableError
 
-# As sjl_features describes them. `columns` has the names that column_of points to.
+
+cdef extern from *:
+    """
+    #ifdef Py_GIL_DISABLED
+    #define FREE_THREADED 1
+    #else
+    #define FREE_THREADED 0
+    #endif
+    """
+    const bint FREE_THREADED
+
+
+# A batch of samples as flat arrays. sjl_features in src/kernels.h describes the arrays.
+# `columns` lists the names of the table's columns, and `column_of` indexes that list.
 PackedFeatures = namedtuple(
     "PackedFeatures",
     ["first_sample", "indptr", "names", "name_of", "values", "column_of", "columns"],
@@ -50,7 +64,7 @@ cdef enum:
 
 
 cdef inline void prefetch_string(PyObject *string) noexcept:
-    """Names lie scattered over the heap, and waiting for each is the main cost."""
+    """Prefetch a str. Cache misses on feature names are the main cost of packing."""
     prefetch(string)
     prefetch(<char *>string + 56)
 
@@ -72,7 +86,8 @@ cdef class _Packer:
     cdef int64_t position
     cdef bint weighted, has_columns
     cdef object reader
-    # Records only: each key's number, then what the reader's `describe` says of it
+    # Used when dicts are rows of a table. It maps each key to its column number,
+    # followed by the items that `reader.describe` returned for the key.
     cdef dict columns
     cdef int32_t column
 
@@ -149,9 +164,12 @@ cdef class _Packer:
 
     cdef int add_names(self, sample) except -1:
         cdef Py_ssize_t i = 0
-        cdef bint is_list = type(sample) is list or type(sample) is tuple
+        # Without the GIL, another thread could resize a list while we look ahead in it.
+        cdef bint looks_ahead = type(sample) is tuple or (
+            type(sample) is list and not FREE_THREADED
+        )
         for name in sample:
-            if is_list and i + NAMES_AHEAD < PySequence_Fast_GET_SIZE(sample):
+            if looks_ahead and i + NAMES_AHEAD < PySequence_Fast_GET_SIZE(sample):
                 prefetch_string(PySequence_Fast_ITEMS(sample)[i + NAMES_AHEAD])
             i += 1
             self.append_name(name)
@@ -159,12 +177,18 @@ cdef class _Packer:
         return 0
 
     cdef int add_dict(self, sample) except -1:
-        """Fetch a few items ahead, for as long as no Python code can change them."""
+        """Add a dict's items, reading several ahead so that they can be prefetched.
+
+        The items read ahead are borrowed references. So after an item that may run
+        Python code, which could edit the dict, the rest are read one at a time.
+        """
         cdef PyObject *names[ITEMS_AHEAD]
         cdef PyObject *values[ITEMS_AHEAD]
         cdef Py_ssize_t[ITEMS_AHEAD] cursors
         cdef Py_ssize_t cursor = 0, n_wanted = ITEMS_AHEAD, n_items = 1, i
         cdef bint is_plain
+        if FREE_THREADED:  # another thread could free the items of the user's dict
+            sample = PyDict_Copy(sample)
         while n_items:
             n_items = 0
             while n_items < n_wanted and PyDict_Next(
@@ -191,7 +215,8 @@ cdef class _Packer:
     cdef int add_pairs(self, sample) except -1:
         for pair in sample:
             try:
-                fields = pair.values() if type(pair) is dict else pair  # as in a struct
+                # An Arrow struct of (feature, value) arrives as a dict of two fields.
+                fields = pair.values() if type(pair) is dict else pair
                 name, value = None if isinstance(pair, (str, bytes)) else fields
             except (TypeError, ValueError):
                 raise ValueError(
@@ -238,7 +263,7 @@ cdef class _Packer:
 
 
 def not_finite(name, int64_t position, double number):
-    """The error for a value that cannot be hashed."""
+    """Return the error for a feature whose value is NaN or infinite."""
     return ValueError(
         f"Feature {name!r:.80} of sample {position} is {number}: NaN and infinity "
         "cannot be hashed. Leave it out, or impute a value."
@@ -248,9 +273,10 @@ def not_finite(name, int64_t position, double number):
 def pack_features(
     samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes, reader=None
 ):
-    """Take samples from an iterator until about max_bytes are packed; None at its end.
+    """Pack samples from an iterator, until they take about max_bytes.
 
-    Dicts and pairs need a `reader`, for values that are not plain numbers or strings.
+    Return None if the iterator is exhausted. Samples that are dicts or pairs need a
+    `reader`, which interprets values other than plain numbers and strings.
     """
     cdef _Packer packer = None
     for sample in samples:
@@ -311,8 +337,8 @@ cdef bint check_crosses(int status, int64_t position) except -1:
     if status & (_c.SJL_TOO_MANY | _c.SJL_TOO_LONG):
         raise ValueError(
             f"The interactions of sample {position} are past the limit for one row: "
-            f"{MAX_CROSSES:,} features, and 2 GB of their names. List fewer tuples of "
-            "columns in interactions, or shorten the lists in its cells."
+            f"{MAX_CROSSES:,} features, and 2 GB of feature names. List fewer tuples "
+            "of columns in interactions, or shorten the lists in that sample's cells."
         )
     return check_status(status)
 
@@ -320,16 +346,17 @@ cdef bint check_crosses(int status, int64_t position) except -1:
 def hash_features(hashing, packed, crosses, CsrBuffer out not None):
     """Append a row to out for each packed sample.
 
-    `crosses` is None, or the (ranks, starts, members) of sjl_crosses.
+    `crosses` says which interactions to add. It is None, or the arrays (ranks, starts,
+    members) that sjl_crosses in src/kernels.h describes.
     """
     cdef _c.sjl_hashing how = as_hashing(hashing)
     cdef _c.sjl_features features = as_features(packed)
-    cdef _c.sjl_crosses plan
+    cdef _c.sjl_crosses wanted
     cdef const _c.sjl_crosses *given = NULL
     cdef int64_t position = packed.first_sample - out.rows.n_rows
     cdef int status
     if crosses is not None:
-        plan, given = as_crosses(crosses), &plan
+        wanted, given = as_crosses(crosses), &wanted
     with nogil:
         status = kernels_for(out.rows.item_size).hash_features(
             &how, &features, given, &out.rows
@@ -355,12 +382,12 @@ cdef int count_block(void *context, const _c.sjl_features *block) except -1 with
 
 
 def count_crosses(packed, crosses, counts):
-    """Add the names of the samples' crosses, as bytes, to a Counter."""
+    """Count the samples' interaction features by name, in the Counter `counts`."""
     cdef _c.sjl_features features = as_features(packed)
-    cdef _c.sjl_crosses plan = as_crosses(crosses)
+    cdef _c.sjl_crosses wanted = as_crosses(crosses)
     cdef list context = [counts, packed.first_sample]
     cdef int status = active().cross_features(
-        &features, &plan, count_block, <void *>context
+        &features, &wanted, count_block, <void *>context
     )
     if status & _c.SJL_CALLER_FAILED:
         check_status(status)

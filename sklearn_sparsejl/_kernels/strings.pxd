@@ -9,8 +9,9 @@ from ._c cimport SJL_MAX_TEXT_BYTES, sjl_strings
 
 cdef extern from "Python.h":
     """
-    /* Copies 1 to 16 bytes of a compact string, and writes 16, without the branches on
-     * length that memcpy would mispredict. The excess it reads is the object's header.
+    /* Copies the 1 to 16 bytes of a compact str, and always writes 16 bytes. That
+     * avoids memcpy's branches on the length, which are often mispredicted. The extra
+     * bytes that it reads lie before the text, in the header of the str object.
      */
     static inline void copy_short_string(char *out, const char *text, Py_ssize_t length)
     {

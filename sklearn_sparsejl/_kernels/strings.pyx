@@ -1,4 +1,4 @@
-"""Many strings in one buffer, which is how kernels take them."""
+"""Packs many strings into one buffer, the form in which kernels read strings."""
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
@@ -24,7 +24,7 @@ cdef int refuse_length() except -1:
 
 @cython.final
 cdef class Bytes:
-    """A bytearray to append to. It has SJL_PADDING more bytes than its capacity."""
+    """A growing bytearray, for one thread, with SJL_PADDING spare bytes at its end."""
 
     def __cinit__(self):
         self.array = bytearray()
@@ -44,7 +44,7 @@ cdef class Bytes:
 
 @cython.final
 cdef class StringBuilder:
-    """Append to `text`, then call end_string."""
+    """Builds Strings. For each string, append to `text` and then call `end_string`."""
 
     def __cinit__(self):
         cdef uint32_t zero = 0
@@ -75,7 +75,7 @@ cdef bytearray new_padded(int64_t n_bytes):
 
 
 cdef Strings new_strings(int64_t n_strings, int64_t n_bytes):
-    """Room for strings. The caller writes their bytes, and where each ends."""
+    """Allocate Strings. The caller must fill in the bytes and the end offsets."""
     if n_bytes > _c.SJL_MAX_TEXT_BYTES:
         refuse_length()
     cdef bytearray offsets = new_padded((n_strings + 1) * sizeof(uint32_t))
@@ -106,11 +106,11 @@ cdef class Strings:
         )
 
     def lengths(self):
-        """The number of bytes of each."""
+        """Return the length of each string, in bytes."""
         return np.diff(np.frombuffer(self.offsets, np.uint32, len(self) + 1))
 
     def joined(self):
-        """All their bytes, as a read-only array."""
+        """Return the bytes of all the strings, as one read-only array."""
         n_bytes = self.view.offsets[self.view.n_strings]
         return np.frombuffer(memoryview(self.text).toreadonly(), np.uint8, n_bytes)
 
@@ -119,11 +119,11 @@ cdef class Strings:
         return text[self.view.offsets[i]:self.view.offsets[i + 1]]
 
     def to_bytes(self):
-        """A list of bytes."""
+        """Return the strings as a list of bytes objects."""
         return [self.item(i) for i in range(self.view.n_strings)]
 
     def to_list(self):
-        """A list of str. Lone surrogates pass."""
+        """Return the strings as a list of str. Lone surrogates are allowed."""
         cdef const char *text = <const char *>self.view.bytes
         cdef const uint32_t *at = self.view.offsets
         cdef int64_t i
@@ -133,12 +133,12 @@ cdef class Strings:
         ]
 
     def is_text(self, bytes errors=b"strict"):
-        """Whether each is valid UTF-8."""
+        """Return whether every string is valid UTF-8."""
         cdef _c.sjl_strings view = self.view
         cdef int64_t i, n_bytes = view.offsets[view.n_strings]
         cdef uint64_t word, seen = 0
         with nogil:
-            for i in range(0, n_bytes, 8):  # the padding is zeros
+            for i in range(0, n_bytes, 8):  # the last read may include zero padding
                 memcpy(&word, view.bytes + i, 8)
                 seen |= word
         if not seen & 0x8080808080808080ULL:
@@ -153,7 +153,7 @@ cdef class Strings:
         return True
 
     def take(self, const int32_t[::1] positions):
-        """The strings at these positions, which must be in range."""
+        """Return the strings at these positions, which must be in range."""
         cdef const uint32_t *at = self.view.offsets
         cdef int64_t i, n_bytes = 0, n_taken = positions.shape[0]
         cdef uint32_t start, length
@@ -180,7 +180,7 @@ cdef class Strings:
 
 
 def pack_strings(strings, str errors="strict"):
-    """Copy str, as UTF-8, and bytes."""
+    """Pack an iterable of str or bytes into Strings. Each str is encoded as UTF-8."""
     cdef StringBuilder builder = StringBuilder()
     for string in strings:
         if isinstance(string, str) and PyUnicode_IS_COMPACT_ASCII(string):
@@ -196,7 +196,10 @@ def pack_strings(strings, str errors="strict"):
 
 
 def join_strings(lengths, joined):
-    """The inverse of `lengths` and `joined`. The arrays may come from a file."""
+    """Rebuild Strings from the arrays that its `lengths` and `joined` methods return.
+
+    The arrays are checked, because they may come from a file.
+    """
     if not (
         isinstance(lengths, np.ndarray)
         and isinstance(joined, np.ndarray)
@@ -214,7 +217,7 @@ def join_strings(lengths, joined):
 
 
 def format_integers(const int64_t[::1] numbers):
-    """Each number in decimal, as str() writes it."""
+    """Return Strings that hold each number in decimal, as str() writes it."""
     cdef int64_t i, n_numbers = numbers.shape[0]
     cdef Strings strings = new_strings(n_numbers, 20 * n_numbers)
     cdef uint32_t *offsets = <uint32_t *>strings.view.offsets

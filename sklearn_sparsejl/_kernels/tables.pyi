@@ -1,10 +1,12 @@
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from .features import PackedFeatures
 from .strings import Strings
+
+_Cell = TypeVar("_Cell")
 
 MISSING: int
 
@@ -16,10 +18,12 @@ class Cells(NamedTuple):
 
 def pack_ascii(cells: np.ndarray) -> Strings | None: ...
 def pack_cells(
-    cells: list[Any], read: Callable[[Any, int], float | list[str]], takes_numbers: bool
+    cells: list[_Cell],
+    read: Callable[[_Cell, int], float | list[str]],
+    takes_numbers: bool,
 ) -> Cells: ...
 def first_of_each_type(
-    cells: list[Any], is_missing: Callable[[Any], bool]
+    cells: list[_Cell], is_missing: Callable[[_Cell], bool]
 ) -> list[int]: ...
 def pack_table(
     titles: Strings,

@@ -1,5 +1,6 @@
 """Turns columns of cells into rows of features."""
 
+cimport cython
 from cpython.buffer cimport (
     PyBUF_FORMAT,
     PyBUF_STRIDES,
@@ -30,9 +31,12 @@ from .strings cimport (
 from .features import PackedFeatures, not_finite
 from .strings import pack_strings
 
-# Some rows of a column. Row r has the items indptr[r]:indptr[r + 1], or with no indptr
-# item r. An item's code is its label's position, MISSING, or NUMBER for its value,
-# which is missing if NaN. With no codes, item i is label i; with no labels, a number.
+# The cells of one column, for a range of rows. A cell holds any number of items.
+#   labels  the column's strings, or None if every item is a number
+#   codes   for each item, an index into `labels`, or MISSING, or NUMBER if the item is
+#           in `values`; None if item i is simply label i
+#   values  for each item, its number; NaN means that the number is missing
+#   indptr  row r has the items indptr[r]:indptr[r + 1]; None if row r has only item r
 Cells = namedtuple(
     "Cells",
     ["labels", "codes", "values", "indptr"],
@@ -54,13 +58,17 @@ cdef struct Column:
     const double *values
     const int64_t *indptr
     bint numbers_only
-    int32_t first_name  # its own; those of its labels follow
+    # Where the column's title is in the list of feature names. The names of the form
+    # "title=label" come straight after it.
+    int32_t first_name
 
 
 def pack_ascii(cells):
-    """The labels of a NumPy vector of objects, if all are ASCII text; or else None.
+    """Pack a 1-D object array of ASCII strings; return None for any other array.
 
-    Its strings lie all over the heap. Unlike a list of them, this touches each once.
+    Going through a list would visit each string several times, and most visits miss the
+    cache. This visits each string once. As in NumPy's own functions, no other thread
+    may assign to the array meanwhile, because object arrays have no lock.
     """
     cdef Py_buffer view
     cdef StringBuilder labels = StringBuilder()
@@ -90,8 +98,12 @@ def pack_ascii(cells):
     return labels.finish()
 
 
+@cython.boundscheck(True)  # `read`, or another thread, could shorten the list
 def pack_cells(list cells, read, bint takes_numbers):
-    """Cells for Python objects. ``read(cell, i)`` gives a float or a list of labels."""
+    """Convert a list of Python objects to Cells.
+
+    ``read(cell, i)`` converts an unusual object to a float or a list of labels.
+    """
     cdef int64_t i, n_items = 0, n_cells = len(cells)
     cdef StringBuilder labels = StringBuilder()
     cdef Bytes codes = Bytes(), values = Bytes(), indptr = Bytes()
@@ -104,7 +116,7 @@ def pack_cells(list cells, read, bint takes_numbers):
             labels.text.append_ascii(cell)
             labels.end_string()
             continue
-        if all_text:  # catch up
+        if all_text:  # the earlier cells were plain text, and have no codes yet
             all_text = False
             for code in range(i):
                 indptr.append(&n_items, sizeof(n_items))
@@ -146,7 +158,7 @@ def pack_cells(list cells, read, bint takes_numbers):
 
 
 def first_of_each_type(list cells, is_missing):
-    """The position of the first cell of each type that is not missing."""
+    """For each type among the cells, return where its first non-missing cell is."""
     cdef dict found = {}
     cdef object last = None
     for i, cell in enumerate(cells):
@@ -159,7 +171,7 @@ def first_of_each_type(list cells, is_missing):
 
 
 cdef int64_t view_column(Column *column, cells, int64_t n_rows) except -1:
-    """Returns the number of its items."""
+    """Point `column` at the arrays of `cells`, and return the number of items."""
     cdef const int32_t[::1] codes = cells.codes
     cdef const double[::1] values = cells.values
     cdef const int64_t[::1] indptr = cells.indptr
@@ -176,7 +188,7 @@ cdef int64_t view_column(Column *column, cells, int64_t n_rows) except -1:
     return indptr[n_rows] - indptr[0]
 
 
-cdef void spell_names(
+cdef void write_feature_names(
     const Column *columns,
     _c.sjl_strings titles,
     _c.sjl_strings names,
@@ -213,7 +225,10 @@ cdef void spell_names(
 cdef bint list_labels(
     const Column *columns, int64_t n_columns, int64_t n_rows, int32_t *name_of
 ) noexcept nogil:
-    """List rows that have one label in every column; say whether all do."""
+    """Fill `name_of` quickly, in the common case that every cell is exactly one label.
+
+    Return False if some cell is not. The caller must then use `list_features`.
+    """
     cdef int64_t block, c, row
     cdef int32_t first, lowest = 0
     cdef const int32_t *codes
@@ -243,7 +258,10 @@ cdef int64_t list_features(
     int32_t *name_of,
     double *values,
 ) noexcept nogil:
-    """Returns row * n_columns + column for an infinite number, and otherwise -1."""
+    """Write the features of each row to `indptr`, `name_of` and `values`.
+
+    Return -1 on success. If a cell is infinite, return row * n_columns + column.
+    """
     cdef int64_t row, c, item, end, n_features = 0
     cdef const Column *column
     cdef int32_t code
@@ -279,9 +297,9 @@ cdef int64_t list_features(
 def pack_table(
     Strings titles not None, list cells, int64_t first_sample, int64_t n_rows, columns
 ):
-    """PackedFeatures for the Cells of each column, whose codes must be in range.
+    """Convert the Cells of all columns to PackedFeatures. Codes are not checked.
 
-    `columns` is the titles as a list if the features will be crossed, or else None.
+    If interactions will be added, `columns` must list the titles. Otherwise it is None.
     """
     cdef int64_t c, n_columns = len(cells), n_items = 0, n_names = 0, n_bytes = 0, fault
     cdef Column *views = <Column *>calloc(n_columns + 1, sizeof(Column))
@@ -314,7 +332,7 @@ def pack_table(
             owners = column_of = np.empty(n_names, np.int32)
             first_owner = &owners[0]
         with nogil:
-            spell_names(views, titles.view, names.view, first_owner)
+            write_feature_names(views, titles.view, names.view, first_owner)
             fault = -1
             if first_weight != NULL or not list_labels(
                 views, n_columns, n_rows, &numbers[0]

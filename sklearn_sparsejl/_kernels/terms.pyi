@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -23,12 +23,22 @@ class Tally:
     def add(self, indptr: np.ndarray, numbers: np.ndarray, n_terms: int) -> None: ...
     def finish(self, order: np.ndarray) -> tuple[np.ndarray, np.ndarray]: ...
 
+class _Weighting(Protocol):
+    @property
+    def binary(self) -> bool: ...
+    @property
+    def sublinear(self) -> bool: ...
+    @property
+    def idf(self) -> np.ndarray | None: ...
+    @property
+    def norm(self) -> str | None: ...
+
 def is_sorted(terms: Strings) -> bool: ...
 def unite_terms(
     left: Strings, right: Strings
 ) -> tuple[Strings, np.ndarray, np.ndarray]: ...
 def weigh_terms(
-    weighting: Any,
+    weighting: _Weighting,
     n_terms: int,
     indptr: np.ndarray,
     numbers: np.ndarray,

@@ -1,4 +1,4 @@
-"""Numbers, counts, sorts and weighs terms, all without the GIL."""
+"""Gives terms their numbers, and counts, sorts and weighs them, without the GIL."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
@@ -33,7 +33,8 @@ cdef extern from "text/term_lists.h" nogil:
 
 
 MAX_TERMS = 2**28
-# Given terms do not come commonest first, so spare slots save them many collisions.
+# A table that learns its terms meets the common ones first, and they get the best
+# slots. A given vocabulary has no such order, so it gets spare slots to cut collisions.
 cdef int64_t MAX_SPARE_TERMS = 2**19
 SALT = np.frombuffer(os.urandom(16), np.uint64).tolist()
 
@@ -41,16 +42,18 @@ SALT = np.frombuffer(os.urandom(16), np.uint64).tolist()
 cdef object too_many_terms():
     return ValueError(
         f"The vocabulary is past its limit: {MAX_TERMS:,} distinct terms, and 2 GB of "
-        "their text, before any is pruned. Narrow ngram_range, pass a vocabulary, or "
-        "use SparseJLVectorizer, which keeps no terms."
+        "text, counted before pruning. Narrow ngram_range, pass a vocabulary, or use "
+        "SparseJLVectorizer, which keeps no terms."
     )
 
 
 @cython.final
 cdef class TermTable:
-    """Numbers the given terms by their positions, or else all terms as it meets them.
+    """A hash table from terms to their numbers.
 
-    Threads may share a table of given terms.
+    If terms are given, a term's number is its position among them. The table then never
+    changes, so threads may share it. Otherwise the table numbers each new term that it
+    sees, and only one thread at a time may use it.
     """
 
     cdef _c.sjl_term_table table
@@ -83,7 +86,10 @@ cdef class TermTable:
         return self.table.terms.n_strings
 
     def number(self, samples):
-        """The terms of Documents or PackedFeatures, as (indptr, numbers)."""
+        """Look up the terms of Documents or PackedFeatures; return (indptr, numbers).
+
+        Sample i has the term numbers ``numbers[indptr[i]:indptr[i + 1]]``.
+        """
         cdef CsrBuffer out = CsrBuffer(np.float64, has_values=False)
         cdef _c.sjl_features features
         cdef Documents documents
@@ -114,12 +120,13 @@ cdef class TermTable:
         return indptr, numbers
 
     def sort(self):
-        """The terms that it met, in the order of their bytes, and their numbers."""
+        """Return the terms seen, sorted by their bytes, and the number of each."""
         cdef const _c.sjl_strings *met = &self.table.terms
         cdef int status
         if self.given is not None:
-            raise ValueError("A table of given terms has met none, and may be shared.")
-        free(self.table.slots)  # to make room; more terms would bring them back
+            raise ValueError("Cannot sort a table of given terms, as it may be shared.")
+        # Free the slots to leave memory for sorting. `number` would rebuild them.
+        free(self.table.slots)
         self.table.slots, self.table.slot_bits = NULL, 0
         order = np.empty(met.n_strings, np.int32)
         cdef int32_t[::1] numbers = order
@@ -151,7 +158,10 @@ cdef class Tally:
     def add(
         self, const int64_t[::1] indptr, const int32_t[::1] numbers, int64_t n_terms
     ):
-        """Count the rows that a table of n_terms numbered."""
+        """Count the terms in the output of `TermTable.number`.
+
+        `n_terms` is the number of terms that the table now has.
+        """
         cdef int64_t n_rows = indptr.shape[0] - 1
         cdef void *larger
         if self.n_documents + n_rows >= 1LL << 32:
@@ -179,9 +189,10 @@ cdef class Tally:
         self.n_documents += n_rows
 
     def finish(self, int32_t[::1] order):  # IN/OUT
-        """For each term in `order`: the documents that have it, and its total.
+        """Return the document count and the total count of each term in `order`.
 
-        This spends the tally, and turns `order` into the place of each number in it.
+        `order` is a permutation of the term numbers, and is overwritten by its inverse.
+        The tally cannot be used afterwards.
         """
         documents, occurrences = (np.empty(len(order), np.int64) for _ in range(2))
         cdef int64_t[::1] first = documents, second = occurrences
@@ -192,19 +203,23 @@ cdef class Tally:
                 prefetch(self.tallies + order[min(i + 32, n_terms - 1)])
                 tally = self.tallies + order[i]
                 first[i], second[i] = tally.documents, tally.occurrences
-                tally.last_document = i  # spares a second walk at random
+                # Keep the inverse in this tally, which is already in the cache.
+                tally.last_document = i
             for i in range(n_terms):
                 order[i] = self.tallies[i].last_document
         return documents, occurrences
 
 
 def is_sorted(Strings terms not None):
-    """Whether each term comes after the one before."""
+    """Return whether the terms are in strictly increasing order of their bytes."""
     return sjl_is_sorted(&terms.view)
 
 
 def unite_terms(Strings left not None, Strings right not None):
-    """The union of two sorted lists, and where the terms of each stand in it."""
+    """Merge two sorted lists of terms, without repeats.
+
+    Return the union, and the positions in it of the left terms and of the right terms.
+    """
     places = np.empty(len(left), np.int32), np.empty(len(right), np.int32)
     cdef int32_t[::1] of_left = places[0], of_right = places[1]
     cdef int64_t n_terms
@@ -241,10 +256,14 @@ def weigh_terms(
     uint32_t n_terms,
     const int64_t[::1] indptr,  # IN
     const int32_t[::1] numbers,  # IN
-    const int32_t[::1] columns,  # IN: of each number, or -1; None if they are the same
+    const int32_t[::1] columns,  # IN
     CsrBuffer out not None,  # IN/OUT
 ):
-    """Append a row of weights for each row of term numbers; say if all are finite."""
+    """Append a row of weights for each row of term numbers.
+
+    `columns` gives the output column of each term number, or -1 to drop the term. If it
+    is None, a term's number is its column. Return whether all weights are finite.
+    """
     cdef const uint8_t[::1] idf_bytes
     idf = weighting.idf
     cdef _c.sjl_weighting how = _c.sjl_weighting(

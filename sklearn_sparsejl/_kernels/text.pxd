@@ -8,6 +8,6 @@ cdef class Documents:
     cdef const sjl_document *views
     cdef int64_t n_documents
     cdef readonly int64_t first_sample
-    cdef object viewed
+    cdef object kept_alive
 
     cdef int check(self, int status, int64_t n_done) except -1

@@ -1,6 +1,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .._operator import FeatureHashing
+from .._text._patterns import Tokenizer
 from .buffer import CsrBuffer
 from .strings import Strings
 
@@ -9,14 +11,16 @@ DOCUMENT_OVERHEAD: int
 class Documents:
     first_sample: int
     def __init__(
-        self, analyzer: Any, texts: list[str] | Strings, first_sample: int
+        self, analyzer: Tokenizer, texts: list[str] | Strings, first_sample: int
     ) -> None: ...
 
 def take_documents(
-    documents: Iterator[Any],
-    read: Callable[[Any, int], Any],
+    documents: Iterator[object],
+    read: Callable[[Any, int], object],
     reads_text: bool,
     first: int,
     batch_size: int,
 ) -> tuple[list[Any], bool]: ...
-def hash_documents(hashing: Any, documents: Documents, out: CsrBuffer) -> None: ...
+def hash_documents(
+    hashing: FeatureHashing, documents: Documents, out: CsrBuffer
+) -> None: ...

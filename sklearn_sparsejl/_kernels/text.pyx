@@ -18,7 +18,7 @@ cdef extern from "Python.h":
 
 
 cdef enum:
-    # What a document costs beside its characters, so that empty ones fill a batch too
+    # Added to each document's length, so that even empty documents fill up a batch
     OVERHEAD = 64
 
 DOCUMENT_OVERHEAD = OVERHEAD
@@ -29,9 +29,10 @@ cdef dict ANALYZERS = {
 
 
 def take_documents(documents, read, bint reads_text, int64_t first, int64_t batch_size):
-    """Take a batch from an iterator; also say whether it holds nothing but str.
+    """Take a batch of documents from an iterator.
 
-    ``read(document, position)`` replaces each other document, or with `reads_text` all.
+    A document that is not a str is replaced by ``read(document, position)``. With
+    `reads_text`, every document is. Return the batch, and True if none was replaced.
     """
     cdef list batch = []
     cdef int64_t size = 0
@@ -49,7 +50,11 @@ def take_documents(documents, read, bint reads_text, int64_t first, int64_t batc
 
 
 cdef class Documents:
-    """A list of str, or Strings of valid UTF-8, with the analyzer to read them by."""
+    """A batch of documents and the rules to tokenise them, as the kernels need both.
+
+    `texts` is Strings of valid UTF-8, or a list of str. The kernels read the strings in
+    place, so the list must be the package's own, which no other thread can change.
+    """
 
     def __cinit__(self, analyzer, texts, int64_t first_sample):
         cdef Alphabet alphabet = analyzer.alphabet()
@@ -72,7 +77,7 @@ cdef class Documents:
         self.n_documents, self.first_sample = len(texts), first_sample
         cdef bytearray storage = bytearray(self.n_documents * sizeof(_c.sjl_document))
         cdef _c.sjl_document *views = <_c.sjl_document *>PyByteArray_AS_STRING(storage)
-        self.views, self.viewed = views, (storage, texts, alphabet, stop_words)
+        self.views, self.kept_alive = views, (storage, texts, alphabet, stop_words)
 
         cdef _c.sjl_strings strings
         cdef int64_t i
@@ -98,7 +103,7 @@ cdef class Documents:
             )
 
     cdef int check(self, int status, int64_t n_done) except -1:
-        """Raise if a kernel failed at the document after the first n_done."""
+        """Raise if a kernel failed. It finished n_done documents before it stopped."""
         if status & _c.SJL_SURROGATE:
             raise ValueError(
                 f"Document {self.first_sample + n_done} has a lone surrogate, which "

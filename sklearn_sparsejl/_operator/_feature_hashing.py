@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,19 @@ from .._kernels.text import Documents, hash_documents
 from .._row_chunks import split_evenly
 from ._sparse_jl import Operator
 
+if TYPE_CHECKING:
+    from .._kernels.features import Crosses, ValueReader
+
 PACKED_BYTES = 128 << 10
 
 Interactions = str | tuple[tuple[str, ...], ...] | None
 
 
 class TableRows(NamedTuple):
-    """Consecutive rows of a table. A thread reads them into its own cache."""
+    """Consecutive rows of a table, not yet read.
+
+    The worker that hashes the rows calls `read`, so the cells are in its CPU's cache.
+    """
 
     first_sample: int
     n_rows: int
@@ -30,53 +36,56 @@ class TableRows(NamedTuple):
     read: Callable[[], list[Cells]]
     columns: list[str]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process gets these rows, and not the table."""
+    def __reduce__(self) -> tuple[type["TableRows"], tuple[object, ...]]:
+        """Pickle only the cells of these rows, and not the whole table."""
         return TableRows, tuple(self._replace(read=partial(list, self.read())))
 
 
 class FeatureHashing(NamedTuple):
-    """An operator, and what is done with a sample's features before and after it."""
+    """A projection of string features, with its steps before and after projecting."""
 
     operator: Operator
     binary: bool = False
     norm: str | None = None
     interactions: Interactions = None  # "pairs", or tuples of column names
-    truncate: bool = False  # drops fractions before adding, as scikit-learn does
+    truncate: bool = False  # round values toward zero, as scikit-learn does for ints
 
     @property
     def murmur(self) -> bool:
-        """Whether scikit-learn's hash stands in for the operator's columns."""
+        """Whether to use scikit-learn's MurmurHash instead of the operator's hash."""
         return self.operator.s == 1 and self.operator.seed == 0
 
     @property
     def saturate(self) -> bool:
-        """At s = 1, `binary` sets every stored value to 1, as in scikit-learn."""
+        """Whether to set every stored value to 1, which `binary` means at s = 1."""
         return self.binary and self.operator.s == 1
 
     @property
     def distinct(self) -> bool:
-        """At s > 1, `binary` counts each feature once, before the projection."""
+        """Whether a repeated feature counts once, which `binary` means at s > 1."""
         return self.binary and self.operator.s > 1
 
     def batch_size(self, size: int) -> int:
-        """Scale a batch of input down as s scales its output up."""
+        """Reduce a batch size for large s, where each feature gives more output."""
         return size // (1 + self.operator.s // 4)
 
     def count_crosses(self, n_columns: int) -> int:
-        """How many interactions a row has, with one feature in each column."""
+        """Return the number of interactions in a row with one feature per column."""
         if self.interactions == "pairs":
             return n_columns * (n_columns - 1) // 2
         return len(self.interactions or ())
 
     def pack(
         self,
-        samples: Iterable[Any],
+        samples: Iterable[object],
         input_type: str,
         first_sample: int = 0,
-        reader: Any = None,
+        reader: "ValueReader | None" = None,
     ) -> Iterator[PackedFeatures]:
-        """Copy samples into bounded batches, each as soon as it is read."""
+        """Copy samples into batches of bounded size.
+
+        Each sample is copied before the next is read, so a generator may reuse objects.
+        """
         samples = iter(samples)
         size = self.batch_size(PACKED_BYTES) // (4 if self.interactions else 1)
         while packed := features.pack_features(
@@ -98,7 +107,7 @@ class FeatureHashing(NamedTuple):
     def count_features(
         self, batches: Iterable[PackedFeatures | TableRows]
     ) -> Counter[bytes]:
-        """How often each feature occurs, interactions included."""
+        """Count how often each feature occurs, including interaction features."""
         counts: Counter[bytes] = Counter()
         for packed in map(self._as_packed, batches):
             names, chosen = packed.names, packed.name_of
@@ -117,8 +126,11 @@ class FeatureHashing(NamedTuple):
             return samples._replace(values=np.trunc(samples.values))
         return samples
 
-    def _crosses(self, packed: PackedFeatures) -> tuple[Any, Any, Any] | None:
-        """The interactions, by the numbers that these samples give their columns."""
+    def _crosses(self, packed: PackedFeatures) -> "Crosses | None":
+        """Describe the interactions for the kernels, or return None if there are none.
+
+        The result is the arrays (ranks, starts, members) of sjl_crosses in kernels.h.
+        """
         if not self.interactions or packed.column_of is None or packed.columns is None:
             return None
         if isinstance(self.interactions, str):

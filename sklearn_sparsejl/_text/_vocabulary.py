@@ -1,4 +1,4 @@
-"""Terms, stored packed. Python objects for them are built only when asked for."""
+"""Stores terms in one byte buffer, and builds Python objects only on request."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -12,26 +12,27 @@ from .._kernels.features import PackedFeatures
 from .._kernels.strings import Strings, pack_strings
 from .._kernels.terms import TermTable
 
-# A custom analyzer may give terms that are not text. Each kind starts with a byte that
-# UTF-8 never has, and goes on so that bytes order as Python orders the terms.
+# A custom analyzer may give terms that are not str. Such a term is encoded as one of
+# these marker bytes, which UTF-8 never uses, followed by its value. Values are encoded
+# so that sorting the bytes gives the same order as sorting the terms in Python.
 BYTES, INTEGER, TUPLE = b"\xf8", b"\xf9", b"\xfa"
 INTEGER_BYTES = 9
 INTEGER_BIAS = 1 << 8 * INTEGER_BYTES - 1
 
 
 def pack_terms(
-    samples: Iterable[Iterable[Any]], first_sample: int = 0
+    samples: Iterable[Iterable[object]], first_sample: int = 0
 ) -> PackedFeatures:
     """Pack the terms of each sample."""
     lists = [list(sample) for sample in samples]
-    terms = list(chain.from_iterable(lists))
+    terms: list[Any] = list(chain.from_iterable(lists))
     if set(map(type, terms)) - {str}:
         terms = list(map(_encode, terms))
     indptr = np.cumsum([0, *map(len, lists)], dtype=np.int64)
     return PackedFeatures(first_sample, indptr, pack_strings(terms, "surrogatepass"))
 
 
-def _encode(term: Any) -> bytes:
+def _encode(term: object) -> bytes:
     if isinstance(term, str):
         return str.encode(term, "utf-8", "surrogatepass")
     if isinstance(term, bytes):
@@ -47,7 +48,7 @@ def _encode(term: Any) -> bytes:
     )
 
 
-def _decode(encoded: bytes) -> Any:
+def _decode(encoded: bytes) -> str | bytes | int | tuple[object, ...]:
     kind, rest = encoded[:1], encoded[1:]
     if kind == BYTES:
         return rest
@@ -60,9 +61,13 @@ def _decode(encoded: bytes) -> Any:
 
 
 class Vocabulary:
-    """Distinct terms in the order of their columns. Threads may share it.
+    """Distinct terms, in the order of their output columns.
 
-    Term i has column i, unless a user gave two terms one column: then `columns` says.
+    Usually `columns` is None, and term i has column i. If a user has mapped several
+    terms to the same column, term i has column ``columns[i]``.
+
+    Threads may share a vocabulary, because it never changes. Two threads may both
+    compute a cached property, but they get equivalent values, so either can be kept.
     """
 
     def __init__(self, terms: Strings, columns: np.ndarray | None = None) -> None:
@@ -70,7 +75,8 @@ class Vocabulary:
 
     @classmethod
     def of_mapping(cls, mapping: dict[Any, Any]) -> "Vocabulary":
-        """From a `vocabulary_`, which may have been edited."""
+        """Build from a `vocabulary_` dict, which the user may have edited."""
+        mapping = dict(mapping)  # another thread could edit it between our two reads
         columns = np.array(list(mapping.values()))
         if not mapping or columns.ndim != 1 or columns.dtype.kind not in "iuf":
             raise ValueError(
@@ -91,19 +97,21 @@ class Vocabulary:
         return cls(terms, columns.astype(np.int32))
 
     @classmethod
-    def of(cls, terms: Iterable[Any]) -> "Vocabulary":
-        """From distinct Python objects."""
+    def of(cls, terms: Iterable[object]) -> "Vocabulary":
+        """Build from distinct terms, given as Python objects."""
         return cls(pack_terms([terms]).names)
 
     def __len__(self) -> int:
         return len(self.terms)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(
+        self,
+    ) -> tuple[type["Vocabulary"], tuple[Strings, np.ndarray | None]]:
         return Vocabulary, (self.terms, self.columns)
 
     @cached_property
     def table(self) -> TermTable:
-        """Gives each term's position."""
+        """The hash table from each term to its position in `terms`."""
         return TermTable(self.terms)
 
     @cached_property
@@ -112,11 +120,11 @@ class Vocabulary:
         return self.terms.is_text(b"surrogatepass")
 
     def to_list(self, columns: np.ndarray | None = None) -> list[Any]:
-        """The terms, or those of some columns."""
+        """Return all terms as Python objects, or only those at the given positions."""
         terms = self.terms if columns is None else self.terms.take(columns.astype("i4"))
         return terms.to_list() if self.is_text else list(map(_decode, terms.to_bytes()))
 
     def to_dict(self) -> dict[Any, int]:
-        """From each term to its column."""
+        """Return a dict from each term to its column."""
         columns = range(len(self)) if self.columns is None else self.columns.tolist()
         return dict(zip(self.to_list(), columns, strict=True))

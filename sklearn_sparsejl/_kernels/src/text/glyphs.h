@@ -1,11 +1,12 @@
-/* Reads a document as the glyphs of an alphabet. */
+/* Reads a document as glyphs. A glyph is what a character becomes after lowercasing and accent
+ * stripping; kernels.h describes its bits. */
 #pragma once
 #include "../shared/scratch.h"
 
-/* The width of a document that has been turned into an array of plain glyphs */
+/* The `width` of a document that spell_out has rewritten as an array of 8-byte glyphs */
 #define SPELLED 8
 
-/* Advances `position` past a character. */
+/* Returns the code point at `position`, and advances `position` past it. */
 INLINE uint32_t next_code_point(const void *characters, int width, int64_t *position)
 {
     const int64_t i = (*position)++;
@@ -24,12 +25,16 @@ INLINE uint32_t next_code_point(const void *characters, int width, int64_t *posi
     return code_point;
 }
 
-/* Any glyph that is not plain has no bytes, so loops run on and check once at the end. */
+/* Returns the glyph of the character at `position`, and advances `position`. A glyph without
+ * SJL_GLYPH_PLAIN has a length of zero bytes. So a loop can write every glyph without a test,
+ * and check once at the end that all were plain. */
 INLINE uint64_t next_glyph(const uint64_t *glyphs, const void *characters, int width, int64_t *position)
 {
     if (width == SPELLED)
         return ((const uint64_t *)characters)[(*position)++];
-    return glyphs[next_code_point(characters, width, position)];
+    /* Another thread may be storing this glyph. Reading the old 0 only causes a call of
+     * spell_out. */
+    return __atomic_load_n(glyphs + next_code_point(characters, width, position), __ATOMIC_RELAXED);
 }
 
 INLINE int64_t put_glyph(uint8_t *text, int64_t n_bytes, uint64_t glyph)
@@ -38,7 +43,8 @@ INLINE int64_t put_glyph(uint8_t *text, int64_t n_bytes, uint64_t glyph)
     return n_bytes + (glyph >> SJL_GLYPH_LENGTH_SHIFT);
 }
 
-/* Calls a function whose last argument is the document's width, as a constant. */
+/* Calls `function` with the document's width as an extra last argument. The width is passed as a
+ * constant, so that the compiler makes a version of the function for each width. */
 #define FOR_WIDTH(width, function, ...) \
     (width == 1          ? function(__VA_ARGS__, 1) \
      : width == 2        ? function(__VA_ARGS__, 2) \
@@ -46,7 +52,8 @@ INLINE int64_t put_glyph(uint8_t *text, int64_t n_bytes, uint64_t glyph)
      : width == SJL_UTF8 ? function(__VA_ARGS__, SJL_UTF8) \
                          : function(__VA_ARGS__, SPELLED))
 
-/* The next glyph, which is learned if need be; 0 if that fails */
+/* Like next_glyph, but asks the alphabet to compute a glyph that is not in its table yet.
+ * Returns 0 if that fails. */
 INLINE uint64_t next_known_glyph(const sjl_alphabet *alphabet, const sjl_document *document, int64_t *position)
 {
     const uint32_t code_point = next_code_point(document->characters, document->width, position);
@@ -56,7 +63,9 @@ INLINE uint64_t next_known_glyph(const sjl_alphabet *alphabet, const sjl_documen
     return glyph;
 }
 
-/* Rewrites a document in `spelled`, with lists expanded and every sigma settled. */
+/* Rewrites a document as an array of plain glyphs in `spelled`, and points `document` at that
+ * array. This expands characters that become several glyphs, and chooses between the final and
+ * the ordinary lowercase form of each capital sigma. */
 static int spell_out(const sjl_alphabet *alphabet, sjl_document *document, scratch *spelled, bool *has_surrogate)
 {
     const sjl_document source = *document;
