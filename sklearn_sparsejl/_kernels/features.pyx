@@ -6,7 +6,7 @@ A "cross" is an interaction feature: the features of several columns, joined by 
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
-from cpython.dict cimport PyDict_Copy, PyDict_Next
+from cpython.dict cimport PyDict_Next
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsDouble, PyLong_AsLongLongAndOverflow
 from cpython.object cimport PyObject
@@ -187,8 +187,6 @@ cdef class _Packer:
         cdef Py_ssize_t[ITEMS_AHEAD] cursors
         cdef Py_ssize_t cursor = 0, n_wanted = ITEMS_AHEAD, n_items = 1, i
         cdef bint is_plain
-        if FREE_THREADED:  # another thread could free the items of the user's dict
-            sample = PyDict_Copy(sample)
         while n_items:
             n_items = 0
             while n_items < n_wanted and PyDict_Next(
@@ -211,6 +209,23 @@ cdef class _Packer:
                         cursor, n_wanted = cursors[i], 1
                         break
         return 0
+
+    cdef int add_dict_under_lock(self, sample) except -1:
+        """Replaces `add_dict` on free-threaded Python.
+
+        Another thread could free a borrowed item at any moment. So each item is read,
+        and its reference counts are raised, while the dict is locked.
+        """
+        cdef PyObject *borrowed_name
+        cdef PyObject *borrowed_value
+        cdef Py_ssize_t cursor = 0
+        while True:
+            name = value = None  # freeing the previous item may run Python code
+            with cython.critical_section(sample):
+                if not PyDict_Next(sample, &cursor, &borrowed_name, &borrowed_value):
+                    return 0
+                name, value = <object>borrowed_name, <object>borrowed_value
+            self.add_pair(name, value)
 
     cdef int add_pairs(self, sample) except -1:
         for pair in sample:
@@ -254,10 +269,12 @@ cdef class _Packer:
             self.add_names(sample)
         elif input_type == "pair":
             self.add_pairs(sample)
-        elif type(sample) in (dict, Counter, defaultdict):
-            self.add_dict(sample)
-        else:
+        elif type(sample) not in (dict, Counter, defaultdict):
             self.add_pairs(sample.items())
+        elif FREE_THREADED:
+            self.add_dict_under_lock(sample)
+        else:
+            self.add_dict(sample)
         self.position += 1
         return self.indptr.append(&self.names.n_strings, sizeof(int64_t))
 

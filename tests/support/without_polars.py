@@ -1,9 +1,10 @@
 """A pytest plugin for free-threaded Python, for which polars has no wheels.
 
 Many test modules import polars for a few of their cases. If polars is missing, this
-lets those modules load, and skips a test when it first tries to build a polars object.
+lets those modules load, and skips a test when it builds or uses a polars object.
 """
 
+import os
 import sys
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, module_from_spec
@@ -12,10 +13,29 @@ import pytest
 
 
 class Unavailable:
-    """Stands for every class and function of polars. Nothing is an instance of it."""
+    """Stands for every class, function and object of polars.
 
-    def __new__(cls, *args, **kwargs):
-        pytest.skip("polars is not installed", allow_module_level=True)
+    A test module may build such objects when it is imported, but no test may use one.
+    """
+
+    def __init__(self, *args, **kwargs):
+        if "PYTEST_CURRENT_TEST" in os.environ:
+            pytest.skip("polars is not installed")
+
+    def __getattr__(self, name):
+        placeholder = Unavailable()  # skips if a test is running
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return placeholder
+
+    def __call__(self, *args, **kwargs):
+        return Unavailable()
+
+
+def pytest_runtest_setup(item):
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    if any(type(value) is Unavailable for value in parameters.values()):
+        pytest.skip("polars is not installed")
 
 
 def get_attribute(name):
