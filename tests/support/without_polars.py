@@ -28,6 +28,9 @@ class Unavailable:
             raise AttributeError(name)
         return placeholder
 
+    def __iter__(self):
+        pytest.skip("polars is not installed", allow_module_level=True)
+
     def __call__(self, *args, **kwargs):
         return Unavailable()
 
