@@ -6,6 +6,8 @@
 import pytest
 
 ALLOWED = (
+    # Only a free-threaded Python can show this; make test-free-threaded runs it.
+    "This Python cannot run without the GIL",
     # scikit-learn's own check, which needs SciPy in a mode that users do not run
     "SCIPY_ARRAY_API is not set",
     # The oldest Dask leaves objects from some sources alone, so nothing is to warn of.
