@@ -129,7 +129,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct sjl_orthogonal:
         int64_t n_features
-        sjl_rotation segment, last_segment, stack
+        sjl_rotation segment, last_segment, stack, tail
         const uint32_t *buckets
         const uint32_t *kept
         const void *scales

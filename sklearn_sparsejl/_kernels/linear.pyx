@@ -284,7 +284,12 @@ cdef class RotationTables:
         self.arrays, self.dtype = [], dtype
         self.tables.n_features = factors.stack.width
         self.tables.stack = self.hold_rotation(factors.stack)
-        self.tables.kept = self.hold_coordinates(factors.kept)
+        order = factors.stack.last_order.ravel()
+        if (tail := factors.tail) is not None:  # its members count along that order
+            self.tables.tail = self.hold_rotation(
+                tail._replace(members=order[tail.members])
+            )
+        self.tables.kept = self.hold_coordinates(order[factors.kept])
         self.tables.scales = self.hold(factors.scales, dtype)
         if (fold := factors.fold) is not None:
             self.tables.n_features = len(fold.buckets)

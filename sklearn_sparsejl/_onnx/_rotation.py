@@ -12,7 +12,7 @@ def add_orthogonal(
     graph: Graph, X: str, operator: RotationOperator, dtype: np.dtype
 ) -> str:
     """Add the product of X with the operator's transpose."""
-    fold, stack, kept, scales = operator.factors()
+    fold, stack, tail, kept, scales = operator.factors()
     check_size(
         graph,
         stack.members.size + operator.n_features,
@@ -21,8 +21,12 @@ def add_orthogonal(
     if fold is not None:
         X = _add_fold(graph, X, fold, stack.width, dtype)
     X, columns = _add_rotations(graph, X, stack, dtype)
-    first_of_rotation = np.arange(len(kept)) // stack.width * stack.width
-    X = _take(graph, X, columns[first_of_rotation + kept])
+    starts = stack.width * np.arange(len(stack.last_order))[:, None]
+    columns = columns[starts + stack.last_order].ravel()
+    if tail is not None:
+        X = _take(graph, X, columns[: tail.width])
+        X, columns = _add_rotations(graph, X, tail, dtype)
+    X = _take(graph, X, columns[kept])
     return graph.add("Mul", X, graph.constant(scales, dtype))
 
 

@@ -26,7 +26,7 @@ MAX_UNFOLDED_WIDTH, MIN_FOLDED_WIDTH = 4096, 1024
 
 # Each kind of random choice has its own range of 2**56 keys. A rotation takes two
 # ranges: one for its orders, and the next for its weights.
-STACK, SEGMENT, LAST_SEGMENT, FOLD, OUTPUT_SIGNS = 1, 3, 5, 7, 8
+STACK, SEGMENT, LAST_SEGMENT, FOLD, OUTPUT_SIGNS, TAIL = 1, 3, 5, 7, 8, 9
 DRAW_BITS = 30
 
 # The most rows that any instruction set puts into one tile
@@ -57,7 +57,8 @@ class RotationFactors(NamedTuple):
 
     fold: Fold | None
     stack: Rotations
-    kept: np.ndarray  # for each output, a coordinate of its rotation
+    tail: Rotations | None  # of the first coordinates in the last order of `stack`
+    kept: np.ndarray  # for each output, a place in that order
     scales: np.ndarray
 
 
@@ -73,12 +74,19 @@ class RotationOperator(WholeRowOperator):
         n_per_bucket = d // max(2 * m, MIN_FOLDED_WIDTH)
         is_folded = d > MAX_UNFOLDED_WIDTH and n_per_bucket >= 2
         width = -(-d // n_per_bucket) if is_folded else d
-        stack = self._draw_rotations(STACK, width, count_rounds(width), -(-m // width))
+        n_rounds, n_groups = count_rounds(width), width // GROUP_SIZE
+        tail, kept = None, np.arange(m)
+        if n_groups >= 4 and m <= 8 * n_groups:  # the last round need not mix them all
+            n_rounds -= 1
+            tail_width = (4 if m <= 4 * n_groups else 8) * n_groups
+            tail = self._draw_rotations(TAIL, tail_width, 1, with_angles=False)
+            kept = tail.last_order[0, :m]
         _, negative = self._draw(OUTPUT_SIGNS, m)
         return RotationFactors(
             self._draw_fold(width) if is_folded else None,
-            stack,
-            stack.last_order.ravel()[:m],
+            self._draw_rotations(STACK, width, n_rounds, -(-m // width)),
+            tail,
+            kept,
             np.where(negative, -1, 1) * sqrt(d / m),
         )
 
@@ -90,7 +98,7 @@ class RotationOperator(WholeRowOperator):
         return values[:, 0], negative[:, 0]
 
     def _draw_rotations(
-        self, kind: int, width: int, n_rounds: int, n_rotations: int = 1
+        self, kind: int, width: int, n_rounds: int, n_rotations: int = 1, with_angles: bool = True
     ) -> Rotations:
         size = min(GROUP_SIZE, 1 << width.bit_length() - 1)
         shape = n_rotations, n_rounds
@@ -103,7 +111,7 @@ class RotationOperator(WholeRowOperator):
             members = np.concatenate([orders[:, :, None, -size:], members], axis=2)
 
         values, negative = self._draw(kind + 1, members.size)
-        n_sign_rounds = n_rounds - 1 if size == GROUP_SIZE else 0
+        n_sign_rounds = n_rounds - with_angles if size == GROUP_SIZE else 0
         squares = np.full(members.shape, 0.5)
         drawn = values.reshape(members.shape)[:, n_sign_rounds:, :, ::2]
         squared_cosines = (drawn + 0.5) / (1 << DRAW_BITS)

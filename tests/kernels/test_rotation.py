@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sklearn_sparsejl._operator import FLOAT64, NotFiniteError, RotationOperator
 
 # (m, d). Few outputs prune the last round, many stack rotations, and wide rows fold.
-SHAPES = [(2, 1), (5, 3), (6, 9), (3, 16), (30, 130), (60, 130), (300, 130), (9, 4200)]
+SHAPES = [(2, 1), (5, 3), (6, 9), (3, 16), (30, 130), (60, 130), (90, 130), (300, 130), (9, 4200)]
 for_each_shape = pytest.mark.parametrize(("m", "d"), SHAPES)
 for_each_dtype = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 
@@ -71,7 +71,7 @@ def test_a_bad_value_in_any_column_is_reported(m, d, value):
 
 def test_a_bad_value_is_reported_even_if_it_reaches_no_output(monkeypatch):
     monkeypatch.setattr(
-        "sklearn_sparsejl._operator._rotation.count_rounds", lambda n: 2
+        "sklearn_sparsejl._operator._rotation.count_rounds", lambda n: 3
     )
     operator, X = RotationOperator(1, 4000, 0), np.zeros((1, 4000))
     X[0, np.flatnonzero(operator.to_matrix(4000, FLOAT64)[0] == 0)[0]] = np.nan

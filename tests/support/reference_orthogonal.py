@@ -28,7 +28,7 @@ def rounds(n):
 
 
 class Rotation:
-    def __init__(self, seed, kind, n, n_rounds, number=0):
+    def __init__(self, seed, kind, n, n_rounds, number=0, angles=True):
         self.size = g = max(size for size in (1, 2, 4, 8, 16) if size <= n)
         whole, self.groups = n // g, []
         for r in range(n_rounds):
@@ -39,7 +39,7 @@ class Rotation:
             for k, members in enumerate(groups):
                 first = (counter * len(groups) + k) * g
                 draws = [draw(seed, kind + 1, first + t) for t in range(g)]
-                self.groups.append((members, draws, g < 16 or r == n_rounds - 1))
+                self.groups.append((members, draws, g < 16 or (angles and r == n_rounds - 1)))
 
     def __call__(self, x):
         x, g = list(x), self.size
@@ -57,6 +57,10 @@ class Rotation:
                 )
                 x[member] = sum(terms) * sqrt(2 / g)
         return x
+
+    def in_last_order(self, x):
+        rotated = self(x)
+        return [rotated[j] for j in self.last_order]
 
 
 def fold(x, w, seed):
@@ -81,10 +85,13 @@ def project(x, m, seed):
     if d > 4096 and k >= 2:
         x = fold(x, ceil(d / k), seed)
     w, values = len(x), []
-    for number in range(ceil(m / w)):
-        rotation = Rotation(seed, 1, w, rounds(w), number)
-        rotated = rotation(x)
-        values += [rotated[j] for j in rotation.last_order]
+    if w >= 64 and m <= 8 * (w // 16):
+        n = (4 if m <= 4 * (w // 16) else 8) * (w // 16)
+        shorter = Rotation(seed, 1, w, rounds(w) - 1).in_last_order(x)
+        values = Rotation(seed, 9, n, 1, angles=False).in_last_order(shorter[:n])
+    else:
+        for number in range(ceil(m / w)):
+            values += Rotation(seed, 1, w, rounds(w), number).in_last_order(x)
     return [draw(seed, 8, i)[1] * sqrt(d / m) * values[i] for i in range(m)]
 
 
@@ -93,9 +100,11 @@ def probe(d):
     return [(j * j + 3 * j) % 17 - 7.5 for j in range(d)]
 
 
-# (m, d): each size of group, leftovers, stacks, five rounds, and folds at their edges
+# (m, d): each size of group, leftovers, stacks, five rounds, and the edges of
+# the fold and of the short last round
 SHAPES = [
-    *[(3, 1), (2, 2), (7, 3), (5, 7), (9, 15), (16, 16), (40, 17), (6, 64), (20, 399)],
+    *[(3, 1), (2, 2), (7, 3), (5, 7), (9, 15), (16, 16), (40, 17), (6, 63), (20, 399)],
+    *[(16, 64), (17, 64), (32, 79), (33, 79)],
     *[(4, 4096), (4, 4097), (1024, 4097), (1025, 4097), (3, 20_001), (2100, 8400)],
 ]
 SEEDS = [0, 1, 2**64 - 1]

@@ -228,10 +228,11 @@ typedef struct {
 /* An orthogonal projection. Unless `buckets` is NULL, the segments of a row are rotated first,
  * and column j is then added to the coordinate buckets[j], whose top bit is a sign. Output i
  * is scales[i] times the coordinate kept[i] of rotation i / stack.width. The tables of
- * those rotations follow each other in `stack`. */
+ * those rotations follow each other in `stack`. Unless its width is 0, `tail` mixes some of
+ * the coordinates once more before they are kept. */
 typedef struct {
     int64_t n_features;
-    sjl_rotation segment, last_segment, stack;
+    sjl_rotation segment, last_segment, stack, tail;
     const uint32_t *buckets, *kept;
     const void *scales;
 } sjl_orthogonal;

@@ -12,7 +12,8 @@
 #define MAX_ROTATED_TILE_BYTES (16 << 20)
 
 /* The rows that will be loaded next. They are prefetched a little at each group, so that
- * memory works while the groups are mixed. */
+ * memory works while the groups are mixed. Successive groups fetch from places that are
+ * row_bytes apart, and after one place for each row they all move on by `step`. */
 typedef struct {
     const char *first;
     int64_t row_bytes, step;
@@ -54,27 +55,26 @@ INLINE void TYPED(butterfly)(realv *low, realv *high)
     *low = sum;
 }
 
-/* A Hadamard transform of the even members of a group, and another of the odd ones */
-INLINE void TYPED(mix_across_pairs)(realv *values, int size)
+/* The first stage of a group, on one pair of its members */
+INLINE void TYPED(mix_pair)(realv *pair, const real *weights, int kind, bool transposed)
 {
-    UNROLL for (int step = size / 2; step >= 2; step /= 2)
-        UNROLL for (int i = 0; i < size; i++)
-            if (!(i & step))
-                TYPED(butterfly)(values + i, values + i + step);
+    const real c = weights[0], s = weights[1];
+    const realv a = pair[0], b = pair[1];
+    if (kind == WITH_ANGLES) /* a reflection, which is its own transpose */
+        pair[0] = c * a + s * b, pair[1] = s * a - c * b;
+    else if (transposed)
+        pair[0] = c * (a + b), pair[1] = s * (a - b);
+    else
+        pair[0] = c * a + s * b, pair[1] = c * a - s * b;
 }
 
-INLINE void TYPED(mix_within_pairs)(realv *values, const real *weights, int size, int kind, bool transposed)
+/* A Hadamard transform of every second one of `size` values */
+INLINE void TYPED(mix_alternate)(realv *values, int size)
 {
-    UNROLL for (int i = 0; i < size; i += 2) {
-        const real c = weights[i], s = weights[i + 1];
-        const realv a = values[i], b = values[i + 1];
-        if (kind == WITH_ANGLES) /* a reflection, which is its own transpose */
-            values[i] = c * a + s * b, values[i + 1] = s * a - c * b;
-        else if (transposed)
-            values[i] = c * (a + b), values[i + 1] = s * (a - b);
-        else
-            values[i] = c * a + s * b, values[i + 1] = c * a - s * b;
-    }
+    UNROLL for (int step = size / 2; step >= 2; step /= 2)
+        UNROLL for (int i = 0; i < size; i += 2)
+            if (!(i & step))
+                TYPED(butterfly)(values + i, values + i + step);
 }
 
 /* Mixes the groups from `first` to `end`, and writes back only the first n_kept members of each.
@@ -84,20 +84,35 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
 {
     const uint32_t *members = rotation->members + first * size;
     const real *weights = (const real *)rotation->weights + first * size;
+    const int half = MAX(size / 2, 2);
     u32v nans = {0};
     for (uint64_t group = first; group < (uint64_t)end; group++, members += size, weights += size) {
         realv values[MAX_GROUP];
+        uint64_t places[MAX_GROUP];
         if (height > 1 && size == MAX_GROUP)
-            prefetch(coming.first + group % height * coming.row_bytes + group / height * coming.step, 4 * VECTOR_BYTES);
-        UNROLL for (int i = 0; i < size; i++)
-            values[i] = TYPED(read_coordinate)(tile, members[i], height);
-        TYPED(mix_within_pairs)(values, weights, size, kind, false);
-        TYPED(mix_across_pairs)(values, size);
-        if (kind == WITH_ANGLES)
-            nans |= (u32v)(values[0] * 0);
-        /* Reading the members again is quicker than keeping 16 addresses. */
-        UNROLL for (int i = 0; i < n_kept; i++)
-            TYPED(write_coordinate)(tile, ((const volatile uint32_t *)members)[i], height, values[i]);
+            prefetch(coming.first + group % height * coming.row_bytes + group / height * coming.step, 6 * VECTOR_BYTES);
+        /* Each value is used as soon as it is loaded and stored as soon as it is final,
+         * because 16 values fill all the registers of AVX2. */
+        UNROLL for (int low = 0; low < half; low += 2) {
+            UNROLL for (int i = low; i < size; i += half) {
+                values[i] = TYPED(read_coordinate)(tile, places[i] = members[i], height);
+                values[i + 1] = TYPED(read_coordinate)(tile, places[i + 1] = members[i + 1], height);
+                TYPED(mix_pair)(values + i, weights + i, kind, false);
+            }
+            if (half < size) {
+                TYPED(butterfly)(values + low, values + low + half);
+                TYPED(butterfly)(values + low + 1, values + low + half + 1);
+            }
+        }
+        UNROLL for (int start = 0; start < n_kept; start += half)
+            UNROLL for (int parity = start; parity < start + 2; parity++) {
+                TYPED(mix_alternate)(values + parity, half);
+                if (kind == WITH_ANGLES && !parity)
+                    nans |= (u32v)(values[0] * 0);
+                /* Only about eight places fit in registers, so the others are read again. */
+                UNROLL for (int i = parity; i < MIN(start + half, n_kept); i += 2)
+                    TYPED(write_coordinate)(tile, i < 8 ? places[i] : ((const volatile uint32_t *)members)[i], height, values[i]);
+            }
     }
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
 }
@@ -108,6 +123,7 @@ static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotati
 #define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
     const int64_t end = rotation->n_groups, first_angle = rotation->n_sign_groups, n_whole = rotation->width / MAX_GROUP;
     switch (rotation->group_size) {
+    case 0:
     case 1: return SJL_OK;
     case 2: return MIX(TILE_ROWS, 0, end, 2, WITH_ANGLES, 2);
     case 4: return MIX(TILE_ROWS, 0, end, 4, WITH_ANGLES, 4);
@@ -135,8 +151,10 @@ INLINE void TYPED(unmix_groups)(real *tile, int height, const sjl_rotation *rota
         realv values[MAX_GROUP];
         UNROLL for (int i = 0; i < size; i++)
             values[i] = TYPED(read_coordinate)(tile, members[i], height);
-        TYPED(mix_across_pairs)(values, size);
-        TYPED(mix_within_pairs)(values, weights, size, group < rotation->n_sign_groups ? WITH_SIGNS : WITH_ANGLES, true);
+        TYPED(mix_alternate)(values, size);
+        TYPED(mix_alternate)(values + 1, size);
+        UNROLL for (int i = 0; i < size; i += 2)
+            TYPED(mix_pair)(values + i, weights + i, group < rotation->n_sign_groups ? WITH_SIGNS : WITH_ANGLES, true);
         UNROLL for (int i = 0; i < size; i++)
             TYPED(write_coordinate)(tile, members[i], height, values[i]);
     }
@@ -179,6 +197,11 @@ static void TYPED(load_rows)(real *tile, int height, const sjl_dense *X)
             UNROLL for (int i = 0; i < REAL_LANES; i++)
                 AT(u32v, tile + (j + i) * TILE_ROWS) = square[i];
         }
+    else if (X->type == OWN_TYPE && X->row_stride == 1 && X->n_rows == TILE_ROWS)
+        for (const real *column = X->data; j < X->n_columns; j++, column += X->column_stride) {
+            prefetch(column + COLUMNS_AHEAD * X->column_stride, 1);
+            AT(realv, tile + j * TILE_ROWS) = AT(realv, column);
+        }
     if (j < X->n_columns) {
         const sjl_dense rest = TYPED(part_of)(X, 0, height, j, X->n_columns);
         TYPED(load_tile)(&(TYPED(tile_load)){tile + j * height, height, rest, 1}, INT64_MAX);
@@ -191,6 +214,8 @@ INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t colum
     if (X->column_stride != 1 || row >= X->n_rows || !n_groups)
         return (coming_rows){X->data, 0, 0};
     const int64_t item_size = ITEM_SIZES[X->type], step = (width * item_size * TILE_ROWS + n_groups - 1) / n_groups;
+    if (X->row_stride == width) /* Rows that adjoin are fetched as one run, which is a little faster. */
+        return (coming_rows){element_at(X, row, column), step, step * TILE_ROWS};
     return (coming_rows){element_at(X, row, column), X->row_stride * item_size, step};
 }
 
@@ -249,6 +274,7 @@ static int TYPED(store_kept)(const real *tile, int height, const uint32_t *kept,
         UNROLL for (int i = 0; i < REAL_LANES; i++) {
             const realv values = (realv)square[i] * AT(realv, scales + j);
             nans |= (u32v)(values * 0);
+            prefetch(rows + (TILE_ROWS + i) * stride + j, 1);
             AT(realv, rows + i * stride + j) = values;
         }
     }
@@ -268,16 +294,34 @@ INLINE int TYPED(choose_height)(const sjl_orthogonal *A, int64_t n_rows)
     return tile_bytes > (n_rows == 1 ? L2_SUMS_BYTES : MAX_ROTATED_TILE_BYTES) ? 1 : TILE_ROWS;
 }
 
+/* Returns the rows of one tile. Column-major rows are copied to `panel` several tiles at a time,
+ * because memory is slow to deliver only a few bytes of each column. */
+static sjl_dense TYPED(rows_for_tile)(const sjl_dense *X, int64_t row, int height, real *panel)
+{
+    const int64_t panel_rows = MAX_TILE_BYTES / sizeof(real);
+    const sjl_dense rows = TYPED(part_of)(X, row, height, 0, X->n_columns);
+    if (!panel)
+        return rows;
+    if (row % panel_rows == 0) {
+        const sjl_dense tall = TYPED(part_of)(X, row, panel_rows, 0, X->n_columns);
+        TYPED(load_tile)(&(TYPED(tile_load)){panel, panel_rows, tall, 1}, INT64_MAX);
+    }
+    return (sjl_dense){rows.n_rows, rows.n_columns, 1, panel + row % panel_rows, panel_rows, OWN_TYPE};
+}
+
 static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out)
 {
-    const int64_t width = A->stack.width, m = out->n_columns;
+    const int64_t width = A->stack.width, m = out->n_columns, n_groups = A->stack.n_groups;
     const int height = TYPED(choose_height)(A, X->n_rows);
+    const bool has_panel = X->column_stride != 1 && !A->buckets && width * MAX_TILE_BYTES <= MAX_ROTATED_TILE_BYTES;
     real *tile = allocate(width * height * sizeof(real));
     real *segment = allocate(A->last_segment.width * height * sizeof(real));
-    int status = tile && segment ? SJL_OK : SJL_NO_MEMORY;
+    real *panel = has_panel ? allocate(width * MAX_TILE_BYTES) : NULL;
+    int status = tile && segment && (panel || !has_panel) ? SJL_OK : SJL_NO_MEMORY;
     for (int64_t row = 0; row < X->n_rows && !FATAL(status); row += height) {
-        const sjl_dense rows = TYPED(part_of)(X, row, height, 0, A->n_features);
-        const coming_rows coming = TYPED(rows_at)(X, A->buckets ? X->n_rows : row + height, 0, width, A->stack.n_groups);
+        const sjl_dense rows = TYPED(rows_for_tile)(X, row, height, panel);
+        const coming_rows none = {X->data};
+        const coming_rows coming = A->buckets ? none : TYPED(rows_at)(X, row + height, 0, width, n_groups);
         for (int64_t first = 0; first < m; first += width) {
             const sjl_rotation rotation = TYPED(stacked_rotation)(&A->stack, first / width);
             const sjl_dense outputs = TYPED(part_of)(out, row, height, first, width);
@@ -285,12 +329,14 @@ static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const
                 TYPED(fold_rows)(A, X, row, height, segment, tile);
             else
                 TYPED(load_rows)(tile, height, &rows);
-            status |= TYPED(rotate_tile)(tile, height, &rotation, outputs.n_columns, coming);
+            status |= TYPED(rotate_tile)(tile, height, &rotation, A->tail.width ? A->tail.width : width, coming);
+            TYPED(rotate_tile)(tile, height, &A->tail, A->tail.width, none);
             status |= TYPED(store_kept)(tile, height, A->kept + first, (const real *)A->scales + first, &outputs);
         }
     }
     release(tile);
     release(segment);
+    release(panel);
     return status;
 }
 
@@ -330,6 +376,7 @@ static int TYPED(rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y, 
                 for (int i = 0; i < height; i++)
                     tile[A->kept[first + j] / SJL_MEMBER_UNIT * (int64_t)height + i] =
                         staged[j * height + i] * ((const real *)A->scales)[first + j];
+            TYPED(rotate_tile_back)(tile, height, &A->tail);
             TYPED(rotate_tile_back)(tile, height, &rotation);
             for (int64_t i = 0; i < width * height; i++)
                 total[i] += tile[i];
