@@ -37,13 +37,11 @@ GROUPS = {
         dense.wide_fast_jl,
         dense.orthogonal,
         svd.svd,
+        svd.pca,
+        svd.svd_transform,
         svd.svd_streams,
         projections.sketches,
         projections.calibration,
-        projections.projection_threads,
-        text.text_threads,
-        tables.table_threads,
-        svd.svd_threads,
     )
 }
 

@@ -11,7 +11,7 @@ import polars as pl
 from inputs import dense_rows, news_tfidf, optional
 from scipy import linalg, sparse
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
-from timing import Contest, Task, on_two_threads
+from timing import Contest, Task
 
 from sklearn_sparsejl import (
     FastJLProjection,
@@ -134,12 +134,6 @@ def calibration() -> Iterator[Contest]:
     X = np.random.default_rng(0).standard_normal((5000, 3072), dtype=np.float32)
     ours = partial(calibrate, X, 0.2, 0.01, random_state=0)
     yield Contest("calibrate on dense 5000 x 3072", ours, {"one read": X.max})
-
-
-def projection_threads() -> Iterator[Contest]:
-    X = sparse.vstack([news_tfidf()] * 10, format="csr")
-    fitted = SparseJLProjection(1024, s=8, random_state=0).fit(X)
-    yield on_two_threads("News tf-idf x 10, s=8", fitted, X)
 
 
 def fast_jl() -> Iterator[Contest]:

@@ -5,7 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from inputs import news_lines, news_text, optional, patches
+from inputs import embeddings, news_lines, news_text, optional, patches
 from scipy import sparse
 from scipy.sparse.linalg import svds
 from sklearn.base import clone
@@ -15,7 +15,11 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.pipeline import make_pipeline
 from timing import Contest
 
-from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLTruncatedSVD
+from sklearn_sparsejl import (
+    SparseJLTfidfVectorizer,
+    SparseJLTruncatedSVD,
+    SparseJLVectorizer,
+)
 
 WEIGHTING = {"min_df": 2, "sublinear_tf": True}
 Solver = Callable[[Any], np.ndarray]  # from rows to components
@@ -64,7 +68,8 @@ def quality(X: Any, components: np.ndarray, center: bool) -> float:
     """For sparse rows the energy captured, and for dense ones the residual's norm."""
     weights = components.T.astype(float)
     if sparse.issparse(X):
-        return np.square(X @ weights).sum()
+        outputs = X @ weights
+        return np.square(outputs - center * outputs.mean(axis=0)).sum()
     mean = X.mean(axis=0, dtype=float) * center
     blocks = (X[start : start + 2000] - mean for start in range(0, len(X), 2000))
     return sum(np.square(x).sum() - np.square(x @ weights).sum() for x in blocks) ** 0.5
@@ -98,7 +103,7 @@ def contest(
 def fit(
     name: str, X: Any, k: int, others: bool = False, center: bool = False
 ) -> Contest:
-    theirs = PCA(k, svd_solver="randomized") if center else TruncatedSVD(k)
+    theirs = PCA(k) if center else TruncatedSVD(k)
     peers = {type(theirs).__name__: by_estimator(theirs.set_params(random_state=0))}
     if others:
         peers["ARPACK"] = by_estimator(
@@ -123,12 +128,44 @@ def svd() -> Iterator[Contest]:
         30,
     )
     yield fit("SVD of Patches, k=64", patches(), 64)
-    yield fit("PCA of Patches, k=64", patches(), 64, center=True)
 
+
+def pca() -> Iterator[Contest]:
+    """Default PCA is exact on the first four, randomized on Patches, and ARPACK on News."""
+    rng = np.random.default_rng(0)
+    narrow, wide = (
+        rng.standard_normal((n, d), np.float32) / np.arange(1, d + 1, dtype="f4") ** 0.5
+        + 1
+        for n, d in [(100_000, 100), (50_000, 768)]
+    )
+    for name, X, k in [
+        ("100,000 x 100", narrow, 2),
+        ("Embeddings", embeddings(), 32),
+        ("Embeddings", embeddings(), 192),
+        ("50,000 x 768", wide, 50),
+        ("Patches", patches(), 64),
+        ("News", news()[0], 100),
+    ]:
+        yield fit(f"PCA of {name}, k={k}", X, k, center=True)
+
+
+def svd_transform() -> Iterator[Contest]:
+    train, test = news()
     ours, theirs = (cls(100).fit(train) for cls in (SparseJLTruncatedSVD, TruncatedSVD))
     for name, rows in [("the News test split", test), ("one row", test[[0]])]:
         peers = {"TruncatedSVD": partial(theirs.transform, rows)}
         yield Contest(f"SVD transform, {name}", partial(ours.transform, rows), peers)
+
+    hashed = SparseJLVectorizer(dtype=np.float32).transform(news_text()[:2000])
+    plain, centred = (
+        SparseJLTruncatedSVD(100, center=x).fit(hashed) for x in (False, True)
+    )
+    peers = {"the plain case": partial(plain.transform, hashed[[0]])}
+    for name, fitted, row in [
+        ("centred", centred, hashed[[0]]),
+        ("float64 through a float32 model", plain, hashed[[0]].astype(float)),
+    ]:
+        yield Contest(f"One row of 2^20, {name}", partial(fitted.transform, row), peers)
 
     ours = make_pipeline(
         SparseJLTfidfVectorizer(**WEIGHTING), SparseJLTruncatedSVD(100)
@@ -144,26 +181,13 @@ def svd() -> Iterator[Contest]:
 
 
 def svd_streams() -> Iterator[Contest]:
-    ours = SparseJLTruncatedSVD(64, center=True, random_state=0)
-    peers = {
-        "IncrementalPCA": in_batches(IncrementalPCA(64)),
-        "our fit": by_estimator(ours),
-    }
-    yield contest(
-        "One pass over Patches, k=64", patches(), in_batches(ours), peers, True
-    )
-    ours = SparseJLTruncatedSVD(100, random_state=0)
+    for name, X, k in [("Patches", patches(), 64), ("Embeddings", embeddings(), 32)]:
+        ours = SparseJLTruncatedSVD(k, center=True, random_state=0)
+        peers = {
+            "IncrementalPCA": in_batches(IncrementalPCA(k)),
+            "our fit": by_estimator(ours),
+        }
+        yield contest(f"A stream of {name}, k={k}", X, in_batches(ours), peers, True)
+    ours, train = SparseJLTruncatedSVD(100, random_state=0), news()[0]
     peers = {"our fit": by_estimator(ours), **by_gensim(100)}
-    yield contest("One pass over News, k=100", news()[0], in_batches(ours), peers)
-
-
-def svd_threads() -> Iterator[Contest]:
-    for k in (100, 256):
-        one, two = (SparseJLTruncatedSVD(k, n_jobs=n, random_state=0) for n in (1, 2))
-        peers = {"n_jobs=1": partial(one.fit_transform, news()[0])}
-        yield Contest(
-            f"n_jobs=2, SVD of News, k={k}",
-            partial(two.fit_transform, news()[0]),
-            peers,
-            seconds=8,
-        )
+    yield contest("A stream of News, k=100", train, in_batches(ours), peers)

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 from inputs import flights, optional
 from sklearn.preprocessing import OneHotEncoder
-from timing import Contest, Task, on_two_threads
+from timing import Contest, Task
 
 from sklearn_sparsejl import SparseJLHasher
 
@@ -54,8 +54,3 @@ def tables() -> Iterator[Contest]:
         peers["vowpalwabbit -q"] = parse_with_vowpal_wabbit(vw, frame, pairs=True)
     ours = hash_table(frame, interactions="pairs")
     yield Contest("Flights with all pairs, 36 features a row", ours, peers)
-
-
-def table_threads() -> Iterator[Contest]:
-    frame = pd.concat([flights()] * 10, ignore_index=True)
-    yield on_two_threads("Flights x 10", SparseJLHasher().fit(frame), frame)

@@ -23,7 +23,7 @@ from sklearn.feature_selection import SelectKBest, chi2
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import SparseRandomProjection
 from sklearn.svm import LinearSVC
-from timing import Contest, Task, on_two_threads
+from timing import Contest, Task
 
 from sklearn_sparsejl import (
     SparseJLCountVectorizer,
@@ -172,14 +172,6 @@ def serving() -> Iterator[Contest]:
         corpus = news_text()[:2000] if X is text else X
         peers = {"scikit-learn": partial(theirs.fit(corpus).transform, X)}
         yield Contest(name, partial(ours.fit(corpus).transform, X), peers, seconds=1)
-
-
-def text_threads() -> Iterator[Contest]:
-    texts = news_text() * 5
-    yield on_two_threads("News text x 5", SparseJLVectorizer(), texts)
-    yield on_two_threads(
-        "tf-idf of News text x 5", SparseJLTfidfVectorizer(), texts, "fit_transform"
-    )
 
 
 def whole_job() -> Iterator[Contest]:

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from dense_workloads import normal_rows
 from inputs import dense_rows, flights, news_text, news_tfidf
 from scipy import sparse
 from sklearn.base import BaseEstimator
@@ -26,6 +27,7 @@ from threadpoolctl import threadpool_limits
 from timing import Task, show_seconds
 
 from sklearn_sparsejl import (
+    OrthogonalProjection,
     SparseJLHasher,
     SparseJLProjection,
     SparseJLTfidfVectorizer,
@@ -54,6 +56,9 @@ def sparse_workloads() -> Iterator[Workload]:
 def dense_workloads() -> Iterator[Workload]:
     fitted = SparseJLProjection(512, s=8, random_state=0).fit(dense_rows())
     yield Workload("Dense float32 to 512", fitted, dense_rows())
+    X = normal_rows(100_000, 384)
+    fitted = OrthogonalProjection(192, random_state=0).fit(X)
+    yield Workload("Orthogonal, 100,000 x 384 to 192", fitted, X)
 
 
 def text_workloads() -> Iterator[Workload]:

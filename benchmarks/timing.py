@@ -2,10 +2,7 @@
 
 import gc
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from dataclasses import dataclass, field
-from functools import partial
 from statistics import median
 from time import perf_counter
 from typing import Any
@@ -29,27 +26,6 @@ class Contest:
     inputs: list[Any] = field(default_factory=list)
     note: str | Callable[[], str] = ""
     seconds: float = SECONDS_PER_CONTENDER
-
-
-def on_two_threads(
-    name: str, estimator: Any, X: Any, method: str = "transform"
-) -> Contest:
-    """The control shows what two cores give here when nothing is shared or joined."""
-    one, two = (copy(estimator).set_params(n_jobs=n) for n in (1, 2))
-    middle = (X.shape[0] if sparse.issparse(X) else len(X)) // 2
-    halves = X[:middle], X[middle:]
-
-    def separately() -> list[Any]:
-        with ThreadPoolExecutor(2) as pool:
-            return list(pool.map(lambda half: getattr(copy(one), method)(half), halves))
-
-    peers = {
-        "n_jobs=1": partial(getattr(one, method), X),
-        "two halves at once": separately,
-    }
-    return Contest(
-        f"n_jobs=2, {name}", partial(getattr(two, method), X), peers, seconds=10
-    )
 
 
 def median_times(

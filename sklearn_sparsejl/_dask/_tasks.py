@@ -64,7 +64,9 @@ def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
     return own
 
 
-def project_share(plan: LinearPlan, output: Output, block: Block, offset: int = 0) -> Block:
+def project_share(
+    plan: LinearPlan, output: Output, block: Block, offset: int = 0
+) -> Block:
     """Project a block whose first column is column `offset` of the whole array.
 
     The projection of whole rows is the sum of the results for their blocks.

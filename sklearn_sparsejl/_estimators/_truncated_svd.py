@@ -1,105 +1,117 @@
-"""The replacement for scikit-learn's TruncatedSVD."""
+"""The replacement for scikit-learn's TruncatedSVD, PCA and IncrementalPCA."""
 
-from collections.abc import Callable
-from copy import deepcopy
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
-from sklearn.decomposition import PCA, TruncatedSVD
+from sklearn.decomposition import TruncatedSVD
 from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
-from .._inheritance import overrides
+from .._inheritance import overrides, shallow_copy, with_defaults
 from .._low_rank import (
     ComponentPlan,
     Decomposition,
     Moments,
-    RunningSketch,
     Settings,
+    Stream,
+    Total,
     decompose,
     decompose_parts,
-    moments_of,
-    sketch_batch,
+    stream_from_sketch,
 )
-from .._operator import Matrix
-from .._parameters import check_n_jobs
+from .._operator import FLOAT32, Matrix
+from .._parameters import check_flag, check_n_jobs
 from .._reading import (
     check_features,
-    check_indices,
     check_matrix,
+    check_one_batch,
     check_sound,
     load_matrix,
     run_on,
 )
-from .._row_chunks import find_workers, one_blas_thread_each
+from .._row_chunks import one_blas_thread_each
 from .._types import Auto, FloatArray, Names
 from ._named_columns import with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
+from ._svd_arpack import solve_by_arpack
+from ._svd_offset import CachedOffset, Lent
 from ._svd_settings import check_settings
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+# After partial_fit, these are computed when one of them is first read.
 SOLVED = (
     "components_",
+    "n_components_",
     "singular_values_",
     "explained_variance_",
     "explained_variance_ratio_",
     "mean_",
 )
+LEARNED = (*SOLVED, "_offset", "_moments", "_stream")
 
 
 class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
-    """The leading singular vectors, from a sparse JL sketch: a faster ``TruncatedSVD``.
+    """The leading singular vectors: a faster ``TruncatedSVD``, and with `center` PCA.
 
     It keeps far more than a random projection of the same width, but must be fitted and
-    stored. :meth:`fit` improves the sketch in a few rounds, each one pass over the
-    data. :meth:`partial_fit` learns less, from a single pass. Both call BLAS, so the
-    same seed gives the same components only up to rounding.
+    stored. :meth:`fit` is exact where the rows or the columns are few. Otherwise it
+    improves a sparse JL sketch in a few rounds, each one pass over the data.
+    :meth:`partial_fit` learns from a single pass. Both call BLAS, so the same seed
+    gives the same components only up to rounding.
 
     Parameters
     ----------
-    n_components : int, default=2
-        Number of outputs, k; at most the number of features.
+    n_components : int, float or None, default=2
+        Number of outputs, k; at most the number of features. A float between 0 and 1
+        keeps the fewest components that explain more than that share of the variance.
+        None keeps ``min(n_samples, n_features)``. Past 1,024 features,
+        :meth:`partial_fit` needs an integer.
     algorithm : {"randomized", "arpack"}, default="randomized"
         With "arpack", :meth:`fit` hands the data, loaded whole, to scikit-learn.
-        :meth:`partial_fit` always uses the sketch.
+        :meth:`partial_fit` ignores this.
     n_iter : int or "auto", default="auto"
         How often :meth:`fit` improves its basis; one more round reads the result off.
-        "auto" stops when another would gain little, and after 6 at most.
+        "auto" solves exactly where that is cheaper, or where default ``PCA`` would.
+        Otherwise it stops when another round would gain little, and after 6 at most.
     n_oversamples : int or "auto", default="auto"
-        Columns of the sketch beyond k. "auto" is 10 to 30 for :meth:`fit`, and 2 k for
-        :meth:`partial_fit`. ``n_features * (k + n_oversamples)`` may be up to 2**30.
+        Directions to work with beyond k. "auto" is 10 to 30 for :meth:`fit`, and about
+        k / 2 for a wide stream.
     power_iteration_normalizer : {"auto", "QR", "LU", "none"}, default="auto"
         "QR" always uses Householder reflections. The others use a quicker Cholesky
         factorisation wherever that is accurate.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the sketch. Estimators that are to be merged need the same integer.
+        Seeds the sketch.
     tol : float, default=0.0
         Tolerance for "arpack"; 0 is machine precision.
     s : int or "auto", default="auto"
-        Nonzeros for each feature in the sketch; "auto" is 8, or 4 in a narrow fit.
+        Nonzeros for each feature in the sketch; "auto" is 8, or 4 for few outputs.
         Fewer can miss directions in data where a few entries dominate.
     center : bool, default=False
         Subtract the mean, which makes this PCA. Sparse input is not made dense.
     n_jobs : int or None, default=None
         Threads; -1 means all cores. With several, BLAS is held to one thread in each.
+    whiten : bool, default=False
+        Divide each output by the square root of its `explained_variance_`.
 
     Attributes
     ----------
     components_ : ndarray of shape (n_components, n_features)
         Orthonormal right singular vectors. In each, the largest entry is positive.
+    n_components_ : int
+        Number of outputs.
     singular_values_ : ndarray of shape (n_components,)
         Largest first.
     explained_variance_ : ndarray of shape (n_components,)
         The variance of each output, which with `center` is unbiased, as in PCA. After
-        :meth:`partial_fit` it is an estimate, which errs low.
+        :meth:`partial_fit` on over 1,024 features, it is a lower bound.
     explained_variance_ratio_ : ndarray of shape (n_components,)
         Its share of the variance of all features.
     mean_ : ndarray of shape (n_features,)
         The mean of the rows, if `center` is true.
     n_iter_ : int
-        How often :meth:`fit` improved its basis; 0 otherwise.
+        How often :meth:`fit` improved its basis; 0 for an exact fit or a stream.
     n_samples_seen_ : int
         Number of rows that it has learned from.
     n_features_in_ : int
@@ -110,6 +122,13 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     See Also
     --------
     SparseJLProjection : Needs no data and stores no matrix, but keeps less.
+
+    References
+    ----------
+    N. Halko, P. Martinsson and J. Tropp, "Finding structure with randomness", 2011.
+
+    M. Ghashami, E. Liberty and J. Phillips, "Efficient frequent directions algorithm
+    for sparse matrices", 2016.
 
     Examples
     --------
@@ -126,7 +145,10 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
 
     _parameter_constraints: Any = {}  # noqa: RUF012  # _check_settings checks them
 
+    whiten = False  # for a subclass whose __init__ does not set it
+
     components_: FloatArray
+    n_components_: int
     singular_values_: FloatArray
     explained_variance_: FloatArray
     explained_variance_ratio_: FloatArray
@@ -147,9 +169,12 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         def set_output(self, *, transform: Literal["pandas", "polars"]) -> Any: ...
         def set_output(self, *, transform: str | None = None) -> Any: ...
 
+    else:
+        components_, mean_ = Lent(), Lent()
+
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: int | float | None = 2,
         *,
         algorithm: Literal["randomized", "arpack"] = "randomized",
         n_iter: int | Auto = "auto",
@@ -160,6 +185,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         s: int | Auto = "auto",
         center: bool = False,
         n_jobs: int | None = None,
+        whiten: bool = False,
     ) -> None:
         super().__init__(
             n_components,
@@ -173,6 +199,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         self.s = s
         self.center = center
         self.n_jobs = n_jobs
+        self.whiten = whiten
 
     def fit(self, X: Any, y: Any = None) -> "Self":
         """Find the components.
@@ -210,15 +237,17 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         X_new : ndarray of shape (n_samples, n_components)
             As from :meth:`transform`.
         """
-        return self._fit(X, keep_output=True)
+        output, scales = self._fit(X, keep_output=True), self._scales()
+        return output if scales is None else np.divide(output, scales, out=output)
 
     def partial_fit(self, X: Any, y: Any = None) -> "Self":
-        """Add rows to a sketch, from which the components follow when next needed.
+        """Add rows to a stream, whose components are computed when next needed.
 
-        The size and order of the batches change the result only by rounding. The
+        Up to 1,024 features the result is exact, whatever the size and order of the
+        batches. A wider stream keeps its leading directions, and is close to `fit`. The
         components move as rows arrive, so outputs from before and after a call do not
         belong together. After :meth:`fit`, the earlier rows count only as far as the
-        components describe them. A call that fails changes nothing.
+        components describe them. A call that fails or is interrupted changes nothing.
 
         Parameters
         ----------
@@ -232,23 +261,11 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         self : object
             This estimator.
         """
-        matrix, is_first = check_matrix(X), not self.__sklearn_is_fitted__()
-        if not is_first:
-            check_features(self, X, matrix, reset=False)
-        settings = self._check_settings(matrix.shape[1], in_one_pass=True)
-        earlier = self._sketch_so_far(settings)
-        check_indices(matrix)
-        with one_blas_thread_each(settings.n_threads):
-            sketch = run_on(
-                lambda X, check_finite: sketch_batch(
-                    settings.operator, X, earlier, settings.n_threads
-                ),
-                matrix,
-            )
-        if is_first:
-            sketch.moments.check_not_tiny(settings.center)
-            check_features(self, X, matrix, reset=True)
-        self._keep_sketch(sketch if earlier is None else earlier.add(sketch), settings)
+        matrix, new = check_matrix(X), shallow_copy(self)
+        check_features(new, X, matrix, reset=not self.__sklearn_is_fitted__())
+        stream = self._stream_so_far(matrix.shape[1])
+        stream = run_on(lambda X, check_finite: stream.with_rows(X), matrix)
+        self._keep_stream(new, stream)
         return self
 
     def merge(self, other: "SparseJLTruncatedSVD") -> "Self":
@@ -257,8 +274,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         Parameters
         ----------
         other : SparseJLTruncatedSVD
-            One with the same parameters, and the same integer as `random_state`. It is
-            not changed.
+            One with the same `n_components` and `center`. It is not changed.
 
         Returns
         -------
@@ -268,7 +284,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         if not isinstance(other, SparseJLTruncatedSVD):
             raise TypeError(
                 f"merge takes a SparseJLTruncatedSVD; got {type(other).__name__}, "
-                "which keeps no sketch. Call partial_fit on its rows instead."
+                "which keeps no stream. Call partial_fit on its rows instead."
             )
         if not other.__sklearn_is_fitted__():
             return self
@@ -279,21 +295,16 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
                 f"{_columns_of(self)!r:.200} and {columns!r:.200}. Give both the same "
                 "columns, in the same order."
             )
-        ours, theirs = (
-            x._check_settings(other.n_features_in_, in_one_pass=True)
-            for x in (self, other)
-        )
-        if len({(x.k, x.operator, x.center) for x in (ours, theirs)}) > 1:
+        ours, theirs = (x._stream_so_far(other.n_features_in_) for x in (self, other))
+        if (self.n_components, self.center) != (other.n_components, other.center):
             raise ValueError(
-                "Cannot merge estimators whose sketches differ. Give both the same "
-                "n_components, n_oversamples, s and center, and the same integer as "
-                "random_state."
+                "Cannot merge estimators that differ in n_components or center. Give "
+                "both the same values."
             )
-        earlier = self._sketch_so_far(ours)
-        sketch = deepcopy(other._sketch_so_far(theirs))
+        new = shallow_copy(self)
         if hasattr(other, "feature_names_in_"):
-            self.feature_names_in_ = other.feature_names_in_
-        self._keep_sketch(sketch if earlier is None else earlier.add(sketch), ours)
+            new.feature_names_in_ = other.feature_names_in_
+        self._keep_stream(new, ours.merged(theirs))
         return self
 
     def transform(self, X: Any) -> FloatArray:
@@ -307,8 +318,9 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         Returns
         -------
         X_new : ndarray of shape (n_samples, n_components)
-            ``X @ components_.T``, with `mean_` subtracted from X first if there is one.
-            It is float32 if X and the fitted data both were, and otherwise float64.
+            ``X @ components_.T``, with `mean_` subtracted from X first if there is one,
+            and scaled if `whiten` is true. It is float32 if X and the fitted data both
+            were, and otherwise float64.
         """
         plan, matrix = self._plan(), check_matrix(X)
         check_features(self, X, matrix, reset=False)
@@ -325,143 +337,187 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         Returns
         -------
         X_original : ndarray of shape (n_samples, n_features)
-            ``X @ components_``, plus `mean_` if there is one. It is always dense.
+            ``X @ components_``, plus `mean_` if there is one, after undoing any
+            whitening. It is always dense.
         """
-        weights, mean, _ = self._plan()
+        weights, mean, _, scales, _ = self._plan()
         rows = load_matrix(check_sound(check_matrix(X)))
         if rows.shape[1] != weights.shape[1]:
             raise ValueError(
                 f"X has {rows.shape[1]} columns, but inverse_transform takes the "
                 f"output of transform, which has {weights.shape[1]}."
             )
-        return rows @ weights.T if mean is None else rows @ weights.T + mean
+        rows = rows @ (weights if scales is None else weights * scales).T
+        return rows if mean is None else rows + mean
 
     def _plan(self) -> ComponentPlan:
         if not self.__sklearn_is_fitted__():  # far quicker than the full check
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
-        weights = np.asarray(self.components_).T
+        state = self._solved_state()
+        weights, mean = np.asarray(state["components_"]).T, state.get("mean_")
         # Components that were assigned by hand may be all there is.
-        self.__dict__.setdefault("n_features_in_", len(weights))
-        return ComponentPlan(weights, self.__dict__.get("mean_"), self.n_jobs)
+        state.setdefault("n_features_in_", len(weights))
+        offset = None
+        if mean is not None:
+            offset = (
+                state["_offset"].of(mean, weights)
+                if "_offset" in state
+                else mean @ weights
+            )
+        return ComponentPlan(weights, mean, offset, self._scales(), self.n_jobs)
 
-    def _check_settings(self, n_features: int, in_one_pass: bool = False) -> Settings:
+    def _scales(self) -> np.ndarray | None:
+        """Return what `whiten` divides by. As in PCA, that is never quite zero."""
+        if not check_flag(self.whiten, "whiten"):
+            return None
+        if not hasattr(self, "explained_variance_"):
+            raise ValueError(
+                "whiten=True needs explained_variance_. Assign it along with components_."
+            )
+        scales = np.sqrt(self.explained_variance_)
+        return np.maximum(
+            scales, np.finfo(scales.dtype).eps * min(scales.max() or 1, 1)
+        )
+
+    @property
+    def _n_features_out(self) -> int:
+        if not self.__sklearn_is_fitted__():
+            raise AttributeError("_n_features_out")
+        return len(self._solved_state()["components_"])
+
+    def _check_settings(self, n_features: int, seed: int | None = None) -> Settings:
         if self._parameter_constraints:  # a subclass declares them
             self._validate_params()
-        seed = self.__dict__.get("_seed") if in_one_pass else None
-        return check_settings(self, n_features, in_one_pass, seed)
+        return check_settings(self, n_features, seed)
 
     def _fit(self, X: Any, keep_output: bool) -> Any:
-        matrix = check_matrix(X)
+        matrix = check_one_batch(X)
         settings = self._check_settings(matrix.shape[1])
-        solve = self._solve_by_arpack if self.algorithm == "arpack" else decompose
-        with one_blas_thread_each(settings.n_threads):
-            found = run_on(
-                lambda X, check_finite: solve(X, settings, keep_output), matrix
-            )
-        check_features(self, X, matrix, reset=True)
-        self._keep_fit(found, settings)
-        return found.output
 
-    def _fit_in_parts(self, total: Callable[..., Any], template: Any) -> None:
+        def solve(X: Matrix, check_finite: bool) -> Decomposition:
+            if self.algorithm == "arpack":
+                return solve_by_arpack(X, settings, self.tol, self.random_state)
+            return decompose(X, settings, keep_output)
+
+        with one_blas_thread_each(settings.n_threads):
+            found = run_on(solve, matrix)
+        self._keep_fit(X, matrix, found, settings)
+        return found.solution.output
+
+    def _fit_in_parts(self, total: Total, template: Any) -> None:
         """`template` has the columns of the parts, and no rows."""
         if self.algorithm == "arpack":
             raise ParameterError(
                 "algorithm='arpack' needs all the rows in one place. Use 'randomized'."
             )
         settings = self._check_settings(template.shape[1])
-        found = decompose_parts(total, settings)
-        check_features(self, template, template, reset=True)
-        self._keep_fit(found, settings)
+        self._keep_fit(template, template, decompose_parts(total, settings), settings)
 
-    def _solve_by_arpack(self, X: Matrix, settings: Settings, _: bool) -> Decomposition:
-        moments, random_state = moments_of(X), self.random_state
-        moments.check_not_tiny(settings.center)
-        if not isinstance(random_state, np.random.RandomState):
-            random_state = settings.seed % 2**32
-        options = {"tol": self.tol, "random_state": random_state}
-        solver = (
-            PCA(settings.k, svd_solver="arpack", **options)
-            if settings.center
-            else TruncatedSVD(settings.k, algorithm="arpack", **options)
-        )
-        output = solver.set_output(transform="default").fit_transform(load_matrix(X))
-        weights = np.ascontiguousarray(solver.components_.T)
-        squares = len(output) * output.var(axis=0, dtype=np.float64)
-        return Decomposition(
-            solver.singular_values_, weights, moments, squares, 0, output
+    def _keep_fit(
+        self, X: Any, matrix: Matrix, found: Decomposition, settings: Settings
+    ) -> None:
+        new, (solution, moments) = shallow_copy(self), found
+        check_features(new, X, matrix, reset=True)
+        self._replace_state(
+            new,
+            **_attributes_of(found, settings.center),
+            _moments=moments._asdict(),
+            _seed=settings.seed,
+            n_iter_=solution.n_iter,
+            n_samples_seen_=moments.n_rows,
+            n_features_in_=len(moments.mean),
         )
 
-    def _keep_fit(self, found: Decomposition, settings: Settings) -> None:
-        self._forget(found.moments, settings)
-        self.__dict__.pop("_sketch", None)
-        self.__dict__.update(_attributes_of(found, settings.center))
-        self._moments, self.n_iter_ = found.moments._asdict(), found.n_iter
+    def _keep_stream(self, new: "Self", stream: Stream) -> None:
+        self._replace_state(
+            new,
+            _stream=stream,
+            _seed=stream.settings.seed,
+            n_iter_=0,
+            n_samples_seen_=stream.n_rows,
+            n_features_in_=stream.n_features,
+        )
 
-    def _keep_sketch(self, sketch: RunningSketch, settings: Settings) -> None:
-        self._forget(sketch.moments, settings)
-        self.__dict__.pop("_moments", None)
-        self._sketch, self.n_iter_ = sketch, 0
-        self._to_solve = {"k": settings.k, "center": settings.center}
+    def _replace_state(self, new: "Self", **learned: Any) -> None:
+        """Take the state of a copy, in one assignment that Ctrl-C cannot divide."""
+        kept = {name: x for name, x in vars(new).items() if name not in LEARNED}
+        self.__dict__ = kept | learned
 
-    def _forget(self, moments: Moments, settings: Settings) -> None:
-        for name in (*SOLVED, "_to_solve"):
-            self.__dict__.pop(name, None)
-        self.n_samples_seen_, self.n_features_in_ = moments.n_rows, len(moments.mean)
-        self._seed = settings.seed
-
-    def _sketch_so_far(self, settings: Settings) -> Any:
-        """The sketch that more rows can be added to, or None before the first."""
-        if not self.__sklearn_is_fitted__():
-            return None
-        if "_moments" in self.__dict__:
-            fit = self.singular_values_, self.components_.T, Moments(**self._moments)
-            return RunningSketch.of_fit(
-                settings.operator, *fit, "mean_" in self.__dict__
-            )
-        if "_sketch" not in self.__dict__ or self._sketch.operator != settings.operator:
+    def _stream_so_far(self, n_features: int) -> Stream:
+        """Return the rows learned so far, as a stream under the current parameters."""
+        state = self.__dict__
+        settings = self._check_settings(n_features, state.get("_seed"))
+        if "_stream" in state:
+            stream = state["_stream"]
+        elif "_moments" in state:
+            weights, values = np.asarray(state["components_"]).T, self.singular_values_
+            moments = Moments(**state["_moments"])
+            stream = Stream.of_fit(settings, values, weights, moments, "mean_" in state)
+        elif "components_" in state:
             raise ValueError(
-                "Cannot add rows: n_components, n_oversamples or s has changed since "
-                "the first batch, or components_ was set by hand. Start with a clone."
+                "Cannot add rows: components_ was set by hand, so nothing is known of "
+                "the earlier rows. Start with a clone."
             )
-        return self._sketch
+        else:
+            stream = Stream(settings, n_features, FLOAT32)
+        return stream.under(settings)
+
+    def _solved_state(self) -> dict[str, Any]:
+        """Return ``vars(self)``, after computing the components of a stream if need be.
+
+        Attributes that the user has assigned stay. Two threads may both solve, with the
+        same result. `singular_values_` is stored last, so it marks a finished solve.
+        """
+        state = self.__dict__
+        if "_stream" in state and "singular_values_" not in state:
+            stream = state["_stream"]
+            attributes = _attributes_of(stream.solve(), stream.settings.center)
+            if "components_" in state or "mean_" in state:
+                attributes.pop("_offset", None)
+            for name, value in attributes.items():
+                state.setdefault(name, value)
+        return state
 
     if not TYPE_CHECKING:  # or a checker would allow any attribute
 
         def __getattr__(self, name: str) -> Any:
-            """After `partial_fit`, solve for the components when first needed."""
-            state = self.__dict__
-            if (
-                name in SOLVED
-                and "_to_solve" in state
-                and "singular_values_" not in state
-            ):
-                self._solve_sketch(**state["_to_solve"])
+            state = self._solved_state() if name in SOLVED else self.__dict__
+            if name == "n_components_" and "components_" in state:  # set by hand
+                return state.get(name, len(state["components_"]))
             if name not in state:
                 raise AttributeError(
                     f"{type(self).__name__!r} object has no attribute {name!r}"
                 )
             return state[name]
 
-    def _solve_sketch(self, k: int, center: bool) -> None:
-        n_threads = find_workers(self.n_jobs).n_jobs
-        with one_blas_thread_each(n_threads):
-            found = self._sketch.solve(k, center, n_threads)
-        self.__dict__.update(_attributes_of(found, center) | self.__dict__)
+    def __dir__(self) -> list[str]:
+        absent = {"components_", "mean_"} - vars(self).keys()
+        return [name for name in super().__dir__() if name not in absent]
 
     def __sklearn_is_fitted__(self) -> bool:
-        return "components_" in self.__dict__ or "_sketch" in self.__dict__
+        return "components_" in self.__dict__ or "_stream" in self.__dict__
+
+    def __copy__(self) -> "Self":
+        return shallow_copy(self)  # which shares the arrays and their cached offset
 
     def __getstate__(self) -> dict[str, Any]:
         state = with_format_version(super().__getstate__())
-        if "_sketch" in state:
-            state["_sketch"] = self._sketch.to_plain()
+        state.pop("_offset", None)
+        if "_stream" in state:
+            state["_stream"] = state["_stream"].to_plain()
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = without_format_version(state, self)
+        state = with_defaults(without_format_version(state, self), whiten=False)
+        if "_stream" in state:
+            state["_stream"] = Stream.from_plain(state["_stream"])
         if "_sketch" in state:
-            state["_sketch"] = RunningSketch.from_plain(state["_sketch"])
+            state["_stream"] = stream_from_sketch(
+                state.pop("_sketch"), **state.pop("_to_solve")
+            )
+        if all(isinstance(state.get(x), np.ndarray) for x in ("components_", "mean_")):
+            state["_offset"] = CachedOffset()
         super().__setstate__(state)
 
 
@@ -474,14 +530,15 @@ def _columns_of(svd: SparseJLTruncatedSVD) -> Any:
 
 
 def _attributes_of(found: Decomposition, center: bool) -> dict[str, Any]:
-    (n_rows, mean, spread), squares = found.moments, found.squares
-    dtype = found.weights.dtype
+    (values, weights, squares, *_), (n_rows, mean, spread) = found
+    dtype = weights.dtype
+    of_mean = {"mean_": mean.astype(dtype), "_offset": CachedOffset()} if center else {}
     with np.errstate(over="ignore"):
-        attributes = {
-            "singular_values_": found.singular_values.astype(dtype),
+        return {
+            **of_mean,
+            "components_": weights.T,
+            "n_components_": len(values),
             "explained_variance_": (squares / max(n_rows - center, 1)).astype(dtype),
             "explained_variance_ratio_": (squares / (spread or np.inf)).astype(dtype),
+            "singular_values_": values.astype(dtype),
         }
-    if center:
-        attributes["mean_"] = mean.astype(dtype)
-    return {**attributes, "components_": found.weights.T}

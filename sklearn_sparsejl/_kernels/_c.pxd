@@ -166,6 +166,7 @@ cdef extern from "kernels.h" nogil:
         int (*combine_rows)(
             const sjl_csr *, const sjl_csr *, sjl_csr_buffer *
         ) noexcept nogil
+        void (*sum_columns)(const sjl_dense *, double *, double *) noexcept nogil
         int (*sample_hadamard)(
             const sjl_hadamard *, const sjl_dense *, void *
         ) noexcept nogil

@@ -18,7 +18,9 @@ class ValueReader(Protocol):
     def describe(
         self, key: object, value: object
     ) -> tuple[str | bytes, bool, bool]: ...
-    def read(self, name: str | bytes, value: object, position: int) -> float | list[str]: ...
+    def read(
+        self, name: str | bytes, value: object, position: int
+    ) -> float | list[str]: ...
 
 class PackedFeatures(NamedTuple):
     first_sample: int

@@ -255,6 +255,20 @@ def combine_rows(
     return check_status(status)
 
 
+def sum_columns(X):
+    """Return the column sums of ``X - X[0]`` and of its squares, as two float64 rows.
+
+    X is float32 or float64, and aligned, with contiguous rows or columns.
+    """
+    result = np.zeros((2, X.shape[1]))
+    cdef double[:, ::1] sums = result
+    cdef _c.sjl_dense rows = as_strided(X)
+    cdef size_t item_size = X.itemsize
+    with nogil:
+        kernels_for(item_size).sum_columns(&rows, &sums[0, 0], &sums[1, 0])
+    return result
+
+
 def sample_hadamard(
     uint32_t size,
     const uint8_t[::1] sign_bits,  # IN

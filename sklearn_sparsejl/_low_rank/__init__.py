@@ -1,11 +1,13 @@
-"""The leading singular vectors of a matrix, found from a sketch of it.
+"""The leading singular vectors of a matrix, from all its rows at once or from a stream.
 
 This layer takes checked matrices, and knows nothing of estimators.
 """
 
-from ._blocks import Moments
+from ._decomposition import Decomposition, Solution
 from ._fitting import decompose, decompose_parts, moments_of
-from ._iteration import Settings
+from ._moments import Moments
+from ._parts import Total
 from ._plan import ComponentPlan
-from ._running_sketch import RunningSketch, sketch_batch
-from ._spectrum import Decomposition
+from ._settings import Settings
+from ._stored_sketch import stream_from_sketch
+from ._stream import Stream

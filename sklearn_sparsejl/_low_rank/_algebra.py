@@ -4,53 +4,60 @@ A Gram matrix is the quick way to each, but it squares the condition number. So 
 function notices when that would cost too many digits, and then takes a safer way.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from scipy import linalg
 
 from .._operator import FLOAT64
-from .._row_chunks import map_in_process, split_evenly
+from .._row_chunks import map_with_blas, split_evenly
 
 CHUNK_MULTIPLICATIONS = 1 << 27
-# A Gram matrix loses about this factor of the working precision, at most.
-MAX_GRAM_LOSS = 1e3
+
+
+def is_steep(values: np.ndarray, max_loss: float = 1e3) -> bool:
+    """Whether a Gram matrix would make the last singular value lose that much precision."""
+    return not values[-1] * max_loss**0.5 > values[0]
 
 
 def _chunks(tall: np.ndarray, n_threads: int) -> list[slice]:
     n_rows, width = tall.shape
-    step = max(4 * width, CHUNK_MULTIPLICATIONS // max(width, 1) ** 2)
+    step = max(8 * width, CHUNK_MULTIPLICATIONS // max(width, 1) ** 2)
     n_chunks = -(-n_rows // step)
-    if n_rows * width**2 > CHUNK_MULTIPLICATIONS // 16:  # as many for every thread
+    if n_rows * width**2 > CHUNK_MULTIPLICATIONS // 16:  # give each thread as many
         n_chunks += -n_chunks % n_threads
     return split_evenly(n_rows, -(-n_rows // n_chunks))
 
 
-def inner_products(left: np.ndarray, right: np.ndarray, n_threads: int) -> np.ndarray:
-    """``left.T @ right``, as float64."""
-    total = np.zeros((left.shape[1], right.shape[1]))
-    chunks = _chunks(left, n_threads)
-    for part in map_in_process(lambda r: left[r].T @ right[r], chunks, n_threads):
-        total += part
-    return total
+def inner_products(
+    left: np.ndarray, right: np.ndarray, n_threads: int, dtype: np.dtype = FLOAT64
+) -> np.ndarray:
+    """Return ``left.T @ right``, whose chunks are added up in `dtype`."""
+    terms: Iterator[np.ndarray] = map_with_blas(
+        lambda rows: left[rows].T @ right[rows], _chunks(right, n_threads), n_threads
+    )
+    return reduce(iadd, terms, next(terms).astype(dtype, copy=False))
 
 
 def parallel_matmul(
     tall: np.ndarray, weights: np.ndarray, n_threads: int
 ) -> np.ndarray:
-    """``tall @ weights``, in the type of `tall`."""
-    weights = weights.astype(tall.dtype)
+    """Return ``tall @ weights``, in the type of `tall`."""
+    weights = weights.astype(tall.dtype, copy=False)
     out = np.empty((len(tall), weights.shape[1]), tall.dtype)
 
     def fill(rows: slice) -> None:
         np.matmul(tall[rows], weights, out=out[rows])
 
-    list(map_in_process(fill, _chunks(tall, n_threads), n_threads))
+    list(map_with_blas(fill, _chunks(tall, n_threads), n_threads))
     return out
 
 
 def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, float]:
-    """An upper triangular T with ``T.T @ gram @ T = I``, and the precision lost.
+    """Return an upper triangular T with ``T.T @ gram @ T = I``, and the precision lost.
 
     T is None if a Gram matrix computed in `dtype` has too few digits for it. Columns of
     very different lengths lose nothing, so the loss is judged at equal lengths.
@@ -69,7 +76,7 @@ def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, 
 def _invert_upper(triangle: np.ndarray) -> np.ndarray:
     """NumPy has no triangular inverse, and SciPy's runs on a second copy of BLAS.
 
-    The idle threads of each copy spin, and make the other one many times slower.
+    In a loop that used both, the idle threads of each copy would slow the other down.
     """
     half = len(triangle) // 2
     if half < 16:
@@ -85,10 +92,13 @@ def orthonormalise(
     tall: np.ndarray,
     n_threads: int,
     gram: np.ndarray | None = None,
-    safely: bool = False,
+    by_qr: bool = False,
 ) -> np.ndarray:
-    """A basis with as many columns, whose first j span at least the first j given."""
-    for _ in range(0 if safely else 2):
+    """Return orthonormal columns, of which the first j span the first j of `tall`.
+
+    This is Cholesky QR, done twice if need be, or else Householder's QR.
+    """
+    for _ in range(0 if by_qr else 2):
         gram = inner_products(tall, tall, n_threads) if gram is None else gram
         root, loss = inverse_root(gram, tall.dtype)
         if root is None:
@@ -99,29 +109,45 @@ def orthonormalise(
     return np.ascontiguousarray(linalg.qr(tall, mode="economic", check_finite=False)[0])
 
 
-def leading_eigenvectors(
-    gram: np.ndarray, k: int
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The roots of the k largest eigenvalues, and their vectors, if accurate."""
-    values, vectors = np.linalg.eigh(gram, "U")
-    values, vectors = values[::-1][:k], vectors[:, ::-1][:, :k]
-    if len(values) < k or not values[-1] * MAX_GRAM_LOSS > values[0]:
-        return None
-    return np.sqrt(values), vectors
-
-
-def leading_singular_vectors(
-    tall: np.ndarray, k: int, n_threads: int
+def gram_svd(
+    gram: np.ndarray, k: int, dtype: np.dtype = FLOAT64
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The k largest singular values and their left vectors, even past the rank."""
+    """From ``X.T @ X``, return the k largest singular values of X and their vectors.
+
+    They need be no more precise than `dtype`. Asking for less, or for only a few, saves
+    time only on a large matrix.
+    """
+    size = len(gram)
+    if size < 256 or (dtype == FLOAT64 and size < 4 * k):
+        squares, vectors = np.linalg.eigh(gram)
+        dtype = FLOAT64
+    else:
+        few = {"subset_by_index": (size - k, size - 1)}
+        options = few if size >= 4 * k else {"driver": "evd"}
+        squares, vectors = linalg.eigh(gram.astype(dtype), **options)
+    values = np.sqrt(np.maximum(squares[::-1][:k], 0), dtype=FLOAT64)
+    if not is_steep(values, 1e6 if dtype == FLOAT64 else 300):
+        return values, np.ascontiguousarray(vectors[:, ::-1][:, :k], FLOAT64)
+    if dtype != FLOAT64:
+        return gram_svd(gram, k)
+    # The cause may be one large column. Factorising at equal lengths keeps the others.
+    lengths = np.sqrt(np.maximum(np.diag(gram), 0))
+    scales = np.where(lengths > 0, lengths, 1)
+    squares, vectors = np.linalg.eigh(gram / scales / scales[:, None])
+    squares[squares < 4 * np.finfo(float).eps * squares[-1]] = 0
+    vectors, values, _ = np.linalg.svd(lengths[:, None] * vectors * np.sqrt(squares))
+    return values[:k], np.ascontiguousarray(vectors[:, :k])
+
+
+def tall_svd(
+    tall: np.ndarray, k: int, n_threads: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return up to k singular values, largest first, and their left and right vectors."""
     gram = inner_products(tall, tall, n_threads)
-    if found := leading_eigenvectors(gram, k):
-        values, vectors = found
-        return values, parallel_matmul(tall, vectors / values, n_threads)
-    if tall.shape[1] < k:
-        tall = np.pad(tall, [(0, 0), (0, k - tall.shape[1])])
-    basis = orthonormalise(tall, n_threads)
-    vectors, values, _ = linalg.svd(
-        inner_products(basis, tall, n_threads), lapack_driver="gesvd"
-    )
-    return values[:k], parallel_matmul(basis, vectors[:, :k], n_threads)
+    values, right = gram_svd(gram, min(k, *tall.shape))
+    if not is_steep(values):
+        return values, parallel_matmul(tall, right / values, n_threads), right
+    basis = orthonormalise(tall, n_threads, gram)
+    small = inner_products(basis, tall, n_threads)
+    left, values, right = np.linalg.svd(small, full_matrices=False)
+    return values[:k], parallel_matmul(basis, left[:, :k], n_threads), right[:k].T

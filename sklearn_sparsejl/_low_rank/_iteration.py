@@ -1,52 +1,57 @@
-"""The range finder: shifted subspace iteration, on the short side of a matrix.
+"""Subspace iteration from a sparse JL sketch, on the Gram matrix A of the short side.
 
-Each round multiplies an orthonormal basis Q by A, which is ``X.T @ X`` or ``X @ X.T``.
-The next basis spans ``(A - shift * I) @ Q``.
+It follows Halko, Martinsson and Tropp, "Finding structure with randomness", 2011,
+with the shifts of Feng, Yu, Xie and Tang, "Algorithm 1043: faster randomized SVD with
+dynamic shifts", 2024. Each round multiplies an orthonormal basis Q by A, and the next
+basis spans ``(A - shift * I) @ Q``. The constants were tuned with those of _stopping.py.
 """
 
-from collections.abc import Callable
+from operator import methodcaller
 from typing import NamedTuple
 
 import numpy as np
 
-from .._operator import Operator
-from ._algebra import inner_products, orthonormalise
-from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, MAX_MEAN_GAIN, Progress
+from .._operator import FLOAT64
+from ._algebra import inner_products, inverse_root, orthonormalise, parallel_matmul
+from ._moments import Moments
+from ._rows import DenseRows, Rows, Sketch
+from ._settings import Settings
+from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, Progress
 
-Multiply = Callable[[np.ndarray], np.ndarray]
-
-# Shifts in turn, as shares of the basis's smallest eigenvalue. Together they damp all
-# of the spectrum below it. One constant shift would leave the part near zero as it is.
+# The shifts take turns, as shares of the basis's smallest eigenvalue. Together they
+# damp all of the spectrum below it. One constant shift would not damp the part near 0.
 SHIFTS = (0.7, 0.8, 0.15)
-# As a share of a typical leading eigenvalue. A half would leave zero as large as that.
+# A cap, as a share of the median wanted eigenvalue. At 0.5, null directions would grow
+# as fast as the wanted ones.
 MAX_SHIFT = 0.45
 # No round restores a direction that a sparse sketch missed, but a dense column has all.
 N_DENSE_COLUMNS = 4
-# Eigenvalues below these shares of the largest are hidden by rounding.
+# Rounding hides the eigenvalues below these shares of the largest.
 FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
 
 
-class Settings(NamedTuple):
-    """The checked parameters of a decomposition."""
+class Problem(NamedTuple):
+    """A matrix over the columns in use, centred if the settings say so, and its moments."""
 
+    matrix: Rows
+    moments: Moments  # of the rows before centring
+    settings: Settings
     k: int
-    width: int  # of the basis: k and the oversampling
-    s: int
-    seed: int
-    n_iter: int | None  # None to stop when little is left to gain
-    center: bool
-    always_qr: bool
-    n_threads: int
-    max_mean_gain: float = MAX_MEAN_GAIN
+    width: int
 
     @property
-    def operator(self) -> Operator:
-        """The transpose of the sketching matrix S."""
-        return Operator(self.width, min(self.s, self.width), self.seed)
+    def energy(self) -> float:
+        """The trace of A, or 1 if that is 0. Products are divided by it."""
+        return self.moments.energy(self.settings.center) or 1
+
+    @property
+    def cancellation(self) -> float:
+        """The factor by which centring raises the rounding errors of a product."""
+        return (self.moments.energy(center=False) / self.energy) ** 0.5 or 1
 
 
 class Round(NamedTuple):
-    """A basis, its product with ``A / energy``, and ``basis.T @ product``."""
+    """A basis Q, ``A @ Q`` and ``Q.T @ A @ Q``, where A is scaled to a trace of 1."""
 
     basis: np.ndarray
     product: np.ndarray
@@ -54,62 +59,107 @@ class Round(NamedTuple):
     n_iter: int  # how often the basis has been replaced
 
 
-def iterate(
-    multiply: Multiply,
-    start: np.ndarray,
-    energy: float,
-    dtype: np.dtype,
-    settings: Settings,
-    multiply_roughly: Multiply | None = None,
-) -> Round:
-    """Improve the range of `start`. ``multiply(basis)`` is a new ``A @ basis``.
+def find_range(problem: Problem) -> Round:
+    """Sketch the matrix, and improve the sketch until the settings say to stop."""
+    matrix, settings = problem.matrix, problem.settings
+    problem = problem._replace(width=min(problem.width, *matrix.shape))
+    may_be_rough = (
+        settings.n_iter is None
+        and problem.moments.fit_in_float32(settings.center)
+        and problem.cancellation < 100
+    )
+    rough = matrix.rough() if may_be_rough else None
+    return iterate(problem, _start(problem._replace(matrix=rough or matrix)), rough)
 
-    `energy` is the trace of A. `multiply_roughly` is a quicker form in float32, for
-    early rounds, in which far more is left to gain than its rounding can lose.
-    """
-    k, n_threads, (size, width) = settings.k, settings.n_threads, start.shape
+
+def _start(problem: Problem) -> np.ndarray:
+    matrix, _, settings, _, width = problem
+    size, operator = matrix.short_side, settings.sketching_operator(width)
+    if not matrix.is_ordered:  # its rows have no numbers to hash, but its columns do
+        S = operator.columns(0, size, matrix.dtype).toarray()
+        return matrix.total(methodcaller("gram_product", S))
+    # Where a pass is costly, rounds on a sketch with 4 to 16 times the columns of the
+    # basis take the place of about one pass, for much less.
+    n_sketched = min(16 * width, min(matrix.n_stored // 8, 1 << 25) // size)
+    if n_sketched < 4 * width:
+        return matrix.to_short_side(Sketch(operator))
+    # Among that many columns, entries seldom collide, so a few nonzeros are enough.
+    operator = operator._replace(n_components=n_sketched, s=min(operator.s, 4))
+    sketch = matrix.to_short_side(Sketch(operator))
+    rows = DenseRows(sketch, matrix.dtype, matrix.n_threads)
+    rows.is_wide = True
+    small = problem._replace(matrix=rows, settings=settings._replace(n_iter=2))
+    return iterate(small, sketch[:, :width]).product
+
+
+def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> Round:
+    """Improve the range of `start`. The early rounds may use a `rough` matrix."""
+    matrix, _, settings, k, width = problem
+    size, n_threads = len(start), matrix.n_threads
     last = MAX_ITERATIONS if settings.n_iter is None else settings.n_iter
     n_dense = min(N_DENSE_COLUMNS, max(width - k, 0))
-    block = start / (max(start.max(), -start.min()) or 1)
+    block = np.divide(start, max(start.max(), -start.min()) or 1, order="C")
     rng = np.random.default_rng(settings.seed)
     block[:, width - n_dense :] = rng.normal(size=(size, n_dense))
-    gram_of_block, n_iter = None, 0
+    squares, n_iter = None, 0  # `squares` is the Gram matrix of `block`, if it is known
     while True:
         if n_iter >= min(last, ENOUGH_ITERATIONS) or width == size:
-            multiply_roughly = None
-        if multiply_roughly is None and block.dtype != dtype:
-            block, gram_of_block = block.astype(dtype), None
-        basis = orthonormalise(block, n_threads, gram_of_block, settings.always_qr)
-        block = (multiply_roughly or multiply)(basis)
-        block *= 1 / (energy or 1)
+            rough = None
+        if rough is None and block.dtype != matrix.dtype:
+            block, squares = block.astype(matrix.dtype), None
+        basis = orthonormalise(block, n_threads, squares, settings.always_qr)
+        block = (rough or matrix).total(methodcaller("gram_product", basis))
+        block *= 1 / problem.energy
         gram = np.triu(inner_products(basis, block, n_threads))
         gram += np.triu(gram, 1).T  # the upper triangle has the smaller errors
         if n_iter == last:
             break
-        gram_of_block = inner_products(block, block, n_threads)
-        floor = ROUGH_FLOOR if multiply_roughly else FLOOR
+        squares = inner_products(block, block, n_threads)
+        floor = ROUGH_FLOOR if rough else FLOOR
         progress = Progress.estimate(
-            gram, gram_of_block, block.dtype, k, width - n_dense, floor
+            gram, squares, block.dtype, k, width - n_dense, floor
         )
         if progress is None:
-            if multiply_roughly:  # its rounding has spoilt this round, so repeat it
-                block, gram_of_block, multiply_roughly = basis, None, None
+            if rough:  # its rounding has spoilt this round, so repeat the round
+                block, squares, rough = basis, None, None
             else:
                 n_iter += 1
             continue
         is_done = settings.n_iter is None and (
             width == size
-            or progress.has_converged(n_iter, dtype, settings.max_mean_gain)
+            or progress.has_converged(n_iter, matrix.dtype, matrix.is_dense)
         )
-        if is_done and not multiply_roughly:
+        if is_done and not rough:
             break
         if is_done or progress.is_fast:
-            multiply_roughly = None
+            rough = None
         if not progress.is_fast:
             shift = SHIFTS[n_iter % len(SHIFTS)] * progress.smallest
             shift = float(min(shift, MAX_SHIFT * np.median(progress.leading)))
-            gram_of_block += shift**2 * np.eye(width) - 2 * shift * gram
+            squares += shift**2 * np.eye(width) - 2 * shift * gram
             basis *= shift
             block -= basis
         n_iter += 1
     return Round(basis, block, gram, n_iter)
+
+
+def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarray]:
+    """Return N, with ``N @ N.T`` the Nystrom approximation of A from the last round.
+
+    N is ``A @ Q @ root``, and `root` is returned too. Past the rank of A, the round's
+    `gram` is only rounding error, and must not be divided by. So each of its columns is
+    raised by that column's own rounding error, which leaves small eigenvalues intact.
+    """
+    _, product, gram, _ = last
+    precision = 4 * float(np.finfo(product.dtype).eps) * problem.cancellation
+    lengths = np.sqrt(np.einsum("ij,ij->j", product, product, dtype=FLOAT64))
+    errors = np.diag(np.where(lengths > 1e-100, precision * lengths, 1))
+    # Raising it by twice what makes it positive leaves no pivot near zero.
+    while (
+        inverse_root(gram + errors, FLOAT64)[0] is None
+        or (root := inverse_root(gram + 2 * errors, FLOAT64)[0]) is None
+    ):
+        errors *= 4
+        if not errors.max() < np.inf:
+            raise np.linalg.LinAlgError("The SVD did not converge.")
+    return parallel_matmul(product, root, problem.matrix.n_threads), root

@@ -68,7 +68,7 @@ class Progress(NamedTuple):
         """Whether a wide gap separates the wanted eigenvalues from those left out."""
         return bool(self.smallest < FAST_RATE * self.leading[-1])
 
-    def has_converged(self, n_iter: int, dtype: np.dtype, max_mean_gain: float) -> bool:
+    def has_converged(self, n_iter: int, dtype: np.dtype, is_dense: bool) -> bool:
         """Extrapolate from what the last product gained to what is left to gain.
 
         Each round shrinks an eigenvalue's error by about (smallest / eigenvalue) ** 2.
@@ -79,7 +79,7 @@ class Progress(NamedTuple):
         if self.is_fast:
             rounding = 100 * eps * leading + 1e-14 * leading[0]
             return bool(np.all(gains * rates < rounding))
-        if np.mean(gains / leading) > max_mean_gain:
+        if np.mean(gains / leading) > (DENSE_MEAN_GAIN if is_dense else MAX_MEAN_GAIN):
             return False
         captured = leading.sum()
         # The first term could be mostly rounding error, so that is taken off.

@@ -25,7 +25,9 @@ def check_size(graph: Graph, n_entries: int, fix: str) -> None:
         )
 
 
-def multiply(graph: Graph, X: str, matrix: sparse.sparray, s: int | None, dtype: np.dtype) -> str:
+def multiply(
+    graph: Graph, X: str, matrix: sparse.sparray, s: int | None, dtype: np.dtype
+) -> str:
     """Add ``X @ matrix.T``, for a sparse matrix.
 
     If `s` is given, the entries must be multiples of 1/sqrt(s), and the model stores

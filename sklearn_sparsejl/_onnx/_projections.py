@@ -101,9 +101,9 @@ def _add_hadamard(graph: Graph, X: str, size: int, dtype: np.dtype) -> str:
     while stride < size:
         block = min(HADAMARD_BLOCK, size // stride)
         factor = graph.cast(graph.constant(hadamard(block), np.int8), dtype)
-        if stride == 1:
-            X = graph.add("MatMul", graph.reshape(X, -1, block), factor)
-        else:
-            X = graph.add("MatMul", factor, graph.reshape(X, -1, block, stride))
+        X = graph.add("MatMul", graph.reshape(X, -1, block), factor)
+        # Move the axis just multiplied to the front, so that the next one comes last.
+        X = graph.reshape(X, -1, size // block, block)
+        X = graph.add("Transpose", X, perm=[0, 2, 1])
         stride *= block
     return graph.reshape(X, -1, size)

@@ -1,6 +1,6 @@
 """Registers a parser, a shape calculator and a converter for each of our estimators."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,7 +88,13 @@ class Converter(NamedTuple):
 
 
 def _alias(estimator_type: type) -> str:
-    return ALIAS_PREFIX + estimator_type.__name__
+    is_ours = estimator_type.__module__.startswith("sklearn_sparsejl.")
+    # Two subclasses of a user's may have the same name.
+    return (
+        ALIAS_PREFIX
+        + estimator_type.__name__
+        + ("" if is_ours else str(id(estimator_type)))
+    )
 
 
 def _inputs(operator: ParsedStep) -> list[Input]:
@@ -140,4 +146,20 @@ def register_converters() -> None:
     }
     for name, converter in converters.items():
         converter.register(getattr(_estimators, name))
+    for subclass in _with_own_matrix(_estimators.HashedProjection):
+        projection.register(subclass)
     register_pipeline_parsers()
+
+
+def _with_own_matrix(base: Any) -> Iterator[type]:
+    """Yield the subclasses that override `_make_random_matrix`, and none that is ours.
+
+    skl2onnx finds a converter by the exact class. A subclass that also overrides
+    `transform` is left out, as the user may have registered a converter for it.
+    """
+    stock = _estimators.HashedProjection
+    for cls in base.__subclasses__():
+        is_own = cls._make_random_matrix is not stock._make_random_matrix
+        if is_own and cls.transform.__module__ == stock.__module__:
+            yield cls
+        yield from _with_own_matrix(cls)

@@ -20,4 +20,7 @@ def add_svd(graph: Graph, plan: ComponentPlan, inputs: list[Input]) -> str:
     X = read_rows(graph, len(plan.weights), inputs, dtype)
     if plan.mean is not None:
         X = graph.add("Sub", X, graph.constant(plan.mean, dtype))
-    return graph.add("MatMul", X, graph.constant(plan.weights, dtype))
+    X = graph.add("MatMul", X, graph.constant(plan.weights, dtype))
+    if plan.scales is not None:
+        X = graph.add("Div", X, graph.constant(plan.scales, dtype))
+    return X

@@ -4,6 +4,7 @@ This layer takes sound arguments on trust, and knows nothing of scikit-learn.
 """
 
 from ._csr_products import multiply_csr, pair_columns, unpair_columns
+from ._dense_products import sum_columns
 from ._feature_hashing import FeatureHashing, Interactions, TableRows, string_keys
 from ._hadamard import HadamardOperator
 from ._inverse import MAX_MATRIX_ENTRIES
@@ -17,7 +18,9 @@ from ._matrices import (
     NotFiniteError,
     RowBlocks,
     as_kernel_ready,
+    is_kernel_ready,
     real_dtype,
+    stack_rows,
 )
 from ._rotation import Fold, RotationFactors, RotationOperator, Rotations
 from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version

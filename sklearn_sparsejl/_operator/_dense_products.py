@@ -113,6 +113,13 @@ def project_dense(
     return out, stack_dense(fill, X, chunks, out, workers)
 
 
+def sum_columns(X: np.ndarray) -> np.ndarray:
+    """Return the column sums of ``X - X[0]`` and of its squares, as two float64 rows."""
+    dtype = real_dtype(X.dtype)
+    is_ready = X.dtype == dtype and is_tileable(X)
+    return linear.sum_columns(X if is_ready else X.astype(dtype, order="C"))
+
+
 def is_tileable(X: np.ndarray) -> bool:
     """Whether tiles can be loaded from X as it lies."""
     is_contiguous = X.itemsize in X.strides or X.shape[1] == 1

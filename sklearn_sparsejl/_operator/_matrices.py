@@ -1,6 +1,6 @@
 """Dense and CSR matrices, in the forms that kernels read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,19 +118,20 @@ class Csc(NamedTuple):
 
 
 class RowBlocks(NamedTuple):
-    """Dense rows that are read a block at a time, as from a file or from columns."""
+    """Rows that are read a block at a time, as from a file or from columns."""
 
     shape: tuple[int, int]
     dtype: np.dtype
     slices: list[slice]
-    read: Callable[[slice], np.ndarray]  # takes one of `slices`
+    read: Callable[[slice], Any]  # takes one of `slices`, and gives an array or a Csr
     take: Callable[[np.ndarray], np.ndarray] | None = None  # ascending rows, if on disk
     names: list[str] | None = None
     is_vector: bool = False
+    is_sparse: bool = False
 
-    def load(self) -> np.ndarray:
-        """All the rows."""
-        return np.concatenate([self.read(rows) for rows in self.slices])
+    def load(self) -> Any:
+        """Return all the rows, as an array or a Csr."""
+        return stack_rows([self.read(rows) for rows in self.slices])
 
 
 Loaded = np.ndarray | Csr  # a matrix that is in memory
@@ -140,6 +141,19 @@ Matrix = np.ndarray | Csr | RowBlocks
 def as_array(X: Loaded, rows: slice) -> np.ndarray:
     """Some rows as a dense array. Sparse indices must be in range."""
     return X.rows(rows).to_scipy().toarray() if isinstance(X, Csr) else X[rows]
+
+
+def stack_rows(blocks: Sequence[Loaded]) -> Loaded:
+    """Put matrices below each other. The result is sparse if any of them is."""
+    if len(blocks) == 1:
+        return blocks[0]
+    arrays = [block for block in blocks if isinstance(block, np.ndarray)]
+    if len(arrays) == len(blocks):
+        return np.concatenate(arrays)
+    parts = [
+        x.to_scipy() if isinstance(x, Csr) else sparse.csr_array(x) for x in blocks
+    ]
+    return Csr.of(sparse.vstack(parts, format="csr"))
 
 
 def _as_plain(array: np.ndarray, dtype: Any) -> np.ndarray:

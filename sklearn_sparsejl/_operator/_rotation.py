@@ -98,7 +98,12 @@ class RotationOperator(WholeRowOperator):
         return values[:, 0], negative[:, 0]
 
     def _draw_rotations(
-        self, kind: int, width: int, n_rounds: int, n_rotations: int = 1, with_angles: bool = True
+        self,
+        kind: int,
+        width: int,
+        n_rounds: int,
+        n_rotations: int = 1,
+        with_angles: bool = True,
     ) -> Rotations:
         size = min(GROUP_SIZE, 1 << width.bit_length() - 1)
         shape = n_rotations, n_rounds

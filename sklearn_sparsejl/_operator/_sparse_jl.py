@@ -1,15 +1,26 @@
 """The sparse JL matrix: which one it is, and what it can do."""
 
-from functools import partial
+from functools import partial, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._kernels import linear
+from .._row_chunks import map_chunks
 from ._csr_products import project_csc, project_csr, sketch_csr, suits_columns
 from ._dense_products import add_rows, project_dense, sketch_blocks
 from ._inverse import least_norm_preimages
-from ._matrices import Csc, Csr, Loaded, Matrix, NotFiniteError, RowBlocks, real_dtype
+from ._matrices import (
+    Csc,
+    Csr,
+    Loaded,
+    Matrix,
+    NotFiniteError,
+    RowBlocks,
+    real_dtype,
+    stack_rows,
+)
 from ._stacking import stack_blocks
 
 FORMAT_VERSION = 1
@@ -75,10 +86,13 @@ class Operator(NamedTuple):
             apply = partial(
                 self.apply,
                 first_key=first_key,
+                dense_output=dense_output,
                 dtype=dtype,
                 check_finite=check_finite,
                 n_jobs=1,
             )
+            if X.is_sparse and not dense_output:
+                return stack_rows([*map_chunks(apply, map(X.read, X.slices), n_jobs)])
             return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
         if isinstance(X, Csc) and (dense_output or not suits_columns(self, X, n_jobs)):
             X = Csr.of_csc(X.matrix, dtype)
@@ -111,6 +125,15 @@ class Operator(NamedTuple):
         sketch: Any
         if isinstance(X, Csr):
             sketch, finite = sketch_csr(self, X, first_key, n_jobs)
+        elif X.is_sparse:
+            shares = (
+                sketch_csr(self, X.read(rows), first_key + rows.start, n_jobs)[
+                    0
+                ].to_scipy()
+                for rows in X.slices
+            )
+            sketch = Csr.of(reduce(add, shares))
+            finite = bool(np.isfinite(sketch.data).all())
         else:
             sketch, finite = sketch_blocks(self, X, first_key)
         if check_finite and not finite:

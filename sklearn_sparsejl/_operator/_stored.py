@@ -15,6 +15,7 @@ from ._matrices import (
     NotFiniteError,
     RowBlocks,
     real_dtype,
+    stack_rows,
 )
 from ._stacking import stack_blocks
 
@@ -63,6 +64,8 @@ class StoredOperator(NamedTuple):
                 dtype=dtype,
                 check_finite=check_finite,
             )
+            if X.is_sparse and sparse.issparse(self.transposed) and not dense_output:
+                return stack_rows([apply(X.read(rows)) for rows in X.slices])
             return stack_blocks(apply, X, self.n_components, dtype, 1)
         if isinstance(X, Csc):
             X = Csr.of_csc(X.matrix, dtype)

@@ -22,6 +22,7 @@ from ._numbers import (
     check_finite,
     check_matrix,
     check_matrix_or_vector,
+    check_one_batch,
     check_sound,
     frame_dtype,
     join_columns,

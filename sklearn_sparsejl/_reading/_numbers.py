@@ -1,6 +1,7 @@
 """Numeric rows, read where they lie or else a few megabytes at a time."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from sklearn import get_config
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
+from .._errors import UnreadableError
 from .._operator import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from .._row_chunks import split_evenly
 from ._columns import REAL_KINDS
@@ -43,6 +45,22 @@ def check_matrix(X: Any, name: str = "X", keep_csc: bool = False) -> Any:
     return _read(X, name, allow_vector=False)[0]
 
 
+def check_one_batch(X: Any) -> Matrix:
+    """Like `check_matrix`, but tell a caller who gave many batches to use partial_fit."""
+    try:
+        return check_matrix(X)
+    except (TypeError, ValueError) as error:
+        is_list = isinstance(X, (list, tuple)) and len(X) > 0
+        if isinstance(X, Iterator) or (
+            is_list and len(getattr(X[0], "shape", ())) == 2
+        ):
+            raise UnreadableError(
+                f"X must be one matrix; got a {type(X).__name__}. If it holds batches of "
+                "rows, call partial_fit on each batch."
+            ) from error
+        raise
+
+
 def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:
     """The same, with a vector as a matrix of one column; and whether X is a vector."""
     return _read(X, name, allow_vector=True)
@@ -58,7 +76,7 @@ def check_sound(matrix: Matrix, name: str = "X") -> Matrix:
 def load_matrix(matrix: Matrix) -> Any:
     """A NumPy or SciPy array, for code other than the kernels."""
     if isinstance(matrix, RowBlocks):
-        return matrix.load()
+        matrix = matrix.load()
     return matrix.to_scipy() if isinstance(matrix, Csr) else matrix
 
 
@@ -207,15 +225,15 @@ def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
         estimator.feature_names_in_ = np.array(names, dtype=object)
 
 
-def check_finite(X: Matrix, name: str = "X") -> None:
+def check_finite(X: Matrix, name: str = "X", first_row: int = 0) -> None:
     """Refuse NaN and infinity, saying where the first is."""
+    if isinstance(X, RowBlocks):
+        for rows in X.slices:
+            check_finite(X.read(rows), name, rows.start)
+        return
     values = X.data[: X.nnz, None] if isinstance(X, Csr) else X
-    if isinstance(values, RowBlocks):
-        blocks = ((rows, values.read(rows)) for rows in values.slices)
-    else:
-        slices = split_evenly(len(values), max(1, (1 << 20) // values.shape[1]))
-        blocks = ((rows, values[rows]) for rows in slices)
-    for rows, block in blocks:
+    for rows in split_evenly(len(values), max(1, (1 << 20) // values.shape[1])):
+        block = values[rows]
         if block.dtype.kind != "f" or np.isfinite(block).all():
             continue
         row, column = np.argwhere(~np.isfinite(block))[0]
@@ -224,8 +242,8 @@ def check_finite(X: Matrix, name: str = "X") -> None:
         if isinstance(X, Csr):
             row, column = np.searchsorted(X.indptr, row, "right") - 1, X.indices[row]
         raise ValueError(
-            f"Input {name} contains {found} at row {row}, column {column}. Remove or "
-            "replace missing and infinite values, for example with "
+            f"Input {name} contains {found} at row {first_row + row}, column {column}. "
+            "Remove or replace missing and infinite values, for example with "
             "sklearn.impute.SimpleImputer."
         ) from None
 

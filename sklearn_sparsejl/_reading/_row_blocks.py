@@ -1,4 +1,4 @@
-"""Dense numbers that are not one array in memory, as blocks of rows."""
+"""Numbers that are not one matrix in memory, as blocks of rows."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .._operator import RowBlocks, real_dtype
-from .._row_chunks import split_evenly
+from .._operator import Csr, RowBlocks, real_dtype
+from .._row_chunks import split_by_cost, split_evenly
 from ._arrow import uneven_vectors
 from ._columns import REAL_KINDS, Column
 from ._containers import Table, is_polars, recognise, split_rows
 from ._missing import refuse_masked
+from ._sparse import as_scipy, check_indices, check_sparse, is_sparse
 
 BLOCK_BYTES = 4 << 20
 # A stored chunk is decompressed whole, so blocks keep to chunks up to this size.
@@ -22,7 +23,9 @@ MIN_COLUMN_ROWS = 512
 
 
 def read_sliceable(X: Any, name: str) -> Any:
-    """An HDF5 dataset, a zarr or xarray array, or the like."""
+    """Read an HDF5 dataset, a zarr or xarray array, or the like."""
+    if not hasattr(type(X), "__array__") and _has_sparse_rows(X, name):
+        return _read_sparse_sliceable(X, name)
     if X.dtype.kind not in REAL_KINDS or 0 in X.shape:
         return np.asarray(X)
     row_bytes = X.shape[1] * X.dtype.itemsize
@@ -41,6 +44,36 @@ def read_sliceable(X: Any, name: str) -> Any:
         return np.asarray(block)
 
     return RowBlocks(X.shape, X.dtype, split_evenly(X.shape[0], step), read, take=read)
+
+
+def _has_sparse_rows(X: Any, name: str) -> bool:
+    if getattr(X, "format", None) == "csc":
+        raise ValueError(
+            f"{name} is stored by columns (CSC), so each slice of its rows would read "
+            f"the whole file. Store it as CSR, or load it, as with {name}.to_memory()."
+        )
+    return 0 not in X.shape and is_sparse(X[0:1])
+
+
+def _read_sparse_sliceable(X: Any, name: str) -> RowBlocks:
+    """Read a matrix whose slices are sparse, such as anndata's of an .h5ad or zarr file."""
+    n_rows, values_per_block = X.shape[0], BLOCK_BYTES // 8
+
+    def read(rows: slice) -> Csr:
+        block = check_sparse(as_scipy(X[rows]), name)
+        check_indices(block, name)
+        return block
+
+    group = getattr(X, "group", None)  # where anndata keeps the arrays of the matrix
+    if group is not None and "indptr" in group:
+        slices = split_by_cost(
+            group["indptr"][:] + np.arange(n_rows + 1), values_per_block
+        )
+    else:  # judge by the fullest of a few rows
+        probes = np.unique(np.linspace(0, n_rows - 1, 16).astype(int)).tolist()
+        most = max(read(slice(row, row + 1)).nnz for row in probes)
+        slices = split_evenly(n_rows, max(1, values_per_block // (most + 64)))
+    return RowBlocks(X.shape, X.dtype, slices, read, is_sparse=True)
 
 
 def read_frame(X: Any, name: str) -> Any:

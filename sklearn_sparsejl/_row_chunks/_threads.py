@@ -3,13 +3,10 @@
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import AbstractContextManager, nullcontext
 from itertools import islice
 from queue import Empty, SimpleQueue
 from threading import Event, Thread, local
-from typing import Any, TypeVar
-
-from threadpoolctl import threadpool_limits
+from typing import TypeVar
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
@@ -34,11 +31,6 @@ def stop_if_abandoned() -> None:
     stopped = getattr(_this_thread, "stopped", None)
     if stopped and stopped.is_set():
         raise _AbandonedError
-
-
-def one_blas_thread_each(n_threads: int) -> AbstractContextManager[Any]:
-    """Keep BLAS from adding its threads to ours. With one of ours, it keeps its own."""
-    return threadpool_limits(1, "blas") if n_threads > 1 else nullcontext()
 
 
 def results_in_order(

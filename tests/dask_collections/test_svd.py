@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.decomposition import PCA
 from spectra import assert_exact, residual, with_spectrum
 
 from sklearn_sparsejl import (
@@ -35,9 +36,13 @@ COLLECTIONS = {
 
 @pytest.mark.parametrize("kind", COLLECTIONS)
 @pytest.mark.parametrize("center", [False, True])
-def test_a_fit_on_blocks_is_as_good_as_a_local_one(kind, center):
+@pytest.mark.parametrize("n_iter", ["auto", 3])
+def test_a_fit_on_blocks_is_as_good_as_a_local_one(kind, center, n_iter):
     collection, rows = COLLECTIONS[kind](), FRAME if kind == "frame" else X
-    svd, local = (SparseJLTruncatedSVD(20, center=center, random_state=0) for _ in "ab")
+    svd, local = (
+        SparseJLTruncatedSVD(20, center=center, n_iter=n_iter, random_state=0)
+        for _ in "ab"
+    )
     assert fit(svd, collection, split_every=2) is svd
     best = residual(X, local.fit(rows).components_, center)
     assert residual(X, svd.components_, center) < 1.001 * best
@@ -66,7 +71,7 @@ def test_summaries_are_added_a_few_at_a_time_and_are_never_rows(monkeypatch):
     monkeypatch.setattr("sklearn_sparsejl.dask.add_present", add_and_note)
     rows = da.from_array(np.tile(X, (9, 1)), (600, 150))
     fit(SparseJLTruncatedSVD(n_iter=1), rows, split_every=3)
-    assert [n for n, _ in sizes] == [3] * 4 * 4
+    assert [n for n, _ in sizes] == [3] * 4 * 5
     assert max(size for _, size in sizes) < X.nbytes / 10
 
 
@@ -110,3 +115,20 @@ def test_a_subclass_of_the_svd_or_a_projection_keeps_its_own_transform(kind, bas
     found = transform(estimator, COLLECTIONS[kind]()).compute()
     found = found.toarray() if sparse.issparse(found) else found
     assert_allclose(found, estimator.transform(rows), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("rows", "k"), [(X, 0.6), (X[:90], None), (np.tile(X[:30], 9), 0.9)]
+)
+def test_shares_and_whitening_are_those_of_pca(rows, k):
+    collection, theirs = da.from_array(rows, (40, -1)), PCA(k, whiten=True).fit(rows)
+    svd = fit(SparseJLTruncatedSVD(k, center=True, whiten=True), collection)
+    assert svd.n_components_ == theirs.n_components_
+    found, expected = transform(svd, collection).compute(), theirs.transform(rows)
+    assert_allclose(found[:, :89], expected[:, :89], atol=1e-7)
+
+
+def test_parts_whose_sum_overflows_get_a_plain_error():
+    rows = da.full((3000, 2), 1e151, chunks=(10, 2))
+    with pytest.raises(ValueError, match="too large"):
+        fit(SparseJLTruncatedSVD(1), rows)

@@ -17,6 +17,7 @@ from sklearn.random_projection import GaussianRandomProjection, SparseRandomProj
 import sklearn_sparsejl as jl
 from sklearn_sparsejl import SignConsistentProjection, SparseJLProjection
 from sklearn_sparsejl.dask import transform
+from sklearn_sparsejl.onnx import register
 
 X = random_csr(12, 50, 9)
 MATRIX = random_csr(7, 50, 9, seed=1)
@@ -127,6 +128,7 @@ class Drawn(SparseJLProjection):
 
 
 def test_a_subclass_is_asked_for_its_matrix_once():
+    register()
     projection = Drawn(6).fit(X)
     assert_uses(projection, projection.components_)
 

@@ -1,5 +1,6 @@
 """SparseJLTruncatedSVD as a replacement for TruncatedSVD and PCA."""
 
+import copy
 import pickle
 import tracemalloc
 
@@ -36,15 +37,18 @@ def svd(k=4, **options):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 @pytest.mark.parametrize("algorithm", ["randomized", "arpack"])
 @pytest.mark.parametrize("rows", [X, X.T], ids=["wide", "tall"])
-@pytest.mark.parametrize("center", [False, True])
-def test_attributes_and_outputs_are_scikit_learns(center, rows, algorithm, form):
-    theirs = (
-        PCA(4, svd_solver="full") if center else TruncatedSVD(4, algorithm="arpack")
-    )
-    ours, expected = svd(center=center, algorithm=algorithm), theirs.fit_transform(rows)
+@pytest.mark.parametrize(
+    ("center", "whiten"), [(False, False), (True, False), (True, True)]
+)
+def test_attributes_and_outputs_are_scikit_learns(
+    center, whiten, rows, algorithm, form
+):
+    theirs = PCA(4, whiten=whiten) if center else TruncatedSVD(4, algorithm="arpack")
+    ours = svd(center=center, whiten=whiten, algorithm=algorithm)
+    expected = theirs.fit_transform(rows)
     assert_allclose(ours.fit_transform(form(rows)), expected, atol=1e-7)
     assert_allclose(ours.fit(form(rows)).transform(form(rows)), expected, atol=1e-7)
-    for name in ATTRIBUTES + ["mean_"] * center:
+    for name in ATTRIBUTES + ["mean_", "n_components_"] * center:
         assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-7)
     assert hasattr(ours, "mean_") == center
     assert_allclose(
@@ -92,7 +96,7 @@ def test_data_on_disk_is_read_in_bounded_batches_once_a_round():
     finally:
         tracemalloc.stop()
     assert peak < 25e6  # of 58 MB
-    assert data.n_read // 60_000 == 1 + 3 + 1  # the sketch, the rounds, the variances
+    assert data.n_read // 60_000 == 2 + 3 + 1  # moments and sketch, rounds, variances
     assert_allclose(found.components_, svd().fit(data[:]).components_, atol=1e-7)
 
 
@@ -142,11 +146,12 @@ def test_workers_change_only_rounding(backend, form):
         assert_allclose(svd(40, n_iter=1).fit_transform(rows), expected, atol=1e-7)
 
 
+def blas_threads():
+    return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+
 def test_blas_gets_one_thread_only_beside_several_of_ours(monkeypatch):
     seen, inner_products = [], _iteration.inner_products
-
-    def blas_threads():
-        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
 
     def spy(*arguments):
         seen.append(blas_threads())
@@ -189,7 +194,87 @@ def test_sizes_and_parameters_are_checked(method):
     with pytest.raises(ValueError, match=r"n_components\(121\) must be <= n_features"):
         getattr(svd(121), method)(X)
     with pytest.raises(ValueError, match="too small"):
-        getattr(svd(), method)(X * 1e-200)
+        getattr(svd(), method)(X * 1e-200).transform(X)
     for name in svd().get_params():
         with pytest.raises(ValueError, match=name):
             getattr(svd().set_params(**{name: "bad"}), method)(X)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize("k", [None, 0.5, 0.99])
+@pytest.mark.parametrize("rows", [X, X.T], ids=["wide", "tall"])
+def test_a_share_or_none_gives_pcas_number_of_components(rows, k, method):
+    ours, theirs = getattr(svd(k, center=True), method)(rows), PCA(k).fit(rows)
+    assert (
+        ours.n_components_ == len(ours.get_feature_names_out()) == theirs.n_components_
+    )
+    assert_allclose(ours.explained_variance_, theirs.explained_variance_, atol=1e-14)
+
+
+@pytest.mark.parametrize("k", [0, 1.0, 2.0, -0.5, np.nan, True, "mle"])
+def test_any_other_n_components_is_refused(k):
+    with pytest.raises(ValueError, match=r"n_components must be an integer .* share"):
+        svd(k).fit(X)
+
+
+def test_arpack_takes_none_but_no_share():
+    assert svd(None, algorithm="arpack").fit(X[:9]).n_components_ == 8
+    with pytest.raises(ValueError, match="needs a number of components"):
+        svd(0.5, algorithm="arpack").fit(X)
+
+
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("scale", [1, 1e-12])
+def test_whitened_outputs_have_unit_variance_and_stay_finite(center, scale):
+    rows = (scale * X).astype(np.float32)
+    whitened = svd(center=center, whiten=True).fit_transform(rows)
+    assert_allclose(whitened.var(axis=0, ddof=center), 1, rtol=1e-3)
+    assert np.isfinite(svd(whiten=True).fit_transform(0 * rows)).all()
+
+
+@pytest.mark.parametrize("batches", [iter([X, X]), (x for x in [X]), [X, X[:5]]])
+def test_batches_given_to_fit_are_sent_to_partial_fit(batches):
+    with pytest.raises(TypeError, match="call partial_fit on each batch"):
+        svd().fit(batches)
+
+
+def assert_sparse_rows_follow_the_attributes(fitted):
+    for _ in range(2):  # the second call may use a stored offset
+        found = fitted.transform(sparse.csr_matrix(X))
+    assert_allclose(found, fitted.transform(X), atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["components_", "mean_"])
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_every_way_to_edit_reaches_the_outputs_of_sparse_rows(name, method):
+    fitted = getattr(svd(center=True), method)(X)
+    held, twin = getattr(fitted, name).T[5:], copy.copy(fitted)
+    assert_sparse_rows_follow_the_attributes(fitted)
+    held[0] += 1
+    assert_sparse_rows_follow_the_attributes(fitted)
+    del held
+    for edited in (fitted, twin):
+        assert_sparse_rows_follow_the_attributes(fitted)
+        getattr(edited, name)[..., 7] += 1
+    assert_sparse_rows_follow_the_attributes(fitted)
+    setattr(fitted, name, own := getattr(fitted, name).copy())
+    assert_sparse_rows_follow_the_attributes(fitted)
+    own += 1
+    assert_sparse_rows_follow_the_attributes(fitted)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_one_sparse_row_reads_only_its_own_columns(dtype):
+    rows = random_csr(30, 2**18, 20, dtype=np.float32)
+    fitted = pickle.loads(pickle.dumps(svd(center=True).fit(rows)))
+    row = rows[3:4].astype(dtype)
+    expected = (row.toarray() - fitted.mean_) @ fitted.components_.T
+    offset = fitted._plan().offset
+    tracemalloc.start()
+    try:
+        found = fitted.transform(row)
+        assert tracemalloc.get_traced_memory()[1] < 50_000
+    finally:
+        tracemalloc.stop()
+    assert fitted._plan().offset is offset
+    assert_allclose(found, expected, atol=1e-5)

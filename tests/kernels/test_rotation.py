@@ -9,7 +9,17 @@ from numpy.testing import assert_allclose
 from sklearn_sparsejl._operator import FLOAT64, NotFiniteError, RotationOperator
 
 # (m, d). Few outputs prune the last round, many stack rotations, and wide rows fold.
-SHAPES = [(2, 1), (5, 3), (6, 9), (3, 16), (30, 130), (60, 130), (90, 130), (300, 130), (9, 4200)]
+SHAPES = [
+    (2, 1),
+    (5, 3),
+    (6, 9),
+    (3, 16),
+    (30, 130),
+    (60, 130),
+    (90, 130),
+    (300, 130),
+    (9, 4200),
+]
 for_each_shape = pytest.mark.parametrize(("m", "d"), SHAPES)
 for_each_dtype = pytest.mark.parametrize("dtype", [np.float32, np.float64])
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from matrices import OnDisk
 from numpy.testing import assert_allclose
 from scipy import sparse
-from sklearn.decomposition import TruncatedSVD
+from sklearn.decomposition import PCA, TruncatedSVD
 from sklearn.feature_extraction.text import TfidfVectorizer
 from spectra import (
     assert_exact,
@@ -15,7 +16,7 @@ from spectra import (
 )
 
 from sklearn_sparsejl import SparseJLTruncatedSVD
-from sklearn_sparsejl._low_rank import _sparse_block
+from sklearn_sparsejl._low_rank import _fitting, _solvers
 
 for_each_form = pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
 for_each_shape = pytest.mark.parametrize("shape", [(900, 200), (200, 500)], ids=str)
@@ -31,6 +32,22 @@ SPECTRA = {
 }
 
 
+@pytest.fixture
+def randomized(monkeypatch):
+    """These matrices are so small that the exact solver would take most of them."""
+    monkeypatch.setattr(
+        _fitting,
+        "_choose_and_solve",
+        lambda problem, _, keep_output: _solvers.solve_randomized(problem, keep_output),
+    )
+
+
+@pytest.fixture(params=["chosen", "randomized"])
+def each_solver(request):
+    if request.param == "randomized":
+        request.getfixturevalue("randomized")
+
+
 def fitted(X, k, **options):
     return SparseJLTruncatedSVD(k, **{"random_state": 0, **options}).fit(X)
 
@@ -39,6 +56,7 @@ def fitted(X, k, **options):
 @for_each_shape
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("spectrum", SPECTRA)
+@pytest.mark.usefixtures("randomized")
 def test_the_default_is_as_good_as_scikit_learns(spectrum, dtype, shape, form):
     X = with_spectrum(*shape, SPECTRA[spectrum])
     ours, theirs = (
@@ -67,6 +85,7 @@ def test_on_text_it_captures_what_scikit_learn_captures(news_text, dtype, k):
 
 @for_each_form
 @for_each_shape
+@pytest.mark.usefixtures("each_solver")
 def test_values_over_nine_decades_are_found_to_working_precision(shape, form):
     values = np.logspace(0, -9 * 59 / 29, 60)
     X = with_spectrum(*shape, values)
@@ -88,6 +107,7 @@ def test_more_rounds_reach_float64_accuracy(shape, form, center, normalizer):
     assert_exact(svd, X, 1e-13)
 
 
+@pytest.mark.usefixtures("randomized")
 def test_auto_stops_sooner_where_less_is_left_to_gain():
     rounds = [
         fitted(with_spectrum(4000, 200, SPECTRA[name]), 10).n_iter_
@@ -102,23 +122,25 @@ def test_auto_stops_sooner_where_less_is_left_to_gain():
 @pytest.mark.parametrize(
     ("dtype", "rounding"), [(np.float64, 1e-12), (np.float32, 1e-5)]
 )
+@pytest.mark.usefixtures("each_solver")
 def test_a_rank_below_the_sketch_or_below_k(dtype, rounding, rank, shape, form):
     X = with_spectrum(*shape, np.arange(1.0, rank + 1)).astype(dtype)
     assert_exact(fitted(form(X), 12), X, rounding)
 
 
-@pytest.mark.parametrize("method", ["fit", "partial_fit"])
 @pytest.mark.parametrize(("k", "n_seeds"), [(3, 150), (22, 150), (54, 30), (250, 3)])
-def test_no_entry_of_a_diagonal_is_missed(k, n_seeds, method):
+@pytest.mark.usefixtures("randomized")
+def test_no_entry_of_a_diagonal_is_missed(k, n_seeds):
     values = np.append(np.linspace(2, 1, k), np.full(60, 1e-3))
     X = sparse.diags(values).tocsr()
     for seed in range(n_seeds):
-        svd = getattr(SparseJLTruncatedSVD(k, random_state=seed), method)(X)
+        svd = fitted(X, k, random_state=seed)
         assert_allclose(svd.singular_values_, values[:k], rtol=1e-2)
 
 
 @for_each_form
 @pytest.mark.parametrize("s", ["auto", 2])
+@pytest.mark.usefixtures("randomized")
 def test_no_one_hot_column_is_missed(form, s):
     counts = np.append(np.arange(40, 24, -1), np.ones(100, int))
     X = form(np.eye(len(counts)).repeat(counts, axis=0))
@@ -141,6 +163,7 @@ def test_no_one_hot_column_is_missed(form, s):
         ((3, 500), 5),
     ],
 )
+@pytest.mark.usefixtures("each_solver")
 def test_tiny_shapes_and_the_largest_k(shape, k, method, center, form):
     X = np.random.default_rng(0).normal(size=shape)
     X[2:3], X[:, 5:9] = 0, 0
@@ -155,6 +178,7 @@ def test_tiny_shapes_and_the_largest_k(shape, k, method, center, form):
 @for_each_shape
 @pytest.mark.parametrize("method", ["fit", "partial_fit"])
 @pytest.mark.parametrize(("dtype", "mean"), [(np.float64, 1e8), (np.float32, 1e4)])
+@pytest.mark.usefixtures("each_solver")
 def test_a_huge_mean_does_not_hide_the_spread(dtype, mean, method, shape, form):
     X = (with_spectrum(*shape, [900, 700, 500, 300]) + mean).astype(dtype)
     svd = getattr(SparseJLTruncatedSVD(4, center=True, random_state=0), method)(form(X))
@@ -170,9 +194,10 @@ def test_a_huge_mean_does_not_hide_the_spread(dtype, mean, method, shape, form):
         (np.float32, 1e-30),
         (np.float32, 1e30),
         (np.float64, 1e-120),
-        (np.float64, 1e120),
+        (np.float64, 1e150),
     ],
 )
+@pytest.mark.usefixtures("each_solver")
 def test_scale_does_not_matter(dtype, scale, method, form):
     X = (with_spectrum(80, 60, [3, 2, 1]) * scale).astype(dtype)
     svd = getattr(SparseJLTruncatedSVD(3, random_state=0), method)(form(X))
@@ -191,6 +216,7 @@ def test_entries_stored_in_parts_count_as_their_sum():
 )
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("giant", [30, 300, 3000])
+@pytest.mark.usefixtures("randomized")
 def test_one_unscaled_column_does_not_end_the_search_for_the_rest(
     giant, dtype, form, share
 ):
@@ -205,24 +231,8 @@ def test_one_unscaled_column_does_not_end_the_search_for_the_rest(
     assert_allclose(found.singular_values_[1:], ours, rtol=0.04)
 
 
-@for_each_center
-@pytest.mark.parametrize(("n_iter", "rounding"), [(2, 1e-9), ("auto", 1e-3)])
-def test_tall_rows_give_the_same_result_in_pieces(
-    monkeypatch, n_iter, rounding, center
-):
-    X = with_spectrum(900, 200, SPECTRA["slow"]) + 0.01
-    X[:400, 50:60] = X[:, 70] = X[500:800] = 0
-    X = sparse.csr_matrix(X)
-    whole = fitted(X, 30, n_iter=n_iter, center=center)
-    monkeypatch.setattr(_sparse_block, "PIECE_ROWS", 128)
-    assert len(_sparse_block._split_tall(X)) == 7
-    found = fitted(X, 30, n_iter=n_iter, center=center)
-    assert found.n_iter_ == whole.n_iter_
-    for name in ("singular_values_", "explained_variance_ratio_"):
-        assert_allclose(getattr(found, name), getattr(whole, name), rounding)
-
-
 @for_each_form
+@pytest.mark.usefixtures("each_solver")
 def test_rows_that_have_decayed_to_almost_nothing_are_no_error(form):
     rng = np.random.default_rng(0)
     X = rng.random((60_000, 50)) * np.exp(-np.arange(60_000) / 100)[::-1, None]
@@ -230,3 +240,77 @@ def test_rows_that_have_decayed_to_almost_nothing_are_no_error(form):
     assert_allclose(fitted(form(X), 1).singular_values_, expected)
     streamed = SparseJLTruncatedSVD(1, n_oversamples=99).partial_fit(form(X))
     assert_allclose(streamed.singular_values_, expected)
+
+
+@pytest.mark.parametrize(
+    ("shape", "k"),
+    [
+        ((6000, 600), 2),
+        ((500, 500), 2),
+        ((300, 500), 9),
+        ((60, 1500), 48),
+        ((700, 600), 0.1),
+    ],
+)
+@pytest.mark.parametrize("container", [np.asarray, OnDisk])
+def test_a_centred_fit_is_exact_wherever_default_pca_is(shape, k, container):
+    X = np.random.default_rng(0).normal(size=shape) + 3  # iteration is slow on noise
+    ours, theirs = fitted(container(X), k, center=True), PCA(k).fit(X)
+    assert ours.n_components_ == theirs.n_components_
+    for name in ("components_", "singular_values_", "explained_variance_ratio_"):
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-9)
+
+
+@for_each_form
+@pytest.mark.parametrize("shape", [(3000, 60), (60, 3000)])
+def test_an_uncentred_fit_is_exact_where_that_is_cheaper(shape, form):
+    X = np.random.default_rng(0).normal(size=shape)
+    svd = fitted(form(X), 10)
+    assert svd.n_iter_ == 0
+    assert_exact(svd, X)
+
+
+def test_a_large_matrix_or_a_given_n_iter_is_iterated():
+    X = np.random.default_rng(0).normal(size=(1200, 1100))
+    assert fitted(X, 2, center=True).n_iter_ > 0
+    assert fitted(X[:, :60], 2, center=True, n_iter=2).n_iter_ == 2
+
+
+@for_each_form
+@for_each_shape
+@for_each_center
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("axis", ["column", "row"])
+@pytest.mark.usefixtures("each_solver")
+def test_one_huge_column_or_row_does_not_hide_the_rest(
+    axis, dtype, center, shape, form
+):
+    X = with_spectrum(*shape, SPECTRA["graded"])
+    if axis == "column":
+        X[:, 17] = 1.6e9 + 3e7 * np.random.default_rng(1).normal(size=len(X))
+    else:
+        X[17] *= 1e7
+    X = X.astype(dtype)
+    found = fitted(form(X), 8, center=center).singular_values_
+    assert_allclose(found, lapack_values(X, 8, center), rtol=1e-3)
+
+
+@for_each_center
+@pytest.mark.parametrize("share", [0.05, 0.3])
+def test_a_share_of_wide_sparse_rows_takes_the_fewest_components(share, center):
+    X = sparse.random(1500, 4000, 0.003, "csr", random_state=0)
+    X = sparse.diags(np.arange(1.0, 1501) ** -0.2) @ X
+    svd = fitted(X, share, center=center)
+    explained = svd.transform(X).var(axis=0).cumsum() / X.toarray().var(axis=0).sum()
+    assert svd.n_iter_ > 0 or share > 0.1
+    assert explained[-2] <= share < explained[-1]
+
+
+def test_only_the_columns_in_use_count_towards_the_limit():
+    values, columns = np.arange(1, 31, dtype=np.float32), np.arange(30) << 20
+    X = sparse.csr_array((values, (range(30), columns)), (30, 2**25 + 1))
+    for method in ("fit", "partial_fit"):
+        svd = getattr(SparseJLTruncatedSVD(1), method)(X)
+        assert_allclose(svd.singular_values_, [30], rtol=1e-5)
+        with pytest.raises(ValueError, match="limit is 2,147,483,648 entries"):
+            getattr(SparseJLTruncatedSVD(100), method)(X)

@@ -23,6 +23,8 @@ CASES = [
     (jl.CountSketchProjection(8), NUMBERS.astype(np.int64)),
     (jl.FastJLProjection(8), NUMBERS),
     (jl.FastJLProjection(8, n_intermediate=16), WIDE.astype(np.float32)),
+    (jl.OrthogonalProjection(8), NUMBERS),
+    (jl.OrthogonalProjection(8), numbers(5000)),  # folded
     (jl.SparseJLTruncatedSVD(2), NUMBERS),
     (jl.SparseJLTruncatedSVD(2, center=True), NUMBERS),
     (jl.SparseJLHasher(16, input_type="string"), TOKENS),

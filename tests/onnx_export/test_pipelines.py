@@ -36,6 +36,7 @@ PROJECTIONS = [
     "SignConsistentProjection",
     "CountSketchProjection",
     "FastJLProjection",
+    "OrthogonalProjection",
 ]
 FEATURES = {
     "tf-idf": (TFIDF, TEXTS),

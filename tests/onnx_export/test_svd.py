@@ -20,3 +20,9 @@ def test_the_svd_exports(given, fitted, method, center):
 
 def test_another_width_is_refused():
     assert_refused(SparseJLTruncatedSVD().fit(numbers(20)), numbers(9), "fitted on 20")
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_whitening_and_a_share_export(dtype):
+    X = numbers(20, dtype, n_samples=30)
+    assert_exports(SparseJLTruncatedSVD(0.8, center=True, whiten=True).fit(X), X)

@@ -53,3 +53,15 @@ def on_every_path(compute):
     for result in results[1:]:
         assert_identical(result, results[0])
     return results[0]
+
+
+class OnDisk:
+    """Rows that come only in slices, as from a file. It notes the size of each."""
+
+    def __init__(self, X):
+        self._X, self.shape, self.dtype, self.sizes = X, X.shape, X.dtype, []
+
+    def __getitem__(self, rows):
+        block = self._X[rows]
+        self.sizes.append(block.size)
+        return block

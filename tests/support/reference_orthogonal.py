@@ -39,7 +39,9 @@ class Rotation:
             for k, members in enumerate(groups):
                 first = (counter * len(groups) + k) * g
                 draws = [draw(seed, kind + 1, first + t) for t in range(g)]
-                self.groups.append((members, draws, g < 16 or (angles and r == n_rounds - 1)))
+                self.groups.append(
+                    (members, draws, g < 16 or (angles and r == n_rounds - 1))
+                )
 
     def __call__(self, x):
         x, g = list(x), self.size

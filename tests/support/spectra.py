@@ -34,13 +34,13 @@ def residual(X, components, center=False):
 def assert_orthonormal(svd):
     components = svd.components_
     rounding = 500 * np.finfo(components.dtype).eps
-    assert_allclose(components @ components.T, np.eye(svd.n_components), atol=rounding)
+    assert_allclose(components @ components.T, np.eye(svd.n_components_), atol=rounding)
     assert np.all(components.max(axis=1) >= -components.min(axis=1))
 
 
 def assert_exact(svd, X, rounding=1e-12):
     """As good as LAPACK, but for rounding relative to the largest singular value."""
-    k, center = svd.n_components, svd.center
+    k, center = svd.n_components_, svd.center
     values = lapack_values(X, min(X.shape) + k, center)
     assert_orthonormal(svd)
     assert_allclose(svd.singular_values_, values[:k], atol=rounding * values[0], rtol=0)

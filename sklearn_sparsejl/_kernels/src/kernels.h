@@ -262,6 +262,8 @@ typedef struct {
     /* out = weights @ rows, for trusted weights and fewer than 2^31 columns */
     int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
                         sjl_csr_buffer *out);
+    /* Adds the column sums of X - X[0], and of its squares. One stride of X must be 1. */
+    void (*sum_columns)(const sjl_dense *X, double *sums, double *squares);
     int (*sample_hadamard)(const sjl_hadamard *, const sjl_dense *X, void *out);
     /* out = X @ A.T, and out = Y @ A. X and Y are as for project_dense; `out` has contiguous rows. */
     int (*rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out);

@@ -15,6 +15,7 @@
 #include "linear/project_csc.h"
 #include "linear/transpose_csr.h"
 #include "linear/multiply_csr.h"
+#include "linear/column_sums.h"
 #include "linear/tiles.h"
 #include "linear/full_columns.h"
 #include "linear/project_dense.h"
@@ -30,6 +31,7 @@ static const sjl_real_kernels TYPED(kernels) = {
     .project_csc = TYPED(project_csc),
     .transpose_csr = TYPED(transpose_csr),
     .multiply_csr = TYPED(multiply_csr),
+    .sum_columns = TYPED(sum_columns),
     .project_dense = TYPED(project_dense),
     .add_rows = TYPED(add_rows),
     .gather_rows = TYPED(gather_rows),

@@ -1,0 +1,102 @@
+"""What every solver finds, and the one ending that makes components of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._row_chunks import map_in_process, split_evenly
+from ._algebra import orthonormalise
+from ._moments import Moments, spread_out
+from ._settings import Settings
+
+CHUNK_ROWS = 4096
+
+
+class Solution(NamedTuple):
+    """Singular values, and their vectors as columns, over the features in use."""
+
+    values: np.ndarray
+    vectors: np.ndarray
+    squares: np.ndarray  # each output's sum of squares about its mean
+    output: np.ndarray | None = None  # of the rows, if it was wanted or cost little
+    n_iter: int = 0
+    gram_loss: float = 1  # how far a Gram matrix has amplified rounding errors
+
+
+class Decomposition(NamedTuple):
+    """A solution over all the features, in the type of the rows, with their moments."""
+
+    solution: Solution
+    moments: Moments
+
+
+def finish(
+    found: Solution,
+    used: np.ndarray,
+    moments: Moments,
+    dtype: np.dtype,
+    settings: Settings,
+) -> Decomposition:
+    """Give the solution the size that was asked for, its signs, and all the features."""
+    n_features, share = len(moments.mean), settings.n_components
+    k = settings.resolve_k(moments.n_rows, n_features)
+    if isinstance(share, float):  # the fewest that explain more than the share
+        n_short = np.sum(np.cumsum(found.squares) <= share * moments.spread)
+        k = min(k, int(n_short) + 1, len(found.values)) if moments.spread else 1
+    values, vectors, squares, output, *_ = found
+    if n_missing := max(k - len(values), 0):  # past the rank, any directions will do
+        wider = np.union1d(used, np.arange(k))
+        vectors, used = (
+            spread_out(vectors, np.searchsorted(wider, used), len(wider)),
+            wider,
+        )
+        extra = orthonormalise(_padded(vectors, k), 1, by_qr=True)[:, -n_missing:]
+        vectors = np.hstack([vectors, extra])
+    vectors = np.ascontiguousarray(vectors[:, :k], dtype)
+    signs = make_largest_entries_positive(vectors, settings.n_threads)
+    if output is not None:
+        output = np.ascontiguousarray(_padded(output, k), dtype)
+        if signs.min() < 0:
+            output *= signs
+    solution = Solution(
+        _padded(values, k),
+        spread_out(vectors, used, n_features),
+        np.maximum(_padded(squares, k), 0),
+        output,
+        found.n_iter,
+    )
+    return Decomposition(solution, moments)
+
+
+def count_for_share(gram: np.ndarray, moments: Moments, settings: Settings) -> int:
+    """Return a number of a Gram matrix's eigenvectors that explains the share, if any."""
+    share = settings.n_components
+    if not isinstance(share, float):
+        return len(gram)
+    # Components leave out no more variance than energy. One more allows for rounding.
+    left_out = np.cumsum(np.linalg.eigvalsh(gram))
+    return min(int(np.sum(left_out >= (1 - share) * moments.spread)) + 1, len(gram))
+
+
+def _padded(array: np.ndarray, size: int) -> np.ndarray:
+    """Cut the last axis to `size`, or fill it up with zeros."""
+    if array.shape[-1] >= size:
+        return array[..., :size]
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, size - array.shape[-1])])
+
+
+def make_largest_entries_positive(vectors: np.ndarray, n_threads: int) -> np.ndarray:
+    """Flip columns in place, as scikit-learn does, and return the signs applied."""
+    chunks = [vectors[rows] for rows in split_evenly(len(vectors), CHUNK_ROWS)]
+    extremes = np.concatenate([*map_in_process(_extremes, chunks, n_threads)])
+    highest, lowest = _extremes(extremes)
+    is_flipped = highest < -lowest
+    for j in np.flatnonzero(highest == -lowest):  # of equals, the first counts
+        is_flipped[j] = vectors[:, j].argmin() < vectors[:, j].argmax()
+    signs = np.where(is_flipped, -1, 1).astype(vectors.dtype)
+    list(map_in_process(lambda x: np.multiply(x, signs, out=x), chunks, n_threads))
+    return signs
+
+
+def _extremes(rows: np.ndarray) -> np.ndarray:
+    return np.stack([rows.max(axis=0), rows.min(axis=0)])

@@ -1,0 +1,116 @@
+"""The row count, the mean and the sum of squares of some rows, always in float64."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._operator import FLOAT64, Csr, NotFiniteError, sum_columns
+
+# The sums of squares that each type can work with, with room for its products
+MIN_ENERGY, MAX_ENERGY = 1e-280, 1e305
+FLOAT32_ENERGIES = 1e-20, 1e30
+
+
+class Moments(NamedTuple):
+    """The *energy* of rows is their sum of squares. `spread` is that about the mean."""
+
+    n_rows: int
+    mean: np.ndarray
+    spread: float
+
+    @classmethod
+    def of_dense(cls, rows: np.ndarray) -> "Moments":
+        """Return the moments of an array."""
+        n_rows, (sums, column_squares) = len(rows), sum_columns(rows)
+        with np.errstate(all="ignore"):
+            squares = float(column_squares.sum())
+            spread = max(squares - float(sums / n_rows @ sums), 0.0)
+            mean = rows[0].astype(FLOAT64) + sums / n_rows
+        return cls(n_rows, mean, spread + _underflow_mark(squares, rows)).checked()
+
+    @classmethod
+    def of_sparse(cls, transposed: Csr) -> "Moments":
+        """Take the transpose of the rows, with sorted indices."""
+        columns = transposed.to_scipy()
+        if not columns.has_canonical_format:  # an entry is stored in several parts
+            columns = columns.copy()
+            columns.sum_duplicates()
+        n_rows, counts = columns.shape[1], np.diff(columns.indptr)
+        data, mean = columns.data.astype(FLOAT64, copy=False), np.zeros(len(counts))
+        with np.errstate(all="ignore"):
+            sums = np.add.reduceat(data, columns.indptr[:-1][counts > 0])
+            mean[counts > 0] = sums / n_rows
+            squares = float(data @ data)
+            spread = squares - n_rows * float(mean @ mean)
+            if spread < 0.01 * squares:  # the subtraction has lost two digits or more
+                steps = data - np.repeat(mean, counts)
+                spread = float(steps @ steps + (n_rows - counts) @ mean**2)
+        return cls(n_rows, mean, spread + _underflow_mark(squares, data)).checked()
+
+    def joined(self, other: "Moments") -> "Moments":
+        """Return the moments of both sets of rows, by Chan, Golub and LeVeque's rule."""
+        n_rows, gap = self.n_rows + other.n_rows, self.gap_to(other)
+        mean = self.mean + other.n_rows / n_rows * (other.mean - self.mean)
+        with np.errstate(over="ignore"):
+            spread = self.spread + other.spread + float(gap @ gap)
+        return Moments(n_rows, mean, spread).checked()
+
+    def gap_to(self, other: "Moments") -> np.ndarray:
+        """Return the row that the distance between two means adds to a joint scatter."""
+        weight = self.n_rows * other.n_rows / (self.n_rows + other.n_rows)
+        return weight**0.5 * (other.mean - self.mean)
+
+    def widened(self, used: np.ndarray, n_features: int) -> "Moments":
+        """Turn moments over the features in `used` into moments over all features."""
+        return self._replace(mean=spread_out(self.mean, used, n_features))
+
+    def energy(self, center: bool) -> float:
+        """Return the sum of squares about the mean, or about zero."""
+        with np.errstate(over="ignore"):
+            of_mean = 0 if center else self.n_rows * float(self.mean @ self.mean)
+        return self.spread + of_mean
+
+    def checked(self) -> "Moments":
+        """Every value reaches these sums, so they show NaN, infinity and overflow."""
+        if not np.isfinite(self.mean).all():
+            raise NotFiniteError
+        check_energy(self.energy(center=False))
+        return self
+
+    def check_not_tiny(self, center: bool) -> None:
+        """Call this for all the rows together, as a part of them may well be tiny."""
+        is_zero = not (self.spread or (not center and self.mean.any()))
+        if not is_zero and self.energy(center) < MIN_ENERGY:
+            raise ValueError(
+                "The values of X are too small: their squares round to zero. Scale "
+                "X up."
+            )
+
+    def fit_in_float32(self, center: bool) -> bool:
+        """Whether products of the rows neither overflow nor underflow in float32."""
+        low, high = FLOAT32_ENERGIES
+        return low < self.energy(center) and self.energy(center=False) < high
+
+
+def spread_out(values: np.ndarray, used: np.ndarray, n_features: int) -> np.ndarray:
+    """Put `values` in the ascending rows `used` of an array that is otherwise zero."""
+    if len(used) == n_features:
+        return values
+    spread = np.zeros((n_features, *values.shape[1:]), values.dtype)
+    spread[used] = values
+    return spread
+
+
+def check_energy(energy: float) -> None:
+    """Refuse a sum of squares that float64 cannot work with."""
+    if not energy < MAX_ENERGY:
+        raise ValueError(
+            "The values of X are too large: the sum of their squares overflows. Scale "
+            "X down."
+        )
+
+
+def _underflow_mark(squares: float, values: np.ndarray) -> float:
+    """Return a speck to add to a spread, so that underflow cannot make it zero."""
+    is_tiny = squares < MIN_ENERGY and 0 < abs(values).max(initial=0) < MIN_ENERGY**0.5
+    return MIN_ENERGY * 1e-20 * is_tiny

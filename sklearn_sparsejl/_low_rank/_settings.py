@@ -1,0 +1,52 @@
+"""The checked parameters of a decomposition, and the sizes that follow from them."""
+
+from typing import NamedTuple
+
+from .._operator import Operator
+
+# The most entries in a working array, and in the components
+MAX_WORKING_ENTRIES, MAX_COMPONENT_ENTRIES = 2**30, 2**31
+# With fewer columns, two features could get the same column of the sketch.
+MIN_WIDTH = 32
+
+
+class Settings(NamedTuple):
+    """None stands for "auto", except in `n_components`."""
+
+    n_components: int | float | None  # a count, a share of the variance, or all
+    n_oversamples: int | None
+    center: bool
+    s: int | None = None
+    seed: int = 0
+    n_iter: int | None = None
+    always_qr: bool = False
+    n_threads: int = 1
+
+    def resolve_k(self, n_rows: int, n_features: int) -> int:
+        """Return the number of components; for a share, the most that it could need."""
+        k = self.n_components
+        return k if isinstance(k, int) else min(n_rows, n_features)
+
+    def width(self, k: int) -> int:
+        """Return the number of columns in the basis that looks for k components."""
+        if self.n_oversamples is not None:
+            return k + self.n_oversamples
+        # Ten more, as in scikit-learn, and then up to a whole cache line of floats.
+        return max(k + 10 + -(k + 10) % 16, MIN_WIDTH)
+
+    def sketching_operator(self, width: int) -> Operator:
+        """Return the transpose of a sparse JL matrix S that has `width` columns."""
+        # In a narrow fit the sketch is a large part of the work. The first round finds
+        # the few directions that it may miss with fewer nonzeros.
+        s = self.s or (8 if width > 64 else 4)
+        return Operator(width, min(s, width), self.seed)
+
+
+def check_size(n_features: int, width: int, limit: int = MAX_WORKING_ENTRIES) -> None:
+    """Refuse an array of `width` numbers for each feature, if it is too large."""
+    if n_features * width > limit:
+        raise ValueError(
+            f"The SVD would hold {width:,} numbers for each of {n_features:,} features, "
+            f"and the limit is {limit:,} entries. Lower n_components or n_oversamples, "
+            "or use fewer features."
+        )
