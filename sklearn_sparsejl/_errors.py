@@ -1,4 +1,8 @@
-"""Errors that are also of the type that scikit-learn raises in their place."""
+"""Exception classes for bad parameters and input.
+
+Each class also inherits from the exception that scikit-learn raises in the same
+situation, so that users' existing ``except`` clauses still catch it.
+"""
 
 import re
 
@@ -8,7 +12,7 @@ class ParameterError(ValueError, TypeError):
 
 
 class UnreadableError(ValueError, TypeError, AttributeError):
-    """A sample of the wrong kind, on which scikit-learn would call a missing method."""
+    """A sample of the wrong type, for which scikit-learn may raise AttributeError."""
 
 
 class EncodingError(ParameterError, LookupError):
@@ -16,8 +20,8 @@ class EncodingError(ParameterError, LookupError):
 
 
 class PatternError(ParameterError, re.error):
-    """A `token_pattern` that is no regular expression."""
+    """A `token_pattern` that is not a valid regular expression."""
 
 
 class NotInvertibleError(ValueError, NotImplementedError):
-    """A method that assumes one column for each term, called with a projection."""
+    """Raised when a method needs one column per term, but the output is projected."""

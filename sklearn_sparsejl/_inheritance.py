@@ -1,12 +1,12 @@
-"""What it takes for users' subclasses to work as those of scikit-learn's classes."""
+"""Helpers that let users subclass our estimators as they do scikit-learn's."""
 
 from typing import Any, TypeVar
 
 Estimator = TypeVar("Estimator")
 
 
-def overrides(estimator: Any, stock_class: type, *names: str) -> list[str]:
-    """Those of these methods that a subclass, or the instance, replaces."""
+def overrides(estimator: object, stock_class: type, *names: str) -> list[str]:
+    """Return the methods in `names` that a subclass or the instance overrides."""
     cls, own = type(estimator), vars(estimator)
     if cls is stock_class and own.keys().isdisjoint(names):
         return []
@@ -16,24 +16,27 @@ def overrides(estimator: Any, stock_class: type, *names: str) -> list[str]:
 
 
 def has_own_transform(estimator: Any) -> bool:
-    """Whether `transform` is a user's, and so may do more than the plan says."""
+    """Return whether a user has overridden `transform`, which may change its result."""
     module = getattr(estimator.transform, "__module__", None) or ""
     return module.partition(".")[0] != __package__
 
 
 def shallow_copy(estimator: Estimator) -> Estimator:
-    """A copy that, unlike ``copy.copy``, leaves ``__getstate__`` for pickling."""
+    """Return a shallow copy. Unlike ``copy.copy``, do not call ``__getstate__``."""
     copy = object.__new__(type(estimator))
     vars(copy).update(vars(estimator))
     return copy
 
 
 def with_defaults(state: dict[str, Any], **defaults: Any) -> dict[str, Any]:
-    """A pickled state, with the parameters that its release did not have yet."""
+    """Return a pickled state, adding defaults for parameters that old pickles lack."""
     return {**defaults, **state}
 
 
-def listed_attributes(estimator: Any, costly: str) -> list[str]:
-    """``dir``, less an attribute that is built on access: notebooks read them all."""
+def listed_attributes(estimator: object, costly: str) -> list[str]:
+    """Return the names for ``__dir__``, leaving out the attribute named by `costly`.
+
+    That attribute is built on first access, and notebooks read every listed attribute.
+    """
     names = (name for name in object.__dir__(estimator) if name != costly)
     return [name for name in names if hasattr(estimator, name)]

@@ -1,6 +1,4 @@
-"""From the parameters that users pass to a sound operator."""
-
-from typing import Any
+"""Validates users' parameters and builds an Operator from them."""
 
 import numpy as np
 from sklearn.utils import check_random_state
@@ -22,8 +20,12 @@ CONSTRUCTIONS = ("block", "uniform", "independent")
 DISTINCT_ROW_CONSTRUCTIONS = ("block", "uniform")
 
 
-def resolve_seed(random_state: Any) -> int:
-    """An integer is the seed itself; a generator, or NumPy's global one, draws it."""
+def resolve_seed(random_state: object) -> int:
+    """Return the 64-bit seed for `random_state`.
+
+    An integer is used as the seed. Otherwise the seed is drawn from the given
+    generator, or from NumPy's global generator if `random_state` is None.
+    """
     if isinstance(random_state, np.random.Generator):
         return int.from_bytes(random_state.bytes(8), "little")
     if random_state is None or isinstance(random_state, np.random.RandomState):
@@ -33,16 +35,19 @@ def resolve_seed(random_state: Any) -> int:
 
 
 def make_operator(
-    n_components: Any,
-    s: Any,
-    seed: Any,
-    construction: Any,
+    n_components: object,
+    s: object,
+    seed: object,
+    construction: object,
     *,
     signs: str = "entry",
-    independence: Any = None,
+    independence: object = None,
     size_name: str = "n_components",
 ) -> Operator:
-    """Check the parameters, alone and together; `size_name` is the caller's for m."""
+    """Validate the parameters and return the Operator that they describe.
+
+    `size_name` is the caller's name for `n_components`, to be used in error messages.
+    """
     n_components = check_integer(n_components, size_name, 1, MAX_COMPONENTS)
     s = check_integer(s, "s", 1, MAX_S)
     if s > n_components:
@@ -66,7 +71,7 @@ def make_operator(
 
 
 def check_key_range(operator: Operator, largest_key: int) -> None:
-    """Refuse keys that the polynomial family would confuse with smaller ones."""
+    """Refuse keys so large that polynomial hashing would map them onto smaller keys."""
     if operator.independence and largest_key >= MERSENNE_PRIME:
         raise ValueError(
             f"independence={operator.independence} holds only for keys and feature "

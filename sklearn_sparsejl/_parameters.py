@@ -1,4 +1,4 @@
-"""Checks of scalar parameters, worded alike in every layer."""
+"""Checks of scalar parameters, shared so that their error messages are consistent."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,8 +16,11 @@ MAX_S = 2**16
 def check_integer(
     value: Any, name: str, low: int, high: int | None = None, *, also: str = ""
 ) -> int:
-    """Return `value` as an int in [low, high]; `also` words the other legal values."""
-    is_plain = type(value) is int  # far quicker to tell than any Integral
+    """Return `value` as an int, after checking that it lies in [low, high].
+
+    `also` describes any other legal values, such as "None", for the error message.
+    """
+    is_plain = type(value) is int  # much faster than isinstance(value, Integral)
     if is_plain or (isinstance(value, Integral) and not isinstance(value, bool)):
         number = value if is_plain else int(value)
         if low <= number and (high is None or number <= high):
@@ -29,7 +32,7 @@ def check_integer(
     )
 
 
-def check_fraction(value: Any, name: str) -> float:
+def check_fraction(value: object, name: str) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     if isinstance(value, Real) and 0 < float(value) < 1:
         return float(value)
@@ -38,22 +41,22 @@ def check_fraction(value: Any, name: str) -> float:
     )
 
 
-def check_choice(value: Any, name: str, choices: Sequence[str | None]) -> None:
+def check_choice(value: object, name: str, choices: Sequence[str | None]) -> None:
     """Refuse a value that is not one of `choices`."""
     if not (isinstance(value, str) or value is None) or value not in choices:
         allowed = ", ".join(map(repr, choices))
         raise ParameterError(f"{name} must be one of {allowed}; got {name}={value!r}.")
 
 
-def check_flag(value: Any, name: str) -> bool:
-    """Return `value` as a bool, refusing what is merely truthy."""
+def check_flag(value: object, name: str) -> bool:
+    """Return `value` as a bool. Only Python's and NumPy's booleans are accepted."""
     if value is True or value is False or isinstance(value, np.bool_):
         return bool(value)
     raise ParameterError(f"{name} must be True or False; got {name}={value!r}.")
 
 
 def check_float_type(value: Any) -> np.dtype:
-    """Return a projection's `dtype` as NumPy's float32 or float64."""
+    """Return a projection's `dtype` as a NumPy dtype, either float32 or float64."""
     if value is np.float32 or value is np.float64:
         return np.dtype(value)
     with suppress(TypeError, ValueError):
@@ -65,7 +68,7 @@ def check_float_type(value: Any) -> np.dtype:
 
 
 def check_sparse_type(value: Any) -> np.dtype:
-    """Return a vectorizer's or a hasher's `dtype` as NumPy's."""
+    """Return `value` as a NumPy dtype that SciPy's sparse matrices support."""
     try:
         dtype = np.dtype(value)
     except TypeError:
@@ -78,8 +81,8 @@ def check_sparse_type(value: Any) -> np.dtype:
     )
 
 
-def check_n_jobs(n_jobs: Any) -> None:
-    """Refuse what joblib cannot read as a number of workers."""
+def check_n_jobs(n_jobs: object) -> None:
+    """Raise an error unless `n_jobs` is None or a nonzero integer."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ParameterError(
             "n_jobs must be None, a positive integer, or -1 for all cores; "

@@ -27,19 +27,24 @@ Ranking: TypeAlias = list[tuple[str | Any, float]]
 DenseInput: TypeAlias = NDArray[Any] | Sequence[Any]
 Vector: TypeAlias = np.ndarray[tuple[int], Any] | Sequence[float]
 Rows: TypeAlias = np.ndarray[tuple[int, int], Any] | Sequence[Sequence[float]]
-# No real shape fits, so this takes the arrays whose shape a checker does not know.
+# Matches only arrays whose shape the type checker does not know, because no actual
+# shape is a tuple of NoReturn.
 UnknownShape: TypeAlias = np.ndarray[tuple[NoReturn, NoReturn, NoReturn], Any]
 
 
 class SparseInput(Protocol):
-    """SciPy's sparse classes, which without scipy-stubs would match anything."""
+    """Matches SciPy's sparse matrices and arrays.
+
+    Without scipy-stubs, a type checker treats SciPy's own classes as Any.
+    """
 
     def tocsr(self) -> Any: ...
 
     def count_nonzero(self) -> Any: ...
 
 
-# What an estimator gives where dense_output decides. Any, unless a checker saw it made.
+# Result is an estimator's output type, which depends on dense_output. It is Any unless
+# the type checker has seen the call to the constructor.
 if TYPE_CHECKING:
     from typing import Generic as Generic
 
@@ -53,6 +58,10 @@ else:
     Result = TypeVar("Result")
 
     class Generic:
-        """typing's own, among our bases, would clash with it in a user's subclass."""
+        """A run-time stand-in for ``typing.Generic``.
+
+        If our estimators inherited from ``typing.Generic``, a user's subclass that also
+        inherits from it could have no valid method resolution order.
+        """
 
         __class_getitem__ = classmethod(GenericAlias)

@@ -33,18 +33,19 @@ from ._sampling import (
 )
 from ._tiled_trials import TiledTrials
 from ._trials import IndependentTrials, bound_failure_rate, measure_lengths
-from ._vectors import check_rows, count_entries
+from ._vectors import CheckedRows, check_rows, count_entries
 
 STEPS_PER_DOUBLING = 8
 MAX_COMPONENTS = 2**30
 
-# n_draws="auto" aims at this many failures at the rate delta. It settles for the
-# lower figure when the draws would hold more than AUTO_ENTRIES entries.
+# n_draws="auto" chooses enough draws to expect 500 failures at the rate delta. It goes
+# down to as few as 100 if the drawn vectors would hold more than AUTO_ENTRIES entries.
 AUTO_FAILURES = (100, 500)
 AUTO_ENTRIES = 6_000_000
 AUTO_MAX_DRAWS = 100_000
 
-# With fewer failures expected, the bound is several times the rate, and m is inflated.
+# The draws must be enough to expect this many failures. With fewer, the confidence
+# bound is several times the true rate, so the chosen m would be too large.
 MIN_FAILURES = 10
 
 
@@ -209,7 +210,8 @@ def calibrate(
 
     if n_components is None:
         start = _gaussian_position(sizes, eps, delta, squared)
-        # Dense vectors mostly need what a Gaussian matrix does, so look nearby first.
+        # Dense vectors usually need about the same m as under a Gaussian matrix, so the
+        # search starts with small steps.
         nearby = tiled is not None and sizes[start] <= tiled.max_components
         _search(sizes, start, 1 if nearby else STEPS_PER_DOUBLING, try_size)
     else:
@@ -244,7 +246,9 @@ def _check_integers(values: Any, name: str) -> list[int]:
     return sorted(checked)
 
 
-def _list_sizes(n_components: Any, smallest_s: int, n_features: int) -> list[int]:
+def _list_sizes(
+    n_components: int | Iterable[int] | None, smallest_s: int, n_features: int
+) -> list[int]:
     """Return the values of m to choose from, in increasing order."""
     if n_components is not None:
         sizes = _check_integers(n_components, "n_components")
@@ -266,9 +270,17 @@ def _list_sizes(n_components: Any, smallest_s: int, n_features: int) -> list[int
 
 
 def _draw(
-    X: Any, kind: Kind, n_draws: Any, delta: float, generator: np.random.Generator
+    X: CheckedRows,
+    kind: Kind,
+    n_draws: int | Auto,
+    delta: float,
+    generator: np.random.Generator,
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
-    """Draw with replacement; return nonzero vectors, their lengths, the zero count."""
+    """Draw rows or pairs of rows, with replacement.
+
+    Return the indices of the nonzero vectors, their lengths, and the number of zero
+    vectors that were left out.
+    """
     n_rows = X.shape[0]
 
     def draw(size: int) -> NDArray[np.int64]:
@@ -297,7 +309,8 @@ def _check_resolution(
             f"{len(indices):,} draws of {unit} cannot resolve delta={delta:g}: that "
             f"takes at least {MIN_FAILURES / delta:,.0f}. Raise n_draws, {otherwise}"
         )
-    # With fewer distinct vectors, a share delta that always fails could go unseen.
+    # With fewer distinct vectors than this, the sample could miss a group of vectors
+    # that always fail and that make up a share delta of the data.
     n_needed = math.log(risk) / math.log1p(-delta)
     n_distinct = len(np.unique(indices, axis=0))
     if n_distinct < n_needed:
@@ -310,7 +323,7 @@ def _check_resolution(
 def _gaussian_position(
     sizes: list[int], eps: float, delta: float, squared: bool
 ) -> int:
-    """Return the position of the first size that suits a dense Gaussian matrix."""
+    """Return the index of the smallest size at which a Gaussian matrix would pass."""
     m = np.array(sizes, dtype=np.float64)
     power = 1 if squared else 2
     rates = chdtr(m, m * (1 - eps) ** power) + chdtrc(m, m * (1 + eps) ** power)
@@ -320,7 +333,10 @@ def _gaussian_position(
 def _search(
     sizes: list[int], start: int, step: int, passes: Callable[[int], bool]
 ) -> None:
-    """Try sizes until one that passes is next to one that fails, or to an end."""
+    """Call `passes` on sizes until the smallest size that passes has been found.
+
+    The search steps away from `start` until the outcome changes, and then bisects.
+    """
     failing, passing = -1, len(sizes)
     position = start
     while failing < position < passing:
@@ -343,7 +359,7 @@ def _describe(tried: list[Candidate]) -> str:
 def _choose(
     table: list[Candidate], eps: float, delta: float, n_features: int | None
 ) -> Candidate:
-    """Return the first candidate that passed, or say how near the best one came."""
+    """Return the first candidate that passed, or raise an error naming the closest."""
     for candidate in table:
         if candidate.passed:
             return candidate

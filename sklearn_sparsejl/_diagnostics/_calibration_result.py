@@ -120,5 +120,5 @@ class CalibrationResult:
 
 
 def _format_percent(share: float, position: float) -> str:
-    """Label the ticks whose leading digit is 1, 2 or 5, which do not crowd."""
+    """Format a tick as a percentage if it starts with 1, 2 or 5; leave others blank."""
     return f"{100 * share:g}%" if f"{share:e}"[0] in "125" else ""

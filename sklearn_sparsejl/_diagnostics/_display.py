@@ -1,4 +1,4 @@
-"""The picture of a distortion report."""
+"""Plots a distortion report as a histogram."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -42,7 +42,7 @@ class DistortionDisplay:
         The density of the ratios.
 
     band_ : matplotlib.patches.Patch or None
-        The shaded band, which displays with the same axes and `eps` share.
+        The shaded band. Displays with the same axes and `eps` share one band.
 
     ax_ : matplotlib.axes.Axes
         The axes drawn on.
@@ -237,7 +237,7 @@ class DistortionDisplay:
         return cls.from_report(report, eps=eps, name=name, ax=ax, **kwargs)
 
 
-def _shade_band(ax: Any, eps: float) -> Any:
+def _shade_band(ax: "Axes", eps: float) -> "Patch":
     label = f"1 ± {eps:g}"
     for patch in ax.patches:
         if patch.get_label() == label:

@@ -17,7 +17,7 @@ from ._sampling import (
 from ._vectors import check_rows, vector_lengths
 
 
-def check_measurement(kind: Any, squared: Any, n_pairs: Any) -> None:
+def check_measurement(kind: Kind, squared: bool, n_pairs: int | None) -> None:
     """Refuse bad options of `measure_distortion`."""
     check_choice(kind, "kind", KINDS)
     check_flag(squared, "squared")

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 from .._parameters import ParameterError
 from .._types import DenseInput, Kind
 
-# Ratios of count data often equal 1 + eps exactly; rounding must not decide those.
+# With count data, a ratio often equals 1 + eps exactly. This tolerance keeps rounding
+# errors from turning such a ratio into a failure.
 ROUNDING = 1e-12
 
 
-def check_eps(eps: Any) -> float:
-    """Return `eps` as a float. Unlike a promise, a measurement may use eps >= 1."""
+def check_eps(eps: object) -> float:
+    """Return `eps` as a positive float. A measurement may use an eps of 1 or more."""
     if isinstance(eps, Real) and not isinstance(eps, bool) and 0 < float(eps) < np.inf:
         return float(eps)
     raise ParameterError(
@@ -24,7 +25,7 @@ def check_eps(eps: Any) -> float:
 
 
 def is_failure(ratios: NDArray[np.float64], eps: float) -> NDArray[np.bool_]:
-    """Mark the ratios outside [1 - eps, 1 + eps]."""
+    """Return a mask of the ratios that lie outside [1 - eps, 1 + eps]."""
     return np.abs(ratios - 1) > eps + ROUNDING
 
 

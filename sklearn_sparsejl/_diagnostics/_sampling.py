@@ -1,6 +1,4 @@
-"""Which rows, or pairs of rows, are looked at."""
-
-from typing import Any
+"""Chooses the rows, or pairs of rows, whose distortion is measured."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +9,12 @@ from .._parameters import check_integer
 KINDS = ("pairs", "norms")
 
 
-def make_generator(random_state: Any) -> np.random.Generator:
-    """Return a Generator, which samples a huge range without listing it."""
+def make_generator(random_state: object) -> np.random.Generator:
+    """Return a Generator for `random_state`.
+
+    Unlike a RandomState, a Generator can sample without replacement from a huge range
+    without building an array of the whole range.
+    """
     if isinstance(random_state, np.random.Generator):
         return random_state
     if random_state is None or isinstance(random_state, np.random.RandomState):
@@ -38,17 +40,21 @@ def count_vectors(n_rows: int, kind: str) -> int:
 
 
 def indices_of(ranks: NDArray[np.int64], n_rows: int, kind: str) -> NDArray[np.int64]:
-    """Map each number below `count_vectors` to its own row or pair of rows."""
+    """Return the row, or pair of rows, that each rank stands for.
+
+    The ranks run from 0 to ``count_vectors(n_rows, kind) - 1``.
+    """
     if kind == "norms":
         return ranks[:, np.newaxis]
-    # With the rows on a circle, list all neighbours, then all pairs two apart, and so
-    # on. Unlike inverting the triangular numbers, this is exact in integers.
+    # Imagine the rows on a circle. The pairs of neighbours are numbered first, then the
+    # pairs that are two apart, and so on. This needs only integer arithmetic, whereas
+    # the usual triangular numbering needs a square root, which can round wrongly.
     gap, first = np.divmod(ranks, n_rows)
     return np.sort(np.column_stack([first, (first + gap + 1) % n_rows]), axis=1)
 
 
 def check_some_are_nonzero(n_nonzero: int, n_vectors: int, kind: str) -> None:
-    """Refuse data that leaves no length to compare with."""
+    """Raise an error if every examined vector is zero, as no ratio is then defined."""
     if n_nonzero == 0:
         found = "rows are zero" if kind == "norms" else "pairs are of duplicate rows"
         raise ValueError(

@@ -13,7 +13,7 @@ from ._steps import project
 
 @dataclass(frozen=True)
 class DistortionScorer:
-    """The callable behind `distortion_scorer`; a class, so that it pickles."""
+    """The scorer that `distortion_scorer` returns. A closure could not be pickled."""
 
     eps: float
     kind: Kind

@@ -1,4 +1,4 @@
-"""Find the projection in a fitted estimator, and the data on either side of it."""
+"""Finds the projection in a fitted estimator, and computes its input and output."""
 
 import copy
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from .._reading import read_twice
 
 
 def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
-    """Return the projection within `estimator`, what it is given, and its output."""
+    """Return the projection within `estimator`, its input and its output."""
     steps = dict(_flatten(estimator, ""))
     chosen = _choose_step(steps, step)
     for name, transformer in steps.items():
@@ -23,14 +23,15 @@ def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
     projection = steps[chosen]
     if not _is_projected_tfidf(projection):
         return projection, X, _transform(projection, X)
-    # Its input is text. What it projects is its own output at full width.
+    # A tf-idf vectorizer takes text, which has no distances. The matrix that it
+    # projects is the output that it would give with n_components=None.
     full_width = copy.deepcopy(projection).set_output(transform="default")
     full_width.set_params(n_components=None, dense_output=False)
     first, second = read_twice(X, projection.input, type(projection).__name__)
     return projection, full_width.transform(first), projection.transform(second)
 
 
-def _is_projected_tfidf(step: Any) -> bool:
+def _is_projected_tfidf(step: object) -> bool:
     return isinstance(step, SparseJLTfidfVectorizer) and step.n_components is not None
 
 

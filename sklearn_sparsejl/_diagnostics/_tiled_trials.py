@@ -1,18 +1,19 @@
-"""Trials on dense vectors, a tile of which shares one matrix and the dense kernel.
+"""Estimates failure rates for dense vectors, using one random matrix per tile.
 
-Under a shared matrix, similar vectors fail together. So each place in a tile, or lane,
-has a random permutation of the columns and random signs of its own.
+A tile is a group of vectors that the dense kernel projects together, and a lane is a
+position within a tile. Similar vectors would fail together under a shared matrix, so
+each lane applies its own random permutation and random signs to its vector's entries.
 
-Columns of the matrix are independent, alike and symmetric in sign, so each vector still
-meets a matrix of exactly the right law, and the failure rate is unbiased. Tiles are
-independent. Within one, the permutations keep large entries from meeting the same
-collisions, and the signs make small entries add up differently. What little correlation
-is left, `bound_failure_rate` estimates and allows for.
+The matrix's columns are independent, identically distributed and symmetric in sign.
+Permuting them and flipping their signs therefore leaves the matrix's distribution
+unchanged, and the estimated failure rate is unbiased. Different tiles are independent.
+Within a tile, the permutations give each vector's large entries different collisions,
+and the signs make its small entries add up differently. `bound_failure_rate` estimates
+the small correlation that remains, and widens the bound to allow for it.
 """
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,27 +21,32 @@ from numpy.typing import NDArray
 
 from .._operator import Operator
 from .._row_chunks import split_evenly
+from .._types import FloatArray
 from ._report import is_failure
 from ._trials import map_built_chunks, vectors_per_run
-from ._vectors import build_vectors, split_into_chunks
+from ._vectors import CheckedRows, build_vectors, split_into_chunks
 
-# The float32 rows that the dense kernel adds at once; fewer if they are very long.
+# A tile has as many vectors as the dense kernel processes at once in float32, or fewer
+# if the tile would otherwise exceed MAX_TILE_ENTRIES.
 MAX_LANES = 32
 MAX_TILE_ENTRIES = 2**22
 
-# Narrower vectors are padded with zeros, which gives permutations room to differ.
+# Vectors with fewer entries than this are padded with zeros, so that the lanes'
+# permutations rarely send an entry to the same column.
 MIN_WIDTH = 512
 
-# Tiles are faster than a matrix per vector once a tile has this many nonzeros per
-# column, and while their sums stay in a cache.
+# Tiles are faster than one matrix per vector if a tile has at least this many nonzeros
+# per column, and if m is small enough for the tile's output to stay in the CPU cache.
 MIN_NONZEROS_PER_COLUMN = 4
 MAX_TILED_COMPONENTS = 2**15
 
-# Building tiles takes longer than projecting them, so this much is kept for the next m.
+# Building tiles takes longer than projecting them, so up to this many entries of tiles
+# are kept and reused for the next value of m.
 KEPT_ENTRIES = 2**26
 
-# Ratios this near the limit are computed again in float64: count data has exact ties.
-FLOAT32_DOUBT = 1e-4
+# A ratio this close to 1 - eps or 1 + eps is computed again in float64, because count
+# data often gives ratios exactly on those limits.
+FLOAT32_TOLERANCE = 1e-4
 NEGLIGIBLE = 2.0**-60
 
 
@@ -49,7 +55,7 @@ class TiledTrials:
 
     def __init__(
         self,
-        X: Any,
+        X: CheckedRows,
         indices: NDArray[np.int64],
         lengths: NDArray[np.float64],
         generator: np.random.Generator,
@@ -63,8 +69,8 @@ class TiledTrials:
         self.kept: dict[int, NDArray[np.float32]] = {}
 
     @staticmethod
-    def suit(X: Any, indices: NDArray[np.int64]) -> bool:
-        """Whether the vectors are dense enough, to judge by the first few."""
+    def suit(X: CheckedRows, indices: NDArray[np.int64]) -> bool:
+        """Return whether the first few vectors are dense enough to gain from tiles."""
         if sp.issparse(X):
             return False
         n_lanes, width = _tile_shape(X, indices)
@@ -74,7 +80,11 @@ class TiledTrials:
 
     @property
     def max_components(self) -> int:
-        """With more rows than columns, collisions are few and matrices differ more."""
+        """The largest m for which tiles are used.
+
+        If m exceeds the vectors' width, collisions are rare, so the failure rate varies
+        too much between matrices for vectors to share one.
+        """
         return min(self.width, MAX_TILED_COMPONENTS)
 
     def find_failures(
@@ -84,7 +94,7 @@ class TiledTrials:
         squared: bool,
         n_jobs: int | None,
     ) -> NDArray[np.bool_]:
-        """Mark the vectors that fail, in a row for each operator."""
+        """Return a mask of failed vectors, of shape (n_operators, n_vectors)."""
         operators = [operator._replace(seed=self.seed) for operator in operators]
         n_tiles = vectors_per_run(self.X, self.width)
         chunks = split_evenly(len(self.indices), n_tiles * self.n_lanes)
@@ -92,7 +102,7 @@ class TiledTrials:
         squares = np.hstack(map_built_chunks(self._get_tiles, work, chunks, n_jobs))
 
         power = 1 if squared else 0.5
-        doubtful = np.abs(np.abs(squares**power - 1) - eps) < FLOAT32_DOUBT
+        doubtful = np.abs(np.abs(squares**power - 1) - eps) < FLOAT32_TOLERANCE
         for draw in np.flatnonzero(doubtful.any(axis=0)).tolist():
             vector = np.empty((1, self.width))
             self._scramble(slice(draw, draw + 1), out=vector)
@@ -102,11 +112,11 @@ class TiledTrials:
         return is_failure(squares**power, eps)
 
     def _get_tiles(self, draws: slice) -> tuple[NDArray[np.float32], int]:
-        """Return whole tiles of scrambled unit vectors, and the first one's number."""
+        """Return the tiles that hold these draws, and the index of the first draw."""
         tiles = self.kept.get(draws.start)
         if tiles is None:
             tiles = np.empty((draws.stop - draws.start, self.width), np.float32)
-            # A lane at a time, so that its permutation stays in the cache.
+            # Fill one lane at a time, so that its permutation stays in the cache.
             for lane in range(min(self.n_lanes, len(tiles))):
                 in_lane = slice(draws.start + lane, draws.stop, self.n_lanes)
                 self._scramble(in_lane, out=tiles[lane :: self.n_lanes])
@@ -114,20 +124,21 @@ class TiledTrials:
                 self.kept[draws.start] = tiles
         return tiles, draws.start
 
-    def _scramble(self, draws: slice, out: NDArray[Any]) -> None:
-        """Write these draws, all of one lane, as permuted and signed unit vectors."""
+    def _scramble(self, draws: slice, out: FloatArray) -> None:
+        """Write draws of one lane to `out` as unit vectors, permuted and signed."""
         lane = draws.start % self.n_lanes
         vectors = build_vectors(self.X, self.indices[draws])
         units = np.zeros(out.shape, out.dtype)
         np.divide(vectors, self.lengths[draws, None], out=units[:, : vectors.shape[1]])
-        # This rounds subnormal numbers, which processors are slow on, to zero.
+        # Adding and subtracting a tiny constant rounds subnormal numbers to zero.
+        # Processors are slow at arithmetic on subnormal numbers.
         units += NEGLIGIBLE
         units -= NEGLIGIBLE
         permuted = units.take(self.permutations[lane], axis=1, mode="clip")
         np.multiply(permuted, self.signs[lane], out=out)
 
 
-def _tile_shape(X: Any, indices: NDArray[np.int64]) -> tuple[int, int]:
+def _tile_shape(X: CheckedRows, indices: NDArray[np.int64]) -> tuple[int, int]:
     width = max(X.shape[1], MIN_WIDTH)
     return min(MAX_LANES, len(indices), max(1, MAX_TILE_ENTRIES // width)), width
 
@@ -135,7 +146,7 @@ def _tile_shape(X: Any, indices: NDArray[np.int64]) -> tuple[int, int]:
 def _measure_tiles(
     chunk: tuple[NDArray[np.float32], int], operators: Sequence[Operator], n_lanes: int
 ) -> NDArray[np.float64]:
-    """Return squared lengths after projection, in a row for each operator."""
+    """Return squared lengths after projection, of shape (n_operators, n_vectors)."""
     tiles, first_draw = chunk
     squares = np.empty((len(operators), len(tiles)))
     for rows in split_evenly(len(tiles), n_lanes):
@@ -145,6 +156,6 @@ def _measure_tiles(
     return squares
 
 
-def _measure(operator: Operator, vectors: NDArray[Any], first_key: int) -> NDArray[Any]:
+def _measure(operator: Operator, vectors: FloatArray, first_key: int) -> FloatArray:
     projected = operator.apply(vectors, first_key=first_key, n_jobs=1)
     return np.einsum("ij,ij->i", projected, projected)

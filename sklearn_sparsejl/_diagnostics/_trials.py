@@ -11,23 +11,31 @@ from scipy.special import betaincinv
 
 from .._operator import Csr, Operator
 from .._row_chunks import find_workers, map_chunks, split_evenly
+from .._types import FloatArray
 from ._report import is_failure
-from ._vectors import build_vectors, row_lengths, split_into_chunks, vector_lengths
+from ._vectors import (
+    CheckedRows,
+    build_vectors,
+    row_lengths,
+    split_into_chunks,
+    vector_lengths,
+)
 
-# Vectors are built from an array this many entries at a time. Larger temporaries leave
-# the cache, and the allocator hands their pages back, to be cleared again for the next.
+# Vectors are built from an in-memory array this many entries at a time. Larger
+# temporary arrays would not fit in the cache, and the allocator would return their
+# pages to the operating system, which must zero them again for the next array.
 ARRAY_RUN_ENTRIES = 2**15
-# A frame or a file has a high cost for each read, so its runs are longer.
+# Each read from a data frame or a file is costly, so more entries are read at a time.
 LAZY_RUN_ENTRIES = 2**18
 
 
-def vectors_per_run(X: Any, width: int) -> int:
+def vectors_per_run(X: CheckedRows, width: int) -> int:
     """Return how many dense vectors of this width are best built at once."""
     entries = ARRAY_RUN_ENTRIES if isinstance(X, np.ndarray) else LAZY_RUN_ENTRIES
     return max(1, entries // width)
 
 
-def measure_lengths(X: Any, indices: NDArray[np.int64]) -> NDArray[np.float64]:
+def measure_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the length of each vector that `indices` names."""
     if sp.issparse(X):
         return vector_lengths(X, indices)
@@ -36,12 +44,12 @@ def measure_lengths(X: Any, indices: NDArray[np.int64]) -> NDArray[np.float64]:
 
 
 class IndependentTrials:
-    """Projects the vectors that `indices` names, with a matrix for each."""
+    """Projects each vector that `indices` names with its own random matrix."""
 
     matrix_numbers = None
 
     def __init__(
-        self, X: Any, indices: NDArray[np.int64], generator: np.random.Generator
+        self, X: CheckedRows, indices: NDArray[np.int64], generator: np.random.Generator
     ) -> None:
         runs = split_into_chunks(X, indices)
         seeds = generator.integers(2**32, size=len(runs)).tolist()
@@ -54,7 +62,7 @@ class IndependentTrials:
         squared: bool,
         n_jobs: int | None,
     ) -> NDArray[np.bool_]:
-        """Mark the vectors that fail, in a row for each operator."""
+        """Return a mask of failed vectors, of shape (n_operators, n_vectors)."""
         work = partial(_find_failures, operators=operators, eps=eps, squared=squared)
         return np.hstack(map_built_chunks(self._build, work, self.chunks, n_jobs))
 
@@ -70,9 +78,10 @@ def _find_failures(
     unit_values = vectors.data / np.repeat(
         row_lengths(vectors), np.diff(vectors.indptr)
     )
-    # Columns of the matrix are independent and alike, so moving every entry to a
-    # column of its own gives each vector a fresh matrix. Under one shared matrix,
-    # similar vectors fail together, and a hundred seeds can miss a 1-in-100 disaster.
+    # The matrix's columns are independent and identically distributed, so giving every
+    # nonzero its own column is the same as giving each vector a new matrix. If vectors
+    # shared a matrix, similar ones would fail together, and even a hundred seeds could
+    # miss a bad matrix that occurs once in a hundred.
     columns = np.arange(vectors.nnz, dtype=vectors.indptr.dtype)
     spread = Csr(unit_values, columns, vectors.indptr, (vectors.shape[0], vectors.nnz))
     failures = []
@@ -89,7 +98,10 @@ def map_built_chunks(
     chunks: Iterable[Any],
     n_jobs: int | None,
 ) -> list[Any]:
-    """Return ``work(build(chunk))`` for each. `build` holds X, so it is never sent."""
+    """Return ``work(build(chunk))`` for each chunk, computed in parallel.
+
+    `build` refers to all of X, so it runs in this process and is never pickled.
+    """
     if find_workers(n_jobs).share_memory:
         return list(map_chunks(lambda chunk: work(build(chunk)), chunks, n_jobs))
     return list(map_chunks(work, map(build, chunks), n_jobs))
@@ -101,12 +113,13 @@ def bound_failure_rate(
     matrix_numbers: NDArray[np.int64] | None,
     risk: float,
 ) -> float:
-    """Bound the rate on new seeds and new rows from above, with this risk of error.
+    """Return an upper confidence bound on the failure rate for new seeds and rows.
 
-    Given the rows, draws with a matrix each are independent and the Clopper-Pearson
-    bound is exact. But the rows are a sample too, and draws may share a matrix. Each
-    adds a variance, which shows as agreement between the draws that share a row, or a
-    matrix; the number of draws is discounted to match.
+    The bound is wrong with probability `risk`. For fixed rows and one matrix per draw,
+    the draws are independent and the Clopper-Pearson bound is exact. However, the rows
+    are themselves a sample, and draws may share a matrix. Both add variance, which we
+    estimate from the correlation between draws that share a row or a matrix. The bound
+    then uses an effective number of draws that is smaller in proportion.
     """
     rate, n_draws = float(failed.mean()), float(len(failed))
     if rate == 1:
@@ -119,8 +132,11 @@ def bound_failure_rate(
     return float(betaincinv(rate * n_draws + 1, (1 - rate) * n_draws, 1 - risk))
 
 
-def _shared_variance(residuals: NDArray[Any], groups: NDArray[np.int64]) -> float:
-    """Sum the products of residuals that share a group; a draw may be in several."""
+def _shared_variance(residuals: FloatArray, groups: NDArray[np.int64]) -> float:
+    """Return the sum of the products of all pairs of residuals in the same group.
+
+    A draw may belong to several groups. A negative sum is replaced by zero.
+    """
     residuals = np.repeat(residuals, groups.size // len(residuals))
     totals = np.bincount(groups.ravel(), weights=residuals)
     return max(float(np.sum(totals**2) - np.sum(residuals**2)), 0)

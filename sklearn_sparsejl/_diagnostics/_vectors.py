@@ -1,11 +1,12 @@
-"""The vectors whose lengths are compared: rows, or differences of two rows.
+"""Builds the vectors whose lengths are compared: rows, or differences of two rows.
 
-A set of them is named by `indices`, of shape (n_vectors, 1) for rows and
-(n_vectors, 2) for differences, and is only ever built one chunk at a time.
+An array `indices` holds the row numbers of the vectors. Its shape is (n_vectors, 1) for
+rows and (n_vectors, 2) for differences. To bound memory, the vectors are built one
+chunk at a time.
 """
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -14,21 +15,29 @@ from numpy.typing import NDArray
 from .._operator import RowBlocks
 from .._reading import check_matrix, check_sound, load_matrix
 
+#: An array, a CSR matrix, or rows that are read from disk when they are needed
+CheckedRows: TypeAlias = np.ndarray | sp.csr_array | sp.csr_matrix | RowBlocks
+
 CHUNK_ENTRIES = 2**18
 
-# Up to this size, a matrix with unsorted rows is copied and sorted once. A larger one
-# has its rows sorted each time they are drawn, which needs no memory.
+# A sparse matrix with up to this many nonzeros is copied once to sort its indices. A
+# larger matrix is not copied, and each row's indices are sorted when the row is drawn.
 SORT_ONCE_ENTRIES = 2**22
 
-# Up to this size, rows on disk are loaded once. Beyond it, each time they are drawn.
+# Data on disk is loaded whole if it has at most this many bytes. Otherwise each row is
+# read when it is drawn.
 LOADED_BYTES = 2**27
 
-# Between these lengths, no square that matters to the sum underflows or overflows.
+# For a vector whose length is in this range, summing the squares of its entries loses
+# nothing to underflow or overflow.
 SAFE_LENGTHS = (1e-140, 1e140)
 
 
-def check_rows(X: Any, name: str) -> Any:
-    """Return `X` as finite rows, which are only to be read, and by this module."""
+def check_rows(X: Any, name: str) -> CheckedRows:
+    """Check that `X` is a matrix of finite numbers, and return it for this module.
+
+    The result may share memory with `X`, so it must not be modified.
+    """
     try:
         matrix = check_sound(check_matrix(X, name), name)
     except (TypeError, ValueError) as error:
@@ -47,22 +56,25 @@ def check_rows(X: Any, name: str) -> Any:
     return X
 
 
-def count_entries(X: Any, indices: NDArray[np.int64]) -> NDArray[np.int64]:
+def count_entries(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.int64]:
     """Return an upper bound on the number of stored entries of each vector."""
-    if not sp.issparse(X):
+    if isinstance(X, (np.ndarray, RowBlocks)):
         return np.full(len(indices), X.shape[1], dtype=np.int64)
     return (X.indptr[indices + 1] - X.indptr[indices]).sum(axis=1, dtype=np.int64)
 
 
-def split_into_chunks(X: Any, indices: NDArray[np.int64]) -> list[NDArray[np.int64]]:
+def split_into_chunks(
+    X: CheckedRows, indices: NDArray[np.int64]
+) -> list[NDArray[np.int64]]:
     """Cut `indices` into runs whose vectors hold about CHUNK_ENTRIES entries."""
     chunk_numbers = np.cumsum(count_entries(X, indices)) // CHUNK_ENTRIES
     return np.split(indices, np.flatnonzero(np.diff(chunk_numbers)) + 1)
 
 
-def build_vectors(X: Any, indices: NDArray[np.int64]) -> Any:
+def build_vectors(X: CheckedRows, indices: NDArray[np.int64]) -> Any:
     """Return the vectors as the rows of a new float64 array or CSR matrix."""
-    # Subtracting first keeps near-duplicates, which |x|^2 - 2<x, y> + |y|^2 loses.
+    # Subtract the rows directly. The formula |x|^2 - 2<x, y> + |y|^2 would lose the
+    # distance between nearly equal rows to rounding.
     vectors = _copy_rows(X, indices[:, 0])
     if indices.shape[1] == 1:
         return vectors
@@ -81,13 +93,13 @@ def _copy_rows(X: Any, rows: NDArray[np.int64]) -> Any:
 
 
 def row_lengths(vectors: Any) -> NDArray[np.float64]:
-    """Return the Euclidean length of each row, at any scale that float64 holds."""
+    """Return the Euclidean length of each row, avoiding overflow and underflow."""
     if sp.issparse(vectors):
         values, row_starts = vectors.data, vectors.indptr
     else:
         values = vectors.ravel()
         row_starts = np.arange(0, values.size + 1, vectors.shape[1])
-    # reduceat cannot express an empty run.
+    # Skip empty rows, because reduceat does not return zero for an empty range.
     filled = np.flatnonzero(np.diff(row_starts))
     with np.errstate(over="ignore", under="ignore"):
         found = np.sqrt(np.add.reduceat(np.square(values), row_starts[filled]))
@@ -103,7 +115,7 @@ def row_lengths(vectors: Any) -> NDArray[np.float64]:
     return lengths
 
 
-def vector_lengths(X: Any, indices: NDArray[np.int64]) -> NDArray[np.float64]:
+def vector_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the length of each vector that `indices` names, in bounded memory."""
     with np.errstate(over="ignore"):
         lengths = np.concatenate(

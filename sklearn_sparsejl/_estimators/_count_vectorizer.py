@@ -20,6 +20,7 @@ from .._text import (
     FittedTerms,
     Learned,
     Learner,
+    TermCounts,
     TermPlan,
     TextMixin,
     Vocabulary,
@@ -78,8 +79,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
     {'bad': 0, 'film': 1, 'fine': 2, 'good': 3}
     """
 
-    # Every method checks the parameters, in the same way.
-    _parameter_constraints: Any = {}  # noqa: RUF012
+    # Empty, because our own checks validate the parameters, in every method.
+    _parameter_constraints: dict[str, list[object]] = {}  # noqa: RUF012
     _terms = FittedTerms()
 
     vocabulary: Any
@@ -111,7 +112,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
             This vectorizer.
         """
         if overrides(self, SparseJLCountVectorizer, "fit_transform"):
-            self.fit_transform(raw_documents)  # as scikit-learn's subclasses expect
+            self.fit_transform(raw_documents)  # scikit-learn's fit calls it too
         else:
             learner = self._start_fit()
             self._keep(learner.learn(learner.count_all(raw_documents)))
@@ -135,7 +136,9 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         learned, rows = self._start_fit().learn_with_rows(raw_documents)
         plan = self._plan_counts(learned.terms)
         X = plan.transform_numbered(rows, learned.n_documents)
-        SparseJLCountVectorizer._keep(self, learned)  # a subclass's weights are its own
+        # Call this class's _keep, because the tf-idf subclass's would also fit idf
+        # weights.
+        SparseJLCountVectorizer._keep(self, learned)
         return X
 
     def partial_fit(self, X: Any, y: Any = None) -> "Self":
@@ -223,7 +226,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
 
     @property
     def vocabulary_(self) -> dict[Any, int]:
-        """From each term to its column of the counts; built on first access."""
+        """A dict from each term to its column of the counts, built on first access."""
         if "vocabulary_" not in self.__dict__:
             mapping = _vocabulary_of(self._terms).to_dict()
             agrees_with = mapping, version_of(mapping)
@@ -238,7 +241,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
             if listed is None:
                 raise ValueError("vocabulary_ must map terms to columns; got None.")
             value = listed.to_dict()
-        if value:  # an empty one may be filled in next
+        if value:  # the user may assign an empty dict and fill it afterwards
             self._terms = self._terms_of(value)
         self.__dict__["vocabulary_"] = value
         self.__dict__.setdefault("fixed_vocabulary_", self.vocabulary is not None)
@@ -249,15 +252,16 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         self._terms = FittedTerms()
 
     def _current_terms(self) -> FittedTerms:
-        """The fitted terms, with any edit of `vocabulary_` taken in."""
+        """Return the fitted terms, updated if the user has edited `vocabulary_`."""
+        terms = self._terms  # read once, because another thread may replace it
         if (mapping := self.__dict__.get("vocabulary_")) is not None:
-            known, version = self._terms.agrees_with
+            known, version = terms.agrees_with
             if mapping is not known or version_of(mapping) != version:
-                self._terms = self._terms_of(mapping)
-        return self._terms
+                terms = self._terms = self._terms_of(mapping)
+        return terms
 
     def _terms_of(self, mapping: dict[Any, int]) -> FittedTerms:
-        """Counts are kept only for as long as the vocabulary is the one they gave."""
+        """Return fitted terms for `mapping`, with counts only if it is unchanged."""
         agrees_with = mapping, version_of(mapping)
         old, new = self._terms.vocabulary, Vocabulary.of_mapping(mapping)
         is_same = old and old.terms == new.terms and old.columns is None
@@ -265,7 +269,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return terms._replace(agrees_with=agrees_with)
 
     def _usable_terms(self) -> FittedTerms:
-        """As in scikit-learn, a given vocabulary needs no fit."""
+        """Return the fitted terms or, before any fit, the `vocabulary` parameter's."""
         if not self.__sklearn_is_fitted__():
             check_pruning(self)
             if given := given_terms(self.vocabulary):
@@ -306,7 +310,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         )
 
     def _start_fit(self) -> Learner:
-        self._validate_params()  # those that a subclass declares
+        self._validate_params()  # checks the constraints that a subclass declares
         warn_of_overrides(self, SparseJLCountVectorizer, LEARNING_STEPS)
         learner = self._learner(warn=True)
         if learner.given and learner.analysis.tokenizer:
@@ -320,7 +324,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         counts = total(learner.count_all, learner.add, is_large=bool(learner.given))
         self._keep(learner.learn(counts))
 
-    def _earlier_counts(self, learner: Learner, method: str) -> list[Any]:
+    def _earlier_counts(self, learner: Learner, method: str) -> list[TermCounts]:
         has_weights = hasattr(self, "idf_")
         return learner.earlier_counts(self._current_terms(), has_weights, method)
 
@@ -336,7 +340,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
 
     def __getstate__(self) -> dict[str, Any]:
         terms = FittedTerms()
-        # Halfway through an edit, vocabulary_ may be invalid. It is then stored as is.
+        # If the user is partway through editing vocabulary_, the dict may be invalid.
+        # In that case it is pickled unchanged.
         with suppress(TypeError, ValueError):
             terms = self._current_terms()
         return with_format_version(store_terms(super().__getstate__(), terms))
@@ -352,6 +357,6 @@ def _vocabulary_of(terms: FittedTerms) -> Vocabulary:
     if terms.problem:
         raise NotFittedError(
             f"The documents so far leave no vocabulary: {terms.problem.rstrip('.')}. "
-            "Or pass more to partial_fit."
+            "Or pass more documents to partial_fit."
         )
     raise NotFittedError("Vocabulary not fitted or provided. Call fit first.")

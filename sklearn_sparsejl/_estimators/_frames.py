@@ -1,8 +1,9 @@
 """``set_output`` for estimators whose output is usually sparse.
 
-scikit-learn's own wrapping fails on sparse output once an estimator names its columns.
-Its hashers name none, so their output stays sparse under any setting. Ours does too,
-and only dense output becomes a frame.
+scikit-learn's ``set_output`` raises an error on sparse output if the estimator has
+``get_feature_names_out``. scikit-learn's hashers lack that method, so their output
+stays sparse under any setting. Our estimators have the method, so this module keeps
+their sparse output sparse, and turns only dense output into a data frame.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class FramesMixin(TypedParametersMixin):
-    """It must come before ``TransformerMixin`` among the bases."""
+    """Provides `set_output`. List it before ``TransformerMixin`` in the bases."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         if not issubclass(cls, TransformerMixin):
@@ -48,15 +49,18 @@ class FramesMixin(TypedParametersMixin):
         self : object
             This estimator.
         """
-        if transform is not None:  # under the name that clone copies
+        if transform is not None:  # sklearn.base.clone copies this attribute
             self._sklearn_output_config = {"transform": transform}
         return self
 
 
 class _Framer(TransformerMixin):
-    """Has scikit-learn put a result into a frame, with the index of the input."""
+    """A transformer that returns a fixed result, for scikit-learn to wrap in a frame.
 
-    def __init__(self, estimator: Any, result: np.ndarray) -> None:
+    The frame gets the estimator's column names and the index of the input.
+    """
+
+    def __init__(self, estimator: TransformerMixin, result: np.ndarray) -> None:
         self.get_feature_names_out = estimator.get_feature_names_out
         self.result = result
 
@@ -67,7 +71,7 @@ class _Framer(TransformerMixin):
 def _frame_dense_output(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if not args and "X" in kwargs:  # whatever the method calls its input
+        if not args and "X" in kwargs:  # accept X= whatever the first parameter's name
             args = (kwargs.pop("X"),)
         result = method(self, *args, **kwargs)
         if not isinstance(result, np.ndarray):
@@ -78,7 +82,7 @@ def _frame_dense_output(method: Callable[..., Any]) -> Callable[..., Any]:
             return result
         X: Any = args[0] if args else kwargs.get("raw_documents", kwargs.get("raw_X"))
         if container == "pandas" and hasattr(type(X), "to_frame"):
-            X = X.to_frame()  # scikit-learn 1.6 keeps the index of a frame only
+            X = X.to_frame()  # scikit-learn 1.6 ignores the index of a Series
         return _Framer(self, result).set_output(transform=container).transform(X)
 
     return wrapper

@@ -39,7 +39,7 @@ LEARNED = (
 
 
 class RecordPlan(NamedTuple):
-    """What a hasher does with samples."""
+    """The validated settings and fitted schema that a hasher's `transform` uses."""
 
     hashing: FeatureHashing
     output: RowOutput
@@ -50,16 +50,16 @@ class RecordPlan(NamedTuple):
     n_jobs: int | None
 
     def reader(self) -> RecordReader:
-        """A new one for each call, as it notes which columns it has warned of."""
+        """Return a new reader, so that each call warns about columns afresh."""
         return RecordReader(self.schema, self.categorical, self.hashing.interactions)
 
     def transform(self, X: Any) -> Any:
-        """The hashed samples."""
+        """Return a matrix with one hashed row for each sample of X."""
         append, batches = self.hashing.append_features, self._read(X)
         return self.output.collect(append, batches, count_rows(X), self.n_jobs)
 
     def list_features(self, X: Any) -> list[str | bytes]:
-        """The features of the samples, the most frequent first."""
+        """Return the distinct features of the samples X, the most frequent first."""
         counts = self.hashing.count_features(self._read(X))
         return [_as_text(name) for name, _ in counts.most_common()]
 
@@ -128,7 +128,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
     [('city=Oslo&rooms=3', 1.0)]
     """
 
-    # For a subclass whose __init__ does not set them
+    # Defaults, for a subclass whose __init__ does not set these attributes
     categorical: Any = None
     interactions: Any = None
 
@@ -233,17 +233,17 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         if fit_params or overrides(self, SparseJLHasher, "fit", "transform"):
             return super().fit_transform(X, y, **fit_params)
         X = opened(X)
-        self._learn(X, warn=False)  # reading the cells gives the same warnings
+        self._learn(X, warn=False)  # transform will give the same warnings
         return self._plan().transform(X)
 
     def _learn(self, X: Any, warn: bool) -> None:
-        self._validate_params()  # those that a subclass declares
+        self._validate_params()  # checks the constraints that a subclass declares
         reader = self._plan()._replace(schema=None).reader()
         schema, is_tokens = learn_schema(X, self.input_type, reader, warn)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
         if schema:
-            self._schema = schema._asdict()  # plain values, for pickles
+            self._schema = schema._asdict()  # a dict, so pickles name no private class
             self.feature_names_in_ = np.array(schema.names, dtype=object)
             self.n_features_in_ = len(schema.names)
             self.label_columns_ = self._plan().reader().label_columns()
@@ -287,7 +287,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
 
 
 def _column_names(names: Any) -> tuple[str, ...] | None:
-    """Names as strings; None if this is no list of names."""
+    """Return column names as strings, or None if `names` is not a list of names."""
     is_list = hasattr(names, "__len__") and np.iterable(names)
     if isinstance(names, (str, bytes)) or not is_list:
         return None
@@ -312,7 +312,8 @@ def _check_interactions(value: Any) -> Interactions:
     if value is None or (isinstance(value, str) and value == "pairs"):
         return value
     is_list = isinstance(value, (list, tuple, np.ndarray)) and np.iterable(value)
-    # A set has no order to join features in.
+    # Sets are refused, because the order of the columns decides a crossed feature's
+    # name.
     tuples = (
         [None if isinstance(x, (set, frozenset)) else _column_names(x) for x in value]
         if is_list

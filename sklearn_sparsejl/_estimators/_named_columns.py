@@ -1,10 +1,13 @@
-"""What the estimators whose features are named by strings share."""
+"""Helpers for the estimators whose input features are named by strings."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from sklearn.base import BaseEstimator
 
+from .._kernels.features import PackedFeatures
 from .._operator import (
     FORMAT_VERSION,
     FeatureHashing,
@@ -20,9 +23,9 @@ from .._types import Ranking
 
 
 def operator_of(
-    estimator: Any, size: Any, s: Any, size_name: str, signed: bool = True
+    estimator: BaseEstimator, size: int, s: int, size_name: str, signed: bool = True
 ) -> Operator:
-    """Check the parameters that these estimators share, and build their matrix."""
+    """Check the estimator's hashing parameters, and return its Operator."""
     check_choice(estimator.construction, "construction", DISTINCT_ROW_CONSTRUCTIONS)
     check_flag(estimator.dense_output, "dense_output")
     check_n_jobs(estimator.n_jobs)
@@ -39,20 +42,20 @@ def operator_of(
 
 
 def with_format_version(state: Any) -> dict[str, Any]:
-    """The state to pickle."""
+    """Return the state to pickle, with the format version added."""
     return {**state, "_format_version": FORMAT_VERSION}
 
 
-def without_format_version(state: dict[str, Any], estimator: Any) -> dict[str, Any]:
-    """A pickled state, unless a later release wrote it."""
+def without_format_version(state: dict[str, Any], estimator: object) -> dict[str, Any]:
+    """Remove the format version from a pickled state; raise if it is too new."""
     state = dict(state)
     version = state.pop("_format_version", 1)
     check_format_version(version, f"This {type(estimator).__name__}")
     return state
 
 
-def check_feature_list(features: Any) -> None:
-    """Refuse one string, which would be taken for its characters."""
+def check_feature_list(features: object) -> None:
+    """Refuse a single string, which would be read as a list of characters."""
     if isinstance(features, (str, bytes)):
         raise ValueError(
             f"features must be a list of strings; got the string {features!r:.80}. "
@@ -61,15 +64,17 @@ def check_feature_list(features: Any) -> None:
 
 
 def hash_columns(
-    operator: Operator, batches: Iterable[Any], binary: bool = False
-) -> Any:
-    """The matrix for batches of samples that have one feature each."""
+    operator: Operator, batches: Iterable[PackedFeatures], binary: bool = False
+) -> csr_matrix:
+    """Hash samples that have one feature each, and return a row for each sample."""
     append, m = FeatureHashing(operator, binary).append_features, operator.n_components
     return as_output(stack_batches(append, batches, m, np.dtype(float), 1))
 
 
-def check_weights(weights: Any, width: int, size_name: str) -> tuple[Any, bool]:
-    """A linear model's weights as rows, and whether they were one vector."""
+def check_weights(
+    weights: Any, width: int, size_name: str
+) -> tuple[np.ndarray | csr_matrix, bool]:
+    """Return a linear model's weights as a matrix, and whether they were a vector."""
     matrix, is_vector = check_matrix_or_vector(weights, "weights")
     rows = load_matrix(check_sound(matrix, "weights"))
     rows = rows.T if is_vector else rows
@@ -82,9 +87,12 @@ def check_weights(weights: Any, width: int, size_name: str) -> tuple[Any, bool]:
 
 
 def rank_features(
-    rows: Any, columns: Any, top: int, name: Callable[[np.ndarray], Sequence[Any]]
+    rows: np.ndarray | csr_matrix,
+    columns: csr_matrix | None,
+    top: int,
+    name: Callable[[np.ndarray], Sequence[Any]],
 ) -> list[Ranking]:
-    """For each row of weights, the `top` features by ``columns @ weights``."""
+    """Return the `top` features for each row of weights, by ``columns @ weights``."""
     rankings = []
     for i in range(rows.shape[0]):
         weights = rows[i] if isinstance(rows, np.ndarray) else rows[[i]].toarray()[0]

@@ -1,7 +1,8 @@
-"""How Dask, ONNX and the diagnostics use an estimator without reaching into it.
+"""The functions through which Dask, ONNX and the diagnostics use an estimator.
 
-A plan is an immutable value that says what `transform` will do. Each estimator resolves
-its parameters and fitted state into one, in `_plan`, and all else reads only that.
+A plan is an immutable value that describes what `transform` will do. Each estimator's
+`_plan` method builds one from its parameters and fitted state. Other code reads the
+plan instead of the estimator's attributes.
 """
 
 from collections.abc import Callable
@@ -9,16 +10,17 @@ from typing import Any
 
 
 def plan_of(estimator: Any) -> Any:
-    """Check the parameters and the fit, and return the plan."""
+    """Check the estimator's parameters and fitted state, and return its plan."""
     return estimator._plan()
 
 
 def fit_in_parts(estimator: Any, total: Callable[..., Any], *template: Any) -> None:
-    """Fit on data that lies in parts, which only the caller can reach.
+    """Fit on partitioned data, such as a Dask collection, that the caller holds.
 
-    ``total(summarise, add, is_large)`` must call `summarise` on every part, and return
-    what `add` makes of the results, which it takes in lists of any length. `is_large`
-    says that `summarise` holds too much data to be sent along with each part. Parts
-    of numbers also need a `template`, which has their columns and no rows.
+    The caller supplies ``total(summarise, add, is_large)``. It must call `summarise` on
+    every partition, combine the results with `add`, and return the combined result.
+    `add` takes a list of any length. `is_large` is true if `summarise` holds too much
+    data to be sent with each partition. For numeric data, also pass a `template`: a
+    matrix with the data's columns and no rows.
     """
     estimator._fit_in_parts(total, *template)

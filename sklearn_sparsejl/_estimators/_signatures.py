@@ -1,7 +1,8 @@
-"""What type checkers need to follow an estimator from its constructor to its output.
+"""Declarations that let type checkers infer an estimator's output type.
 
-Each constructor has an overload for each value of `dense_output`. They take their other
-keywords from the dictionaries here, which tests/test_types.py holds to the real ones.
+Each constructor has an overload for each value of `dense_output`. The overloads take
+their other keywords from the TypedDicts here. tests/test_types.py checks that these
+match the constructors' real parameters.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,13 +26,16 @@ if TYPE_CHECKING:
 
 
 class TypedParametersMixin:
-    """Empty at run time. It must come before scikit-learn's class among the bases."""
+    """Gives types to `get_params` and `set_params`, and is empty at run time.
+
+    List it before scikit-learn's class in the bases.
+    """
 
     if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
 
         def get_params(self, deep: bool = True) -> dict[str, Any]: ...
 
-        # A call that changes the type of the output gives Any, as Self would be false.
+        # Setting dense_output can change the output type, so that overload returns Any.
         @overload
         def set_params(self, *, dense_output: bool, **params: Any) -> Any: ...
         @overload

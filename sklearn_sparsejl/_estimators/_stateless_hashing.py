@@ -1,10 +1,11 @@
-"""What the two feature hashers share: parameters, output, and looking features up."""
+"""The parameters and methods that SparseJLHasher and SparseJLVectorizer share."""
 
 from collections.abc import Iterable
 from typing import Any, overload
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from sklearn.utils import Tags
 
 from .._errors import ParameterError
 from .._operator import FeatureHashing, Operator
@@ -24,10 +25,10 @@ from ._named_columns import (
 
 
 class HashingMixin(FramesMixin):
-    """Extends one of scikit-learn's hashers, which must follow it among the bases."""
+    """Methods of both hashers. List it before scikit-learn's class in the bases."""
 
-    # `_plan` checks the parameters, in the same way for every method.
-    _parameter_constraints: Any = {}  # noqa: RUF012
+    # Empty, because every method validates the parameters by calling `_plan`.
+    _parameter_constraints: dict[str, list[object]] = {}  # noqa: RUF012
 
     n_features: int
     dtype: Any
@@ -40,7 +41,7 @@ class HashingMixin(FramesMixin):
     n_jobs: int | None
 
     def _plan(self) -> Any:
-        """A plan with `hashing`, `output`, and a method that can `list_features`."""
+        """Return a plan that has `hashing`, `output` and a `list_features` method."""
         raise NotImplementedError
 
     def _check_hashing(self) -> tuple[Operator, np.dtype]:
@@ -131,7 +132,7 @@ class HashingMixin(FramesMixin):
         """
         return name_outputs(self, self._plan().output.width)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]
         tags.requires_fit = False
         return tags

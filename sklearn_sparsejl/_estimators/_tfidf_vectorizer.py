@@ -24,6 +24,7 @@ from .._text import (
     Learner,
     NumberedRows,
     ScoreFunction,
+    TermCounts,
     TermPlan,
     Vocabulary,
     check_idf,
@@ -304,7 +305,9 @@ class SparseJLTfidfVectorizer(
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_outputs)
             As from :meth:`transform`.
         """
-        # A subclass that also overrides fit_transform applies its change there itself.
+        # If a subclass overrides only transform, its transform must be called here. If
+        # it overrides fit_transform too, calling transform would apply its change
+        # twice.
         changed = overrides(self, SparseJLTfidfVectorizer, "transform", "fit_transform")
         if changed == ["transform"]:
             first, second = read_twice(raw_documents, self.input, type(self).__name__)
@@ -441,7 +444,7 @@ class SparseJLTfidfVectorizer(
 
     @property
     def idf_(self) -> FloatArray:
-        """The weight of each term, by its column of the counts."""
+        """The idf weight of each term, in the order of the columns in `vocabulary_`."""
         if not hasattr(getattr(self, "_tfidf", None), "idf_"):
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet, or has no idf_. Call "
@@ -451,7 +454,8 @@ class SparseJLTfidfVectorizer(
 
     @idf_.setter
     def idf_(self, value: Any) -> None:
-        if not self.use_idf:  # misspelt as in scikit-learn, whose callers match on it
+        # "user_idf" is scikit-learn's typo, which its callers match on
+        if not self.use_idf:
             raise ValueError(
                 "`idf_` cannot be set when `user_idf=False`. Set use_idf=True."
             )
@@ -469,7 +473,7 @@ class SparseJLTfidfVectorizer(
     def _select_terms(
         self, raw_documents: Any, y: Any
     ) -> tuple[Learned, deque[NumberedRows]]:
-        """Learn the terms that `score_func` favours, and list them in each document."""
+        """Learn the terms that score best, and also return each document's terms."""
         selection = plan_selection(self, y)
 
         def select(learned: Learned, rows: deque[NumberedRows]) -> np.ndarray:
@@ -481,13 +485,13 @@ class SparseJLTfidfVectorizer(
 
     def _plan(self) -> TermPlan:
         terms, weights = self._current_terms(), getattr(self, "_tfidf", None)
-        if weights is None and not self.use_idf:  # vocabulary_ was all there was to set
+        if weights is None and not self.use_idf:  # without idf, no fit is needed
             weights = new_transformer(self)
         if not terms.problem and (terms.vocabulary is None or weights is None):
             raise NotFittedError(NOT_FITTED)
         return self._plan_weights(terms, weights)
 
-    def _plan_weights(self, terms: FittedTerms, weights: Any) -> TermPlan:
+    def _plan_weights(self, terms: FittedTerms, weights: TfidfTransformer) -> TermPlan:
         return self._plan_rows(
             terms, weights, self._check_weighting(), self.dense_output
         )
@@ -495,11 +499,11 @@ class SparseJLTfidfVectorizer(
     def _plan_rows(
         self,
         terms: FittedTerms,
-        weights: Any,
+        weights: TfidfTransformer,
         hashing: FeatureHashing | None = None,
         is_dense: bool = False,
     ) -> TermPlan:
-        """Plan tf-idf rows, which by default are sparse and not projected."""
+        """Return the plan for tf-idf rows, by default sparse and not projected."""
         plan = self._plan_counts(terms)
         n_terms = len(plan.vocabulary)
         width = hashing.operator.n_components if hashing else n_terms
@@ -523,7 +527,7 @@ class SparseJLTfidfVectorizer(
         )
 
     def _check_weighting(self) -> FeatureHashing | None:
-        """Check the parameters that the parent lacks. Return the projection, if any."""
+        """Check the tf-idf and projection parameters; return the projection or None."""
         check_choice(self.norm, "norm", ("l1", "l2", None))
         for name in ("use_idf", "smooth_idf", "sublinear_tf"):
             check_flag(getattr(self, name), name)
@@ -546,14 +550,14 @@ class SparseJLTfidfVectorizer(
                 f"dtype must be numpy.float64 or float32; got dtype={self.dtype!r}."
             )
         if warn:
-            self._check_params()  # warns of a dtype that is not a float's
+            self._check_params()  # warns if dtype is not a floating type
         return learner._replace(needs_documents=True)
 
     def _fit_in_parts(self, total: Callable[..., Any]) -> None:
         self._refuse_score_func("sklearn_sparsejl.dask.fit")
         super()._fit_in_parts(total)
 
-    def _earlier_counts(self, learner: Learner, method: str) -> list[Any]:
+    def _earlier_counts(self, learner: Learner, method: str) -> list[TermCounts]:
         self._refuse_score_func(method)
         return super()._earlier_counts(learner, method)
 
@@ -578,7 +582,9 @@ class SparseJLTfidfVectorizer(
         super().__setstate__(with_defaults(state, score_func=None))
 
 
-def _check_projectable(terms: Vocabulary, weights: Any = None) -> None:
+def _check_projectable(
+    terms: Vocabulary, weights: TfidfTransformer | None = None
+) -> None:
     if not terms.is_text:
         raise TypeError(
             "n_components projects terms by their text, but some terms are not str. "

@@ -177,7 +177,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         self : object
             This vectorizer.
         """
-        self._validate_params()  # those that a subclass declares
+        self._validate_params()  # checks the constraints that a subclass declares
         plan = self._plan()
         if X is not None and not is_stream(X):
             plan.analysis.open(X)
@@ -242,7 +242,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         operator, dtype = self._check_hashing()
         binary = check_flag(self.binary, "binary") or dtype.kind == "b"
         hashing = FeatureHashing(operator, binary, self.norm)
-        if self.norm and dtype.kind not in "fc":  # normalised integers are fractions
+        if self.norm and dtype.kind not in "fc":  # normalised counts need a float type
             dtype = real_dtype(dtype)
         warn_of_overrides(self, SparseJLVectorizer, HASHING_STEPS)
         analysis = plan_analysis(self, SparseJLVectorizer, hashing)
@@ -250,10 +250,10 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         return HashedTextPlan(analysis, hashing, output, self.n_jobs)
 
     def _get_hasher(self) -> SparseJLHasher:
-        """Tools such as eli5 ask this for the one column of each word."""
+        """Return an equivalent hasher, which tools such as eli5 use to name columns."""
         if self._plan().hashing.operator.s > 1:
             raise NotImplementedError(
-                f"With s={self.s} a word has no single column to be named by. Use "
+                f"With s={self.s} each word is spread over several columns. Use "
                 "explain(weights, documents) to rank words, or feature_columns."
             )
         shared = ("dtype", "alternate_sign", "construction", "sign_consistent", "seed")

@@ -1,8 +1,8 @@
-"""Products of a hashed matrix with numeric arrays.
+"""Products of a hashed matrix A with numeric arrays.
 
-Those that return a bool say whether all that they wrote is finite. Unless they say
-otherwise, rows of dense input must be contiguous, and sparse input must have a
-sound indptr.
+A function that returns a bool returns whether every value that it wrote is finite.
+Unless a function says otherwise, the rows of dense input must be contiguous, and the
+indptr of sparse input must already have been validated.
 """
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
@@ -15,7 +15,7 @@ from . cimport _c
 from .buffer cimport CsrBuffer
 from .dispatch cimport active, as_operator, check_status, kernels_for
 
-# What project_dense converts as it loads
+# The input types that project_dense accepts, and converts while it loads them
 TILE_TYPES = {
     np.dtype(np.float16): _c.SJL_FLOAT16,
     np.dtype(np.float32): _c.SJL_FLOAT32,
@@ -55,7 +55,7 @@ cdef inline _c.sjl_dense as_dense(const floating[:, :] X) noexcept nogil:
 
 
 cdef _c.sjl_dense as_strided(X) except *:
-    """It stays valid while X lives."""
+    """Return a C view of the array X, which is valid only while X is alive."""
     cdef Py_buffer view
     PyObject_GetBuffer(X, &view, PyBUF_STRIDES)
     cdef _c.sjl_dense dense = _c.sjl_dense(
@@ -76,7 +76,10 @@ def list_columns(
     const uint64_t[::1] keys,  # IN
     uint32_t[:, ::1] entries,  # OUT, (len(keys), s)
 ):
-    """Write the row of every entry of the keys' columns, its sign in the top bit."""
+    """Write the nonzeros of the column of A for each key.
+
+    Each entry holds a nonzero's row number, with the top bit set if it is negative.
+    """
     cdef _c.sjl_operator op = as_operator(operator)
     cdef int status
     with nogil:
@@ -89,7 +92,11 @@ def list_narrow_columns(
     uint64_t first_key,
     uint16_t[:, ::1] listed,  # OUT, (n_keys, s)
 ):
-    """Write twice the row, plus 1 if negative. There are at most 2**15 rows."""
+    """Write the nonzeros of consecutive columns of A, in 16 bits each.
+
+    Each entry is twice the row number, plus 1 if the nonzero is negative. A must have
+    at most 2**15 rows.
+    """
     cdef _c.sjl_operator op = as_operator(operator)
     cdef int status
     with nogil:
@@ -112,7 +119,7 @@ def project_csr_to_dense(
     floating[:, ::1] out,  # OUT
     const uint16_t[:, ::1] listed=None,  # IN: from list_narrow_columns
 ):
-    """out = X @ A.T"""
+    """Compute out = X @ A.T"""
     cdef _c.sjl_operator op = as_operator(operator)
     cdef const uint16_t *entries = first_of(listed)
     cdef int status
@@ -161,7 +168,7 @@ def transpose_csr(
     CsrRows X not None,  # IN, with fewer than 2**31 rows
     floating[::1] data,  # OUT
     int32_t[::1] indices,  # OUT
-    int64_t[::1] indptr,  # IN/OUT: zeros, with one to spare
+    int64_t[::1] indptr,  # IN/OUT: zeros, one longer than the result's indptr
 ):
     """Write the CSR arrays of X.T."""
     cdef int status
@@ -178,7 +185,11 @@ def multiply_csr(
     out,  # OUT: float32 or float64
     bint paired=False,
 ):
-    """out = X @ dense. With `paired`, each word of both holds two rough floats."""
+    """Compute out = X @ dense.
+
+    With `paired`, each 32-bit word of `dense` and `out` holds the top 16 bits of two
+    floats, which is faster and less precise.
+    """
     cdef _c.sjl_dense right = as_strided(dense), product = as_strided(out)
     cdef size_t item_size = out.itemsize
     cdef int status
@@ -195,9 +206,9 @@ def project_dense(
     operator,
     X,  # IN: aligned, of a type in TILE_TYPES, with contiguous rows or columns
     uint64_t first_key,
-    out,  # OUT: the same, of float32 or float64
+    out,  # OUT: float32 or float64, aligned, with contiguous rows or columns
 ):
-    """out = X @ A.T"""
+    """Compute out = X @ A.T"""
     cdef _c.sjl_operator op = as_operator(operator)
     cdef _c.sjl_dense rows = as_strided(X), sums = as_strided(out)
     cdef size_t item_size = out.itemsize
@@ -210,11 +221,11 @@ def project_dense(
 def add_rows(
     operator,
     const floating[:, :] X,  # IN
-    const uint64_t[::1] keys,  # IN; None counts up from first_key
+    const uint64_t[::1] keys,  # IN; None means first_key, first_key + 1, ...
     uint64_t first_key,
     floating[:, ::1] out,  # IN/OUT
 ):
-    """out += A[:, keys] @ X"""
+    """Compute out += A[:, keys] @ X"""
     cdef _c.sjl_operator op = as_operator(operator)
     cdef _c.sjl_dense rows = as_dense(X)
     cdef const uint64_t *given_keys = NULL
@@ -229,11 +240,11 @@ def add_rows(
 
 
 def gather_rows(
-    CsrRows weights not None,  # IN: trusted, of the type of out
+    CsrRows weights not None,  # IN: of the type of out; indices are not checked
     const floating[:, :] X,  # IN
     floating[:, :] out,  # OUT, with contiguous rows
 ):
-    """out = weights @ X"""
+    """Compute out = weights @ X"""
     cdef _c.sjl_dense rows = as_dense(X), sums = as_dense[floating](out)
     cdef int status
     with nogil:
@@ -276,7 +287,7 @@ def sample_hadamard(
     const floating[:, :] X,  # IN
     floating[:, ::1] out,  # OUT
 ):
-    """out = ((X * signs) @ H)[:, samples] / sqrt(len(samples))"""
+    """Compute out = ((X * signs) @ H)[:, samples] / sqrt(len(samples))"""
     cdef _c.sjl_hadamard plan = _c.sjl_hadamard(
         size, samples.shape[0], &samples[0], &sign_bits[0]
     )
@@ -340,7 +351,10 @@ def rotate_rows(
     out,  # OUT, with contiguous rows
     bint backwards=False,
 ):
-    """out = X @ A.T, or with `backwards` out = X @ A, which is not checked for NaN."""
+    """Compute out = X @ A.T or, with `backwards`, out = X @ A.
+
+    The backward product is not checked for NaN or infinity.
+    """
     cdef _c.sjl_dense rows = as_strided(X), product = as_strided(out)
     cdef const _c.sjl_real_kernels *kernels = kernels_for(out.itemsize)
     cdef int status

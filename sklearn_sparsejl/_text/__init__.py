@@ -1,8 +1,8 @@
-"""From documents to terms, their counts and their weights, and how those are stored."""
+"""Turns documents into terms, counts and weights, and stores the fitted results."""
 
 from ._analysis import Analysis, TextMixin, plan_analysis
 from ._comparison import check_mergeable
-from ._counting import NumberedRows
+from ._counting import NumberedRows, TermCounts
 from ._learning import FittedTerms, Learned, Learner
 from ._overrides import COUNTING_STEPS, HASHING_STEPS, LEARNING_STEPS, warn_of_overrides
 from ._parameters import (

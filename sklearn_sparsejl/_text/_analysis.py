@@ -1,4 +1,4 @@
-"""How documents become terms: in compiled code where it can, or else in Python."""
+"""Turns documents into terms, in compiled code if possible and otherwise in Python."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,6 +9,7 @@ from sklearn.feature_extraction.text import strip_accents_ascii, strip_accents_u
 
 from .._errors import UnreadableError
 from .._inheritance import overrides, shallow_copy
+from .._kernels.features import PackedFeatures
 from .._kernels.text import Documents
 from .._operator import FeatureHashing
 from .._reading import (
@@ -36,7 +37,7 @@ TOKENISING_METHODS = (
     "_word_ngrams",
     "_char_ngrams",
     "_char_wb_ngrams",
-    "_white_spaces",  # the pattern that the last two use
+    "_white_spaces",  # the pattern that _char_ngrams and _char_wb_ngrams use
 )
 
 
@@ -49,28 +50,29 @@ class _Text(str):
 
 
 class Analysis(NamedTuple):
-    """The steps from documents to terms. It can be sent to another process."""
+    """The steps that turn documents into terms, in a form that can be pickled."""
 
-    owner: str  # the vectorizer's class, for errors
+    owner: str  # the name of the vectorizer's class, for error messages
     input: str
     missing: str | None  # None if the vectorizer has no such parameter
     batch_size: int  # in characters
-    #: The parameters and replaced methods whose steps run in Python
+    #: The names of the parameters and overridden methods that must run in Python
     custom_steps: tuple[str, ...]
-    #: Decodes a document and takes those steps. It gives text for the compiled
-    #: tokenizer or, if there is none, the terms.
+    #: Decodes a document and runs the custom steps on it. The result is text if there
+    #: is a compiled `tokenizer`, and otherwise the document's terms.
     run_python: Callable[[Any], Any]
     tokenizer: Tokenizer | None
-    #: Where the terms go, if not into a vocabulary, which takes more than strings
+    #: How the terms are hashed. None if they go into a vocabulary instead, which also
+    #: accepts terms that are not strings.
     hashing: FeatureHashing | None
 
     def open(self, X: Any) -> Any:
-        """The parts of X that hold documents, none of them read."""
+        """Check the form of X and return its documents, without reading any of them."""
         takes_rows = not set(self.custom_steps) <= {"token_pattern", "ngram_range"}
         return as_documents(X, self.owner, takes_rows)
 
     def batches(self, X: Any) -> Iterator[Batch]:
-        """The documents of X, a bounded number at a time."""
+        """Return an iterator over the documents of X, in batches of bounded size."""
         return read_batches(
             self.open(X),
             self._read,
@@ -80,8 +82,8 @@ class Analysis(NamedTuple):
             batch_size=self.batch_size,
         )
 
-    def samples(self, batch: Batch) -> Iterator[Any]:
-        """The documents in the forms that kernels take, in one or more parts."""
+    def samples(self, batch: Batch) -> Iterator[Documents | PackedFeatures]:
+        """Yield a batch's documents as input for the kernels, in one or more parts."""
         if self.tokenizer:
             is_ready = batch.all_text and not self.custom_steps
             texts = batch.documents if is_ready else list(self._run(batch, ""))
@@ -92,7 +94,11 @@ class Analysis(NamedTuple):
             yield pack_terms(self._run(batch, ()), batch.first)
 
     def _read(self, document: Any) -> Any:
-        """Process at once a document that is not text, as it may be lazy or mutable."""
+        """Read a document, and run the Python steps on it now unless it is text.
+
+        Any other object may be lazy or mutable, so it could change before its batch is
+        processed.
+        """
         document = read_content(document, self.input)
         if isinstance(document, (str, bytes)):
             return document
@@ -115,15 +121,15 @@ class Analysis(NamedTuple):
 
 
 class TextMixin:
-    """Extends a vectorizer of scikit-learn's, which must follow it among the bases."""
+    """Adds `decode` to a scikit-learn vectorizer. List it first among the bases."""
 
     input: TextInput
     encoding: str
     decode_error: DecodeError
     strip_accents: Any
     lowercase: bool
-    preprocessor: Any
-    tokenizer: Any
+    preprocessor: Callable[[Any], Any] | None
+    tokenizer: Callable[[Any], Any] | None
     stop_words: Any
     token_pattern: Any
     ngram_range: tuple[int, int]
@@ -154,14 +160,19 @@ class TextMixin:
 
 
 def plan_analysis(
-    vectorizer: Any, stock_class: type, hashing: FeatureHashing | None = None
+    vectorizer: TextMixin, stock_class: type, hashing: FeatureHashing | None = None
 ) -> Analysis:
-    """Check the text parameters. The kernels reproduce the methods of `stock_class`."""
+    """Check the text parameters, and return the steps that turn documents into terms.
+
+    The kernels reproduce the methods of `stock_class`. A method that `vectorizer`
+    overrides runs in Python instead.
+    """
     check_text_parameters(vectorizer)
     methods = overrides(
         vectorizer, stock_class, *PREPARING_METHODS, *TOKENISING_METHODS
     )
-    # Files are read as they are listed, unless a replaced method expects them unread.
+    # Files are read while a batch is being collected, unless the user has overridden a
+    # method that expects to read them itself.
     reads_files = "decode" not in methods and "build_analyzer" not in methods
     preparing = [name for name in methods if name in PREPARING_METHODS]
     tokenising = [name for name in methods if name in TOKENISING_METHODS]
@@ -210,12 +221,15 @@ def plan_analysis(
 
 
 def _python_analyzer(
-    vectorizer: Any, preparing: list[str], methods: list[str], hashing: Any
+    vectorizer: TextMixin,
+    preparing: list[str],
+    methods: list[str],
+    hashing: FeatureHashing | None,
 ) -> Callable[[Any], Any]:
-    """scikit-learn's analyzer, with a check after each of the user's functions."""
-    copy = shallow_copy(vectorizer)
+    """Return scikit-learn's analyzer, with checks on what users' functions return."""
+    copy: Any = shallow_copy(vectorizer)  # Any, because its methods are replaced
     if "decode" not in methods and "build_analyzer" not in methods:
-        copy.decode = _decoder(vectorizer)  # files have been read by then
+        copy.decode = _decoder(vectorizer)  # this decoder does not read files again
     if not methods and not callable(copy.analyzer):
         if copy.analyzer == "word" and copy.tokenizer is not None:
             copy.tokenizer = partial(_expect_terms, "tokenizer", copy.tokenizer, True)
@@ -225,12 +239,14 @@ def _python_analyzer(
     return partial(_expect_terms, "analyzer", copy.build_analyzer(), hashing is None)
 
 
-def _checked_preprocessor(vectorizer: Any, preparing: list[str]) -> Any:
+def _checked_preprocessor(
+    vectorizer: TextMixin, preparing: list[str]
+) -> Callable[[Any], str]:
     name = " or ".join(preparing)
     return partial(_expect_text, name, vectorizer.build_preprocessor())
 
 
-def _decoder(vectorizer: Any) -> Callable[[Any], Any]:
+def _decoder(vectorizer: TextMixin) -> Callable[[Any], Any]:
     # Character n-grams keep a byte-order mark, to stay equal to scikit-learn's.
     mark = "\ufeff" if vectorizer.analyzer == "word" else ""
     return partial(_decode, vectorizer.encoding, vectorizer.decode_error, mark)
@@ -246,7 +262,12 @@ def _decode(encoding: str, errors: str, mark: str, document: Any) -> Any:
     return document
 
 
-def _prepare(decode: Any, preprocess: Any, takes_objects: bool, document: Any) -> Any:
+def _prepare(
+    decode: Callable[[Any], Any],
+    preprocess: Callable[[Any], str],
+    takes_objects: bool,
+    document: Any,
+) -> Any:
     text = decode(document)
     return preprocess(text) if takes_objects or isinstance(text, str) else text
 

@@ -1,6 +1,7 @@
 """Decides whether two vectorizers count the same terms, so that they can be merged.
 
-Either may have been pickled, so equal settings are seldom the same object.
+Either vectorizer may have been pickled, so settings are compared by value, not by
+identity.
 """
 
 import pickle
@@ -20,9 +21,9 @@ from .._inheritance import overrides
 from ._analysis import TOKENISING_METHODS
 from ._parameters import given_terms
 
-# The parameters that two vectorizers may differ in, and still be merged
+# Two vectorizers can be merged even if these parameters differ.
 INCIDENTAL = ("input", "encoding", "decode_error", "missing", "dense_output", "n_jobs")
-# The methods that decide the terms of a decoded document, which subclasses override
+# The methods that a subclass can override to change the terms of a decoded document
 TEXT_METHODS = ("build_preprocessor", "get_stop_words", *TOKENISING_METHODS)
 PLAIN_VALUES = (str, bytes, Real, set, frozenset, re.Pattern, CodeType, ModuleType)
 CACHE_NAME = re.compile("cache|memo", re.IGNORECASE)
@@ -39,7 +40,7 @@ def check_mergeable(vectorizer: CountVectorizer, other: CountVectorizer) -> None
         elif comparison.has_doubt:
             doubtful.append(name)
     advice = (
-        "If two functions give the same terms though the objects that they use differ, "
+        "If you know that the two functions produce the same terms, "
         "give both vectorizers the same function with set_params."
     )
     if differing:
@@ -59,7 +60,7 @@ def check_mergeable(vectorizer: CountVectorizer, other: CountVectorizer) -> None
 
 
 def _decisive_settings(vectorizer: CountVectorizer) -> dict[str, object]:
-    """Return the parameters that matter, and the overridden methods that make terms."""
+    """Return the parameters and overridden methods that must agree for a merge."""
     methods = overrides(vectorizer, CountVectorizer, *TEXT_METHODS)
     return _parameters(vectorizer) | {n: getattr(vectorizer, n) for n in methods}
 
@@ -73,16 +74,19 @@ def _parameters(vectorizer: CountVectorizer | HashingVectorizer) -> dict[str, ob
 
 
 class _Comparison:
-    """Compares two values of a parameter. In functions, it follows all that they use.
+    """Compares two values of a parameter, looking inside them if they are functions.
 
-    A function's code, its variables and the object that it is a method of can all be
-    settings. Caches are not, and they fill with whatever text each function has seen.
+    Two functions are the same if their code, the variables that they read and, for
+    methods, their objects are the same. Caches are ignored, because their contents
+    depend on the text that each function has seen.
     """
 
     def __init__(self) -> None:
-        #: Whether some difference was passed over because it may not be in a setting
+        #: Whether we ignored a possible difference: dicts with different keys, which
+        #: may be caches, or objects that cannot be compared
         self.has_doubt = False
-        # Holding on to the pairs keeps other objects from taking their ids.
+        # The pairs compared so far, by id. The objects are stored too, so that Python
+        # cannot reuse their ids.
         self._visited: dict[tuple[int, int], tuple[object, object]] = {}
 
     def is_same_parameter(self, ours: Any, theirs: Any) -> bool:
@@ -114,12 +118,12 @@ class _Comparison:
         try:
             return self._is_same(_parts_of(ours), _parts_of(theirs))
         except (pickle.PicklingError, RecursionError, TypeError):
-            self.has_doubt = True  # a lock, say, or an object of a compiled library
+            self.has_doubt = True  # for example, a lock cannot be pickled
             return True
 
 
 def _is_equal(ours: object, theirs: object) -> bool:
-    with suppress(TypeError, ValueError):  # arrays are compared element by element
+    with suppress(TypeError, ValueError):  # == on arrays has no single truth value
         if ours == theirs:
             return True
     with suppress(pickle.PicklingError, AttributeError, TypeError, ValueError):
@@ -139,11 +143,12 @@ def _parts_of(value: Any) -> list[object]:
         own = {name: x for name, x in vars(value).items() if not name.startswith("__")}
         return [value.__qualname__, value.__bases__, _settings(own)]
     if isinstance(value, (CountVectorizer, HashingVectorizer)):
-        # A tokenizer is often a method of its vectorizer, whose fit is no setting.
+        # A tokenizer is often a method of its vectorizer. Compare that vectorizer's
+        # settings, but not its fitted attributes.
         names = {name for name in vars(value) if name.strip("_") == name}
         public = {name: vars(value)[name] for name in names.difference(INCIDENTAL)}
         return [_settings(public | _parameters(value))]
-    # This is what pickle would store, so a __getstate__ can leave out any cache.
+    # Compare what pickle would store, so that a __getstate__ can leave out caches.
     recipe = value.__reduce_ex__(4)  # later protocols hide arrays in buffers
     parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
     return [_settings(part) if isinstance(part, dict) else part for part in parts]
@@ -162,7 +167,7 @@ def _variables(function: FunctionType) -> dict[str, object]:
 
 
 def _settings(variables: Mapping[str, object]) -> dict[str, object]:
-    """Leave out the dicts whose names say that they are caches."""
+    """Return the variables, except dicts whose names suggest that they are caches."""
     return {
         name: value
         for name, value in variables.items()

@@ -1,4 +1,4 @@
-"""Counts the terms of a corpus. Counts add up, so parts of it can be counted apart."""
+"""Counts the terms of a corpus in batches, and adds up the counts of the batches."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -7,18 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._kernels.features import PackedFeatures
 from .._kernels.strings import Strings, pack_strings
 from .._kernels.terms import Tally, TermTable, unite_terms
+from .._kernels.text import Documents
+from .._reading import Batch
 from .._row_chunks import find_workers, map_chunks
 from ._analysis import Analysis
 from ._vocabulary import Vocabulary
 
-# Other processes return a list of terms per batch. This many are merged at a time.
+# Worker processes return separate counts for each batch. To bound memory, the counts
+# are merged whenever this many batches have arrived.
 LISTS_PER_MERGE = 32
 
 
 class TermCounts(NamedTuple):
-    """Terms, sorted unless they were given, and how often each was seen."""
+    """Terms, with the number of documents and of occurrences of each.
+
+    The terms are sorted, unless they come from a vocabulary that the user gave.
+    """
 
     terms: Strings
     documents: np.ndarray
@@ -27,20 +34,23 @@ class TermCounts(NamedTuple):
 
 
 class NumberedRows(NamedTuple):
-    """The terms of some documents, with repeats. Number i is term `positions[i]`."""
+    """The terms of some documents as CSR rows of term numbers, one per occurrence.
+
+    Term number i stands for the term at position ``positions[i]``.
+    """
 
     indptr: np.ndarray
     numbers: np.ndarray
-    positions: np.ndarray | None = None  # None if they are the same
+    positions: np.ndarray | None = None  # None if term number i has position i
 
 
 def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarray]]:
-    """The sum of counts, and where the terms of each part stand in it."""
+    """Return the summed counts, and the new positions of each part's terms."""
     if len(parts) == 1:
         return parts[0], [np.arange(len(parts[0].terms), dtype=np.int32)]
     left, in_left = merge_counts(parts[: len(parts) // 2])
     right, in_right = merge_counts(parts[len(parts) // 2 :])
-    if left.terms == right.terms:  # as with a given vocabulary, which has no order
+    if left.terms == right.terms:  # a given vocabulary, for example, may be unsorted
         terms = left.terms
         of_left = of_right = np.arange(len(terms), dtype=np.int32)
     else:
@@ -55,20 +65,20 @@ def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarr
 
 
 class _Counter:
-    """Counts batches, for one thread at a time."""
+    """Counts the terms of batches. Only one thread may use a counter at a time."""
 
     def __init__(self, given: Vocabulary | None) -> None:
         self.given, self.tally = given, Tally()
         self.table = TermTable() if given is None else given.table
         self.result: tuple[TermCounts, np.ndarray] | None = None
 
-    def count(self, samples: Any) -> NumberedRows:
+    def count(self, samples: Documents | PackedFeatures) -> NumberedRows:
         indptr, numbers = self.table.number(samples)
         self.tally.add(indptr, numbers, len(self.table))
         return NumberedRows(indptr, numbers)
 
     def finish(self) -> tuple[TermCounts, np.ndarray]:
-        """The counts, and each number's position in them. This frees the table."""
+        """Free the table, and return the counts and each term number's position."""
         if self.result is None:
             if self.given is None:
                 terms, positions = self.table.sort()
@@ -90,13 +100,14 @@ def count_terms(
     keep_rows: bool,
     n_jobs: int | None,
 ) -> tuple[TermCounts, deque[NumberedRows]]:
-    """Count the terms of the documents X, and with `keep_rows` list those of each.
+    """Count the terms of X. With `keep_rows`, also return the terms of each document.
 
-    Each thread numbers terms as it meets them, and sorts them once at the end. So the
-    result depends on neither the threads nor the salt of their tables.
+    Each thread numbers the terms in the order in which it meets them, and sorts them at
+    the end. The result therefore depends neither on the number of threads nor on the
+    random salt of their hash tables.
     """
     workers = find_workers(n_jobs)
-    # Threads reuse the counters that are idle. Other processes make one per batch.
+    # A thread reuses an idle counter. A worker process makes a new one for each batch.
     idle: list[_Counter] | None = [] if workers.share_memory else None
     work = partial(_count_batch, analysis, given, keep_rows, idle)
     counters: dict[_Counter, int] = {}
@@ -111,7 +122,7 @@ def count_terms(
 
     n_sorting = workers.n_jobs if workers.share_memory else 1
     finished = list(map_chunks(_Counter.finish, counters, n_sorting))
-    lists = [c for c, _ in finished] + earlier or [_nothing(given)]
+    lists = [c for c, _ in finished] + earlier or [_zero_counts(given)]
     counts, positions = lists[0], [own for _, own in finished]
     if len(lists) > 1:
         counts, places = merge_counts(lists)
@@ -124,7 +135,7 @@ def _count_batch(
     given: Vocabulary | None,
     keep_rows: bool,
     idle: list[_Counter] | None,
-    batch: Any,
+    batch: Batch,
 ) -> tuple[_Counter, list[NumberedRows]]:
     try:
         counter = (idle or []).pop()
@@ -138,7 +149,7 @@ def _count_batch(
     return counter, parts if keep_rows else []
 
 
-def _nothing(given: Vocabulary | None) -> TermCounts:
+def _zero_counts(given: Vocabulary | None) -> TermCounts:
     terms = pack_strings([]) if given is None else given.terms
     zeros = np.zeros(len(terms), np.int64)
     return TermCounts(terms, zeros, zeros, 0)

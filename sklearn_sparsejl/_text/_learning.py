@@ -1,4 +1,4 @@
-"""From the counts of terms to a vocabulary: pruning, and what a vectorizer keeps."""
+"""Prunes counted terms into a vocabulary, and defines a vectorizer's fitted state."""
 
 from collections import deque
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from ._analysis import Analysis
 from ._counting import NumberedRows, TermCounts, count_terms, merge_counts
 from ._vocabulary import Vocabulary
 
-# Each begins with scikit-learn's words, which callers look for.
+# These messages begin with scikit-learn's wording, because callers match on it.
 NO_TERMS = (
     "empty vocabulary; perhaps the documents only contain stop words, or are too short "
     "for ngram_range or token_pattern. Change those parameters, or the documents."
@@ -21,21 +21,26 @@ ALL_PRUNED = "After pruning, no terms remain. Try a lower min_df or a higher max
 
 
 class FittedTerms(NamedTuple):
-    """Replaced whole by each call that learns, so one that fails changes nothing."""
+    """A vectorizer's fitted vocabulary and counts.
+
+    Fitting replaces this value in one assignment, so a fit that fails changes nothing.
+    """
 
     vocabulary: Vocabulary | None = None
-    #: Of every term seen, unless `fit` dropped some or the terms were set by hand
+    #: The counts of every term seen. None if `fit` dropped some terms, or if the user
+    #: assigned the vocabulary.
     counts: TermCounts | None = None
-    #: Describes the parameters that decided what was counted
+    #: A description of the text parameters that were in force during counting
     counted_with: str = ""
-    #: Why there is no vocabulary, though there are counts
+    #: If there are counts but no vocabulary, the error message that explains why
     problem: str = ""
-    #: The `vocabulary_` that users see, and its version when it last agreed with this
+    #: The `vocabulary_` dict that users see, and the version that it had when it last
+    #: matched `vocabulary`. A different version means that the dict has been edited.
     agrees_with: tuple[dict[Any, int] | None, int] = (None, 0)
 
 
 class Learned(NamedTuple):
-    """Fitted terms, and what tf-idf needs to weigh those of the vocabulary."""
+    """The fitted terms, and the document counts from which their idf is computed."""
 
     terms: FittedTerms
     document_frequencies: np.ndarray | None
@@ -54,23 +59,23 @@ class Learner(NamedTuple):
     binary: bool
     dtype: np.dtype
     n_jobs: int | None
-    needs_documents: bool = False  # even if the vocabulary is given
+    needs_documents: bool = False  # whether a fit on no documents is always an error
 
     def count_all(self, X: Any) -> TermCounts:
-        """Every term of the documents, with none pruned."""
+        """Return the counts of all terms in the documents, before any pruning."""
         return count_terms(self.analysis, X, self.given, False, self.n_jobs)[0]
 
     @staticmethod
     def add(parts: list[TermCounts]) -> TermCounts:
-        """The counts of several sets of documents as one."""
+        """Return the sum of the counts of several sets of documents."""
         return merge_counts(parts)[0]
 
     def learn_so_far(self, parts: list[TermCounts]) -> Learned:
-        """Prune, but keep all counts: later documents may bring a term back."""
+        """Build a vocabulary, keeping the counts of pruned terms for later batches."""
         return self._prune(self.add(parts))[0]
 
     def learn(self, counts: TermCounts) -> Learned:
-        """Prune for good."""
+        """Build the final vocabulary, and discard the counts if any term was pruned."""
         return self._finish(self._prune(counts)[0])
 
     def learn_with_rows(
@@ -78,9 +83,10 @@ class Learner(NamedTuple):
         X: Any,
         select: Callable[[Learned, deque[NumberedRows]], np.ndarray] | None = None,
     ) -> tuple[Learned, deque[NumberedRows]]:
-        """Count and prune, and also give the terms of each document by column.
+        """Learn a vocabulary, and also return the columns of each document's terms.
 
-        `select` is given that same result, and returns the columns that are to stay.
+        If `select` is given, it is called with the pruned vocabulary and the rows, and
+        returns the columns to keep.
         """
         counts, rows = count_terms(self.analysis, X, self.given, True, self.n_jobs)
         learned, kept = self._prune(counts)
@@ -94,7 +100,7 @@ class Learner(NamedTuple):
     def earlier_counts(
         self, terms: FittedTerms, has_weights: bool, method: str
     ) -> list[TermCounts]:
-        """What more documents can be added to: nothing, or one set of counts."""
+        """Return the counts of earlier fits, as a list that has one item or none."""
         if terms.counts is None:
             if terms.counted_with:
                 raise ValueError(
@@ -120,7 +126,10 @@ class Learner(NamedTuple):
         return [terms.counts]
 
     def _prune(self, counts: TermCounts) -> tuple[Learned, np.ndarray | None]:
-        """Also give the positions of the terms that are kept, unless all are."""
+        """Prune the counted terms into a vocabulary.
+
+        Also return the positions of the terms that are kept, or None if all are kept.
+        """
         kept, problem = (None, "") if self.given else self._choose(counts)
         return self._restrict(counts, kept, problem), kept
 
@@ -139,7 +148,11 @@ class Learner(NamedTuple):
         return Learned(terms, frequencies, counts.n_documents)
 
     def _choose(self, counts: TermCounts) -> tuple[np.ndarray | None, str]:
-        """The positions of the terms to keep, or None for all; and why none can be."""
+        """Return the positions of the terms to keep, and an error message.
+
+        The message is empty unless no term can be kept. The positions are None if all
+        terms are kept, or if there is an error.
+        """
         low, high = (
             bound if isinstance(bound, Integral) else bound * counts.n_documents
             for bound in (self.min_df, self.max_df)
@@ -174,7 +187,8 @@ class Learner(NamedTuple):
                 "raw_documents is empty. If it is a generator, it may be used up."
             )
         if len(terms.vocabulary) < len(terms.counts.terms):
-            terms = terms._replace(counts=None)  # they would be most of the model
+            # the counts would dominate the model's size
+            terms = terms._replace(counts=None)
         return learned._replace(terms=terms)
 
 

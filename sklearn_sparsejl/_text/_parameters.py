@@ -2,7 +2,7 @@
 
 import warnings
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from sklearn.feature_extraction.text import CountVectorizer
@@ -10,6 +10,9 @@ from sklearn.feature_extraction.text import CountVectorizer
 from .._errors import ParameterError
 from .._parameters import check_choice, check_flag, check_integer
 from ._vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from ._analysis import TextMixin
 
 MAX_NGRAM_LENGTH = 1024
 # The parameters that decide what is counted
@@ -25,8 +28,8 @@ ANALYSIS = (
 )
 
 
-def check_text_parameters(vectorizer: Any) -> None:
-    """Only those that are used: scikit-learn warns of the others."""
+def check_text_parameters(vectorizer: "TextMixin") -> None:
+    """Check the text parameters that are in use. scikit-learn warns of unused ones."""
     check_choice(vectorizer.input, "input", ("content", "filename", "file"))
     errors = ("strict", "ignore", "replace")
     check_choice(vectorizer.decode_error, "decode_error", errors)
@@ -57,21 +60,21 @@ def check_text_parameters(vectorizer: Any) -> None:
         )
 
 
-def _check_callable(value: Any, name: str) -> None:
+def _check_callable(value: object, name: str) -> None:
     if value is not None and not callable(value):
         raise ParameterError(
             f"{name} must be a function or None; got {name}={value!r}."
         )
 
 
-def _check_ngram_range(bounds: Any) -> None:
+def _check_ngram_range(bounds: object) -> None:
     if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
         raise ParameterError(
             f"ngram_range must be a tuple (min_n, max_n); got {bounds!r}."
         )
     min_n = check_integer(bounds[0], "ngram_range[0]", 0)
     max_n = check_integer(bounds[1], "ngram_range[1]", 0)
-    if min_n > max_n:  # in the words that scikit-learn's callers look for
+    if min_n > max_n:  # callers match on scikit-learn's wording of this error
         raise ParameterError(
             f"Invalid value for ngram_range={bounds} lower boundary larger than "
             f"the upper boundary. ngram_range[0] must be at most {max_n}."
@@ -79,8 +82,8 @@ def _check_ngram_range(bounds: Any) -> None:
     check_integer(max_n, "ngram_range[1]", 1, MAX_NGRAM_LENGTH)
 
 
-def check_pruning(vectorizer: Any) -> None:
-    """The parameters that choose the terms of a vocabulary."""
+def check_pruning(vectorizer: CountVectorizer) -> None:
+    """Check `min_df`, `max_df`, `max_features` and `vocabulary`."""
     for name in ("min_df", "max_df"):
         if not _is_document_bound(bound := getattr(vectorizer, name)):
             raise ParameterError(
@@ -96,14 +99,17 @@ def check_pruning(vectorizer: Any) -> None:
         )
 
 
-def _is_document_bound(bound: Any) -> bool:
+def _is_document_bound(bound: object) -> bool:
     if type(bound) is not float and isinstance(bound, Integral):
         return int(bound) >= 1
     return isinstance(bound, (float, Real)) and 0 <= float(bound) <= 1
 
 
 def given_terms(vocabulary: Any, is_lowered: bool = False) -> Vocabulary | None:
-    """Have scikit-learn check a `vocabulary`, so that its rules and errors hold."""
+    """Convert the `vocabulary` parameter to a Vocabulary, or return None if unset.
+
+    scikit-learn validates the parameter, so that its rules and error messages apply.
+    """
     if vocabulary is None:
         return None
     checker = CountVectorizer(vocabulary=vocabulary)
@@ -121,7 +127,7 @@ def given_terms(vocabulary: Any, is_lowered: bool = False) -> Vocabulary | None:
 
 
 def check_has_text(given: Vocabulary) -> None:
-    """Refuse a vocabulary in which a built-in analyzer could find nothing."""
+    """Refuse a vocabulary with no str terms, as built-in analyzers produce only str."""
     if not (given.is_text or any(isinstance(term, str) for term in given.to_list())):
         raise TypeError(
             f"vocabulary has no str among its terms: {given.to_list()!r:.80}. If it is "
@@ -129,8 +135,8 @@ def check_has_text(given: Vocabulary) -> None:
         )
 
 
-def describe_analysis(vectorizer: Any) -> str:
-    """Text that changes with what is counted. Functions appear by their names."""
+def describe_analysis(vectorizer: CountVectorizer) -> str:
+    """Describe the parameters that decide what is counted, giving functions by name."""
     values = {name: getattr(vectorizer, name) for name in ANALYSIS}
     values = {name: _name_of(x) if callable(x) else x for name, x in values.items()}
     if not isinstance(vectorizer.stop_words, str) and vectorizer.stop_words is not None:
@@ -140,5 +146,5 @@ def describe_analysis(vectorizer: Any) -> str:
     return "; ".join(f"{name}={value}" for name, value in values.items())
 
 
-def _name_of(function: Any) -> str:
+def _name_of(function: object) -> str:
     return getattr(function, "__qualname__", type(function).__qualname__)

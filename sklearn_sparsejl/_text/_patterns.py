@@ -1,19 +1,23 @@
-"""scikit-learn's built-in analyzers and token patterns, as the kernels take them."""
+"""Translates scikit-learn's analyzers and token patterns for the compiled tokenizer."""
 
 import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._errors import PatternError
 from .._kernels.alphabet import Alphabet
 from .._kernels.strings import Strings, pack_strings
 
+if TYPE_CHECKING:
+    from ._analysis import TextMixin
+
 DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 MAX_REPEAT = 2**31 - 1
 
-# What matches one character: a class, or punctuation, which may be escaped. Python's re
-# says which characters it matches, so only its end must be found here.
+# CLASS matches a piece of a regular expression that stands for one character: a
+# character class, or a punctuation mark, which may be escaped. We only need to find
+# where the piece ends, because Python's re later tells us which characters it matches.
 CLASS = r"""(?:
     \\[dDsSwW\W] | [^\w\s\\^$*+?{}\[\]|()]
     | \[ (?:\^|(?!\^)) (?:\]|(?!\])) (?:\\.|[^]\\])* \]
@@ -38,9 +42,10 @@ PATTERN = re.compile(
 
 
 class TokenPattern(NamedTuple):
-    """A word is a character that matches `first`, then those that match `rest`.
+    """A token pattern in the form that the kernels can match.
 
-    Where no word starts, a character that matches `marks` is a token by itself.
+    A word is one character that matches `first`, followed by characters that match
+    `rest`. Outside a word, a character that matches `marks` is a token by itself.
     """
 
     first: str
@@ -62,8 +67,11 @@ NON_SPACES = TokenPattern(r"\S", r"\S")
 ANYTHING = TokenPattern(".", ".", flags="(?s)")
 
 
-def pattern_of(vectorizer: Any) -> TokenPattern | str:
-    """What tokens are, or else the name of the parameter that needs Python."""
+def pattern_of(vectorizer: "TextMixin") -> TokenPattern | str:
+    """Return the token pattern for the kernels, if they can do the tokenising.
+
+    Otherwise return the name of the parameter that forces tokenising in Python.
+    """
     if callable(vectorizer.analyzer):
         return "analyzer"
     if vectorizer.analyzer != "word":
@@ -85,13 +93,13 @@ def pattern_of(vectorizer: Any) -> TokenPattern | str:
 
 @lru_cache(maxsize=64)
 def parse_pattern(pattern: str) -> TokenPattern | None:
-    """Read a valid regular expression; None unless the kernels can match it."""
+    """Parse a valid regular expression, or return None if kernels cannot match it."""
     found = PATTERN.fullmatch(pattern)
     if not found or re.compile(pattern).groups > 1:
         return None
     before, after = found["marks_before"][:-1], found["marks_after"][1:]
     marks = "|".join(filter(None, [before, after]))
-    if marks and found["inner"] == "(":  # findall gives "" for what it did not capture
+    if marks and found["inner"] == "(":  # findall would return "" for each mark
         return None
     rest, low, high = found["repeated"], 1, 1
     if found["sign"]:
@@ -101,7 +109,7 @@ def parse_pattern(pattern: str) -> TokenPattern | None:
         high = int(found["high"] or MAX_REPEAT) if found["comma"] else low
     n_before = len(found["copies"]) // len(rest) - 1 + bool(found["first"])
     low, high = low + n_before, high + n_before
-    if not 0 < low < MAX_REPEAT:  # it matches the empty string too
+    if not 0 < low < MAX_REPEAT:  # with low = 0, the pattern matches empty tokens
         return None
     high = high if high < MAX_REPEAT else 0
     first, flags = found["first"] or rest, found["flags"] or ""
@@ -118,35 +126,40 @@ def parse_pattern(pattern: str) -> TokenPattern | None:
 
 
 class Tokenizer(NamedTuple):
-    """How text becomes terms in the kernels. It can be sent to another process."""
+    """The settings of the compiled tokenizer, in a form that can be pickled."""
 
     kind: str
     min_n: int
     max_n: int
     lowercase: bool
-    strip_accents: Callable[[str], str] | None  # one that acts on each character alone
+    strip_accents: Callable[[str], str] | None  # must treat each character separately
     pattern: TokenPattern
     stop_words: Strings
     allow_surrogates: bool
 
     def alphabet(self) -> Alphabet:
-        """What each character becomes."""
+        """Return the table of each character's normalised form and token classes."""
         return _alphabet(self.lowercase, self.strip_accents, *self.pattern[:4])
 
 
 @lru_cache(maxsize=16)
 def _alphabet(
-    lowercase: bool, strip: Any, first: str, rest: str, marks: str, flags: str
+    lowercase: bool,
+    strip: Callable[[str], str] | None,
+    first: str,
+    rest: str,
+    marks: str,
+    flags: str,
 ) -> Alphabet:
     tests = (first, rest, marks or "(?!)", r"\b")
     return Alphabet(lowercase, strip, [re.compile(flags + t).match for t in tests])
 
 
-def pack_stop_words(stop_words: Iterable[Any] | None) -> Strings:
-    """Those that are str: no token equals anything else."""
+def pack_stop_words(stop_words: Iterable[object] | None) -> Strings:
+    """Pack the stop words that are str. Other values can never equal a token."""
     return _pack_stop_words(frozenset(() if stop_words is None else stop_words))
 
 
 @lru_cache(maxsize=8)
-def _pack_stop_words(stop_words: frozenset[Any]) -> Strings:
+def _pack_stop_words(stop_words: frozenset[object]) -> Strings:
     return pack_strings([x for x in stop_words if isinstance(x, str)], "surrogatepass")

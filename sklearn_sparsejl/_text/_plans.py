@@ -1,4 +1,4 @@
-"""What a vectorizer's `transform` does: from documents to rows, a batch at a time."""
+"""Carries out a vectorizer's `transform`, one batch of documents at a time."""
 
 import warnings
 from collections import deque
@@ -19,7 +19,7 @@ from ._vocabulary import Vocabulary
 
 
 class HashedTextPlan(NamedTuple):
-    """Hashes terms, with no vocabulary."""
+    """Turns documents into rows by hashing their terms, without a vocabulary."""
 
     analysis: Analysis
     hashing: FeatureHashing
@@ -27,12 +27,12 @@ class HashedTextPlan(NamedTuple):
     n_jobs: int | None
 
     def transform(self, X: Any) -> Any:
-        """The rows for documents."""
+        """Return a matrix with one row for each document of X."""
         batches = self.analysis.batches(X)
         return self.output.collect(self._append, batches, count_rows(X), self.n_jobs)
 
     def list_features(self, X: Any) -> list[Any]:
-        """The terms of documents, the most frequent first."""
+        """Return the distinct terms of the documents X, the most frequent first."""
         counts, _ = count_terms(self.analysis._replace(hashing=None), X, None, False, 1)
         order = np.argsort(-counts.occurrences, kind="stable")
         return Vocabulary(counts.terms).to_list(order)
@@ -43,7 +43,7 @@ class HashedTextPlan(NamedTuple):
 
 
 class TermPlan(NamedTuple):
-    """Counts the terms of a vocabulary. Tf-idf also weighs them, and may project."""
+    """Counts a vocabulary's terms and, for tf-idf, weights and may project them."""
 
     analysis: Analysis
     vocabulary: Vocabulary
@@ -59,17 +59,23 @@ class TermPlan(NamedTuple):
     transformer: Any = None
 
     def transform(self, X: Any) -> Any:
-        """The rows for documents."""
+        """Return a matrix with one row for each document of X."""
         batches = self.analysis.batches(X)
         return self._collect(self._append_batch, batches, count_rows(X))
 
     def transform_numbered(self, rows: deque[NumberedRows], n_rows: int) -> Any:
-        """The rows for the documents of a fit. This empties `rows`, to free memory."""
+        """Return the matrix for documents that `fit` has already tokenised.
+
+        `rows` is emptied along the way, to free memory.
+        """
         parts = (rows.popleft() for _ in range(len(rows)))
         return self._collect(self._append_rows, parts, n_rows)
 
     def _collect(
-        self, append: Callable[..., None], batches: Iterable[Any], n_rows: int | None
+        self,
+        append: Callable[..., None],
+        batches: Iterable[Batch | NumberedRows],
+        n_rows: int | None,
     ) -> Any:
         if self.is_weighted:
             return self.output.collect(append, batches, n_rows, self.n_jobs)
@@ -88,13 +94,14 @@ class TermPlan(NamedTuple):
             self._append_rows(rows, out)
 
     def _append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
-        """Weigh the rows, and project them while they are in cache."""
+        """Append the weighted rows to `out`, projecting them first if required."""
         weights = CsrBuffer(FLOAT64) if self.hashing else out
         if not weigh_terms(self, len(self.vocabulary), *rows, weights):
             raise ValueError(
                 "A document has a term whose idf_ is NaN, infinite or too large. With "
-                "a given vocabulary and smooth_idf=False, that is any term that fit "
-                "never saw. Set smooth_idf=True, or set idf_ to finite weights."
+                "a given vocabulary and smooth_idf=False, every term that fit never "
+                "saw has an infinite idf_. Set smooth_idf=True, or set idf_ to finite "
+                "weights."
             )
         if self.hashing:
             values, columns, indptr = weights.release()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_matrix, issparse
+from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.feature_selection import SelectKBest, chi2
 from sklearn.utils import check_array
 from sklearn.utils.multiclass import type_of_target
@@ -37,7 +38,7 @@ class Selection(NamedTuple):
         return _best_columns(self.score_func, X, y, k)
 
 
-def plan_selection(vectorizer: Any, y: ArrayLike | None) -> Selection:
+def plan_selection(vectorizer: TfidfVectorizer, y: ArrayLike | None) -> Selection:
     """Check what `score_func` needs, before any document is read."""
     check_score_func(vectorizer.score_func)
     if vectorizer.vocabulary is not None:
@@ -50,7 +51,7 @@ def plan_selection(vectorizer: Any, y: ArrayLike | None) -> Selection:
             "score_func needs max_features, the number of terms to keep; got "
             "max_features=None. Set max_features, or set score_func=None to keep all."
         )
-    if y is None:  # in the words that scikit-learn's checks look for
+    if y is None:  # scikit-learn's estimator checks match on this wording
         raise ValueError(
             f"With score_func, {type(vectorizer).__name__} requires y to be passed, "
             "but the target y is None. Pass the labels of the documents as y."
@@ -72,7 +73,7 @@ def plan_selection(vectorizer: Any, y: ArrayLike | None) -> Selection:
 
 
 def check_score_func(score_func: object) -> None:
-    """Refuse what is neither a function nor None."""
+    """Raise an error unless `score_func` is a function or None."""
     if score_func is not None and not callable(score_func):
         raise ParameterError(
             "score_func must be a function, such as sklearn.feature_selection.chi2, or "
@@ -114,10 +115,11 @@ def _best_by_chi2(X: csr_matrix, y: np.ndarray, k: int) -> np.ndarray:
 
 
 def _chi2_bounds(X: csr_matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Bound the score that `chi2` gives each column, all of which have positive sums.
+    """Return lower and upper bounds on the `chi2` score of each column.
 
-    Pearson's statistic is ``sum(observed**2 / expected) - total``. The sum runs over
-    the classes, and a class expects its share of the rows times the column's total.
+    Every column must have a positive sum. Pearson's statistic is ``sum(observed**2 /
+    expected) - total``, summed over the classes. The expected value for a class is its
+    share of the rows times the column's total.
     """
     n_rows, n_columns = X.shape
     _, classes, sizes = np.unique(y, return_inverse=True, return_counts=True)
@@ -129,8 +131,8 @@ def _chi2_bounds(X: csr_matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         observed *= n_rows / len(rows)
         squares += observed
     squares /= totals
-    # A sum of n positive numbers has a relative error of at most n * eps / 2. Here and
-    # in chi2 together, the errors of fewer than 32 such sums can reach a score.
+    # A sum of n positive numbers has a relative error of at most n * eps / 2. Fewer
+    # than 32 such sums contribute to a score, counting both this function and chi2.
     error = squares * (16 * n_rows * float(np.finfo(X.dtype).eps))
     scores = squares - totals
     return scores - error, scores + error

@@ -1,6 +1,7 @@
-"""The pickled form of fitted terms and their weights.
+"""Converts fitted terms and their weights to and from their pickled form.
 
-It has only arrays and built-in values, so that no private class is a file format.
+The pickled form holds only arrays and built-in values, so that private classes can
+change without breaking users' pickles.
 """
 
 import zlib
@@ -27,9 +28,10 @@ PLAIN_VALUES: dict[str, Any] = {
 
 
 def store_terms(state: dict[str, Any], fitted: FittedTerms) -> dict[str, Any]:
-    """A vectorizer's state, with `_terms`, `vocabulary_` and `_tfidf` in plain form.
+    """Return a vectorizer's state with its fitted values as arrays and built-in types.
 
-    What that form cannot hold stays as the user set it.
+    This converts `_terms`, `vocabulary_` and `_tfidf`. A value that cannot be
+    converted, such as a user's own transformer, is left as it is.
     """
     state, vocabulary, counts = dict(state), fitted.vocabulary, fitted.counts
     if state.keys().isdisjoint({"_terms", "_tfidf"}):
@@ -57,7 +59,7 @@ def store_terms(state: dict[str, Any], fitted: FittedTerms) -> dict[str, Any]:
 
 
 def restore_terms(state: dict[str, Any]) -> dict[str, Any]:
-    """Undo `store_terms`, and check everything: kernels take these arrays on trust."""
+    """Undo `store_terms`, and validate the arrays, as the kernels do not check them."""
     if "_terms" not in state:
         return state
     try:
@@ -80,36 +82,39 @@ def _read(state: dict[str, Any], is_given: bool) -> dict[str, Any]:
     vocabulary = counts = None
     if "text" in state:
         vocabulary = Vocabulary(_read_terms(state["lengths"], state["text"]))
-        if not len(vocabulary.table):  # building it finds repeated terms
+        if not len(vocabulary.table):  # building the table raises on repeated terms
             raise ValueError("there are none")
     if "n_documents" in state:
         counts = _read_counts(state, vocabulary)
         if not (is_given or is_sorted(counts.terms)):
-            raise ValueError("they are out of order")
+            raise ValueError("the terms are out of order")
     terms = FittedTerms(vocabulary, counts, state["analysis"], state["problem"])
     if "norm" not in state:
         return {"_terms": terms}
     return {"_terms": terms, "_tfidf": _read_weights(state, vocabulary)}
 
 
-def _read_weights(state: dict[str, Any], vocabulary: Any) -> TfidfTransformer:
+def _read_weights(
+    state: dict[str, Any], vocabulary: Vocabulary | None
+) -> TfidfTransformer:
     if state["norm"] not in ("l1", "l2", None):
         raise ValueError(f"their norm is {state['norm']!r:.80}")
     transformer = TfidfTransformer(**{name: state[name] for name in WEIGHTING})
-    # Between two assignments by hand, the sizes of terms and weights may differ.
+    # A user who assigns vocabulary_ and idf_ may have pickled the vectorizer after only
+    # one of them, so their lengths must agree only if both came from a fit.
     n_terms = len(vocabulary) if vocabulary and state["analysis"] else None
     if "idf" in state:
         transformer.idf_ = check_idf(state["idf"], n_terms).copy()
         transformer.n_features_in_ = len(transformer.idf_)
-    elif n_terms or (vocabulary and not transformer.use_idf):
+    elif vocabulary and (n_terms or not transformer.use_idf):
         transformer.n_features_in_ = len(vocabulary)
     return transformer
 
 
-def _read_terms(lengths: Any, text: Any) -> Strings:
+def _read_terms(lengths: np.ndarray, text: np.ndarray) -> Strings:
     stored = Vocabulary(join_strings(lengths, text))
     if not stored.is_text and Vocabulary.of(stored.to_list()).terms != stored.terms:
-        raise ValueError("one is not written as any term is")
+        raise ValueError("a term has an invalid encoding")
     return stored.terms
 
 
@@ -123,7 +128,7 @@ def _read_counts(state: dict[str, Any], vocabulary: Vocabulary | None) -> TermCo
         for name in ("documents", "occurrences")
     )
     if not documents.shape == occurrences.shape == (len(terms),):
-        raise ValueError("they differ in number from their counts")
+        raise ValueError("the terms and their counts differ in number")
     if np.any((documents < 0) | (occurrences < documents)) or not (
         int(documents.max(initial=0)) <= state["n_documents"] < 2**63
     ):

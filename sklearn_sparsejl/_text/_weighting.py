@@ -1,9 +1,10 @@
-"""The weights of tf-idf, which are kept in a real ``TfidfTransformer``."""
+"""Computes idf weights, and keeps them in scikit-learn's ``TfidfTransformer``."""
 
 from typing import Any
 
 import numpy as np
-from sklearn.feature_extraction.text import TfidfTransformer
+from numpy.typing import ArrayLike
+from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 
 from .._operator import real_dtype
 from ._learning import Learned
@@ -11,14 +12,17 @@ from ._learning import Learned
 WEIGHTING = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
 
 
-def new_transformer(source: Any) -> TfidfTransformer:
-    """An unfitted one with the weighting parameters of `source`, as plain values."""
+def new_transformer(source: TfidfVectorizer | TfidfTransformer) -> TfidfTransformer:
+    """Return an unfitted transformer with the weighting parameters of `source`.
+
+    The parameters are converted to built-in types, such as bool for ``numpy.bool_``.
+    """
     flags = {name: bool(getattr(source, name)) for name in WEIGHTING[1:]}
     return TfidfTransformer(norm=source.norm and str(source.norm), **flags)
 
 
-def fit_weights(vectorizer: Any, learned: Learned) -> TfidfTransformer:
-    """What ``TfidfTransformer.fit`` would learn from the matrix of counts."""
+def fit_weights(vectorizer: TfidfVectorizer, learned: Learned) -> TfidfTransformer:
+    """Return a transformer equal to one that was fitted on the matrix of counts."""
     transformer, frequencies = new_transformer(vectorizer), learned.document_frequencies
     if frequencies is None:
         return transformer
@@ -35,7 +39,10 @@ def fit_weights(vectorizer: Any, learned: Learned) -> TfidfTransformer:
 
 
 def is_stock_transformer(transformer: Any) -> bool:
-    """Whether the kernels can do its work. Users put in others, as for BM25."""
+    """Return whether this is a plain ``TfidfTransformer``, which kernels reproduce.
+
+    Users sometimes replace a vectorizer's transformer, for example to compute BM25.
+    """
     return (
         type(transformer) is TfidfTransformer
         and transformer.norm in ("l1", "l2", None)
@@ -43,8 +50,8 @@ def is_stock_transformer(transformer: Any) -> bool:
     )
 
 
-def check_idf(values: Any, n_terms: int | None = None) -> np.ndarray:
-    """Weights as contiguous float32 or float64, copied only if they are not."""
+def check_idf(values: ArrayLike, n_terms: int | None = None) -> np.ndarray:
+    """Return idf weights as contiguous float32 or float64, copying only if needed."""
     idf = np.asarray(values)
     if idf.ndim != 1 or idf.dtype.kind not in "biuf":
         raise ValueError(f"idf_ must be a vector of numbers; got {values!r:.80}")

@@ -86,7 +86,7 @@ def as_text(content):
         ({"text": as_text(b"aab")}, "lengths"),
         ({"text": as_text(b"aaaa")}, "stands twice"),
         ({"text": as_text(b"a\xc3\xa9b")}, "decode"),
-        ({"text": as_text(b"aa\xf9b")}, "not written as any term"),
+        ({"text": as_text(b"aa\xf9b")}, "a term has an invalid encoding"),
         ({"text": octets(), "lengths": octets()}, "there are none"),
         ({"all_text": as_text(b"bbaacc")}, "out of order"),
         ({"all_text": as_text(b"aabb\xff\xff")}, "decode"),

@@ -1,11 +1,11 @@
-/* Finds out at run time which compiled paths the CPU can run. */
+/* Finds out at run time which instruction sets, and so which kernels, the CPU can run. */
 #include "kernels.h"
 
 extern const sjl_path sjl_path_portable, sjl_path_avx2, sjl_path_avx512;
 
 #ifdef __x86_64__
-/* We ask the CPU ourselves: __builtin_cpu_supports relies on a start-up routine, and in
- * a Windows DLL built by zig it links but always says no. */
+/* We call CPUID directly. __builtin_cpu_supports relies on a start-up routine, and in a Windows
+ * DLL built by zig it reports every feature as missing. */
 #include <cpuid.h>
 
 /* Bits of XCR0: the registers that the operating system saves when it switches threads */
@@ -13,18 +13,19 @@ enum { SAVES_YMM = 0x06, SAVES_ZMM = 0xe0 };
 
 static bool has_all(uint32_t bits, uint32_t wanted) { return (bits & wanted) == wanted; }
 
-/* Faults unless the CPU reports OSXSAVE. */
+/* Returns XCR0. Call this only if the CPU reports OSXSAVE, or the instruction will fault. */
 static uint32_t saved_registers(void)
 {
     uint32_t low, high;
     __asm__ volatile("xgetbv" : "=a"(low), "=d"(high) : "c"(0));
 #ifdef __APPLE__
-    low |= SAVES_ZMM; /* macOS sets these only once a thread has used the registers */
+    low |= SAVES_ZMM; /* macOS sets these bits only after a thread first uses AVX-512 */
 #endif
     return low;
 }
 
-/* Checks every feature that path_avx2.c and path_avx512.c are compiled for. */
+/* Returns how many of `paths` the CPU can run. This checks every CPU feature that path_avx2.c
+ * and path_avx512.c are compiled for. */
 static int count_paths(void)
 {
     uint32_t basic, extended, eax, ebx, ecx, edx;

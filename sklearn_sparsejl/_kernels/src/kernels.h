@@ -9,7 +9,8 @@
 #include <stdint.h>
 #include <string.h>
 
-/* Kernels return a union of these. After any but SJL_NOT_FINITE the output is void. */
+/* A kernel returns the bitwise OR of these flags. If any flag other than SJL_NOT_FINITE is set,
+ * the output must not be used. */
 enum {
     SJL_OK = 0,
     SJL_NOT_FINITE = 1,
@@ -17,9 +18,9 @@ enum {
     SJL_BAD_INDEX = 4,
     SJL_SURROGATE = 8,
     SJL_TOO_LONG = 16,
-    SJL_TOO_MANY = 32,    /* terms in a table, or crosses in a row */
-    SJL_CALLER_FAILED = 64, /* one of its callbacks did */
-    SJL_REPEATED = 128,     /* a term, in a list of distinct ones */
+    SJL_TOO_MANY = 32,    /* too many terms in a table, or crosses in a row */
+    SJL_CALLER_FAILED = 64, /* a callback from the caller failed */
+    SJL_REPEATED = 128,     /* a term occurs twice in a list that must be distinct */
 };
 
 enum { SJL_BLOCK, SJL_UNIFORM, SJL_INDEPENDENT };
@@ -33,7 +34,8 @@ enum { SJL_NO_NORM, SJL_L1, SJL_L2 };
 #define SJL_MAX_TEXT_BYTES (INT32_MAX - 4 * SJL_PADDING)
 #define SJL_MAX_CROSSES (1 << 20)
 
-/* For buffers that both have padding. A fixed size needs no branch to mispredict. */
+/* Copies between two padded buffers. A short copy always moves 32 bytes, which avoids
+ * hard-to-predict branches on its length. */
 static inline void sjl_copy_padded(uint8_t *out, const uint8_t *source, size_t n_bytes)
 {
     if (__builtin_expect(n_bytes > 32, 0))
@@ -48,7 +50,7 @@ typedef struct {
     uint32_t s;
     int construction;
     int signs;
-    int independence; /* 0 for the fast mixer */
+    int independence; /* k for k-wise independent hashing, or 0 for the default fast hash */
 } sjl_operator;
 
 /* Rows of a CSR matrix. indptr is trusted; indices are checked as they are read. */
@@ -63,8 +65,9 @@ typedef struct {
 
 enum { SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8, SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64 };
 
-/* Strides count elements, and may be negative. The kernels that load tiles read the last two
- * fields, and need one stride to be 1; other kernels take contiguous rows of their type. */
+/* A dense matrix. Strides count elements, and may be negative. Kernels that load tiles use
+ * column_stride and type, and need one of the two strides to be 1. All other kernels ignore
+ * those two fields, and need contiguous rows of the kernel's floating type. */
 typedef struct {
     int64_t n_rows, n_columns, row_stride;
     const void *data;
@@ -85,10 +88,10 @@ typedef struct {
 /* How string features become a row. */
 typedef struct {
     sjl_operator op;
-    bool murmur;     /* scikit-learn's hash in place of the operator's columns */
+    bool murmur;     /* hash as scikit-learn does, instead of with `op` */
     bool distinct;   /* a repeated feature counts once */
     bool saturate;   /* every stored value becomes 1 */
-    int norm;        /* only for features without values */
+    int norm;        /* applied only if the features have no values */
 } sjl_hashing;
 
 /* String i is bytes[offsets[i]:offsets[i + 1]]. Both arrays are padded. */
@@ -103,38 +106,43 @@ typedef struct {
     int64_t n_rows;
     const int64_t *indptr;
     sjl_strings names;
-    const int32_t *name_of;   /* per feature; NULL when feature i has name i */
+    const int32_t *name_of;   /* each feature's index in `names`; NULL if feature i has name i */
     const double *values;     /* NULL when all are 1 */
-    const int32_t *column_of; /* per name: the column it came from, for crosses */
+    const int32_t *column_of; /* the input column of each name, used for crosses */
 } sjl_features;
 
-/* Which columns to cross: those of each tuple, members[starts[t]:starts[t + 1]]; or with
- * no starts every two, the lower rank first. Tuples name columns by their ranks. */
+/* The input columns whose features are crossed. Tuple t consists of the columns whose ranks are
+ * members[starts[t]:starts[t + 1]]. If `starts` is NULL, every pair of columns is crossed, with
+ * the column of lower rank first. */
 typedef struct {
-    const int32_t *ranks; /* per column; -1 for one that is never crossed */
+    const int32_t *ranks; /* the rank of each column, or -1 if it is never crossed */
     int32_t n_tuples;
     const int32_t *starts, *members;
 } sjl_crosses;
 
-/* A glyph is what a code point becomes: its UTF-8 bytes in the low half, then flags, and
- * their number on top. Where a word analyzer's tokens may not have it, it becomes a
- * byte that UTF-8 never uses. A glyph of 0 has not been learned yet. */
+/* A glyph is a 64-bit value that describes a code point after lowercasing and accent stripping.
+ * Its low 32 bits hold the resulting UTF-8 bytes, the bits above hold flags, and the top byte
+ * holds the number of UTF-8 bytes. For a word analyzer, a character that cannot be part of a
+ * token becomes SJL_SEPARATOR, a byte that UTF-8 never uses. A glyph of 0 has not been computed
+ * yet. */
 #define SJL_SEPARATOR 0xFF
 #define SJL_GLYPH_LENGTH_SHIFT 56
 #define SJL_GLYPH_PLAIN (1ULL << 32)
 #define SJL_GLYPH_SPACE (1ULL << 33)
 #define SJL_GLYPH_SURROGATE (1ULL << 35)
-/* Not plain: the low half is where a list of glyphs, ended by 0, starts in `lists`. */
+/* The code point becomes a list of glyphs. The low 32 bits give the start of that list in the
+ * alphabet's `lists`, and a 0 ends the list. */
 #define SJL_GLYPH_LISTED (1ULL << 36)
-/* Capital sigma, whose second list is for the end of a word, and what decides that */
+/* Capital sigma has a second list of glyphs, used at the end of a word. Unicode's "cased" and
+ * "case-ignorable" properties of its neighbours decide whether it ends a word. */
 #define SJL_GLYPH_SIGMA (1ULL << 37)
 #define SJL_GLYPH_CASED (1ULL << 38)
 #define SJL_GLYPH_CASE_IGNORABLE (1ULL << 39)
-/* From this bit on, a glyph has one for each class of the token pattern that it is in. */
+/* Starting at this bit, a glyph has one flag for each character class listed below. */
 #define SJL_GLYPH_CLASS_SHIFT 40
 
-/* Characters that may start a word, that may go on with one, that are a token by
- * themselves, and that \b takes for part of a word */
+/* The character classes of a token pattern, in order: can start a word, can continue a word, is
+ * a token by itself, and counts as a word character for \b. */
 enum { SJL_FIRST, SJL_REST, SJL_MARK, SJL_WORDLIKE, SJL_N_CLASSES };
 
 /* A set of ASCII characters, as ranges */
@@ -149,7 +157,8 @@ typedef struct {
     sjl_ascii_set in_tokens, classes[SJL_N_CLASSES];
     const uint64_t *glyphs; /* one for every code point */
     const uint64_t *lists;
-    int (*learn)(void *owner, uint32_t code_point); /* fills its glyph in, and returns 0 */
+    /* computes a missing glyph, and returns 0 on success */
+    int (*learn)(void *owner, uint32_t code_point);
     void *owner;
 } sjl_alphabet;
 
@@ -159,15 +168,16 @@ typedef struct {
     const void *characters;
     int64_t length; /* in bytes for UTF-8, which must be valid */
     int width;      /* bytes per character: 1, 2 or 4; or SJL_UTF8 */
-    bool ascii;     /* if known */
+    bool ascii;     /* true if the text is known to be ASCII */
 } sjl_document;
 
 typedef struct {
     int kind;
     int min_n, max_n;
     const sjl_alphabet *alphabet;
-    /* A token is a greedy match of (\b)?[first][rest]*(\b)? within these lengths, or else a mark. */
-    uint32_t min_length, max_length; /* 0 for no limit */
+    /* A token is either a greedy match of (\b)?[first][rest]*(\b)? whose length is within these
+     * limits, or a single character of the class SJL_MARK. */
+    uint32_t min_length, max_length; /* a max_length of 0 means no limit */
     bool starts_at_boundary, ends_at_boundary;
     bool is_one_class; /* first and rest are the same, and there are no marks */
     bool has_marks;
@@ -180,8 +190,9 @@ typedef struct {
     int32_t number;
 } sjl_term_slot;
 
-/* Gives each term its position in `terms`: see term_table.h. It starts as zeros and a secret
- * salt. Its owner frees the slots, and the arrays of the terms if the table grew them. */
+/* A hash table from each term to its position in `terms`: see term_table.h. A new table is all
+ * zeros except for a secret salt. The table's owner must free `slots`, and also the arrays of
+ * `terms` if the table allocated them. */
 typedef struct {
     uint64_t salt[2];
     int64_t max_terms;
@@ -191,7 +202,7 @@ typedef struct {
     sjl_term_slot *slots;
 } sjl_term_table;
 
-/* From the counts of a document's terms to their weights */
+/* The settings that turn a document's term counts into weights */
 typedef struct {
     uint32_t n_terms;
     bool binary, sublinear;
@@ -201,7 +212,8 @@ typedef struct {
     bool as_integers; /* the double kernel stores its values as int64 */
 } sjl_weighting;
 
-/* Receives rows of features, which last until it returns. It returns a status, or -1. */
+/* A callback that receives rows of features, which are valid only during the call. It returns a
+ * status, or -1 if it failed. */
 typedef int (*sjl_feature_sink)(void *context, const sjl_features *);
 
 /* Random signs, a Hadamard transform of `size` points, and a sample of its outputs. */
@@ -215,9 +227,10 @@ typedef struct {
  * can scale them to the bytes of a vector without a separate shift. */
 #define SJL_MEMBER_UNIT 8
 
-/* A rotation of `width` coordinates, as groups that are mixed one after another. Each group
- * has group_size members, and as many weights of the kernel's type. The first n_sign_groups
- * have weights of one size, and the others have the cosines and sines of angles. */
+/* A rotation of `width` coordinates, made of small rotations that are applied in sequence, each
+ * to one group of coordinates. A group has group_size members and group_size weights of the
+ * kernel's floating type. In the first n_sign_groups groups the weights differ only in sign. In
+ * the other groups they are the cosines and sines of angles. */
 typedef struct {
     int64_t width, n_groups, n_sign_groups;
     int group_size;
@@ -225,11 +238,12 @@ typedef struct {
     const void *weights;
 } sjl_rotation;
 
-/* An orthogonal projection. Unless `buckets` is NULL, the segments of a row are rotated first,
- * and column j is then added to the coordinate buckets[j], whose top bit is a sign. Output i
- * is scales[i] times the coordinate kept[i] of rotation i / stack.width. The tables of
- * those rotations follow each other in `stack`. Unless its width is 0, `tail` mixes some of
- * the coordinates once more before they are kept. */
+/* An orthogonal projection. If `buckets` is not NULL, a row is first folded to a smaller width:
+ * each segment of the row is rotated, and column j is then added to coordinate buckets[j], or
+ * subtracted if the top bit of buckets[j] is set. `stack` holds the tables of one or more
+ * rotations, one after another. Output i is scales[i] times coordinate kept[i] of the result of
+ * rotation number i / stack.width. If the width of `tail` is not 0, that rotation first mixes
+ * some of those coordinates once more. */
 typedef struct {
     int64_t n_features;
     sjl_rotation segment, last_segment, stack, tail;
@@ -245,21 +259,22 @@ typedef struct {
                                 const uint16_t *listed, void *out);
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
                               const uint16_t *listed, sjl_csr_buffer *out);
-    /* The same for the CSR arrays of X.T: see project_csc.h */
+    /* out = X @ A.T, given the CSR arrays of X.T: see project_csc.h */
     int (*project_csc)(const sjl_operator *, const sjl_csr *, uint64_t first_key, sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
                          const sjl_dense *out);
-    /* The CSR arrays of X.T: see transpose_csr.h */
+    /* Writes the CSR arrays of X.T: see transpose_csr.h */
     int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
     /* out = X @ dense, for int32 indices and contiguous rows. For `paired`, which needs
      * float and at least 16 words in a row, see multiply_csr.h. */
     int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired);
-    /* out += A[:, keys] @ rows; NULL keys count up from first_key */
+    /* out += A[:, keys] @ rows. If `keys` is NULL, the keys are consecutive from first_key. */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
                     uint64_t first_key, void *out);
-    /* out = weights @ rows, for trusted weights and long dense rows */
+    /* out = weights @ rows, for long dense rows. The indices of `weights` are not checked. */
     int (*gather_rows)(const sjl_csr *weights, const sjl_dense *rows, const sjl_dense *out);
-    /* out = weights @ rows, for trusted weights and fewer than 2^31 columns */
+    /* out = weights @ rows, for sparse rows of fewer than 2^31 columns. The indices of `weights`
+     * are not checked. */
     int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
                         sjl_csr_buffer *out);
     /* Adds the column sums of X - X[0], and of its squares. One stride of X must be 1. */
@@ -268,8 +283,9 @@ typedef struct {
     /* out = X @ A.T, and out = Y @ A. X and Y are as for project_dense; `out` has contiguous rows. */
     int (*rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out);
     int (*rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y, const sjl_dense *out);
-    /* These stop at the first row that fails: the last in `out` if it is not finite, and
-     * otherwise the first without a row there. The crosses may be NULL. */
+    /* These two kernels stop at the first row that fails. After SJL_NOT_FINITE, that row is the
+     * last one in `out`. After any other failure, it is the first one missing from `out`. The
+     * crosses may be NULL. */
     int (*hash_features)(const sjl_hashing *, const sjl_features *, const sjl_crosses *,
                          sjl_csr_buffer *out);
     int (*hash_documents)(const sjl_hashing *, const sjl_analyzer *,
@@ -281,34 +297,39 @@ typedef struct {
                        sjl_csr_buffer *out);
 } sjl_real_kernels;
 
-/* Every kernel, compiled for one instruction set. All paths give the same bits. */
+/* A path is the set of all kernels, compiled for one instruction set. All paths give
+ * bit-identical results. */
 typedef struct {
     const char *name;
-    /* entries[i * s + t] = entry t of column keys[i]: its row, with the sign on top */
+    /* Sets entries[i * s + t] to the row of nonzero t in column keys[i], with its sign in the
+     * top bit. */
     int (*list_columns)(const sjl_operator *, const uint64_t *keys, int64_t n_keys,
                         uint32_t *entries);
-    /* The same in 16 bits, the sign below the row, for at most 2^15 rows */
+    /* Like list_columns for consecutive keys, but each entry has 16 bits, with the sign in the
+     * lowest bit. The matrix must have at most 2^15 rows. */
     int (*list_narrow_columns)(const sjl_operator *, uint64_t first_key, int64_t n_keys,
                                uint16_t *listed);
-    /* The 64-bit key of every string */
+    /* Writes the 64-bit key of every string. */
     void (*string_keys)(uint64_t seed, const sjl_strings *, uint64_t *keys);
-    /* The crosses of each row, as rows of features, a few rows at a time */
+    /* Computes the crossed features of each row, and passes them to the sink a few rows at a
+     * time. */
     int (*cross_features)(const sjl_features *, const sjl_crosses *, sjl_feature_sink, void *context);
-    /* These append a row of term numbers, in no order and with no values, for each sample.
-     * With `grow` they add new terms to the table; without, they skip them, and threads
-     * may share it. */
+    /* For each sample, these two kernels append an unsorted row of term numbers, without values.
+     * With `grow`, unknown terms are added to the table. Without `grow`, unknown terms are
+     * skipped, and threads may share the table. */
     int (*number_features)(sjl_term_table *, bool grow, const sjl_features *, sjl_csr_buffer *out);
     int (*number_documents)(sjl_term_table *, bool grow, const sjl_analyzer *, const sjl_document *,
                             int64_t n_documents, sjl_csr_buffer *out);
-    /* Readies a table for look-ups of its terms, and for adding n_more. */
+    /* Prepares a table for looking up its terms, with room to add n_more terms. */
     int (*index_terms)(sjl_term_table *, int64_t n_more);
-    /* The positions of distinct terms in the order of their bytes, and the terms in that
-     * order, as padded arrays like theirs */
+    /* Sorts distinct terms by their bytes. Writes their original positions to `order`, and the
+     * sorted terms to `offsets` and `bytes`, which must be padded like the input's arrays. */
     int (*sort_terms)(const sjl_strings *, int32_t *order, uint32_t *offsets, uint8_t *bytes);
     const sjl_real_kernels *float32, *float64;
 } sjl_path;
 
-/* The index-th path that this CPU can run, slowest first; NULL past the last. */
+/* Returns path number `index` among those that this CPU can run, slowest first, or NULL if there
+ * are no more. */
 const sjl_path *sjl_supported_path(int index);
 
 #endif

@@ -3,9 +3,9 @@
 #define TYPED(name) JOIN(name##_, REAL_BITS)
 #define realv JOIN(JOIN(f, REAL_BITS), v)
 #define REAL_LANES (VECTOR_BYTES / (int)sizeof(real))
-/* The 32-bit lanes that one real spans */
+/* The number of 32-bit lanes that one real occupies */
 #define REAL_WORDS (REAL_BITS / 32)
-/* The sign bit of every real of a vector */
+/* A mask that selects the sign bit of every real in a vector */
 #define REAL_SIGNS ((u32v)(-(realv){0}))
 #endif
 

@@ -1,21 +1,24 @@
-/* Adds columns to a tile where s is most of m. Multiplying by every entry, zeros too,
- * keeps the sums in registers, which beats loading and storing one per addition. A term
- * of zero changes no sum, so the bits are those of the sparse form. */
+/* Projects a tile when s is a large fraction of m, by treating the columns of A as dense.
+ * Multiplying by every entry, including zeros, lets the sums stay in registers, which is faster
+ * than loading and storing a sum for each addition. Adding zero does not change a sum, so the
+ * result is bit-identical to that of the sparse method. */
 /* Included once per `real`, after tiles.h. */
 #include "../shared/columns.h"
 
 #ifndef FULL_OUTPUTS
-/* A step takes this many outputs, and two vectors of each. */
+/* Each step computes this many outputs, with two SIMD vectors of sums for each output. */
 #define FULL_OUTPUTS (VECTOR_BYTES == 64 ? 8 : 4)
 
-/* A column of the independent construction may add to one output twice. */
+/* Returns whether the dense method applies and is faster. It does not apply to the independent
+ * construction, in which a column may have two nonzeros in the same row. */
 static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
 {
     return op->construction != SJL_INDEPENDENT && op->n_components <= 4 * op->s && op->n_components <= 4096 && n_rows >= 64;
 }
 #endif
 
-/* weights[output / FULL_OUTPUTS][column][output % FULL_OUTPUTS] is 1, -1 or 0. */
+/* Writes the columns in `table` as dense weights of 1, -1 or 0, laid out as weights[output /
+ * FULL_OUTPUTS][column][output % FULL_OUTPUTS]. */
 static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_t n_columns)
 {
     const int64_t group_size = table->capacity * FULL_OUTPUTS;
@@ -28,7 +31,8 @@ static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_
         }
 }
 
-/* For tiles of an even number of vectors, whose sums are padded to whole groups of outputs */
+/* Adds the product of a panel and the dense weights to a tile's sums. n_vectors must be even,
+ * and `sums` must be padded to a multiple of FULL_OUTPUTS outputs. */
 static void TYPED(add_full_columns)(real *sums, const real *panel, const real *weights, const column_batch *table,
                                     int64_t n_columns, int64_t n_vectors)
 {

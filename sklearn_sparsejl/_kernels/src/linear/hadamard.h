@@ -1,14 +1,14 @@
 /* The subsampled randomised Hadamard transform.
  *
- * Few outputs are wanted, so the last stages are never run in full: the row is cut into
- * segments, each segment is transformed in cache, and a sampled output is a signed sum
- * of one value from each. Segments of padding are skipped. */
+ * Only a few outputs are needed, so the last stages of the transform are never run in full. The
+ * row is cut into segments, and each segment is transformed in cache. A sampled output is then a
+ * signed sum of one value from each segment. Segments that hold only zero padding are skipped. */
 /* Included once per `real`, after accumulate.h. */
 #include "../shared/columns.h"
 
 #ifndef MIN_SEGMENT
 #define MIN_SEGMENT 4096
-/* A pass keeps 2^stages vectors in registers. */
+/* A pass runs this many stages of the transform, on 2^PASS_STAGES vectors held in registers. */
 #define PASS_STAGES (VECTOR_BYTES == 64 ? 4 : 3)
 #define FIRST_PASS_REALS (REAL_LANES << PASS_STAGES)
 #define L1_SEGMENT_BYTES (16 << 10)
@@ -25,7 +25,7 @@ INLINE void TYPED(butterflies)(realv *vectors, int n_stages)
             }
 }
 
-/* Applies the signs and every stage within FIRST_PASS_REALS points. */
+/* Applies the random signs to FIRST_PASS_REALS points, and computes their Hadamard transform. */
 INLINE void TYPED(first_pass)(real *out, const real *in, const uint8_t *sign_bits)
 {
     const u32v lane = LANE_INDEX / REAL_WORDS, one = (u32v)((realv){0} + 1);
@@ -47,7 +47,8 @@ INLINE void TYPED(first_pass)(real *out, const real *in, const uint8_t *sign_bit
         AT(realv, out + i * REAL_LANES) = vectors[i];
 }
 
-/* Runs n_stages, from the one that pairs points `stride` apart. */
+/* Runs n_stages stages of the transform, starting with the stage that combines points `stride`
+ * apart. */
 INLINE void TYPED(later_pass)(real *points, int64_t size, int64_t stride, int n_stages)
 {
     for (real *block = points; block < points + size; block += stride << n_stages)
@@ -61,7 +62,8 @@ INLINE void TYPED(later_pass)(real *points, int64_t size, int64_t stride, int n_
         }
 }
 
-/* points = H (signs * in), where `in` has n_given of the `size` points, the rest being 0 */
+/* Computes points = H (signs * in), where `in` has n_given values and is padded with zeros to
+ * `size`. */
 static void TYPED(transform_segment)(real *points, int64_t size, const real *in,
                                      int64_t n_given, const uint8_t *sign_bits)
 {
@@ -97,7 +99,7 @@ static void TYPED(transform_segment)(real *points, int64_t size, const real *in,
     }
 }
 
-/* Adds the share of segment number `segment` to every sampled output. */
+/* Adds the contribution of segment number `segment` to every sampled output. */
 static void TYPED(add_samples)(real *sums, const uint32_t *samples, int64_t n_samples,
                                const real *points, int size_bits, uint32_t segment)
 {

@@ -1,19 +1,20 @@
-/* A CSR matrix times a stored dense one, whose rows it gathers. Fetching those rows takes
- * most of the time, so there is a rough form with half the bytes: `paired`, in which each
- * 32-bit word of the dense matrix and of the product holds the top halves of two floats. */
+/* Multiplies a CSR matrix by a dense matrix. Most of the time goes into fetching rows of the
+ * dense matrix, so the `paired` mode trades precision for half the memory traffic. In that mode,
+ * each 32-bit word of the dense matrix and of the product holds the top 16 bits of two floats. */
 /* Included once per `real`, after project_csr.h. */
 #include "../shared/simd.h"
 
 #ifndef MAX_SUM_VECTORS
-/* The sums of a row stay in this many registers, so wider ones take several turns. */
+/* The sums of an output row are kept in up to this many registers. A wider row is computed in
+ * several passes. */
 #define MAX_SUM_VECTORS 8
-#define MAX_PAIRED_VECTORS 7 /* each has two sums */
+#define MAX_PAIRED_VECTORS 7 /* a paired vector needs two registers of sums */
 #define GATHERS_AHEAD 16
 #define TOP_HALF 0xFFFF0000u
 #endif
 
-/* out[:n_vectors * REAL_LANES] for one row. The last vector starts at `last`, which may
- * overlap those before it: that ends a row of any width with no scalar tail. */
+/* Computes n_vectors SIMD vectors of one output row. The last vector starts at offset `last` and
+ * may overlap the one before it, so a row of any width needs no scalar loop at its end. */
 INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, int64_t stride, int64_t last,
                               real *out, int n_vectors, bool paired)
 {
@@ -24,15 +25,19 @@ INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, i
         const uint64_t index = indices[position];
         if (UNLIKELY(index > X.last_column))
             return SJL_BAD_INDEX;
-        /* That index is not checked yet, so the address is worked out as an integer. */
+        /* The prefetched index has not been validated yet, so its address is computed with
+         * integer arithmetic rather than pointer arithmetic. */
         const uint64_t later = indices[MIN(position + GATHERS_AHEAD, final_position)];
         UNROLL for (int offset = 0; offset < n_vectors * VECTOR_BYTES; offset += CACHE_LINE)
             __builtin_prefetch((const void *)((uintptr_t)dense + later * stride * sizeof(real) + offset));
         const real value = ((const real *)X.data)[position], *source = dense + index * stride;
         UNROLL for (int v = 0; v < n_vectors; v++) {
-            /* The lower half of a pair stays in the upper one, as a little more rounding. */
+            /* In paired mode, the upper float is used without masking off the lower 16 bits,
+             * which only adds a small rounding error. */
             const realv words = AT(realv, source + (v == n_vectors - 1 ? last : v * REAL_LANES));
-            if (paired) { /* which may fuse, so only this form's bits depend on the path */
+            /* add_signed may use a fused multiply-add, so paired results can differ between
+             * instruction sets. Unpaired results do not. */
+            if (paired) {
                 sums[v] = TYPED(add_signed)(sums[v], words, value - (realv){0});
                 lower_sums[v] = TYPED(add_signed)(lower_sums[v], (realv)((u32v)words << 16), value - (realv){0});
             } else
@@ -51,7 +56,7 @@ INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, i
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
 }
 
-/* For rows of less than a vector */
+/* Computes one output row that is narrower than a SIMD vector. */
 static int TYPED(sum_scalars)(const sjl_csr X, int64_t row, const sjl_dense *dense, real *out)
 {
     memset(out, 0, dense->n_columns * sizeof *out);

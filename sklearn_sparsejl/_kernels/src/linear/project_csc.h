@@ -1,6 +1,7 @@
-/* Projects a CSC matrix without transposing it, where the additions are too few to hide
- * that cost. Each entry of the product is dealt to a group of rows whose sums fit in the
- * L2 cache together, in the order of the columns; each group is then summed and listed. */
+/* Projects a CSC matrix without converting it to CSR, for cases where the conversion would
+ * dominate the time. The output rows are split into groups whose sums fit in the L2 cache. A
+ * first pass goes through the columns in order, and appends ("deals") each term of the product
+ * to the list of its group. A second pass adds up each group's terms and writes its rows. */
 /* Included once per `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
@@ -11,10 +12,11 @@
 
 typedef struct __attribute__((packed)) {
     real term;
-    uint16_t place; /* among the sums of its group */
+    uint16_t place; /* the index of the term's sum within its group */
 } TYPED(dealt_term);
 
-/* Deals the terms of positions start to end - 1, given an entry of the column of each. */
+/* Appends the terms for X's nonzeros from `start` to `end - 1` to the lists of their groups.
+ * entries[i] is the entry of A that multiplies nonzero start + i. */
 INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32_t *restrict entries, real scale,
                             int group_bits, uint32_t stride, TYPED(dealt_term) **next)
 {
@@ -27,7 +29,7 @@ INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32
         groups[i] = row >> group_bits;
         entries[i] = (row & ((1u << group_bits) - 1)) * stride + (entries[i] & ROW_MASK);
     }
-    /* The input of the next run is asked for between the stores, so that neither idles. */
+    /* Prefetch the next run's input between the stores, so that loads and stores overlap. */
     const char *coming_indices = (const char *)X->indices + (end << (2 + X->wide_indices));
     for (int64_t first = 0; first < end - start; first += 8) {
         prefetch(values + DEALT_AT_ONCE + first, 1);
@@ -40,8 +42,9 @@ INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32
     }
 }
 
-/* For one slot at a time, which keeps the order of an output's terms only if s is 1 or
- * the slots share no output. */
+/* Appends all terms to the lists of their groups, taking one of the s nonzeros (slots) of A's
+ * columns at a time. Each output's terms stay in column order only if s is 1 or different slots
+ * never share an output. */
 static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key, int group_bits, uint32_t stride,
                               TYPED(dealt_term) **next)
 {
@@ -52,7 +55,8 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
         for (uint32_t slot = 0; slot < batch->op.s; slot++)
             for (int64_t start = indptr[0], key = 0; start < indptr[n_keys]; start += DEALT_AT_ONCE) {
                 const int64_t end = MIN(start + DEALT_AT_ONCE, indptr[n_keys]);
-                /* Most columns take one store, whose excess the next overwrites. */
+                /* Repeat each column's entry once for each of its nonzeros in X. One vector
+                 * store usually suffices, and the next column overwrites any excess. */
                 uint32_t entries[DEALT_AT_ONCE + LANES];
                 for (int64_t position = start;; position = indptr[++key]) {
                     const u32v entry = broadcast(batch->entries[slot * batch->stride + key]);
@@ -67,7 +71,8 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
     }
 }
 
-/* X holds the columns as its rows. So that places fit, m is at most 2^16. */
+/* X is the transpose of the input, in CSR form. m must be at most 2^16, so that a term's `place`
+ * fits in 16 bits. */
 static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key, sjl_csr_buffer *out)
 {
     const uint32_t m = op->n_components, stride = ROUND_UP(m, LANES);

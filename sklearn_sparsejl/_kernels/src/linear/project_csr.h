@@ -11,7 +11,8 @@ INLINE uint64_t csr_index(const sjl_csr *matrix, int64_t position)
                                 : ((const int32_t *)matrix->indices)[position];
 }
 
-/* Adds 1 to counts[index] for each index of X, unless one is out of range. */
+/* Adds 1 to counts[index] for each index of X. Stops with SJL_BAD_INDEX at an index out of
+ * range. */
 static int count_indices(const sjl_csr *matrix, int64_t *restrict counts)
 {
     const sjl_csr X = *matrix;
@@ -29,7 +30,7 @@ static int count_indices(const sjl_csr *matrix, int64_t *restrict counts)
     return SJL_OK;
 }
 
-/* Draws the columns that X's indices name, from position `start` on. */
+/* Generates the columns of A for n_keys of X's indices, starting at position `start`. */
 static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_key,
                         int64_t start, int64_t n_keys)
 {
@@ -64,8 +65,8 @@ static int list_narrow_columns(const sjl_operator *op, uint64_t first_key, int64
 }
 #endif
 
-/* Writes to whichever output is not NULL. Batches of columns ignore where rows end,
- * so that short rows fill vectors as well as long ones. */
+/* Writes X @ A.T to whichever of the two outputs is not NULL. The columns of A are generated in
+ * batches that cross row boundaries, so that short rows also fill whole SIMD vectors. */
 static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key,
                               real *dense_out, sjl_csr_buffer *sparse_out)
 {
@@ -108,7 +109,8 @@ static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t
     return status;
 }
 
-/* Adds X's values from `start` to `end` into sums, each times its listed column. */
+/* Multiplies each of X's values from `start` to `end` by its column of A, which is read from
+ * `listed`, and adds the products to `sums`. */
 INLINE int TYPED(add_listed)(real *restrict sums, const uint16_t *listed, uint32_t s,
                              const sjl_csr X, int64_t start, int64_t end, real scale)
 {
@@ -123,14 +125,15 @@ INLINE int TYPED(add_listed)(real *restrict sums, const uint16_t *listed, uint32
         const uint16_t *entries = listed + index * s;
         _Pragma("GCC unroll 8") for (uint32_t slot = 0; slot < s; slot++) {
             uint64_t entry = entries[slot];
-            __asm__("" : "+r"(entry)); /* or GCC shifts 16 bits, and widens them again */
+            __asm__("" : "+r"(entry)); /* stops GCC from shifting in 16 bits and widening again */
             sums[entry >> 1] += terms[entry & 1];
         }
     }
     return SJL_OK;
 }
 
-/* project_csr for columns that were hashed beforehand. Every row is summed densely. */
+/* Like project_csr, but reads the columns of A from `listed` instead of generating them. Every
+ * output row is summed in a dense array. */
 static int TYPED(project_listed)(const sjl_operator *op, const sjl_csr *X, const uint16_t *listed,
                                  real *dense_out, sjl_csr_buffer *sparse_out)
 {

@@ -1,10 +1,11 @@
-/* Projects dense rows, a tile at a time. The tile's height follows the job: no more rows
- * than there are, and few enough that its sums stay in a cache. */
+/* Projects dense rows, one tile at a time (see tiles.h). A tile's height is chosen to suit the
+ * number of rows, and to keep the tile's sums in a cache. A panel is a range of a tile's input
+ * columns that is loaded at once. */
 /* Included once per `real`, after accumulate.h, tiles.h and full_columns.h. */
 #include "../shared/columns.h"
 
 #ifndef TABLE_ENTRIES
-/* Columns are drawn once for all rows, this many entries at a time. */
+/* The columns of A are generated into a table of up to this many entries, which all rows share. */
 #define TABLE_ENTRIES (1 << 19)
 #define L1_SUMS_BYTES (16 << 10)
 #define L2_SUMS_BYTES (512 << 10)
@@ -15,29 +16,32 @@
 #define ENTRIES_AHEAD 32
 #define STORED_COLUMNS 128
 
-/* The bytes in a column of the tile, or 0 if rows are best projected one by one */
+/* Returns the size in bytes of one column of a tile, or 0 if projecting rows one by one is
+ * faster. */
 static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_operator *op, int64_t item_size)
 {
     const int64_t m = op->n_components;
     int64_t bytes = m * TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : TILE_BYTES;
-    /* Many additions to few sums: taller tiles read each entry, and each page, less often. */
+    /* With many additions into few sums, use taller tiles, which read each entry of A and each
+     * page of X less often. */
     const int64_t sums_per_turn = op->construction == SJL_BLOCK ? 2 * m / op->s : m;
     if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES && m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
         bytes = MAX_TILE_BYTES;
     while (bytes > MIN_TILE_BYTES && (bytes / 2 >= n_rows * item_size || m * bytes > MAX_SUMS_BYTES))
         bytes /= 2;
-    /* A tile's sums are cleared and transposed, which few additions do not repay; least of
-     * all if they miss the cache and one row's would not. */
+    /* Clearing and transposing a tile's sums pays off only if there are enough additions. More
+     * are needed if the tile's sums overflow the cache while a single row's sums would fit. */
     const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
     const int64_t n_additions = n_columns * op->s;
     return n_rows < 2 || m * bytes > MAX_SUMS_BYTES || m > (only_rows_fit ? n_additions : 4 * n_additions) ? 0 : bytes;
 }
 #endif
 
-/* target += sign * column, for a column of `bytes`. Any width gives the same bits. */
+/* Computes target += sign * column, for a column of `bytes` bytes. The result does not depend on
+ * the SIMD width. */
 INLINE void TYPED(add_column)(void *target, const realv *column, const uint32_t *entry, int bytes)
 {
-    /* Reading the entry again lets the load do the broadcast. */
+    /* The volatile read makes the compiler broadcast straight from memory, in one instruction. */
     const u32v signs = broadcast(*(const volatile uint32_t *)entry) & REAL_SIGNS;
     if (bytes >= VECTOR_BYTES) {
         const realv sign = (realv)(signs | (u32v)((realv){0} + 1));
@@ -54,7 +58,8 @@ INLINE void TYPED(add_column)(void *target, const realv *column, const uint32_t 
         AT(real32, target) += term.low32;
 }
 
-/* With `far` sums, which miss the caches, each addition asks for a later one's line. */
+/* Adds a panel's columns to the sums that `entries` selects. `far` means that the sums do not
+ * fit in the cache, so each addition prefetches the target of a later addition. */
 INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint32_t *entries, int64_t stride,
                                       uint32_t n_slots, int64_t n_columns, uint32_t bytes, bool far)
 {
@@ -65,7 +70,8 @@ INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint3
             column[v] = AT(realv, (const char *)panel + j * bytes + v * VECTOR_BYTES);
         _Pragma("GCC unroll 4") for (uint32_t slot = 0; slot < n_slots; slot++) {
             const uint32_t *entry = entries + slot * stride + j;
-            /* The sign bit falls off the top of the offset. */
+            /* Multiplying an entry by `bytes` in 32 bits discards its sign bit, and leaves the
+             * offset. */
             if (far)
                 prefetch((char *)sums + entry[ahead] * bytes, bytes);
             TYPED(add_column)((char *)sums + *entry * bytes, column, entry, bytes);
@@ -90,18 +96,21 @@ static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *e
 #undef SCATTER
 }
 
-/* Adds the rows of X, whose columns are in `table`, to the sums of a tile. `weights`, unless
- * NULL, has the same columns in full. */
+/* Projects the rows of X and adds the result to a tile's sums. `table` holds the columns of A.
+ * If `weights` is not NULL, it holds the same columns in dense form, and is used instead. */
 static void TYPED(project_tile)(const column_batch *table, const real *weights, sjl_dense X, int64_t bytes, real *panels, real *sums)
 {
-    /* Blocks share no row, so they can take turns, each turn's sums staying in L1. */
+    /* In the block construction, different blocks write to different outputs. The blocks are
+     * therefore processed a few at a time, in turns, so that each turn's sums fit in the L1
+     * cache. */
     const uint32_t s = table->op.s;
     const uint32_t fitting = L1_SUMS_BYTES / (slot_range(table, 0).size * bytes);
     const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
     const int n_turns = (s + turn_slots - 1) / turn_slots;
     const int64_t height = bytes / sizeof(real), panel_columns = PANEL_BYTES / MAX(bytes, TILE_BYTES);
-    /* Full columns need long steps to repay loading their sums, and a tall tile of columns
-     * has its pages looked up at once. */
+    /* Take longer steps in two cases: with dense weights, to spread the cost of loading the sums
+     * into registers; and for a tall tile of column-major input, so that its page lookups
+     * overlap. */
     const bool in_long_steps = weights || (X.column_stride != 1 && bytes == MAX_TILE_BYTES);
     const int64_t n_squares = in_long_steps ? LONG_STEP_BYTES / (REAL_LANES * VECTOR_BYTES) : SQUARES_PER_STEP;
     const int64_t step = n_squares * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);
@@ -116,7 +125,8 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
         TYPED(load_tile)(&load, INT64_MAX);
         const real *panel = load.tile;
         width = load.X.n_columns;
-        /* The next panel is loaded between additions, so that memory never idles. */
+        /* The next panel is loaded in steps between the additions, so that loading overlaps with
+         * arithmetic. */
         load.tile = panel == panels ? panels + (PANEL_BYTES + MAX_TILE_BYTES) / sizeof(real) : panels;
         if ((load.X.n_columns = MIN(panel_columns, n_columns - start - width)))
             load.X.data = element_at(&X, 0, start + width);
@@ -143,7 +153,8 @@ INLINE sjl_dense TYPED(part_of)(const sjl_dense *X, int64_t row, int64_t n_rows,
                        element_at(X, row, column), X->column_stride, X->type};
 }
 
-/* Moves a tile's sums to `out`, in one pass that also checks them and leaves zeros. */
+/* Copies a tile's sums to `out`, checks that they are finite, and resets them to zero, in one
+ * pass. */
 static int TYPED(empty_tile)(real *sums, int64_t height, const sjl_dense *out)
 {
     int status = SJL_OK;
@@ -156,8 +167,9 @@ static int TYPED(empty_tile)(real *sums, int64_t height, const sjl_dense *out)
     return status;
 }
 
-/* Columns too many for one table are either drawn again for each tile, or drawn once while
- * the tiles' sums go out to memory and back, whichever costs less. */
+/* Projects X tile by tile. If the columns of A do not fit in one table, the cheaper of two
+ * methods is used: generate the columns again for each tile, or generate them once and store and
+ * reload every tile's sums between tables. */
 static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out,
                                 int64_t bytes)
 {
@@ -174,7 +186,8 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
     else
         memset(sums, 0, padded_m * bytes);
     const int64_t span = redraws ? X->n_columns : table.capacity;
-    /* Down long columns, a short first tile lets the others start on a pair of cache lines. */
+    /* For column-major input with many rows, a short first tile aligns the other tiles to a pair
+     * of cache lines. */
     const int64_t unaligned = -(uintptr_t)X->data % TILE_BYTES / ITEM_SIZES[X->type] % height;
     const int64_t first_height = unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
     for (int64_t start = 0, drawn = -1; start < X->n_columns && !FATAL(status); start += span)
@@ -234,7 +247,7 @@ static int TYPED(project_rows)(const sjl_operator *op, const sjl_dense *X, uint6
 static int TYPED(project_dense)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out)
 {
     int64_t bytes = choose_tile_bytes(X->n_rows, X->n_columns, op, sizeof(real));
-    if (!bytes && out->column_stride != 1) /* only tiles can be stored by columns */
+    if (!bytes && out->column_stride != 1) /* only the tile kernel can write column-major output */
         bytes = MIN_TILE_BYTES;
     if (op->n_components * bytes > UINT32_MAX)
         return SJL_NO_MEMORY;

@@ -1,10 +1,11 @@
-/* A tile holds a few rows of a matrix column by column, so that adding one column to
- * another is a few whole-vector additions. These load and store tiles of any height. */
+/* A tile holds a few rows of a matrix, stored column by column, so that adding one column to
+ * another takes only a few SIMD additions. The functions here load and store tiles of any
+ * height. */
 /* Included once per `real`. */
 #include "../shared/scratch.h"
 
 #ifndef MAX_TILE_BYTES
-/* The size of one column of a tile */
+/* The largest, usual and smallest sizes of one column of a tile, in bytes */
 #define MAX_TILE_BYTES 256
 #define TILE_BYTES 128
 #define MIN_TILE_BYTES 16
@@ -46,7 +47,7 @@ INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_
     }
 }
 
-/* Converts n_runs runs of n_values each. The strides count elements. */
+/* Converts n_runs runs of n_values values each from `type` to real. The strides count elements. */
 INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
                                 int64_t n_runs, int64_t n_values, int64_t ahead)
 {
@@ -82,7 +83,8 @@ static void TYPED(convert)(real *restrict out, int64_t out_stride, const void *i
         TYPED(convert_runs)(out, out_stride, in, stride, type, n_runs, n_values, ahead);
 }
 
-/* Swaps the off-diagonal quarters of ever smaller squares. */
+/* Transposes a square of REAL_LANES vectors, by swapping the off-diagonal quarters of smaller
+ * and smaller blocks. */
 INLINE void TYPED(transpose)(u32v *square)
 {
     UNROLL for (int step = REAL_LANES / 2; step; step /= 2) {
@@ -97,8 +99,9 @@ INLINE void TYPED(transpose)(u32v *square)
     }
 }
 
-/* Rows that are absent load as zeros. In a tile lower than a vector each column spills
- * into the next, which then overwrites it, and the last into the tile's slack. */
+/* Loads a square block of rows into a tile, transposed and scaled. Rows beyond n_rows load as
+ * zeros. If the tile's height is less than a SIMD vector, each column's store runs into the next
+ * column, which then overwrites the excess. The last store runs into spare room after the tile. */
 INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int64_t stride, int64_t n_rows,
                                int64_t n_columns, real scale)
 {
@@ -117,16 +120,19 @@ INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int
             AT(u32v, tile + i * height) = square[i];
 }
 
-/* Loads tile[j][i] = scale * X[i][j] in steps, so that other work can go between them. */
+/* The progress of loading tile[j][i] = scale * X[i][j]. The load is done in steps, so that the
+ * caller can do other work between them. */
 typedef struct {
     real *tile;
     int64_t height;
     sjl_dense X; /* at most `height` rows */
     real scale;
-    int64_t row, column; /* of the next step */
+    int64_t row, column; /* where the next step starts */
 } TYPED(tile_load);
 
-/* Squares go along the rows first: a whole tile's rows can be too many for one cache set. */
+/* Loads about n_squares square blocks from row-major input. It finishes REAL_LANES rows before
+ * starting the next ones, because reading all of a tile's rows at once could overflow one cache
+ * set. */
 static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
 {
     const sjl_dense X = load->X;
@@ -164,7 +170,8 @@ INLINE void TYPED(load_whole_columns)(real *tile, const real *columns, int64_t s
     }
 }
 
-/* Columns that lie contiguous need no transposing, but each is a new stream from memory. */
+/* Loads the next columns from column-major input. They need no transposing, but each starts at a
+ * distant address, so later columns are prefetched. */
 static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
 {
     const sjl_dense X = load->X;
@@ -188,7 +195,8 @@ static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
         tile[i] *= scale;
 }
 
-/* The usual step, kept short as memory waits for it. Says whether it was one. */
+/* The fast path of load_tile, for whole squares of row-major input that needs no conversion.
+ * Returns false, and loads nothing, if it does not apply. */
 INLINE bool TYPED(load_whole_squares)(TYPED(tile_load) *load, int64_t n_squares)
 {
     enum { HEIGHT = TILE_BYTES / sizeof(real) };
@@ -215,7 +223,7 @@ INLINE void TYPED(load_tile)(TYPED(tile_load) *load, int64_t n_squares)
         TYPED(load_from_columns)(load, n_squares);
 }
 
-/* out[i][j] = tile[j][i], for `out` of the tile's own type */
+/* Sets out[i][j] = tile[j][i]. `out` must have the same floating type as the tile. */
 static void TYPED(store_tile)(const real *tile, int64_t height, const sjl_dense *out)
 {
     real *rows = (real *)out->data;

@@ -1,17 +1,19 @@
-/* CSC to CSR. SciPy's conversion misses the cache on every value, and takes longer than
- * the projection that follows. This one deals the values into groups of 256 output rows,
- * and then sorts each group in cache. */
+/* Converts CSC to CSR. SciPy's conversion misses the cache on every value, and takes longer than
+ * the projection that follows. This conversion first distributes the values into groups of 256
+ * output rows, and then sorts each group in cache. */
 /* Included once per `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
 #define GROUP_BITS 8
 
-/* Each value moves to the place that its group has next, and `places` notes its row. */
+/* Copies each value to the next free position of its group, and records its output row within
+ * that group in `places`. */
 static void TYPED(deal_values)(const sjl_csr X, int64_t *restrict next, uint8_t *restrict places,
                                int32_t *restrict indices, real *restrict data)
 {
     const int64_t nnz = X.indptr[X.n_rows];
-    /* Marking where input rows start saves a mispredicted loop for each. */
+    /* Marking where each input row starts avoids a loop per row, whose end would be
+     * mispredicted. */
     for (int64_t start = 0, row = 0; start < nnz; start += BATCH_ENTRIES) {
         const int64_t end = MIN(start + BATCH_ENTRIES, nnz);
         int32_t row_steps[BATCH_ENTRIES] = {0}, current = (int32_t)row;
@@ -29,7 +31,8 @@ static void TYPED(deal_values)(const sjl_csr X, int64_t *restrict next, uint8_t 
     }
 }
 
-/* On entry indptr is zeros, and has one element to spare. */
+/* Writes the CSR arrays of the transpose. On entry, indptr must be all zeros, and one element
+ * longer than the result needs. */
 static int TYPED(transpose_csr)(const sjl_csr *matrix, int64_t *restrict indptr,
                                 int32_t *restrict indices, void *output)
 {
