@@ -11,13 +11,11 @@ from .._inheritance import overrides, shallow_copy, with_defaults
 from .._low_rank import (
     ComponentPlan,
     Decomposition,
-    Moments,
     Settings,
     Stream,
     Total,
     decompose,
     decompose_parts,
-    stream_from_sketch,
 )
 from .._operator import FLOAT32, Matrix
 from .._parameters import check_flag, check_n_jobs
@@ -36,6 +34,12 @@ from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
 from ._svd_offset import CachedOffset, Lent
 from ._svd_settings import check_settings
+from ._svd_storage import (
+    restore_stream,
+    store_stream,
+    stream_from_fit,
+    stream_from_sketch,
+)
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -451,9 +455,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         if "_stream" in state:
             stream = state["_stream"]
         elif "_moments" in state:
-            weights, values = np.asarray(state["components_"]).T, self.singular_values_
-            moments = Moments(**state["_moments"])
-            stream = Stream.of_fit(settings, values, weights, moments, "mean_" in state)
+            stream = stream_from_fit(state, settings)
         elif "components_" in state:
             raise ValueError(
                 "Cannot add rows: components_ was set by hand, so nothing is known of "
@@ -505,13 +507,13 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         state = with_format_version(super().__getstate__())
         state.pop("_offset", None)
         if "_stream" in state:
-            state["_stream"] = state["_stream"].to_plain()
+            state["_stream"] = store_stream(state["_stream"])
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = with_defaults(without_format_version(state, self), whiten=False)
         if "_stream" in state:
-            state["_stream"] = Stream.from_plain(state["_stream"])
+            state["_stream"] = restore_stream(state["_stream"])
         if "_sketch" in state:
             state["_stream"] = stream_from_sketch(
                 state.pop("_sketch"), **state.pop("_to_solve")

@@ -1,59 +1,20 @@
-"""Dense algebra on tall matrices: products, orthonormal bases and singular vectors.
+"""Dense algebra on tall matrices: orthonormal bases and singular vectors.
 
 A Gram matrix is the quick way to each, but it squares the condition number. So each
 function notices when that would cost too many digits, and then takes a safer way.
 """
 
-from collections.abc import Iterator
 from contextlib import suppress
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 from scipy import linalg
 
-from .._operator import FLOAT64
-from .._row_chunks import map_with_blas, split_evenly
-
-CHUNK_MULTIPLICATIONS = 1 << 27
+from .._operator import FLOAT64, inner_products, parallel_matmul
 
 
 def is_steep(values: np.ndarray, max_loss: float = 1e3) -> bool:
-    """Whether a Gram matrix would make the last singular value lose that much precision."""
+    """Whether squaring singular values would cost the last one that much precision."""
     return not values[-1] * max_loss**0.5 > values[0]
-
-
-def _chunks(tall: np.ndarray, n_threads: int) -> list[slice]:
-    n_rows, width = tall.shape
-    step = max(8 * width, CHUNK_MULTIPLICATIONS // max(width, 1) ** 2)
-    n_chunks = -(-n_rows // step)
-    if n_rows * width**2 > CHUNK_MULTIPLICATIONS // 16:  # give each thread as many
-        n_chunks += -n_chunks % n_threads
-    return split_evenly(n_rows, -(-n_rows // n_chunks))
-
-
-def inner_products(
-    left: np.ndarray, right: np.ndarray, n_threads: int, dtype: np.dtype = FLOAT64
-) -> np.ndarray:
-    """Return ``left.T @ right``, whose chunks are added up in `dtype`."""
-    terms: Iterator[np.ndarray] = map_with_blas(
-        lambda rows: left[rows].T @ right[rows], _chunks(right, n_threads), n_threads
-    )
-    return reduce(iadd, terms, next(terms).astype(dtype, copy=False))
-
-
-def parallel_matmul(
-    tall: np.ndarray, weights: np.ndarray, n_threads: int
-) -> np.ndarray:
-    """Return ``tall @ weights``, in the type of `tall`."""
-    weights = weights.astype(tall.dtype, copy=False)
-    out = np.empty((len(tall), weights.shape[1]), tall.dtype)
-
-    def fill(rows: slice) -> None:
-        np.matmul(tall[rows], weights, out=out[rows])
-
-    list(map_with_blas(fill, _chunks(tall, n_threads), n_threads))
-    return out
 
 
 def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, float]:
@@ -142,7 +103,7 @@ def gram_svd(
 def tall_svd(
     tall: np.ndarray, k: int, n_threads: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return up to k singular values, largest first, and their left and right vectors."""
+    """Return up to k leading singular values, and their left and right vectors."""
     gram = inner_products(tall, tall, n_threads)
     values, right = gram_svd(gram, min(k, *tall.shape))
     if not is_steep(values):

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._operator import Moments, spread_out
 from .._row_chunks import map_in_process, split_evenly
 from ._algebra import orthonormalise
-from ._moments import Moments, spread_out
+from ._parts import Survey
 from ._settings import Settings
 
 CHUNK_ROWS = 4096
@@ -30,48 +31,37 @@ class Decomposition(NamedTuple):
     moments: Moments
 
 
-def finish(
-    found: Solution,
-    used: np.ndarray,
-    moments: Moments,
-    dtype: np.dtype,
-    settings: Settings,
-) -> Decomposition:
-    """Give the solution the size that was asked for, its signs, and all the features."""
-    n_features, share = len(moments.mean), settings.n_components
-    k = settings.resolve_k(moments.n_rows, n_features)
-    if isinstance(share, float):  # the fewest that explain more than the share
-        n_short = np.sum(np.cumsum(found.squares) <= share * moments.spread)
-        k = min(k, int(n_short) + 1, len(found.values)) if moments.spread else 1
-    values, vectors, squares, output, *_ = found
-    if n_missing := max(k - len(values), 0):  # past the rank, any directions will do
+def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition:
+    """Give a solution the size that was asked for, its signs, and all the features."""
+    (values, vectors, squares, output, n_iter, _), (moments, used, _, dtype) = (
+        found,
+        survey,
+    )
+    k = settings.resolve_k(moments.n_rows, len(moments.mean))
+    if settings.share:  # the fewest that explain more than the share
+        n_short = np.sum(np.cumsum(squares) <= settings.share * moments.spread)
+        k = min(k, int(n_short) + 1, len(values)) if moments.spread else 1
+    if k > len(values):  # past the rank, any orthogonal directions will do
         wider = np.union1d(used, np.arange(k))
-        vectors, used = (
-            spread_out(vectors, np.searchsorted(wider, used), len(wider)),
-            wider,
-        )
-        extra = orthonormalise(_padded(vectors, k), 1, by_qr=True)[:, -n_missing:]
-        vectors = np.hstack([vectors, extra])
+        vectors, used = spread_out(vectors, wider.searchsorted(used), len(wider)), wider
+        basis = orthonormalise(_padded(vectors, k), 1, by_qr=True)
+        vectors = np.hstack([vectors, basis[:, len(values) :]])
     vectors = np.ascontiguousarray(vectors[:, :k], dtype)
     signs = make_largest_entries_positive(vectors, settings.n_threads)
     if output is not None:
         output = np.ascontiguousarray(_padded(output, k), dtype)
         if signs.min() < 0:
             output *= signs
+    vectors, squares = spread_out(vectors, used, len(moments.mean)), squares.clip(0)
     solution = Solution(
-        _padded(values, k),
-        spread_out(vectors, used, n_features),
-        np.maximum(_padded(squares, k), 0),
-        output,
-        found.n_iter,
+        _padded(values, k), vectors, _padded(squares, k), output, n_iter
     )
     return Decomposition(solution, moments)
 
 
 def count_for_share(gram: np.ndarray, moments: Moments, settings: Settings) -> int:
-    """Return a number of a Gram matrix's eigenvectors that explains the share, if any."""
-    share = settings.n_components
-    if not isinstance(share, float):
+    """Return a number of the eigenvectors that is enough for the share, if any."""
+    if not (share := settings.share):
         return len(gram)
     # Components leave out no more variance than energy. One more allows for rounding.
     left_out = np.cumsum(np.linalg.eigvalsh(gram))

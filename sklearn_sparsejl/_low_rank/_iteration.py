@@ -3,7 +3,7 @@
 It follows Halko, Martinsson and Tropp, "Finding structure with randomness", 2011,
 with the shifts of Feng, Yu, Xie and Tang, "Algorithm 1043: faster randomized SVD with
 dynamic shifts", 2024. Each round multiplies an orthonormal basis Q by A, and the next
-basis spans ``(A - shift * I) @ Q``. The constants were tuned with those of _stopping.py.
+basis spans ``(A - shift * I) @ Q``. The constants were tuned as _stopping.py says.
 """
 
 from operator import methodcaller
@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._operator import FLOAT64
-from ._algebra import inner_products, inverse_root, orthonormalise, parallel_matmul
-from ._moments import Moments
+from .._operator import FLOAT64, Moments, inner_products, parallel_matmul
+from ._algebra import inverse_root, orthonormalise
 from ._rows import DenseRows, Rows, Sketch
 from ._settings import Settings
 from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, Progress
@@ -26,12 +25,10 @@ SHIFTS = (0.7, 0.8, 0.15)
 MAX_SHIFT = 0.45
 # No round restores a direction that a sparse sketch missed, but a dense column has all.
 N_DENSE_COLUMNS = 4
-# Rounding hides the eigenvalues below these shares of the largest.
-FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
 
 
 class Problem(NamedTuple):
-    """A matrix over the columns in use, centred if the settings say so, and its moments."""
+    """A matrix over the columns in use, which is centred if the settings say so."""
 
     matrix: Rows
     moments: Moments  # of the rows before centring
@@ -63,12 +60,11 @@ def find_range(problem: Problem) -> Round:
     """Sketch the matrix, and improve the sketch until the settings say to stop."""
     matrix, settings = problem.matrix, problem.settings
     problem = problem._replace(width=min(problem.width, *matrix.shape))
-    may_be_rough = (
-        settings.n_iter is None
-        and problem.moments.fit_in_float32(settings.center)
-        and problem.cancellation < 100
+    # The rough form is float32, and has too few digits to take off a large mean.
+    fits = (
+        problem.moments.fit_in_float32(settings.center) and problem.cancellation < 100
     )
-    rough = matrix.rough() if may_be_rough else None
+    rough = matrix.rough() if fits and settings.n_iter is None else None
     return iterate(problem, _start(problem._replace(matrix=rough or matrix)), rough)
 
 
@@ -115,9 +111,8 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
         if n_iter == last:
             break
         squares = inner_products(block, block, n_threads)
-        floor = ROUGH_FLOOR if rough else FLOOR
         progress = Progress.estimate(
-            gram, squares, block.dtype, k, width - n_dense, floor
+            gram, squares, block.dtype, k, n_dense, bool(rough)
         )
         if progress is None:
             if rough:  # its rounding has spoilt this round, so repeat the round
@@ -125,10 +120,8 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
             else:
                 n_iter += 1
             continue
-        is_done = settings.n_iter is None and (
-            width == size
-            or progress.has_converged(n_iter, matrix.dtype, matrix.is_dense)
-        )
+        is_done = settings.n_iter is None
+        is_done &= width == size or progress.has_converged(n_iter, matrix)
         if is_done and not rough:
             break
         if is_done or progress.is_fast:
@@ -155,11 +148,10 @@ def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarra
     lengths = np.sqrt(np.einsum("ij,ij->j", product, product, dtype=FLOAT64))
     errors = np.diag(np.where(lengths > 1e-100, precision * lengths, 1))
     # Raising it by twice what makes it positive leaves no pivot near zero.
-    while (
-        inverse_root(gram + errors, FLOAT64)[0] is None
-        or (root := inverse_root(gram + 2 * errors, FLOAT64)[0]) is None
-    ):
-        errors *= 4
-        if not errors.max() < np.inf:
-            raise np.linalg.LinAlgError("The SVD did not converge.")
-    return parallel_matmul(product, root, problem.matrix.n_threads), root
+    for factor in 4.0 ** np.arange(40):
+        least, root = (
+            inverse_root(gram + x * errors, FLOAT64)[0] for x in (factor, 2 * factor)
+        )
+        if least is not None and root is not None:
+            return parallel_matmul(product, root, problem.matrix.n_threads), root
+    raise np.linalg.LinAlgError("The SVD did not converge.")

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._operator import (
+    BLOCK_VALUES,
     FLOAT64,
     Csr,
     Loaded,
     Matrix,
     NotFiniteError,
+    blocks_of,
     is_kernel_ready,
     multiply_csr,
     real_dtype,
 )
 from .._row_chunks import find_workers, map_with_blas, one_blas_thread_each
-from ._parts import BLOCK_VALUES, blocks_of
 
 
 class ComponentPlan(NamedTuple):

@@ -1,69 +1,57 @@
 """The products that solvers need of a matrix X, whatever form its rows have."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from copy import copy
 from functools import partial
-from itertools import accumulate
 from operator import methodcaller
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._operator import FLOAT32, FLOAT64, Operator
+from .. import _operator as ops
+from .._operator import FLOAT32, Csr, inner_products
 from .._row_chunks import split_evenly
-from ._algebra import inner_products, parallel_matmul
 
-CACHE_LINE, VALUES_IN_CACHE = 64, 1 << 15
+VALUES_IN_CACHE = 1 << 15
 
 
 class Sketch(NamedTuple):
     """A sparse JL matrix S, which the products below take in place of an array."""
 
-    operator: Operator  # the transpose of S
+    operator: ops.Operator  # the transpose of S
     first_row: int = 0
 
 
 Basis = np.ndarray | Sketch
 
 
-class Rows(ABC):
-    """A matrix X. Its *Gram matrix* is that of its short side.
+class Rows:
+    """A matrix X. Its *Gram matrix* is ``X.T @ X``, or ``X @ X.T`` if `is_wide`."""
 
-    That is ``X @ X.T`` if X `is_wide`, and otherwise ``X.T @ X``.
-    """
-
-    shape: tuple[int, int]
-    dtype: np.dtype  # of every basis and product
-    n_stored: int  # the number of entries that a product reads
-    n_threads: int
-    is_wide: bool
-    is_dense: bool
+    times: Callable[..., np.ndarray]  # X @ basis
+    transposed_times: Callable[..., np.ndarray]  # X.T @ basis
     is_ordered = True  # whether the number of each row is known
-    # If set, a Gram product takes so many cache lines of each row of a basis at a time.
-    panel_lines: int | None = None
 
-    @abstractmethod
-    def times(self, basis: Basis) -> np.ndarray:
-        """Return ``X @ basis``."""
+    def __init__(self, like: Any, n_sparse: int | None, n_threads: int) -> None:
+        """`n_sparse` is the number of stored entries, or None if X is dense."""
+        self.shape, self.dtype, self.n_threads = like.shape, like.dtype, n_threads
+        self.n_sparse, self.is_wide = n_sparse, like.shape[0] < like.shape[1]
 
-    @abstractmethod
-    def transposed_times(self, basis: Basis) -> np.ndarray:
-        """Return ``X.T @ basis``."""
-
-    def rough(self) -> "Rows | None":
-        """Return a float32 form of X with quicker products of two digits, if X has one."""
-        return None
-
-    def total(self, summarise: Callable[["Rows"], Any]) -> Any:
-        """Return the sum of what `summarise` gives for each part of the rows.
-
-        Solvers call `gram` and `gram_product` through this, so that each is one pass.
-        """
-        return summarise(self)
+    @property
+    def n_stored(self) -> int:
+        return self.n_sparse or self.shape[0] * self.shape[1]
 
     @property
     def short_side(self) -> int:
         return self.shape[0 if self.is_wide else 1]
+
+    def rough(self) -> "Rows | None":
+        """Return a float32 form with quicker products of two digits, if X has one."""
+        return None
+
+    def total(self, summarise: Callable[["Rows"], Any]) -> Any:
+        """Return the sum of what `summarise` gives for each part of X, in one pass."""
+        return summarise(self)
 
     def to_short_side(self, basis: Basis) -> np.ndarray:
         """Multiply a basis of the long side by X or by its transpose."""
@@ -72,159 +60,153 @@ class Rows(ABC):
     def gram_product(self, basis: np.ndarray) -> np.ndarray:
         """Return the Gram matrix times `basis`."""
         to_long_side = self.transposed_times if self.is_wide else self.times
-        out = np.empty_like(basis)
-        for columns in self.panels(basis.shape[1], basis.itemsize):
+        out, panels = np.empty_like(basis), ops.panels(basis.shape[1], basis.itemsize)
+        for columns in [slice(None)] if self.n_sparse is None else panels:
             out[:, columns] = self.to_short_side(to_long_side(basis[:, columns]))
         return out
 
     def gram(self) -> np.ndarray:
         """Return the Gram matrix, as float64."""
-        identity = np.eye(self.short_side, dtype=self.dtype)
-        return self.gram_product(identity).astype(FLOAT64, copy=False)
+        return self.gram_product(np.eye(self.short_side, dtype=self.dtype)).astype(
+            float
+        )
 
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         """Return the sum of the Gram matrices of all the parts."""
         return self.total(methodcaller("gram"))
 
-    def panels(self, width: int, item_size: int) -> Iterator[slice]:
-        """Cut columns into even panels. The last overlaps rather than be too narrow."""
-        line = CACHE_LINE // item_size
-        n_lines = -(-width // line)
-        n_panels = -(-n_lines // (self.panel_lines or n_lines))
-        for columns in split_evenly(width, -(-n_lines // n_panels) * line):
-            yield slice(max(min(columns.start, width - line), 0), columns.stop)
-
 
 class DenseRows(Rows):
-    """An array."""
-
-    is_dense = True
-
-    def __init__(self, rows: np.ndarray, dtype: np.dtype, n_threads: int) -> None:
-        self.array, self.dtype, self.n_threads = (
-            np.asarray(rows, dtype),
-            dtype,
-            n_threads,
-        )
-        self.shape, self.n_stored = (len(rows), rows.shape[1]), rows.size
-        self.is_wide = len(rows) < rows.shape[1]
+    def __init__(self, rows: np.ndarray, dtype: np.dtype, n_threads: int = 1) -> None:
+        self.array = np.asarray(rows, dtype)
+        super().__init__(self.array, None, n_threads)
 
     def times(self, basis: Basis) -> np.ndarray:
         if isinstance(basis, Sketch):
             return basis.operator.apply(self.array, check_finite=False, n_jobs=1)
-        return parallel_matmul(self.array, basis, self.n_threads)
+        return ops.parallel_matmul(self.array, basis, self.n_threads)
 
     def transposed_times(self, basis: Basis) -> np.ndarray:
-        if isinstance(basis, Sketch):
-            sums = np.zeros((basis.operator.n_components, self.shape[1]), self.dtype)
-            basis.operator.add_rows(self.array, basis.first_row, sums)
-            return sums.T
-        return inner_products(basis, self.array, self.n_threads, self.dtype).T
+        if not isinstance(basis, Sketch):
+            return inner_products(basis, self.array, self.n_threads, self.dtype).T
+        sums = np.zeros((basis.operator.n_components, self.shape[1]), self.dtype)
+        basis.operator.add_rows(self.array, basis.first_row, sums)
+        return sums.T
 
     def gram(self) -> np.ndarray:
         tall = self.array.T if self.is_wide else self.array
         return inner_products(tall, tall, self.n_threads)
 
 
-class Centred(Rows):
-    """``X - origin``, where the origin is the mean of all the rows, of every part.
+class SparseRows(Rows):
+    def __init__(self, X: Csr, dtype: np.dtype, n_threads: int = 1) -> None:
+        self.rows, self.columns = X.as_type(dtype), X.transposed(dtype)
+        super().__init__(self.rows, max(X.nnz, 1), n_threads)
+        self.is_rough = False
 
-    Its products are ``X @ B - origin @ B`` and ``X.T @ B - outer(origin, B.sum(0))``.
+    def as_type(self, dtype: np.dtype, is_rough: bool = False) -> "SparseRows":
+        other = copy(self)
+        other.rows, other.columns = (
+            x.as_type(dtype) for x in (self.rows, self.columns)
+        )
+        other.dtype, other.is_rough = dtype, is_rough
+        return other
+
+    def rough(self) -> Rows:
+        return self.as_type(FLOAT32, is_rough=True)
+
+    def times(self, basis: Basis) -> np.ndarray:
+        return self._multiply(self.rows, basis)
+
+    def transposed_times(self, basis: Basis) -> np.ndarray:
+        return self._multiply(self.columns, basis)
+
+    def gram_product(self, basis: np.ndarray) -> np.ndarray:
+        if not self.is_rough or basis.shape[1] < ops.MIN_PAIRED_COLUMNS:
+            return super().gram_product(basis)
+        pair = (self.rows, self.columns) if self.is_wide else (self.columns, self.rows)
+        return ops.rough_product(*pair, basis, self.n_threads)
+
+    def _multiply(self, X: Csr, basis: Basis) -> np.ndarray:
+        if not isinstance(basis, Sketch):
+            return ops.sparse_matmul(X, basis, self.n_threads)
+        apply = partial(basis.operator.apply, dense_output=True, check_finite=False)
+        return apply(X, first_key=basis.first_row, n_jobs=self.n_threads)
+
+
+class Centred(Rows):
+    """``X - mean``, which is not formed. For a part, the mean is that of all parts.
+
+    Its products are ``X @ B - mean @ B`` and ``X.T @ B - outer(mean, B.sum(axis=0))``.
     """
 
-    def __init__(self, rows: Rows, origin: np.ndarray) -> None:
-        self.rows, self.origin = rows, origin
-        self.shape, self.dtype, self.n_stored = rows.shape, rows.dtype, rows.n_stored
-        self.n_threads, self.panel_lines = rows.n_threads, rows.panel_lines
+    def __init__(self, rows: Rows, mean: np.ndarray) -> None:
+        super().__init__(rows, rows.n_sparse, rows.n_threads)
+        self.rows, self.mean = rows, mean
         self.is_wide, self.is_ordered = rows.is_wide, rows.is_ordered
-        self.is_dense = rows.is_dense
+
+    def rough(self) -> Rows | None:
+        return (rough := self.rows.rough()) and Centred(rough, self.mean)
 
     def total(self, summarise: Callable[[Rows], Any]) -> Any:
-        return self.rows.total(partial(_on_centred, self.origin, summarise))
+        return self.rows.total(partial(_on_centred, self.mean, summarise))
 
     def times(self, basis: Basis) -> np.ndarray:
         out = self.rows.times(basis)
-        out -= DenseRows(self.origin[None], self.dtype, 1).times(basis)
+        out -= DenseRows(self.mean[None], self.dtype).times(basis)
         return out
 
     def transposed_times(self, basis: Basis) -> np.ndarray:
-        out, origin = self.rows.transposed_times(basis), self.origin.astype(self.dtype)
-        ones = DenseRows(np.ones((self.shape[0], 1)), self.dtype, 1)
-        sums = ones.transposed_times(basis)[0]
-        by_rows = (
-            (out.T, sums, origin) if out.flags.f_contiguous else (out, origin, sums)
-        )
-        target, column, row = by_rows
+        out, ones = self.rows.transposed_times(basis), np.ones((self.shape[0], 1))
+        sums = DenseRows(ones, self.dtype).transposed_times(basis)[0]
+        target, column, row = out, self.mean.astype(self.dtype), sums
+        if out.flags.f_contiguous:
+            target, column, row = out.T, row, column
         for rows in split_evenly(len(target), 1 + VALUES_IN_CACHE // len(row)):
             target[rows] -= column[rows, None] * row
         return out
-
-    def rough(self) -> Rows | None:
-        rough = self.rows.rough()
-        return rough and Centred(rough, self.origin)
 
     def gram(self) -> np.ndarray:
         if not isinstance(self.rows, DenseRows):
             return super().gram()
         # Subtracting first lets BLAS use the symmetry, which saves three quarters.
-        rows, size = self.rows.array, self.short_side
-        origin = np.broadcast_to(self.origin.astype(self.dtype), rows.shape)
-        rows, origin = (rows.T, origin.T) if self.is_wide else (rows, origin)
-        total = np.zeros((size, size))
-        for part in split_evenly(len(rows), max(8 * size, 8 * VALUES_IN_CACHE // size)):
-            steps = rows[part] - origin[part]
-            total += inner_products(steps, steps, self.n_threads, self.dtype)
-        return total
+        steps = DenseRows(self.rows.array - self.mean.astype(self.dtype), self.dtype)
+        steps.is_wide, steps.n_threads = self.is_wide, self.n_threads
+        return steps.gram()
 
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         if self.is_wide or not is_mean_small:
             return super().total_gram()
-        # Little cancels, so the mean can come off the sum, which spares a copy of X.
-        return self.rows.total_gram() - np.outer(
-            self.shape[0] * self.origin, self.origin
-        )
+        # Little cancels, so the mean can come off the sum, which spares copying X.
+        return self.rows.total_gram() - np.outer(self.shape[0] * self.mean, self.mean)
 
 
-def _on_centred(
-    origin: np.ndarray, summarise: Callable[[Rows], Any], part: Rows
-) -> Any:
-    return summarise(Centred(part, origin))
+def _on_centred(mean: np.ndarray, summarise: Callable[[Rows], Any], part: Rows) -> Any:
+    return summarise(Centred(part, mean))
 
 
 class Stacked(Rows):
-    """Matrices of one width and type, each below the one before."""
+    """A few dense rows, above a matrix of any kind."""
 
-    def __init__(self, blocks: list[Rows]) -> None:
-        self.blocks, self.dtype = blocks, blocks[0].dtype
-        self.starts = [0, *accumulate(block.shape[0] for block in blocks)]
-        self.shape = self.starts[-1], blocks[0].shape[1]
-        self.panel_lines = blocks[-1].panel_lines
-        self.is_dense = all(block.is_dense for block in blocks)
-        self.n_stored = sum(block.n_stored for block in blocks)
-        self.n_threads, self.is_wide = (
-            blocks[0].n_threads,
-            self.shape[0] < self.shape[1],
-        )
-
-    def times(self, basis: Basis) -> np.ndarray:
-        return np.vstack([block.times(basis) for block in self.blocks])
-
-    def transposed_times(self, basis: Basis) -> np.ndarray:
-        total = None
-        for block, start in zip(self.blocks, self.starts, strict=False):
-            term = block.transposed_times(
-                Sketch(basis.operator, basis.first_row + start)
-                if isinstance(basis, Sketch)
-                else basis[start : start + block.shape[0]]
-            )
-            total = term if total is None else np.add(term, total, out=term)
-        return np.asarray(total)
+    def __init__(self, top: np.ndarray, rest: Rows) -> None:
+        super().__init__(rest, rest.n_sparse, rest.n_threads)
+        self.top, self.rest = DenseRows(top, rest.dtype, rest.n_threads), rest
+        self.shape = len(top) + rest.shape[0], rest.shape[1]
+        self.is_wide = self.shape[0] < self.shape[1]
 
     def rough(self) -> Rows | None:
-        blocks = [
-            DenseRows(x.array, FLOAT32, x.n_threads)
-            if isinstance(x, DenseRows)
-            else x.rough()
-            for x in (self.blocks if not self.is_dense else ())
-        ]
-        return Stacked([x for x in blocks if x]) if blocks and all(blocks) else None
+        return (rough := self.rest.rough()) and Stacked(self.top.array, rough)
+
+    def times(self, basis: Basis) -> np.ndarray:
+        return np.vstack([self.top.times(basis), self.rest.times(basis)])
+
+    def transposed_times(self, basis: Basis) -> np.ndarray:
+        n_top = self.top.shape[0]
+        top, rest = (
+            (basis, Sketch(basis.operator, n_top))
+            if isinstance(basis, Sketch)
+            else np.split(basis, [n_top])
+        )
+        out = self.rest.transposed_times(rest)
+        out += self.top.transposed_times(top)
+        return out

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from .._operator import Operator
 
 # The most entries in a working array, and in the components
-MAX_WORKING_ENTRIES, MAX_COMPONENT_ENTRIES = 2**30, 2**31
+MAX_ENTRIES, MAX_COMPONENT_ENTRIES = 2**30, 2**31
 # With fewer columns, two features could get the same column of the sketch.
 MIN_WIDTH = 32
 
@@ -22,17 +22,23 @@ class Settings(NamedTuple):
     always_qr: bool = False
     n_threads: int = 1
 
+    @property
+    def share(self) -> float | None:
+        return self.n_components if isinstance(self.n_components, float) else None
+
     def resolve_k(self, n_rows: int, n_features: int) -> int:
         """Return the number of components; for a share, the most that it could need."""
         k = self.n_components
         return k if isinstance(k, int) else min(n_rows, n_features)
 
-    def width(self, k: int) -> int:
+    def width(self, k: int, in_stream: bool = False) -> int:
         """Return the number of columns in the basis that looks for k components."""
         if self.n_oversamples is not None:
             return k + self.n_oversamples
-        # Ten more, as in scikit-learn, and then up to a whole cache line of floats.
-        return max(k + 10 + -(k + 10) % 16, MIN_WIDTH)
+        # A fit takes ten more, as in scikit-learn. A stream takes half as many again,
+        # which keeps 99% of a fit's energy on News. Both then fill a line of 16 floats.
+        width = k + (k // 2 if in_stream else 10)
+        return max(width + -width % 16, MIN_WIDTH)
 
     def sketching_operator(self, width: int) -> Operator:
         """Return the transpose of a sparse JL matrix S that has `width` columns."""
@@ -42,11 +48,11 @@ class Settings(NamedTuple):
         return Operator(width, min(s, width), self.seed)
 
 
-def check_size(n_features: int, width: int, limit: int = MAX_WORKING_ENTRIES) -> None:
+def check_size(n_features: int, width: int, limit: int = MAX_ENTRIES) -> None:
     """Refuse an array of `width` numbers for each feature, if it is too large."""
     if n_features * width > limit:
         raise ValueError(
-            f"The SVD would hold {width:,} numbers for each of {n_features:,} features, "
-            f"and the limit is {limit:,} entries. Lower n_components or n_oversamples, "
-            "or use fewer features."
+            f"The SVD would hold {width:,} numbers for each of {n_features:,} "
+            f"features, and the limit is {limit:,} entries. Lower n_components or "
+            "n_oversamples, or use fewer features."
         )

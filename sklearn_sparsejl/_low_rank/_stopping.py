@@ -8,8 +8,10 @@ tests/low_rank/test_accuracy.py. Eigenvalues here are shares of the total energy
 from typing import NamedTuple
 
 import numpy as np
+from numpy import ndarray as Array
 
 from ._algebra import inverse_root
+from ._rows import Rows
 
 # Stop when what is left to gain is below this share of the energy captured, and below
 # this share of the energy not captured.
@@ -24,6 +26,8 @@ MAX_ITERATIONS = 6
 MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
 # If each round shrinks the errors by this factor, go on to full precision.
 FAST_RATE = 0.1
+# Rounding hides the eigenvalues below these shares of the largest.
+FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
 
 
 class Progress(NamedTuple):
@@ -36,17 +40,17 @@ class Progress(NamedTuple):
     @classmethod
     def estimate(
         cls,
-        gram: np.ndarray,
-        squares: np.ndarray,
+        gram: Array,
+        squares: Array,
         dtype: np.dtype,
         k: int,
-        n_iterated: int,
-        floor: float,
+        n_dense: int,
+        rough: bool,
     ) -> "Progress | None":
-        """From ``Q.T @ A @ Q`` and ``Q.T @ A @ A @ Q``, for an orthonormal basis Q.
+        """Take ``Q.T @ A @ Q`` and ``Q.T @ A @ A @ Q``, for an orthonormal basis Q.
 
-        Return None if rounding hides one of the first k eigenvalues, as it does below
-        `floor` times the largest. Only `n_iterated` columns began as a sketch.
+        Return None if rounding hides one of the first k eigenvalues. The last `n_dense`
+        columns of Q began as noise, so their eigenvalues lag behind.
         """
         root, _ = inverse_root(gram, dtype)
         if root is None or inverse_root(squares, dtype)[0] is None:
@@ -54,9 +58,9 @@ class Progress(NamedTuple):
         before, after = (
             np.linalg.eigvalsh(x)[::-1] for x in (gram, root.T @ squares @ root)
         )
-        if not before[:k][-1] > floor * before[0]:
+        if not before[:k][-1] > (ROUGH_FLOOR if rough else FLOOR) * before[0]:
             return None
-        return cls(before[:k], after, max(after[n_iterated - 1], 0))
+        return cls(before[:k], after, max(after[-n_dense - 1], 0))
 
     @property
     def leading(self) -> np.ndarray:
@@ -68,18 +72,20 @@ class Progress(NamedTuple):
         """Whether a wide gap separates the wanted eigenvalues from those left out."""
         return bool(self.smallest < FAST_RATE * self.leading[-1])
 
-    def has_converged(self, n_iter: int, dtype: np.dtype, is_dense: bool) -> bool:
+    def has_converged(self, n_iter: int, matrix: Rows) -> bool:
         """Extrapolate from what the last product gained to what is left to gain.
 
         Each round shrinks an eigenvalue's error by about (smallest / eigenvalue) ** 2.
         """
-        leading, eps = self.leading, np.finfo(dtype).eps
+        leading, eps = self.leading, np.finfo(matrix.dtype).eps
         gains = np.maximum(leading - self.before, 0)
         rates = np.minimum(self.smallest / leading, 0.9)
         if self.is_fast:
             rounding = 100 * eps * leading + 1e-14 * leading[0]
             return bool(np.all(gains * rates < rounding))
-        if np.mean(gains / leading) > (DENSE_MEAN_GAIN if is_dense else MAX_MEAN_GAIN):
+        if np.mean(gains / leading) > (
+            MAX_MEAN_GAIN if matrix.n_sparse else DENSE_MEAN_GAIN
+        ):
             return False
         captured = leading.sum()
         # The first term could be mostly rounding error, so that is taken off.

@@ -4,11 +4,11 @@ This layer takes sound arguments on trust, and knows nothing of scikit-learn.
 """
 
 from ._csr_products import multiply_csr, pair_columns, unpair_columns
-from ._dense_products import sum_columns
 from ._feature_hashing import FeatureHashing, Interactions, TableRows, string_keys
 from ._hadamard import HadamardOperator
 from ._inverse import MAX_MATRIX_ENTRIES
 from ._matrices import (
+    BLOCK_VALUES,
     FLOAT32,
     FLOAT64,
     Csc,
@@ -18,14 +18,25 @@ from ._matrices import (
     NotFiniteError,
     RowBlocks,
     as_kernel_ready,
+    blocks_of,
+    copy_rows,
     is_kernel_ready,
     real_dtype,
     stack_rows,
 )
+from ._moments import Moments, check_energy, energy_of, spread_out
 from ._rotation import Fold, RotationFactors, RotationOperator, Rotations
 from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version
 from ._stacking import stack_batches
 from ._stored import StoredOperator
+from ._stored_products import (
+    MIN_PAIRED_COLUMNS,
+    inner_products,
+    panels,
+    parallel_matmul,
+    rough_product,
+    sparse_matmul,
+)
 
 # These all have `apply`, `invert`, `to_matrix` and `count_entries`, with one signature.
 HashedOperator = Operator | HadamardOperator | RotationOperator

@@ -1,6 +1,6 @@
 """Dense and CSR matrices, in the forms that kernels read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,14 @@ from scipy import sparse
 
 from .._kernels.buffer import CsrBuffer
 from .._kernels.linear import CsrRows, transpose_csr
+from .._row_chunks import split_evenly
 
 # Input that kernels cannot read as it lies is copied this much at a time.
 COPY_BYTES = 4 << 20
+BLOCK_VALUES = 1 << 20
 
-FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
+FLOAT32: np.dtype = np.dtype(np.float32)
+FLOAT64: np.dtype = np.dtype(np.float64)
 
 
 class NotFiniteError(FloatingPointError):
@@ -61,6 +64,27 @@ class Csr(NamedTuple):
     @property
     def dtype(self) -> np.dtype:
         return self.data.dtype
+
+    @property
+    def nbytes(self) -> int:
+        return self.data.nbytes + self.indices.nbytes + self.indptr.nbytes
+
+    def columns_in_use(self, also: np.ndarray | None = None) -> np.ndarray:
+        """Return the columns that have an entry or are in `also`, and at least one."""
+        is_used = np.zeros(self.shape[1], bool)
+        is_used[self.checked().indices[: self.nnz] if self.nnz else 0] = True
+        if also is not None:
+            is_used[also] = True
+        return np.flatnonzero(is_used)
+
+    def take_columns(self, used: np.ndarray) -> "Csr":
+        """Renumber the columns by their places in `used`, which has all those in use."""
+        indices, shape = self.indices[: self.nnz], (self.shape[0], len(used))
+        if len(used) < self.shape[1]:
+            numbers = np.zeros(self.shape[1], np.int32)
+            numbers[used] = np.arange(len(used))
+            indices = numbers[indices]
+        return Csr(self.data[: self.nnz], indices, self.indptr, shape)
 
     def checked(self) -> "Csr":
         """Raise IndexError for an index out of range, which SciPy would not notice."""
@@ -141,6 +165,28 @@ Matrix = np.ndarray | Csr | RowBlocks
 def as_array(X: Loaded, rows: slice) -> np.ndarray:
     """Some rows as a dense array. Sparse indices must be in range."""
     return X.rows(rows).to_scipy().toarray() if isinstance(X, Csr) else X[rows]
+
+
+def blocks_of(X: Matrix) -> Iterator[Loaded]:
+    """Yield the rows of X, a few megabytes at a time."""
+    if isinstance(X, RowBlocks):
+        return map(X.read, X.slices)
+    n_rows, n_columns = X.shape
+    if isinstance(X, Csr):
+        step = max(1, BLOCK_VALUES * n_rows // max(X.nnz, 1))
+        return map(X.rows, split_evenly(n_rows, step))
+    # A block should be tall enough to repay adding up its Gram matrix or its product.
+    tall = min(8 * n_columns, 4 * BLOCK_VALUES // n_columns)
+    step = max(32, BLOCK_VALUES // n_columns, tall)
+    return (X[rows] for rows in split_evenly(n_rows, step))
+
+
+def copy_rows(X: Loaded) -> Loaded:
+    """Return a copy in float32 or float64, or raise IndexError for a bad index."""
+    if not isinstance(X, Csr):
+        return np.array(X, real_dtype(X.dtype))
+    data, indices, indptr, shape = X.checked()
+    return Csr(data.astype(real_dtype(X.dtype)), indices.copy(), indptr.copy(), shape)
 
 
 def stack_rows(blocks: Sequence[Loaded]) -> Loaded:

@@ -38,7 +38,7 @@ def randomized(monkeypatch):
     monkeypatch.setattr(
         _fitting,
         "_choose_and_solve",
-        lambda problem, _, keep_output: _solvers.solve_randomized(problem, keep_output),
+        _solvers.solve_randomized,
     )
 
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._operator import FLOAT64, Csr, NotFiniteError, sum_columns
+from ._dense_products import sum_columns
+from ._matrices import FLOAT64, Csr, Loaded, NotFiniteError
 
 # The sums of squares that each type can work with, with room for its products
 MIN_ENERGY, MAX_ENERGY = 1e-280, 1e305
@@ -29,8 +30,8 @@ class Moments(NamedTuple):
         return cls(n_rows, mean, spread + _underflow_mark(squares, rows)).checked()
 
     @classmethod
-    def of_sparse(cls, transposed: Csr) -> "Moments":
-        """Take the transpose of the rows, with sorted indices."""
+    def of_sparse(cls, transposed: Csr, used: np.ndarray, n_features: int) -> "Moments":
+        """Take the columns that are in use, as the rows of `transposed`."""
         columns = transposed.to_scipy()
         if not columns.has_canonical_format:  # an entry is stored in several parts
             columns = columns.copy()
@@ -45,10 +46,11 @@ class Moments(NamedTuple):
             if spread < 0.01 * squares:  # the subtraction has lost two digits or more
                 steps = data - np.repeat(mean, counts)
                 spread = float(steps @ steps + (n_rows - counts) @ mean**2)
+        mean = spread_out(mean, used, n_features)
         return cls(n_rows, mean, spread + _underflow_mark(squares, data)).checked()
 
     def joined(self, other: "Moments") -> "Moments":
-        """Return the moments of both sets of rows, by Chan, Golub and LeVeque's rule."""
+        """Return the moments of both sets of rows."""
         n_rows, gap = self.n_rows + other.n_rows, self.gap_to(other)
         mean = self.mean + other.n_rows / n_rows * (other.mean - self.mean)
         with np.errstate(over="ignore"):
@@ -56,13 +58,9 @@ class Moments(NamedTuple):
         return Moments(n_rows, mean, spread).checked()
 
     def gap_to(self, other: "Moments") -> np.ndarray:
-        """Return the row that the distance between two means adds to a joint scatter."""
+        """Return the row that the gap between two means adds to a joint scatter."""
         weight = self.n_rows * other.n_rows / (self.n_rows + other.n_rows)
         return weight**0.5 * (other.mean - self.mean)
-
-    def widened(self, used: np.ndarray, n_features: int) -> "Moments":
-        """Turn moments over the features in `used` into moments over all features."""
-        return self._replace(mean=spread_out(self.mean, used, n_features))
 
     def energy(self, center: bool) -> float:
         """Return the sum of squares about the mean, or about zero."""
@@ -86,10 +84,12 @@ class Moments(NamedTuple):
                 "X up."
             )
 
-    def fit_in_float32(self, center: bool) -> bool:
-        """Whether products of the rows neither overflow nor underflow in float32."""
+    def fit_in_float32(self, center: bool, least: float = 0) -> bool:
+        """Whether the energy is above `least`, and in the range that float32 suits."""
         low, high = FLOAT32_ENERGIES
-        return low < self.energy(center) and self.energy(center=False) < high
+        return (
+            max(low, least) < self.energy(center) and self.energy(center=False) < high
+        )
 
 
 def spread_out(values: np.ndarray, used: np.ndarray, n_features: int) -> np.ndarray:
@@ -99,6 +99,17 @@ def spread_out(values: np.ndarray, used: np.ndarray, n_features: int) -> np.ndar
     spread = np.zeros((n_features, *values.shape[1:]), values.dtype)
     spread[used] = values
     return spread
+
+
+def energy_of(rows: Loaded) -> float:
+    """Return the sum of squares, or raise NotFiniteError."""
+    values = rows.data if isinstance(rows, Csr) else rows.ravel("K")
+    with np.errstate(all="ignore"):
+        if np.isfinite(energy := float(values @ values)):
+            return energy
+        if not np.isfinite(values).all():
+            raise NotFiniteError
+        return float(np.square(values, dtype=FLOAT64).sum())
 
 
 def check_energy(energy: float) -> None:

@@ -1,0 +1,87 @@
+"""Stores the stream of an SVD as plain values, and makes streams of what is stored."""
+
+from typing import Any
+
+import numpy as np
+
+from .._low_rank import Directions, Scatter, Settings, Stream
+from .._operator import FLOAT64, Moments, Operator, spread_out
+
+STORED_SETTINGS = ("n_components", "n_oversamples", "center")
+DAMAGED = (
+    "The stored stream of this SVD is damaged. Restore it from a copy, or fit it again."
+)
+
+
+def store_stream(stream: Stream) -> dict[str, Any]:
+    """Return the summary of all the rows. The rows that wait are never stored."""
+    return {
+        **stream.summary._asdict(),
+        "moments": stream.summary.moments._asdict(),
+        "dtype": stream.dtype.name,
+        "settings": {name: getattr(stream.settings, name) for name in STORED_SETTINGS},
+    }
+
+
+def restore_stream(state: dict[str, Any]) -> Stream:
+    """Undo `store_stream`."""
+    moments, used = Moments(**state["moments"]), state["used"]
+    summary: Scatter | Directions
+    if "matrix" in state:
+        summary = Scatter(moments, used, state["matrix"])
+    else:
+        summary = Directions(moments, used, state["factor"], state["is_centred"])
+    if summary[2].shape[:-1] != used.shape:
+        raise ValueError(DAMAGED)
+    return Stream.of(summary, Settings(**state["settings"]), state["dtype"])
+
+
+def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
+    """Return a stream of rows that lie wholly within the components of a fit."""
+    weights, moments = np.asarray(state["components_"]).T, Moments(**state["_moments"])
+    used = np.flatnonzero(weights.any(axis=1) | (moments.mean != 0))
+    factor = weights[used] * state["singular_values_"].astype(FLOAT64)
+    summary = Directions(moments, used, factor, "mean_" in state)
+    return Stream.of(summary, settings, weights.dtype)
+
+
+def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
+    """Read a stream of version 1.1, as its Nystrom factor. The components are the same.
+
+    That version stored the sum of ``outer(x - origin, x - origin) @ S`` over the rows x,
+    with a row for each feature in use. S is the transpose of a sparse JL operator.
+    """
+    operator, moments = Operator(**state["operator"]), Moments(**state["moments"])
+    stored, product = np.asarray(state["used"]), np.asarray(state["product"], FLOAT64)
+    if product.shape != (len(stored), operator.n_components):
+        raise ValueError(DAMAGED)
+    mean = moments.mean
+    used = np.union1d(stored, np.append(np.flatnonzero(mean), 0))
+    order = np.argsort(stored)
+    product = spread_out(
+        product[order], np.searchsorted(used, stored[order]), len(used)
+    )
+
+    def sketch_columns(tall: np.ndarray) -> np.ndarray:
+        """Return ``S[used].T @ tall``."""
+        out = np.zeros((operator.n_components, tall.shape[1]))
+        operator.add_rows(tall, used.astype(np.uint64), out)
+        return out
+
+    # Move the origin to the mean, or to zero.
+    steps = np.column_stack([mean[used] * (not center), (mean - state["origin"])[used]])
+    product += steps @ (moments.n_rows * sketch_columns(steps) * [1, -1]).T
+
+    energy = moments.energy(center) or 1
+    gram = sketch_columns(product) / energy
+    # It would be symmetric but for rounding, so that is how much rounding there is.
+    noise = 2 * np.linalg.norm(gram - gram.T, 2)
+    values, vectors = np.linalg.eigh((gram + gram.T) / 2)
+    is_kept = values > max(noise, 16 * np.finfo(float).eps * values[-1])
+    kept = np.flatnonzero(is_kept)[::-1][: len(used)]
+    factor = product @ (vectors[:, kept] / np.sqrt(values[kept] * energy))
+    if not len(kept):
+        factor = np.zeros((len(used), 1))
+    settings = Settings(k, max(operator.n_components - k, 1), center=center)
+    summary = Directions(moments, used, factor, center)
+    return Stream.of(summary, settings, state["dtype"])

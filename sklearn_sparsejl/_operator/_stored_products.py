@@ -1,0 +1,102 @@
+"""Products with a stored dense matrix, on threads. The SVD is built from these.
+
+The time of a sparse product goes to fetching rows of the dense matrix from scattered
+places. So those rows are kept short, and in as few cache lines as possible.
+"""
+
+from collections.abc import Iterator
+from functools import reduce
+from operator import iadd
+
+import numpy as np
+
+from .._row_chunks import map_with_blas, split_evenly
+from ._csr_products import multiply_csr, pair_columns, unpair_columns
+from ._matrices import FLOAT32, FLOAT64, Csr
+
+CHUNK_MULTIPLICATIONS = 1 << 27
+# The sums of a panel of four cache lines fit in registers. Tuned on News tf-idf.
+CACHE_LINE, PANEL_LINES = 64, 4
+MIN_PAIRED_COLUMNS = 32  # the kernel needs a whole cache line of pairs
+
+
+def inner_products(
+    left: np.ndarray, right: np.ndarray, n_threads: int, dtype: np.dtype = FLOAT64
+) -> np.ndarray:
+    """Return ``left.T @ right``, whose chunks are added up in `dtype`."""
+    chunks = _chunks(right, n_threads)
+    terms = map_with_blas(lambda rows: left[rows].T @ right[rows], chunks, n_threads)
+    return reduce(iadd, terms, next(terms).astype(dtype, copy=False))
+
+
+def parallel_matmul(tall: np.ndarray, right: np.ndarray, n_threads: int) -> np.ndarray:
+    """Return ``tall @ right``, in the type of `tall`."""
+    right = right.astype(tall.dtype, copy=False)
+    out = np.empty((len(tall), right.shape[1]), tall.dtype)
+
+    def fill(rows: slice) -> None:
+        np.matmul(tall[rows], right, out=out[rows])
+
+    list(map_with_blas(fill, _chunks(tall, n_threads), n_threads))
+    return out
+
+
+def _chunks(tall: np.ndarray, n_threads: int) -> list[slice]:
+    n_rows, width = tall.shape
+    step = max(8 * width, CHUNK_MULTIPLICATIONS // max(width, 1) ** 2)
+    n_chunks = -(-n_rows // step)
+    if n_rows * width**2 > CHUNK_MULTIPLICATIONS // 16:  # give each thread as many
+        n_chunks += -n_chunks % n_threads
+    return split_evenly(n_rows, -(-n_rows // n_chunks))
+
+
+def sparse_matmul(X: Csr, dense: np.ndarray, n_threads: int) -> np.ndarray:
+    """Return ``X @ dense``, in the type of X."""
+    if dense.strides != _aligned_strides(dense.shape[1], X.dtype):
+        given, dense = dense, _aligned_empty(len(dense), dense.shape[1], X.dtype)
+        dense[...] = given
+    out = _aligned_empty(X.shape[0], dense.shape[1], X.dtype)
+    multiply_csr(X, dense, out, n_threads)
+    return out
+
+
+def rough_product(
+    second: Csr, first: Csr, dense: np.ndarray, n_threads: int
+) -> np.ndarray:
+    """Return ``second @ first @ dense`` for float32, to about two digits.
+
+    Two numbers of 16 bits share each word, which halves the memory traffic. The dense
+    matrix must have at least MIN_PAIRED_COLUMNS columns, and `second` as many rows.
+    """
+    out = np.empty_like(dense)
+    for columns in panels(dense.shape[1], item_size=2):
+        n_words = -(-(columns.stop - columns.start) // 2)
+        middle, ends = (_aligned_empty(n, n_words, FLOAT32) for n in first.shape)
+        pair_columns(dense[:, columns], ends)
+        multiply_csr(first, ends, middle, n_threads, paired=True)
+        multiply_csr(second, middle, ends, n_threads, paired=True)
+        unpair_columns(ends, out[:, columns])
+    return out
+
+
+def panels(width: int, item_size: int) -> Iterator[slice]:
+    """Cut columns into even panels. The last overlaps rather than be under a line."""
+    line = CACHE_LINE // item_size
+    n_lines = -(-width // line)
+    n_panels = -(-n_lines // PANEL_LINES)
+    for columns in split_evenly(width, -(-n_lines // n_panels) * line):
+        yield slice(max(min(columns.start, width - line), 0), columns.stop)
+
+
+def _aligned_strides(width: int, dtype: np.dtype) -> tuple[int, int]:
+    row_bytes = width * dtype.itemsize
+    is_panel = row_bytes <= PANEL_LINES * CACHE_LINE
+    return row_bytes + is_panel * (-row_bytes % CACHE_LINE), dtype.itemsize
+
+
+def _aligned_empty(n_rows: int, width: int, dtype: np.dtype) -> np.ndarray:
+    """Return an array that starts a cache line, as does every row if it is a panel."""
+    strides = _aligned_strides(width, dtype)
+    memory = np.empty(n_rows * strides[0] + CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
+    return np.ndarray((n_rows, width), dtype, memory, start, strides)
