@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.datasets import fetch_20newsgroups
-from sklearn.decomposition import TruncatedSVD
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.feature_selection import chi2
@@ -20,7 +19,6 @@ from sklearn.metrics.pairwise import cosine_similarity
 from sklearn.pipeline import make_pipeline
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 from sklearn.svm import LinearSVC
-from sklearn.utils import gen_batches
 
 from sklearn_sparsejl import (
     SparseJLTfidfVectorizer,
@@ -33,7 +31,6 @@ HASHED_WIDTH = 2**18
 NEIGHBOUR_SIZE, N_QUERIES, N_NEIGHBOURS = 1024, 1000, 10
 UNRELATED, MATCHED = 0.1, 0.5
 SUBJECT = re.compile(r"^Subject:(?:[ \t]*re:)*(.*)", re.IGNORECASE | re.MULTILINE)
-STREAM_SIZE, BATCH_SIZE = 100, 1000
 HEADERS, CELL_SIZE = ["From", "Organization", "Subject"], 30
 
 
@@ -163,45 +160,6 @@ def compare_neighbours(train: Any, seeds: range) -> None:
         report(f"`{rival.__name__}`", [score(each.fit_transform(X)) for each in theirs])
 
 
-def compare_passes(train: Any, test: Any, seeds: range) -> None:
-    """What the SVD keeps after a full fit, and after one pass."""
-    vectorizer = tfidf(dtype=np.float32)
-    X, X_test = vectorizer.fit_transform(train.data), vectorizer.transform(test.data)
-
-    def one_pass(**parameters: Any) -> SparseJLTruncatedSVD:
-        svd = SparseJLTruncatedSVD(STREAM_SIZE, **parameters)
-        for batch in gen_batches(X.shape[0], BATCH_SIZE):
-            svd.partial_fit(X[batch])
-        return svd
-
-    def score(svd: Any) -> tuple[float, float]:
-        reduced = svd.transform(X)
-        model = classifier().fit(reduced, train.target)
-        energy = np.square(reduced, dtype=np.float64).sum()
-        return energy, 100 * model.score(svd.transform(X_test), test.target)
-
-    routes = {
-        "`TruncatedSVD`": lambda seed: TruncatedSVD(STREAM_SIZE, random_state=seed).fit(
-            X
-        ),
-        "`fit`": lambda seed: SparseJLTruncatedSVD(STREAM_SIZE, random_state=seed).fit(
-            X
-        ),
-        "`partial_fit`": lambda seed: one_pass(random_state=seed),
-        "`partial_fit`, `n_oversamples=900`": lambda seed: one_pass(
-            n_oversamples=900, random_state=seed
-        ),
-    }
-    trials = {
-        name: np.array([score(route(seed)) for seed in seeds]).T
-        for name, route in routes.items()
-    }
-    reference = trials["`TruncatedSVD`"][0].mean()
-    print_header(f"{STREAM_SIZE} components", "Energy, %", "Test accuracy, %")
-    for name, (energies, scores) in trials.items():
-        print_row(name, summary(100 * energies / reference), summary(scores))
-
-
 def compare_table_encoders(train: Any, test: Any, seeds: range) -> None:
     """Accuracy of boosted trees on a table of each post's headers."""
     if find_spec("skrub") is None:
@@ -247,7 +205,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="default: %(default)s")
     parser.add_argument(
-        "--only", choices=["neighbours", "widths", "sublinear", "passes", "table"]
+        "--only", choices=["neighbours", "widths", "sublinear", "table"]
     )
     options = parser.parse_args()
     if options.seeds < 1:
@@ -261,8 +219,6 @@ def main() -> None:
         compare_widths(train, test, seeds)
     if options.only in (None, "sublinear"):
         compare_sublinear(train, test)
-    if options.only in (None, "passes"):
-        compare_passes(train, test, seeds)
     if options.only in (None, "table"):
         compare_table_encoders(train, test, seeds)
 

@@ -11,11 +11,13 @@ JOBS = {
     "Projections": {
         "News tf-idf to 1024, s=8": "Sparse rows to 1024, s=8",
         "Dense float32 to 512, s=8": "Dense rows to 512, s=8",
-        "Dense Fortran order, s=8": "Dense column-major rows, s=8",
+        "Orthogonal, 100,000 x 384 to 192": "Orthogonal, 384 columns to 192",
+        "Orthogonal, 32,000 x 1536 to 1536": "Orthogonal, 1536 columns to 1536",
     },
     "SVD": {
         "SVD of News, k=100, float64": "SVD of tf-idf, 100 components",
-        "PCA of Patches, k=64": "PCA of dense rows, 64 components",
+        "PCA of Embeddings, k=32": "PCA of 384 dense columns",
+        "PCA of Patches, k=64": "PCA of 3,072 dense columns",
         "Raw text to 100 columns": "Raw text to 100 components",
     },
     "Counts and tf-idf": {

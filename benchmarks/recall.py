@@ -3,11 +3,13 @@
 Nothing is timed. The rows of faiss's own quantisers need faiss.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from inputs import embeddings, optional
 from scipy import stats
+from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.metrics.pairwise import euclidean_distances
 from sklearn.random_projection import GaussianRandomProjection
 
@@ -84,6 +86,7 @@ def quantisers(X: np.ndarray) -> Iterator[tuple[str, int, np.ndarray]]:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", DataDimensionalityWarning)
     X = embeddings()
     truth = nearest(X)
     print(f"| Floats / sign bits | {' | '.join(f'm = {m}' for m in SIZES)} |")

@@ -1,8 +1,7 @@
-"""Print how time and memory grow with rows, s, m, threads and document size."""
+"""Print how time and memory grow with rows, s, m and document size."""
 
 import argparse
 import ctypes
-import os
 import re
 import sys
 import warnings
@@ -18,10 +17,11 @@ from scipy import sparse
 from sklearn.decomposition import TruncatedSVD
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
-from svd_workloads import news
+from svd_workloads import in_batches, news
 from timing import Task, arrays_of, median_times, show_seconds
 
 from sklearn_sparsejl import (
+    OrthogonalProjection,
     SparseJLCountVectorizer,
     SparseJLHasher,
     SparseJLProjection,
@@ -39,6 +39,11 @@ def project(X: Any, m: int = 1024, s: int = 8, **options: Any) -> Task:
 
 def decompose(X: Any, k: int, cls: type = SparseJLTruncatedSVD) -> Task:
     return partial(cls(k, random_state=0).fit_transform, X)
+
+
+def stream(n_copies: int) -> Task:
+    X = sparse.vstack([news()[0]] * n_copies, format="csr")
+    return partial(in_batches(SparseJLTruncatedSVD(100, random_state=0)), X)
 
 
 def vectorize(texts: Any, **options: Any) -> Task:
@@ -62,16 +67,10 @@ def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
     """A title, the name of what varies, and a task for each of its values."""
     X, dense, texts = news_tfidf(), dense_rows(), news_text()
     stacks = {n: sparse.vstack([X] * n, format="csr") for n in (1, 2, 5, 10)}
-    cores = range(1, min(os.cpu_count() or 1, 8) + 1)
     sparsities = (1, 2, 4, 8, 16, 32, 64)
     yield "News tf-idf", "copies", {n: project(Y) for n, Y in stacks.items()}
     yield "News tf-idf", "s", {s: project(X, s=s) for s in sparsities}
     yield "News tf-idf", "m", {2**k: project(X, 2**k) for k in (6, 8, 10, 14, 18, 24)}
-    yield (
-        "News tf-idf x 10",
-        "n_jobs",
-        {n: project(stacks[10], n_jobs=n) for n in cores},
-    )
     yield (
         "Dense float32",
         "rows",
@@ -79,7 +78,6 @@ def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
     )
     yield "Dense float32", "s", {s: project(dense, 512, s) for s in sparsities}
     yield "Dense float32", "m", {2**k: project(dense, 2**k) for k in (6, 8, 10, 12)}
-    yield "Dense float32", "n_jobs", {n: project(dense, 512, n_jobs=n) for n in cores}
     yield (
         "SVD of News, k=100",
         "copies",
@@ -88,6 +86,7 @@ def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
             for n in (1, 10)
         },
     )
+    yield "A stream of News, k=100", "copies", {n: stream(n) for n in (1, 10)}
     yield "News text", "copies", {n: vectorize(texts * n) for n in (1, 10)}
     yield "News text", "s", {s: vectorize(texts, s=s) for s in (1, 2, 4, 8)}
     corpus = " ".join(texts) * 5
@@ -144,6 +143,10 @@ def print_peak_memory() -> None:
             f"News to 256 by {cls.__name__}": decompose(news()[0], 256, cls)
             for cls in (SparseJLTruncatedSVD, TruncatedSVD)
         },
+        **{f"A stream of News x {n}, k=100": stream(n) for n in (1, 10)},
+        "Orthogonal, Dense float32 to 512": partial(
+            OrthogonalProjection(512).fit(dense_rows()).transform, dense_rows()
+        ),
         **{
             f"1-2-grams by {cls.__name__}": lambda cls=cls: cls(
                 ngram_range=(1, 2)

@@ -131,7 +131,7 @@ def svd() -> Iterator[Contest]:
 
 
 def pca() -> Iterator[Contest]:
-    """Default PCA is exact on the first four, randomized on Patches, and ARPACK on News."""
+    """Default PCA is randomized on Patches, uses ARPACK on News, and is else exact."""
     rng = np.random.default_rng(0)
     narrow, wide = (
         rng.standard_normal((n, d), np.float32) / np.arange(1, d + 1, dtype="f4") ** 0.5

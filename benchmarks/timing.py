@@ -78,14 +78,20 @@ def floor_task(inputs: list[Any], output: Any) -> Task:
     return read_and_write
 
 
+def _rounded(value: float) -> str:
+    """Two significant digits, which is all that a shared machine can repeat."""
+    value = float(f"{value:.2g}")
+    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+
+
 def show_seconds(seconds: float) -> str:
-    """Three significant digits, in the handiest unit."""
+    """A time, in the handiest unit."""
     for unit, scale in (("s", 1), ("ms", 1e-3)):
-        if seconds >= scale * 0.9995:
-            return f"{seconds / scale:.3g} {unit}"
-    return f"{seconds * 1e6:.3g} µs"
+        if seconds >= scale * 0.995:
+            return f"{_rounded(seconds / scale)} {unit}"
+    return f"{_rounded(seconds * 1e6)} µs"
 
 
 def show_ratio(ratio: float) -> str:
-    """A speed-up, such as 1.85x, 23.4x or 1,520x."""
-    return f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:#.3g}x"
+    """A speed-up, such as 1.9x, 23x or 1,500x. Near 1 it has a third digit."""
+    return f"{ratio:.2f}x" if 0.8 < ratio < 1.25 else f"{_rounded(ratio)}x"

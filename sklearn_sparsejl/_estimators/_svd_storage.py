@@ -48,7 +48,7 @@ def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
 def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
     """Read a stream of version 1.1, as its Nystrom factor. The components are the same.
 
-    That version stored the sum of ``outer(x - origin, x - origin) @ S`` over the rows x,
+    That version stored the sum of ``outer(x - origin, x - origin) @ S`` over rows x,
     with a row for each feature in use. S is the transpose of a sparse JL operator.
     """
     operator, moments = Operator(**state["operator"]), Moments(**state["moments"])

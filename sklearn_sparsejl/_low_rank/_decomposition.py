@@ -64,7 +64,8 @@ def count_for_share(gram: np.ndarray, moments: Moments, settings: Settings) -> i
     if not (share := settings.share):
         return len(gram)
     # Components leave out no more variance than energy. One more allows for rounding.
-    left_out = np.cumsum(np.linalg.eigvalsh(gram))
+    dropped = max(moments.energy(settings.center) - np.trace(gram), 0)  # by a past fit
+    left_out = dropped + np.cumsum(np.linalg.eigvalsh(gram))
     return min(int(np.sum(left_out >= (1 - share) * moments.spread)) + 1, len(gram))
 
 

@@ -92,7 +92,8 @@ def _from_left(
 ) -> Solution:
     """Go from the left vectors of a wide X to its components, ``X.T @ weights``."""
     vectors = problem.matrix.transposed_times(weights)
-    if is_steep(values):  # the last components are then far from orthogonal
+    # Large values, or a large mean, leave the last components far from orthogonal.
+    if is_steep(values) or problem.cancellation > 30 or not problem.moments.spread:
         return _measure(
             problem, orthonormalise(vectors, problem.matrix.n_threads), keep
         )

@@ -22,7 +22,7 @@ ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
 MAX_ITERATIONS = 6
 # A few large eigenvalues, as from an unscaled column, can dominate those totals. So the
 # last product must also have raised the average eigenvalue by less than this share. A
-# pass over dense rows costs so much that their smaller components may stay rougher.
+# pass over dense rows in this process costs so much that it has a looser limit.
 MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
 # If each round shrinks the errors by this factor, go on to full precision.
 FAST_RATE = 0.1
@@ -83,9 +83,8 @@ class Progress(NamedTuple):
         if self.is_fast:
             rounding = 100 * eps * leading + 1e-14 * leading[0]
             return bool(np.all(gains * rates < rounding))
-        if np.mean(gains / leading) > (
-            MAX_MEAN_GAIN if matrix.n_sparse else DENSE_MEAN_GAIN
-        ):
+        is_dense = matrix.n_sparse is None and matrix.is_ordered
+        if np.mean(gains / leading) > (DENSE_MEAN_GAIN if is_dense else MAX_MEAN_GAIN):
             return False
         captured = leading.sum()
         # The first term could be mostly rounding error, so that is taken off.

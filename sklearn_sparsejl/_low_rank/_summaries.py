@@ -41,10 +41,13 @@ class Directions(NamedTuple):
         return self.factor - np.outer(self.factor @ a, shrink * a)
 
     def solve(self, k: int, settings: Settings) -> Solution:
-        (n_rows, mean, _), factor = self.moments, self.centred(settings.center)
-        values, vectors, _ = tall_svd(factor, k, settings.n_threads)
-        means = 0 if settings.center else mean[self.used] @ vectors
-        return Solution(values, vectors, values**2 - n_rows * means**2)
+        factor = self.centred(settings.center)
+        values, vectors, right = tall_svd(factor, k, settings.n_threads)
+        if self.is_centred:  # the sum leaves out the column of the mean, if any
+            shares = np.square(right[: self.factor.shape[1]]).sum(axis=0)
+            return Solution(values, vectors, values**2 * shares)
+        means = 0 if settings.center else self.moments.mean[self.used] @ vectors
+        return Solution(values, vectors, values**2 - self.moments.n_rows * means**2)
 
 
 class Scatter(NamedTuple):
@@ -92,7 +95,7 @@ def leading_directions(
     earlier: list[Directions], X: Loaded | None, k: int, width: int, settings: Settings
 ) -> Directions:
     """Solve for `width` directions of earlier factors and new rows, stacked."""
-    center, n_threads = settings.center, settings.n_threads
+    n_threads = settings.n_threads
     surveys = [Survey(x.moments, x.used, None, x.factor.dtype) for x in earlier]
     if X is not None:
         in_type, new = open_rows(
@@ -101,6 +104,8 @@ def leading_directions(
         surveys.append(new)
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
+    # A mean that outweighs the spread is kept apart, or the variances would cancel.
+    center = settings.center or moments.energy(center=False) > 2 * moments.spread
     top = [
         spread_out(x.centred(center), used.searchsorted(x.used), len(used))
         for x in earlier
@@ -122,7 +127,9 @@ def leading_directions(
                 else in_type(dtype)
             )
             matrix = Stacked(np.hstack(top, dtype=dtype).T, matrix) if top else matrix
-        problem = Problem(matrix, moments, settings._replace(n_iter=None), k, width)
+        problem = Problem(
+            matrix, moments, settings._replace(n_iter=None, center=center), k, width
+        )
         factor, _ = nystrom_factor(problem, find_range(problem))
         values, vectors, _ = tall_svd(factor, width, n_threads)
         values *= problem.energy**0.5

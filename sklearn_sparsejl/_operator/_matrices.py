@@ -78,7 +78,7 @@ class Csr(NamedTuple):
         return np.flatnonzero(is_used)
 
     def take_columns(self, used: np.ndarray) -> "Csr":
-        """Renumber the columns by their places in `used`, which has all those in use."""
+        """Keep and renumber the columns in `used`, which must hold every entry."""
         indices, shape = self.indices[: self.nnz], (self.shape[0], len(used))
         if len(used) < self.shape[1]:
             numbers = np.zeros(self.shape[1], np.int32)

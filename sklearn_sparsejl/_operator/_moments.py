@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import UnreadableError
 from ._dense_products import sum_columns
 from ._matrices import FLOAT64, Csr, Loaded, NotFiniteError
 
@@ -39,11 +40,15 @@ class Moments(NamedTuple):
         n_rows, counts = columns.shape[1], np.diff(columns.indptr)
         data, mean = columns.data.astype(FLOAT64, copy=False), np.zeros(len(counts))
         with np.errstate(all="ignore"):
-            sums = np.add.reduceat(data, columns.indptr[:-1][counts > 0])
-            mean[counts > 0] = sums / n_rows
+            starts = columns.indptr[:-1][counts > 0]
+            mean[counts > 0] = np.add.reduceat(data, starts) / n_rows
             squares = float(data @ data)
             spread = squares - n_rows * float(mean @ mean)
             if spread < 0.01 * squares:  # the subtraction has lost two digits or more
+                errors = (
+                    np.add.reduceat(data - np.repeat(mean, counts), starts) / n_rows
+                )
+                mean[counts == n_rows] += errors[counts[counts > 0] == n_rows]
                 steps = data - np.repeat(mean, counts)
                 spread = float(steps @ steps + (n_rows - counts) @ mean**2)
         mean = spread_out(mean, used, n_features)
@@ -79,7 +84,7 @@ class Moments(NamedTuple):
         """Call this for all the rows together, as a part of them may well be tiny."""
         is_zero = not (self.spread or (not center and self.mean.any()))
         if not is_zero and self.energy(center) < MIN_ENERGY:
-            raise ValueError(
+            raise UnreadableError(  # which lets hasattr say no for a stream
                 "The values of X are too small: their squares round to zero. Scale "
                 "X up."
             )

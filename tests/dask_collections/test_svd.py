@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from sklearn.decomposition import PCA
+from sklearn.decomposition import PCA, TruncatedSVD
 from spectra import assert_exact, residual, with_spectrum
 
 from sklearn_sparsejl import (
@@ -132,3 +132,11 @@ def test_parts_whose_sum_overflows_get_a_plain_error():
     rows = da.full((3000, 2), 1e151, chunks=(10, 2))
     with pytest.raises(ValueError, match="too large"):
         fit(SparseJLTruncatedSVD(1), rows)
+
+
+def test_one_large_direction_does_not_end_the_search_for_the_rest():
+    rows = np.random.RandomState(0).rand(900, 900)
+    svd = fit(SparseJLTruncatedSVD(3, random_state=0), da.from_array(rows, (450, -1)))
+    theirs = TruncatedSVD(3, random_state=0).fit(rows)
+    assert svd.n_iter_ > 0
+    assert np.all(svd.singular_values_ > 0.995 * theirs.singular_values_)

@@ -314,3 +314,12 @@ def test_only_the_columns_in_use_count_towards_the_limit():
         assert_allclose(svd.singular_values_, [30], rtol=1e-5)
         with pytest.raises(ValueError, match="limit is 2,147,483,648 entries"):
             getattr(SparseJLTruncatedSVD(100), method)(X)
+
+
+@for_each_form
+@pytest.mark.parametrize("shape", [(7, 60), (40, 1100), (300, 20)])
+@pytest.mark.usefixtures("each_solver")
+def test_identical_rows_have_no_variance_and_orthonormal_components(shape, form):
+    svd = fitted(form(np.full(shape, 0.1)), 2, center=True)
+    assert_orthonormal(svd)
+    assert not svd.explained_variance_ratio_.any()

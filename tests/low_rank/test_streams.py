@@ -295,3 +295,26 @@ def test_merge_refuses_what_does_not_add_up():
         huge.merge(huge)
     with pytest.raises(TypeError, match="got TruncatedSVD"):
         streamed([X]).merge(TruncatedSVD().fit(X))
+
+
+@for_each_form
+@pytest.mark.parametrize(("dtype", "mean"), [(np.float32, 100), (np.float64, 1e8)])
+@pytest.mark.usefixtures("each_buffer")
+def test_a_large_mean_does_not_cancel_the_variances_of_a_wide_stream(dtype, mean, form):
+    rows = (with_spectrum(90, 1100, [50, 40, 30]) + mean).astype(dtype)
+    svd = streamed(map(form, np.split(rows, 3)), 3)
+    variances = (rows.astype(float) @ svd.components_.T).var(axis=0)
+    assert_allclose(svd.explained_variance_, variances, rtol=1e-2)
+
+
+def test_a_share_still_holds_when_a_fit_goes_on():
+    rows = normal(400, 30)
+    ours, other = (
+        SparseJLTruncatedSVD(0.8, center=True).fit(x) for x in np.split(rows, 2)
+    )
+    assert ours.partial_fit(rows[:1]).explained_variance_ratio_.sum() > 0.8
+    assert ours.merge(other).explained_variance_ratio_.sum() > 0.8
+
+
+def test_a_stream_of_tiny_values_has_no_components_yet():
+    assert not hasattr(streamed([1e-170 * X]), "components_")
