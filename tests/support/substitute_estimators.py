@@ -8,7 +8,9 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
 import pytest
+from pca_adapters import BatchedSVD, pca
 from sklearn import decomposition, feature_extraction, random_projection
 from sklearn.feature_extraction import text
 
@@ -23,6 +25,11 @@ SUBSTITUTES = [
     (random_projection, "SparseRandomProjection", jl.SparseJLProjection),
     (random_projection, "GaussianRandomProjection", jl.OrthogonalProjection),
 ]
+# Each of these is replaced in one module only, as other modules take PCA for the truth.
+ADAPTERS = {
+    "test_pca": ("PCA", pca),
+    "test_incremental_pca": ("IncrementalPCA", BatchedSVD),
+}
 REPORT = {"passed": [], "failed": {}, "skipped": [], "substituted": {}}
 
 
@@ -40,11 +47,21 @@ def global_random_seed():
     return 42
 
 
+@pytest.fixture(params=[np.float32, np.float64])
+def global_dtype(request):
+    return request.param
+
+
 def pytest_collection_finish(session):
     for module in {item.module for item in session.items}:
-        REPORT["substituted"][module.__name__.rpartition(".")[2]] = sorted(
-            name for _, name, ours in SUBSTITUTES if vars(module).get(name) is ours
-        )
+        short_name = module.__name__.rpartition(".")[2]
+        names = [name for _, name, x in SUBSTITUTES if vars(module).get(name) is x]
+        if short_name in ADAPTERS:
+            name, adapter = ADAPTERS[short_name]
+            assert hasattr(module, name)
+            setattr(module, name, adapter)
+            names.append(name)
+        REPORT["substituted"][short_name] = sorted(names)
 
 
 def pytest_runtest_logreport(report):
