@@ -7,7 +7,7 @@ larger than both limits together. Each block is generated, projected, sketched a
 dropped. With ``dask.array.from_zarr`` in place of the random array, and the address of
 a scheduler in place of the ``LocalCluster``, the same code runs on real data.
 
-Needs ``pip install 'sklearn-sparsejl[dask]'``.
+It needs Dask: in a checkout, run ``pip install ".[dask]"``.
 """
 
 # sphinx_gallery_thumbnail_path = "images/dask_blocks.png"
