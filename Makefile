@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*.* src/*/*))
 
-.PHONY: demo test build lint docs bench sanitize fuzz clean
+.PHONY: demo test test-quick build lint docs bench sanitize fuzz clean
 .PHONY: wheels test-windows test-aarch64 test-free-threaded cross-compile
 .PRECIOUS: $(VENV)/.with-%
 
@@ -13,6 +13,17 @@ demo: $(VENV)/.with-plot
 
 test: $(VENV)/.with-test
 	$(BIN)/pytest $(ARGS)
+
+# Quick tests that reach every layer, to run while editing. They take under a minute.
+QUICK_TESTS := $(addprefix tests/,test_layers.py test_output.py stored \
+	kernels/test_dispatch.py kernels/test_multiply_csr.py operator/test_stacking.py \
+	planning/test_dimensions.py reading/test_numbers.py text/test_analysis.py \
+	sketches/test_sketch_rows.py estimators/test_hasher.py \
+	estimators/test_truncated_svd.py diagnostics/test_measure.py \
+	dask_collections/test_sketch_rows.py onnx_export/test_svd.py)
+
+test-quick: $(VENV)/.with-test
+	$(BIN)/pytest $(QUICK_TESTS) $(ARGS)
 
 build: $(VENV)/.built
 

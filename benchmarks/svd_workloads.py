@@ -116,7 +116,7 @@ def fit(
 
 
 def svd() -> Iterator[Contest]:
-    train, test = news()
+    train = news()[0]
     for k in (100, 256):
         for dtype in ("float64", "float32"):
             others = (k, dtype) == (100, "float64")

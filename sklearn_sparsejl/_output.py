@@ -15,6 +15,7 @@ from sklearn.utils import estimator_html_repr
 
 from ._kernels.buffer import CsrBuffer
 from ._operator import Csr, real_dtype, stack_batches
+from ._types import ArrayOrSparse
 
 MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
@@ -59,7 +60,7 @@ def _empty_matrix(shape: tuple[int, int]) -> sparse.csr_array:
 
 
 class RowOutput(NamedTuple):
-    """The width, dtype and format of the output of a hasher or a vectorizer."""
+    """The width, dtype and format of a feature map's output."""
 
     width: int
     dtype: np.dtype
@@ -71,7 +72,7 @@ class RowOutput(NamedTuple):
         batches: Iterable[_Batch],
         n_rows: int | None,
         n_jobs: int | None,
-    ) -> Any:
+    ) -> ArrayOrSparse:
         """Call ``append(batch, buffer)`` for each batch, and return all the rows."""
         dtype = real_dtype(self.dtype)
         rows = stack_batches(append, batches, self.width, dtype, n_jobs, n_rows)

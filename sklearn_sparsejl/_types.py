@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Auto: TypeAlias = Literal["auto"]
 Construction: TypeAlias = Literal["block", "uniform", "independent"]
@@ -19,6 +20,10 @@ AnalyzerName: TypeAlias = Literal["word", "char", "char_wb"]
 Norm: TypeAlias = Literal["l1", "l2"]
 Missing: TypeAlias = Literal["error", "empty"]
 
+Seed: TypeAlias = int | np.integer | np.random.RandomState | np.random.Generator | None
+
+ScipyMatrix: TypeAlias = sparse.sparray | sparse.spmatrix
+ArrayOrSparse: TypeAlias = np.ndarray | ScipyMatrix
 FloatArray: TypeAlias = NDArray[np.floating[Any]]
 Names: TypeAlias = NDArray[Any]
 # A custom analyzer may give features that are not strings.

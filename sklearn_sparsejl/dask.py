@@ -1,17 +1,24 @@
 """Projections, feature hashing, tf-idf, the SVD and sketches of Dask collections.
 
 A column of a hashed matrix depends only on the seed and its index, so a task carries a
-few parameters and its block's offset. What was fitted goes to each worker once.
+few parameters and its block's offset. Fitted data, such as a vocabulary, is sent to
+each worker once.
 """
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
+
+from ._operator import Matrix
+from ._types import Seed
 
 try:
     import dask.array as da
+    from dask.delayed import Delayed
 except ImportError as error:
     raise ImportError(
         f"sklearn_sparsejl.dask needs Dask, which could not be imported ({error}). "
@@ -32,24 +39,24 @@ from ._dask._graphs import (
 from ._dask._tasks import (
     Output,
     add_present,
-    detach,
     detach_subclass,
-    project_share,
-    reduce_rows,
     sketch_share,
     summarise_rows,
     transform_partition,
+    transform_share,
 )
 from ._estimators import (
-    HashedProjection,
-    HashingMixin,
+    FeatureMap,
     SparseJLCountVectorizer,
     SparseJLTruncatedSVD,
+    can_fit_in_parts,
+    feature_map_of,
     fit_in_parts,
-    plan_of,
+    fits_on_numbers,
+    has_feature_map,
 )
 from ._inheritance import has_own_transform
-from ._operator import Operator, StoredOperator, real_dtype
+from ._operator import real_dtype
 from ._operator_parameters import make_operator, resolve_seed
 from ._parameters import check_integer
 from ._reading import REAL_KINDS, frame_dtype, is_dask, is_sparse, join_columns
@@ -59,8 +66,7 @@ __all__ = ["fit", "sketch_rows", "transform"]
 
 SPLIT_EVERY = 8
 
-LEARNERS = SparseJLCountVectorizer, SparseJLTruncatedSVD
-
+_Summary = TypeVar("_Summary")
 _Learner = TypeVar("_Learner", bound=SparseJLCountVectorizer | SparseJLTruncatedSVD)
 
 
@@ -75,8 +81,9 @@ def fit(
 
     It computes at once, on Dask's current scheduler, and never gathers the rows. A
     vocabulary and its weights are exactly those of a local fit, pruning included. An
-    SVD is as good as a local one. It computes the collection ``n_iter_ + 3`` times, so
-    ``persist`` one that is costly to compute.
+    SVD is as good as a local one. An exact SVD computes the collection twice, and an
+    iterated one ``n_iter_ + 4`` times, so ``persist`` a collection that is costly to
+    compute.
 
     Parameters
     ----------
@@ -109,17 +116,17 @@ def fit(
     >>> fit(SparseJLTfidfVectorizer(min_df=2), documents).vocabulary_
     {'owl': 0, 'red': 1}
     """
-    fitted: Any = vectorizer if estimator is None else estimator
-    if not isinstance(fitted, LEARNERS):
+    fitted: object = vectorizer if estimator is None else estimator
+    if not can_fit_in_parts(fitted):
         raise TypeError(
             "estimator must be a SparseJLCountVectorizer, SparseJLTfidfVectorizer or "
             f"SparseJLTruncatedSVD; got {type(fitted).__name__}. Hashers need no fit, "
             "and a projection's own fit takes a Dask array."
         )
-    is_svd = isinstance(fitted, SparseJLTruncatedSVD)
-    _check_collection(collection, "estimator.fit" if is_svd else "vectorizer.fit")
+    on_numbers = fits_on_numbers(fitted)
+    _check_collection(collection, "estimator.fit" if on_numbers else "vectorizer.fit")
     split_every = check_integer(split_every, "split_every", 2)
-    if is_svd:
+    if on_numbers:
         X, template = _as_numbers(collection)
         blocks, _ = split_rows(_with_whole_rows(X))
         fit_in_parts(fitted, partial(_total_of_rows, blocks, split_every), template)
@@ -129,7 +136,7 @@ def fit(
     return cast(_Learner, fitted)
 
 
-def transform(estimator: Any, collection: Any) -> da.Array:
+def transform(estimator: BaseEstimator, collection: Any) -> da.Array:
     """Apply any estimator of this package to a Dask collection, lazily.
 
     Parameters
@@ -168,25 +175,25 @@ def transform(estimator: Any, collection: Any) -> da.Array:
     >>> np.allclose(X_new.compute(), projection.transform(X.compute()))
     True
     """
-    if not isinstance(estimator, (HashedProjection, HashingMixin, *LEARNERS)):
+    if not has_feature_map(estimator):
         raise TypeError(
             "estimator must be a projection, hasher, vectorizer or SVD of "
             f"sklearn_sparsejl; got {type(estimator).__name__}. For a Pipeline of "
             "them, call transform once per step."
         )
     _check_collection(collection, "estimator.transform")
-    if isinstance(estimator, (HashedProjection, SparseJLTruncatedSVD)):
-        return _reduce(estimator, collection)
-    return _vectorize(estimator, collection)
+    feature_map = feature_map_of(estimator).for_worker()
+    apply = _transform_numbers if feature_map.takes_numbers else _transform_samples
+    return apply(estimator, feature_map, collection)
 
 
 def sketch_rows(
-    array: Any,
+    array: da.Array,
     n_components: int,
     *,
     s: int = 1,
     construction: Construction = "block",
-    random_state: Any = None,
+    random_state: Seed = None,
     split_every: int = SPLIT_EVERY,
 ) -> da.Array:
     """Compute ``S @ array`` lazily: sketch each block, and sum the sketches in a tree.
@@ -238,7 +245,7 @@ def sketch_rows(
 
 
 def _as_numbers(X: Any) -> tuple[da.Array, Any]:
-    """A 2D array, and something local that has its columns and no rows."""
+    """Return X as a 2D Dask array, and a local array or frame with X's columns only."""
     frame = None
     if hasattr(X, "columns"):
         refuse_text_columns(frame := X._meta)
@@ -252,55 +259,57 @@ def _with_whole_rows(X: da.Array) -> da.Array:
 
 
 def _total_of_rows(
-    blocks: Any, group: int, summarise: Any, add: Any, is_large: bool
-) -> Any:
+    blocks: Sequence[Delayed],
+    group: int,
+    summarise: Callable[[Matrix], _Summary],
+    add: Callable[[list[_Summary]], _Summary],
+    is_large: bool,
+) -> _Summary:
     steps = partial(summarise_rows, summarise), partial(add_present, add)
     if (total := total_in_tree(blocks, group, *steps, is_large)) is None:
         raise ValueError("collection has no rows. Check the steps that filter it.")
     return total
 
 
-def _reduce(estimator: Any, collection: Any) -> Any:
-    """Apply a projection or an SVD."""
-    plan, (X, template) = detach(plan_of(estimator)), _as_numbers(collection)
+def _transform_numbers(
+    estimator: BaseEstimator, feature_map: FeatureMap, collection: Any
+) -> da.Array:
+    """Transform an array or a frame of numbers."""
+    X, template = _as_numbers(collection)
     validate_data(estimator, template, reset=False, skip_check_array=True)
-    is_svd = isinstance(estimator, SparseJLTruncatedSVD)
-    width = plan.weights.shape[1] if is_svd else plan.operator.n_components
-    stays_sparse = is_sparse(X._meta) and not (is_svd or plan.dense_output)
-    if stays_sparse and not isinstance(plan.operator, Operator):
-        stays_sparse = is_sparse(plan.operator.transposed)
-    output = Output.current(plan.dtype_for(X.dtype), stays_sparse)
-    if has_own_transform(estimator):
-        work = partial(transform_partition, detach_subclass(estimator), output, width)
-        rows = collection if hasattr(collection, "columns") else _with_whole_rows(X)
-    elif is_svd:
-        work, rows = partial(reduce_rows, plan, output), _with_whole_rows(X)
-    elif isinstance(plan.operator, StoredOperator):
-        work, rows = partial(project_share, plan, output), _with_whole_rows(X)
-    else:
-        if not isinstance(plan.operator, Operator):
-            # A column chunk's share would cost as much as transforming whole rows.
-            X = _with_whole_rows(X)
-        project = partial(project_share, plan, output)
-        return sum_shares(project, X, 1, width, output.zeros(0, 0), SPLIT_EVERY)
-    blocks, lengths = split_rows(rows)
-    reduced = list(map(once_per_worker(work, "reduce"), blocks))
-    return stack_rows(reduced, lengths, width, output.zeros(0, 0))
-
-
-def _vectorize(estimator: Any, collection: Any) -> Any:
-    plan = detach(plan_of(estimator))
-    width, dtype, is_dense = plan.output
+    width, dtype, is_dense = feature_map.output_for(X.dtype, is_sparse(X._meta))
     output = Output.current(dtype, not is_dense)
-    transformer = detach_subclass(estimator) if has_own_transform(estimator) else plan
+    if has_own_transform(estimator):
+        transformer = detach_subclass(estimator)
+        rows = collection if hasattr(collection, "columns") else _with_whole_rows(X)
+    elif feature_map.is_large:
+        transformer, rows = feature_map, _with_whole_rows(X)
+    else:
+        X = X if feature_map.takes_column_ranges else _with_whole_rows(X)
+        share = partial(transform_share, feature_map, output, width)
+        return sum_shares(share, X, 1, width, output.zeros(0, 0), SPLIT_EVERY)
     work = partial(transform_partition, transformer, output, width)
-    send = in_each_task if isinstance(estimator, HashingMixin) else once_per_worker
+    partitions, lengths = split_rows(rows)
+    blocks = list(map(once_per_worker(work, "reduce"), partitions))
+    return stack_rows(blocks, lengths, width, output.zeros(0, 0))
+
+
+def _transform_samples(
+    estimator: BaseEstimator, feature_map: FeatureMap, collection: Any
+) -> da.Array:
+    """Transform a collection of documents or records."""
+    width, dtype, is_dense = feature_map.output_for(None, is_sparse=False)
+    output = Output.current(dtype, not is_dense)
+    is_replaced = has_own_transform(estimator)
+    transformer = detach_subclass(estimator) if is_replaced else feature_map
+    work = partial(transform_partition, transformer, output, width)
+    send = once_per_worker if feature_map.is_large else in_each_task
     partitions, lengths = split_rows(watch_conversions(collection))
     blocks = list(map(send(work, "vectorize"), partitions))
     return stack_rows(blocks, lengths, width, output.zeros(0, 0))
 
 
-def _check_collection(collection: Any, local_method: str) -> None:
+def _check_collection(collection: object, local_method: str) -> None:
     if not (is_dask(collection) and hasattr(collection, "to_delayed")):
         raise TypeError(
             "collection must be a Dask array, DataFrame, Series or bag; got "
@@ -308,7 +317,9 @@ def _check_collection(collection: Any, local_method: str) -> None:
         )
 
 
-def _check_array(array: Any, name: str, ndims: tuple, offset_axis: int) -> None:
+def _check_array(
+    array: object, name: str, ndims: tuple[int, ...], offset_axis: int
+) -> None:
     if not isinstance(array, da.Array):
         raise TypeError(
             f"{name} must be a Dask array of numbers; got {type(array).__name__}. "

@@ -9,8 +9,8 @@ def register() -> None:
     The projections and the SVD convert, and so do the settings of the hasher and of the
     count and tf-idf vectorizers that ONNX can reproduce. Converting any other
     raises a ``ValueError`` that says what to change. Calling this again does no harm.
-    A projection's subclass that overrides ``_make_random_matrix`` converts too, if it is
-    defined before the call.
+    A projection's subclass that overrides ``_make_random_matrix`` converts too, if it
+    is defined before the call.
 
     Call it before you import skl2onnx, whose release 1.20 otherwise fails to import
     beside scikit-learn 1.10.

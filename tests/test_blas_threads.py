@@ -12,7 +12,7 @@ from sklearn_sparsejl._row_chunks import _blas, map_with_blas, one_blas_thread_e
 
 
 class Library:
-    """Stands in for threadpoolctl's controller of one library that starts at 4 threads."""
+    """Stands in for threadpoolctl's controller of a library that has 4 threads."""
 
     def __init__(self, settings):
         self.settings = settings

@@ -2,22 +2,22 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
 
-from .._estimators._projection import LinearPlan
+from .._estimators import ColumnRangeMap, FeatureMap
 from .._inheritance import shallow_copy
-from .._low_rank import ComponentPlan
-from .._operator import Csr, Operator
+from .._operator import Csr, Matrix, Operator
 from .._output import as_output
 from .._reading import check_indices, check_matrix, run_on
 from .._sketches._rows import sketch_block
+from .._types import ArrayOrSparse
 
-Block: TypeAlias = np.ndarray | sparse.sparray | sparse.spmatrix
+Block: TypeAlias = ArrayOrSparse
 _Summary = TypeVar("_Summary")
 
 
@@ -26,7 +26,7 @@ class Output(NamedTuple):
 
     dtype: np.dtype
     is_sparse: bool
-    config: dict[str, Any]
+    config: dict[str, bool | str]
 
     @classmethod
     def current(cls, dtype: np.dtype, is_sparse: bool) -> "Output":
@@ -43,16 +43,10 @@ class Output(NamedTuple):
             return as_output(Csr.of(sparse.csr_array(shape, dtype=self.dtype)))
 
 
-def detach(plan: Any) -> Any:
-    """Copy a plan and its arrays for workers, and set the copy to use one core."""
-    fields = (x.copy() if isinstance(x, np.ndarray) else x for x in plan)
-    return plan._make(fields)._replace(n_jobs=1)
-
-
 def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
     """Copy an estimator for workers, and set the copy to use one core.
 
-    This is for an estimator whose `transform` was replaced, so its plan is not enough.
+    Use this if `transform` was replaced, because the feature map is then not enough.
     """
     own = shallow_copy(estimator)
     for name, value in vars(own).items():
@@ -64,31 +58,24 @@ def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
     return own
 
 
-def project_share(
-    plan: LinearPlan, output: Output, block: Block, offset: int = 0
+def transform_share(
+    feature_map: FeatureMap, output: Output, width: int, block: Block, offset: int
 ) -> Block:
-    """Project a block whose first column is column `offset` of the whole array.
+    """Transform a block whose first column is column `offset` of the whole array.
 
-    The projection of whole rows is the sum of the results for their blocks.
+    The output for whole rows is the sum of the results for their blocks. `offset` must
+    be 0 unless the map takes column ranges.
     """
     if 0 in block.shape:
-        return output.zeros(block.shape[0], plan.operator.n_components)
+        return output.zeros(block.shape[0], width)
     with config_context(**output.config):
-        return plan.apply(
-            check_matrix(block), **({"first_key": offset} if offset else {})
-        )
-
-
-def reduce_rows(plan: ComponentPlan, output: Output, block: Block) -> Block:
-    """Apply a fitted SVD to a block that has all the columns."""
-    if 0 in block.shape:
-        return output.zeros(0, plan.weights.shape[1])
-    with config_context(**output.config):
-        return run_on(plan.apply, check_matrix(block))
+        if offset:
+            return cast(ColumnRangeMap, feature_map).transform_range(block, offset)
+        return feature_map.transform(block)
 
 
 def summarise_rows(
-    summarise: Callable[[Any], _Summary], block: Block
+    summarise: Callable[[Matrix], _Summary], block: Block
 ) -> _Summary | None:
     """Summarise a block that has all the columns. Return None if it has no rows."""
     if 0 in block.shape:
@@ -117,7 +104,7 @@ def sketch_share(
 
 
 def transform_partition(
-    transformer: Any, output: Output, width: int, samples: Any
+    transformer: FeatureMap | BaseEstimator, output: Output, width: int, samples: Any
 ) -> Block:
     """Transform a partition of documents, records or numbers. It may be empty."""
     if not hasattr(samples, "__len__"):

@@ -22,7 +22,7 @@ from .._parameters import (
     check_integer,
     check_n_jobs,
 )
-from .._types import Auto, Construction, Kind
+from .._types import Auto, Construction, Kind, Seed
 from ._calibration_result import CalibrationResult
 from ._sampling import (
     KINDS,
@@ -73,7 +73,7 @@ def calibrate(
     n_draws: int | Auto = "auto",
     confidence: float = 0.95,
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     verbose: int = 0,
 ) -> CalibrationResult:
     """Find the smallest m, and the cheapest s that reaches it, for this data.

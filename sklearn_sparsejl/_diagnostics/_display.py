@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._parameters import ParameterError, check_flag, check_integer
-from .._types import Kind
+from .._types import Kind, Seed
 from ._axes import get_axes
 from ._measure import measure_distortion
 from ._report import DistortionReport, check_eps, name_quantity
@@ -186,7 +186,7 @@ class DistortionDisplay:
         squared: bool = True,
         n_pairs: int | None = 100_000,
         step: str | None = None,
-        random_state: Any = None,
+        random_state: Seed = None,
         name: str | None = None,
         ax: "Axes | None" = None,
         **kwargs: Any,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._parameters import check_choice, check_flag, check_integer
-from .._types import Kind
+from .._types import Kind, Seed
 from ._report import DistortionReport
 from ._sampling import (
     KINDS,
@@ -32,7 +32,7 @@ def measure_distortion(
     kind: Kind = "pairs",
     squared: bool = True,
     n_pairs: int | None = 100_000,
-    random_state: Any = None,
+    random_state: Seed = None,
 ) -> DistortionReport:
     """Measure how much a transformation changed distances or lengths.
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from .._types import Kind
+from .._types import Kind, Seed
 from ._measure import check_measurement, measure_distortion
 from ._report import check_eps
 from ._sampling import make_generator
@@ -42,7 +42,7 @@ def distortion_scorer(
     squared: bool = True,
     n_pairs: int | None = 20_000,
     step: str | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> Callable[..., float]:
     """Make a scorer that rates a projection by its distortion, with no labels.
 

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 from sklearn.random_projection import BaseRandomProjection
 
-from .._estimators import SparseJLTfidfVectorizer
+from .._estimators import before_projection
 from .._parameters import ParameterError
 from .._reading import read_twice
 
@@ -21,18 +21,12 @@ def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
             break
         X = _transform(transformer, X)
     projection = steps[chosen]
-    if not _is_projected_tfidf(projection):
+    if (full_width := before_projection(projection)) is None:
         return projection, X, _transform(projection, X)
-    # A tf-idf vectorizer takes text, which has no distances. The matrix that it
-    # projects is the output that it would give with n_components=None.
-    full_width = copy.deepcopy(projection).set_output(transform="default")
-    full_width.set_params(n_components=None, dense_output=False)
-    first, second = read_twice(X, projection.input, type(projection).__name__)
+    # A vectorizer takes text, which has no distances. So its output is compared with
+    # the rows that it has before it projects them.
+    first, second = read_twice(X, full_width.input, type(projection).__name__)
     return projection, full_width.transform(first), projection.transform(second)
-
-
-def _is_projected_tfidf(step: object) -> bool:
-    return isinstance(step, SparseJLTfidfVectorizer) and step.n_components is not None
 
 
 def _flatten(estimator: Any, path: str) -> Iterator[tuple[str, Any]]:
@@ -48,7 +42,8 @@ def _choose_step(steps: dict[str, Any], step: str | None) -> str:
         projections = [
             name
             for name, inner in steps.items()
-            if isinstance(inner, BaseRandomProjection) or _is_projected_tfidf(inner)
+            if isinstance(inner, BaseRandomProjection)
+            or before_projection(inner) is not None
         ]
         transformers = [n for n in steps if hasattr(steps[n], "transform")]
         return (projections or transformers or list(steps))[-1]

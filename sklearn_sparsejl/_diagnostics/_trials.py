@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,7 +11,7 @@ from scipy.special import betaincinv
 
 from .._operator import Csr, Operator
 from .._row_chunks import find_workers, map_chunks, split_evenly
-from .._types import FloatArray
+from .._types import ArrayOrSparse, FloatArray
 from ._report import is_failure
 from ._vectors import (
     CheckedRows,
@@ -27,6 +27,10 @@ from ._vectors import (
 ARRAY_RUN_ENTRIES = 2**15
 # Each read from a data frame or a file is costly, so more entries are read at a time.
 LAZY_RUN_ENTRIES = 2**18
+
+_Chunk = TypeVar("_Chunk")
+_Built = TypeVar("_Built")
+_Result = TypeVar("_Result")
 
 
 def vectors_per_run(X: CheckedRows, width: int) -> int:
@@ -66,13 +70,16 @@ class IndependentTrials:
         work = partial(_find_failures, operators=operators, eps=eps, squared=squared)
         return np.hstack(map_built_chunks(self._build, work, self.chunks, n_jobs))
 
-    def _build(self, chunk: tuple[NDArray[np.int64], int]) -> tuple[Any, int]:
+    def _build(self, chunk: tuple[NDArray[np.int64], int]) -> tuple[ArrayOrSparse, int]:
         indices, seed = chunk
         return build_vectors(self.X, indices), seed
 
 
 def _find_failures(
-    chunk: tuple[Any, int], operators: Sequence[Operator], eps: float, squared: bool
+    chunk: tuple[ArrayOrSparse, int],
+    operators: Sequence[Operator],
+    eps: float,
+    squared: bool,
 ) -> NDArray[np.bool_]:
     vectors, seed = sp.csr_array(chunk[0]), chunk[1]
     unit_values = vectors.data / np.repeat(
@@ -93,11 +100,11 @@ def _find_failures(
 
 
 def map_built_chunks(
-    build: Callable[[Any], Any],
-    work: Callable[[Any], Any],
-    chunks: Iterable[Any],
+    build: Callable[[_Chunk], _Built],
+    work: Callable[[_Built], _Result],
+    chunks: Iterable[_Chunk],
     n_jobs: int | None,
-) -> list[Any]:
+) -> list[_Result]:
     """Return ``work(build(chunk))`` for each chunk, computed in parallel.
 
     `build` refers to all of X, so it runs in this process and is never pickled.

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._operator import RowBlocks
 from .._reading import check_matrix, check_sound, load_matrix
+from .._types import ArrayOrSparse
 
 #: An array, a CSR matrix, or rows that are read from disk when they are needed
 CheckedRows: TypeAlias = np.ndarray | sp.csr_array | sp.csr_matrix | RowBlocks
@@ -71,7 +72,7 @@ def split_into_chunks(
     return np.split(indices, np.flatnonzero(np.diff(chunk_numbers)) + 1)
 
 
-def build_vectors(X: CheckedRows, indices: NDArray[np.int64]) -> Any:
+def build_vectors(X: CheckedRows, indices: NDArray[np.int64]) -> ArrayOrSparse:
     """Return the vectors as the rows of a new float64 array or CSR matrix."""
     # Subtract the rows directly. The formula |x|^2 - 2<x, y> + |y|^2 would lose the
     # distance between nearly equal rows to rounding.
@@ -81,7 +82,7 @@ def build_vectors(X: CheckedRows, indices: NDArray[np.int64]) -> Any:
     return vectors - _copy_rows(X, indices[:, 1])
 
 
-def _copy_rows(X: Any, rows: NDArray[np.int64]) -> Any:
+def _copy_rows(X: Any, rows: NDArray[np.int64]) -> ArrayOrSparse:
     if isinstance(X, RowBlocks) and X.take:
         distinct, rows = np.unique(rows, return_inverse=True)
         X = X.take(distinct)

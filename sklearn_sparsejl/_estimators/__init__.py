@@ -2,9 +2,19 @@
 
 from ._count_vectorizer import SparseJLCountVectorizer
 from ._fast_jl import FastJLProjection
+from ._feature_maps import (
+    ColumnRangeMap,
+    FeatureMap,
+    HasFeatureMap,
+    before_projection,
+    can_fit_in_parts,
+    feature_map_of,
+    fit_in_parts,
+    fits_on_numbers,
+    has_feature_map,
+)
 from ._hasher import SparseJLHasher
 from ._orthogonal import OrthogonalProjection
-from ._plans import fit_in_parts, plan_of
 from ._projection import HashedProjection
 from ._sparse_projections import (
     CountSketchProjection,
@@ -17,8 +27,11 @@ from ._truncated_svd import SparseJLTruncatedSVD
 from ._vectorizer import SparseJLVectorizer
 
 __all__ = [
+    "ColumnRangeMap",
     "CountSketchProjection",
     "FastJLProjection",
+    "FeatureMap",
+    "HasFeatureMap",
     "HashedProjection",
     "HashingMixin",
     "OrthogonalProjection",
@@ -29,6 +42,10 @@ __all__ = [
     "SparseJLTfidfVectorizer",
     "SparseJLTruncatedSVD",
     "SparseJLVectorizer",
+    "before_projection",
+    "can_fit_in_parts",
+    "feature_map_of",
     "fit_in_parts",
-    "plan_of",
+    "fits_on_numbers",
+    "has_feature_map",
 ]

@@ -1,10 +1,10 @@
 """The replacement for scikit-learn's CountVectorizer."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_matrix
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_extraction.text import CountVectorizer
@@ -21,7 +21,7 @@ from .._text import (
     Learned,
     Learner,
     TermCounts,
-    TermPlan,
+    TermMap,
     TextMixin,
     Vocabulary,
     check_has_text,
@@ -29,13 +29,14 @@ from .._text import (
     check_pruning,
     describe_analysis,
     given_terms,
-    plan_analysis,
+    make_analysis,
     restore_terms,
     store_terms,
     warn_of_overrides,
 )
 from .._types import Names
 from ._docstrings import with_shared_entries
+from ._feature_maps import Total
 from ._named_columns import with_format_version, without_format_version
 from ._signatures import CountOptions, TypedParametersMixin
 
@@ -87,7 +88,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
     max_df: float
     min_df: float
     max_features: int | None
-    dtype: Any
+    dtype: DTypeLike | None
     fixed_vocabulary_: bool
 
     if TYPE_CHECKING:  # inherited from scikit-learn, which has no types
@@ -134,8 +135,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
             As from :meth:`transform`.
         """
         learned, rows = self._start_fit().learn_with_rows(raw_documents)
-        plan = self._plan_counts(learned.terms)
-        X = plan.transform_numbered(rows, learned.n_documents)
+        feature_map = self._count_map(learned.terms)
+        X = feature_map.transform_numbered(rows, learned.n_documents)
         # Call this class's _keep, because the tf-idf subclass's would also fit idf
         # weights.
         SparseJLCountVectorizer._keep(self, learned)
@@ -205,7 +206,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         X : sparse matrix of shape (n_samples, n_terms)
             Canonical CSR.
         """
-        return self._plan_counts(self._usable_terms()).transform(raw_documents)
+        return self._count_map(self._usable_terms()).transform(raw_documents)
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
         """List the terms in the order of their columns.
@@ -277,20 +278,20 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
             self.fixed_vocabulary_ = given is not None
         return self._current_terms()
 
-    def _plan(self) -> TermPlan:
-        return self._plan_counts(self._usable_terms())
+    def _feature_map(self) -> TermMap:
+        return self._count_map(self._usable_terms())
 
-    def _plan_counts(self, terms: FittedTerms) -> TermPlan:
+    def _count_map(self, terms: FittedTerms) -> TermMap:
         analysis, dtype = self._check_counting()
         vocabulary = _vocabulary_of(terms)
         output = RowOutput(len(vocabulary), dtype)
         binary = self.binary or dtype.kind == "b"
         n_jobs = getattr(self, "n_jobs", None)
-        return TermPlan(analysis, vocabulary, output, n_jobs, binary)
+        return TermMap(analysis, vocabulary, output, n_jobs, binary)
 
     def _check_counting(self) -> tuple[Analysis, np.dtype]:
         warn_of_overrides(self, SparseJLCountVectorizer, COUNTING_STEPS)
-        analysis = plan_analysis(self, SparseJLCountVectorizer)
+        analysis = make_analysis(self, SparseJLCountVectorizer)
         check_pruning(self)
         dtype = np.intc if self.dtype is None else self.dtype
         return analysis, check_sparse_type(dtype)
@@ -319,9 +320,14 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         self.build_analyzer()  # warns of stop words that can never match
         return learner
 
-    def _fit_in_parts(self, total: Callable[..., Any]) -> None:
+    @property
+    def _fits_on_numbers(self) -> bool:
+        return False
+
+    def _fit_in_parts(self, total: Total, template: None) -> None:
         learner = self._start_fit()._replace(n_jobs=1)
-        counts = total(learner.count_all, learner.add, is_large=bool(learner.given))
+        is_large = bool(learner.given)
+        counts = total(learner.count_all, learner.add, is_large)
         self._keep(learner.learn(counts))
 
     def _earlier_counts(self, learner: Learner, method: str) -> list[TermCounts]:

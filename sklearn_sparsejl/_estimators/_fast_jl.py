@@ -2,16 +2,19 @@
 
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import DTypeLike
+
 from .._operator import HadamardOperator
 from .._parameters import MAX_S, check_integer
-from .._types import Auto, FloatArray
+from .._types import Auto, FloatArray, Seed
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, check_dense_width
 
 MAX_SAMPLES = 2**20
 
 
-# With FloatArray for Any, mypy would take a list of mixed projections for objects.
+# The result type is Any and not FloatArray. Otherwise mypy would infer list[object] for
+# a list that holds both sparse and dense projections.
 @with_shared_entries
 class FastJLProjection(HashedProjection[Any]):
     """Fast Johnson-Lindenstrauss transform, for dense data.
@@ -68,7 +71,7 @@ class FastJLProjection(HashedProjection[Any]):
     _operator_type = HadamardOperator
     dense_output = True
 
-    if TYPE_CHECKING:  # the inherited property, which here is dense
+    if TYPE_CHECKING:  # narrows the inherited property to a dense array
 
         @property
         def components_(self) -> FloatArray: ...
@@ -84,8 +87,8 @@ class FastJLProjection(HashedProjection[Any]):
         n_intermediate: int | None = None,
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = None,
-        dtype: Any = None,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
     ) -> None:
         super().__init__(
             n_components=n_components,

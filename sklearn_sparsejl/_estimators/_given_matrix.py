@@ -1,4 +1,4 @@
-"""Reads and stores a matrix that a user gives a projection in place of its own."""
+"""Reads and stores a matrix that a user supplies in place of the hashed matrix."""
 
 from typing import Any
 
@@ -11,8 +11,10 @@ from .._reading import check_matrix, check_sound, load_matrix
 CSR_FIELDS = ("data", "indices", "indptr", "shape")
 
 
-def read_given_matrix(given: Any, name: str, n_features: int | None) -> StoredOperator:
-    """Check and copy the matrix. It must have `n_features` columns, unless None."""
+def read_given_matrix(
+    given: object, name: str, n_features: int | None
+) -> StoredOperator:
+    """Check and copy the matrix. If `n_features` is given, check its width too."""
     given = np.asarray(given) if isinstance(given, np.matrix) else given
     matrix = load_matrix(check_sound(check_matrix(given, name), name))
     if n_features is not None and matrix.shape[1] != n_features:

@@ -1,10 +1,10 @@
 """The replacement for scikit-learn's FeatureHasher."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csr_matrix
 from sklearn.feature_extraction import FeatureHasher
 
@@ -21,7 +21,14 @@ from .._reading import (
     opened,
     read_samples,
 )
-from .._types import DistinctRowConstruction, Generic, InputType, Names, Result
+from .._types import (
+    ArrayOrSparse,
+    DistinctRowConstruction,
+    Generic,
+    InputType,
+    Names,
+    Result,
+)
 from ._docstrings import with_shared_entries
 from ._signatures import HasherOptions
 from ._stateless_hashing import HashingMixin
@@ -38,7 +45,7 @@ LEARNED = (
 )
 
 
-class RecordPlan(NamedTuple):
+class RecordMap(NamedTuple):
     """The validated settings and fitted schema that a hasher's `transform` uses."""
 
     hashing: FeatureHashing
@@ -49,16 +56,34 @@ class RecordPlan(NamedTuple):
     reads_tokens: bool  # whether fit saw an array of tokens
     n_jobs: int | None
 
+    @property
+    def takes_numbers(self) -> bool:
+        return False
+
+    @property
+    def takes_column_ranges(self) -> bool:
+        return False
+
+    @property
+    def is_large(self) -> bool:
+        return False
+
+    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
+        return self.output
+
+    def for_worker(self) -> "RecordMap":
+        return self._replace(n_jobs=1)
+
     def reader(self) -> RecordReader:
         """Return a new reader, so that each call warns about columns afresh."""
         return RecordReader(self.schema, self.categorical, self.hashing.interactions)
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one hashed row for each sample of X."""
         append, batches = self.hashing.append_features, self._read(X)
         return self.output.collect(append, batches, count_rows(X), self.n_jobs)
 
-    def list_features(self, X: Any) -> list[str | bytes]:
+    def list_features(self, X: object) -> list[str | bytes]:
         """Return the distinct features of the samples X, the most frequent first."""
         counts = self.hashing.count_features(self._read(X))
         return [_as_text(name) for name, _ in counts.most_common()]
@@ -166,7 +191,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         n_features: int = 2**20,
         *,
         input_type: InputType = "dict",
-        dtype: Any = np.float64,
+        dtype: DTypeLike | None = np.float64,
         alternate_sign: bool = True,
         s: int = 1,
         construction: DistinctRowConstruction = "block",
@@ -234,11 +259,11 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             return super().fit_transform(X, y, **fit_params)
         X = opened(X)
         self._learn(X, warn=False)  # transform will give the same warnings
-        return self._plan().transform(X)
+        return cast(Result, self._feature_map().transform(X))
 
     def _learn(self, X: Any, warn: bool) -> None:
         self._validate_params()  # checks the constraints that a subclass declares
-        reader = self._plan()._replace(schema=None).reader()
+        reader = self._feature_map()._replace(schema=None).reader()
         schema, is_tokens = learn_schema(X, self.input_type, reader, warn)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
@@ -246,7 +271,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             self._schema = schema._asdict()  # a dict, so pickles name no private class
             self.feature_names_in_ = np.array(schema.names, dtype=object)
             self.n_features_in_ = len(schema.names)
-            self.label_columns_ = self._plan().reader().label_columns()
+            self.label_columns_ = self._feature_map().reader().label_columns()
         if is_tokens:
             self._reads_tokens = True
 
@@ -266,13 +291,13 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        return self._plan().transform(raw_X)
+        return cast(Result, self._feature_map().transform(raw_X))
 
-    def _plan(self) -> RecordPlan:
+    def _feature_map(self) -> RecordMap:
         check_choice(self.input_type, "input_type", ("dict", "pair", "string"))
         operator, dtype = self._check_hashing()
         interactions, fitted = _check_interactions(self.interactions), vars(self)
-        return RecordPlan(
+        return RecordMap(
             FeatureHashing(operator, False, None, interactions, dtype.kind in "iu"),
             RowOutput(operator.n_components, dtype, self.dense_output),
             self.input_type,

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import DTypeLike
+
 from .._operator import RotationOperator
 from .._parameters import check_integer
-from .._types import Auto, FloatArray
+from .._types import Auto, FloatArray, Seed
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, check_dense_width
 
@@ -69,7 +71,7 @@ class OrthogonalProjection(HashedProjection[Any]):
     _warns_of_more_outputs = False
     dense_output = True
 
-    if TYPE_CHECKING:  # the inherited property, which here is dense
+    if TYPE_CHECKING:  # narrows the inherited property to a dense array
 
         @property
         def components_(self) -> FloatArray: ...
@@ -84,8 +86,8 @@ class OrthogonalProjection(HashedProjection[Any]):
         delta: float | None = None,
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = None,
-        dtype: Any = None,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
     ) -> None:
         super().__init__(
             n_components=n_components,

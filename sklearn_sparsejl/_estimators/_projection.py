@@ -1,4 +1,4 @@
-"""What all projections share: fitting without a matrix, and the methods around it."""
+"""The base class of all projections, which fit without storing a matrix."""
 
 import warnings
 from abc import abstractmethod
@@ -8,9 +8,11 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import DTypeLike
 from sklearn import get_config
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.random_projection import BaseRandomProjection
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
@@ -21,6 +23,7 @@ from .._operator import (
     Csr,
     HashedOperator,
     Matrix,
+    Operator,
     ProjectionOperator,
     RowBlocks,
     StoredOperator,
@@ -28,7 +31,7 @@ from .._operator import (
     real_dtype,
 )
 from .._operator_parameters import resolve_seed
-from .._output import as_output, check_nameable
+from .._output import RowOutput, as_output, check_nameable
 from .._parameters import (
     MAX_COMPONENTS,
     check_flag,
@@ -49,7 +52,16 @@ from .._reading import (
     load_matrix,
     run_on,
 )
-from .._types import Auto, DenseInput, FloatArray, Generic, Names, Result, SparseInput
+from .._types import (
+    ArrayOrSparse,
+    Auto,
+    DenseInput,
+    FloatArray,
+    Generic,
+    Names,
+    Result,
+    SparseInput,
+)
 from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
 from ._signatures import TypedParametersMixin
 
@@ -59,8 +71,8 @@ if TYPE_CHECKING:
 MAX_DENSE_FEATURES = 2**24
 
 
-def is_auto(value: Any) -> bool:
-    """Whether a parameter is "auto", whatever else it may be."""
+def is_auto(value: object) -> bool:
+    """Return whether a parameter is "auto". It may have any type, even an array."""
     return isinstance(value, str) and value == "auto"
 
 
@@ -74,8 +86,8 @@ def check_dense_width(projection: BaseRandomProjection, n_features: int) -> None
         )
 
 
-class LinearPlan(NamedTuple):
-    """What a fitted projection does with rows."""
+class LinearMap(NamedTuple):
+    """The feature map of a fitted projection."""
 
     operator: ProjectionOperator
     n_features: int
@@ -83,11 +95,38 @@ class LinearPlan(NamedTuple):
     dense_output: bool
     n_jobs: int | None
 
+    @property
+    def takes_numbers(self) -> bool:
+        return True
+
+    @property
+    def takes_column_ranges(self) -> bool:
+        # For the dense operators, a range of columns costs as much as whole rows.
+        return isinstance(self.operator, Operator)
+
+    @property
+    def is_large(self) -> bool:
+        return isinstance(self.operator, StoredOperator)
+
+    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
+        stays_sparse = is_sparse and self.operator.is_sparse and not self.dense_output
+        width = self.operator.n_components
+        return RowOutput(width, self.dtype_for(np.dtype(dtype)), not stays_sparse)
+
+    def transform(self, X: object) -> ArrayOrSparse:
+        return self.apply(check_matrix(X))
+
+    def transform_range(self, X: object, first_column: int) -> ArrayOrSparse:
+        return self.apply(check_matrix(X), first_key=first_column)
+
+    def for_worker(self) -> "LinearMap":
+        return self._replace(n_jobs=1)
+
     def dtype_for(self, given: np.dtype) -> np.dtype:
-        """The type in which input of the `given` type is projected."""
+        """Return the dtype in which input of the `given` dtype is projected."""
         return real_dtype(given) if self.dtype is None else self.dtype
 
-    def apply(self, matrix: Matrix | Csc, **options: Any) -> Any:
+    def apply(self, matrix: Matrix | Csc, **options: Any) -> ArrayOrSparse:
         """Project checked input. The sparse operator also takes a `first_key`."""
         projected = run_on(
             self.operator.apply,
@@ -105,11 +144,11 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
 
     _operator_type: ClassVar[type[HashedOperator]]
     _operator: HashedOperator
-    _given: StoredOperator | None = None  # the user's own matrix, which replaces that
-    _parameter_constraints: ClassVar[dict[str, Any]] = {}  # _fit_to checks them
+    _given: StoredOperator | None = None  # a user's matrix, replacing _operator
+    _parameter_constraints: ClassVar[dict[str, Any]] = {}  # see _fit_to
     _fit_dtype = "float64"
     _warns_of_more_outputs: ClassVar[bool] = True
-    dtype: Any = None  # for a subclass whose __init__ does not set it
+    dtype: DTypeLike | None = None  # in case a subclass does not set it
     dense_output: bool
     delta: float | None
     n_jobs: int | None
@@ -199,9 +238,9 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             data = (X,) if y is None else (X, y)
             return self.fit(*data, **fit_params).transform(X)
         matrix = check_matrix(X, keep_csc=True)
-        with self._unchanged_on_error():  # bad values show only during the projection
+        with self._unchanged_on_error():  # the projection may still find bad values
             self._fit_to(X, matrix, matrix.shape, matrix.dtype)
-            return self._plan().apply(matrix)
+            return self._feature_map().apply(matrix)
 
     @overload
     def transform(self, X: DenseInput) -> FloatArray: ...
@@ -223,9 +262,9 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             Of type `dtype`; by default float32 for float32 input, otherwise float64.
             Sparse input gives canonical CSR where ``dense_output=False``.
         """
-        plan, matrix = self._plan(), check_matrix(X, keep_csc=True)
+        feature_map, matrix = self._feature_map(), check_matrix(X, keep_csc=True)
         check_features(self, X, matrix, reset=False)
-        return plan.apply(matrix)
+        return feature_map.apply(matrix)
 
     def inverse_transform(self, X: Any) -> FloatArray:
         """Map projected rows back, by the pseudo-inverse of `components_`.
@@ -250,13 +289,13 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
                 f"X has {matrix.shape[1]} columns, but inverse_transform takes the "
                 f"output of transform, which has {self.n_components_}."
             )
-        plan = self._plan()
-        dtype = plan.dtype_for(matrix.dtype)
+        feature_map = self._feature_map()
+        dtype = feature_map.dtype_for(matrix.dtype)
         if hasattr(self, "inverse_components_"):
             rows = load_matrix(matrix) @ self.inverse_components_.T
             return rows.astype(dtype, copy=False)
         loaded = matrix.load() if isinstance(matrix, RowBlocks) else matrix
-        return plan.operator.invert(loaded, plan.n_features, dtype)
+        return feature_map.operator.invert(loaded, feature_map.n_features, dtype)
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
         """Name the outputs: the lowercased class name, then the column number.
@@ -292,7 +331,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             self.n_features_in_, self.n_components_ = self._given.transposed.shape
             self._store_inverse()
 
-    def _make_random_matrix(self, n_components: int, n_features: int) -> Any:
+    def _make_random_matrix(self, n_components: int, n_features: int) -> ArrayOrSparse:
         """Return the hashed matrix. A subclass may override this to use its own."""
         operator = getattr(self, "_operator", None)
         if operator is None or (n_components, n_features) != (
@@ -303,7 +342,9 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             operator = self._make_operator(n_components, None, n_features, seed)
         return self._build_matrix(operator, n_features)
 
-    def _build_matrix(self, operator: ProjectionOperator, n_features: int) -> Any:
+    def _build_matrix(
+        self, operator: ProjectionOperator, n_features: int
+    ) -> ArrayOrSparse:
         n_entries = operator.count_entries(n_features)
         if n_entries > MAX_MATRIX_ENTRIES and operator is not self._given:
             raise ValueError(
@@ -334,11 +375,11 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     def _n_features_out(self) -> int:
         return self.n_components_
 
-    def _plan(self) -> LinearPlan:
+    def _feature_map(self) -> LinearMap:
         if not self.__sklearn_is_fitted__():  # far quicker than the full check
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
-        return LinearPlan(
+        return LinearMap(
             self._given or self._operator,
             self.n_features_in_,
             None if self.dtype is None else check_float_type(self.dtype),
@@ -347,14 +388,18 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         )
 
     def _fit_to(
-        self, X: Any, matrix: Matrix | None, shape: tuple[int, int], dtype: np.dtype
+        self,
+        X: Any,
+        matrix: Matrix | Csc | None,
+        shape: tuple[int, int],
+        dtype: np.dtype,
     ) -> "Self":
-        """Fit to the shape and column names of X, which was read as `matrix`."""
+        """Fit to the shape and column names of X. `matrix` is X after checking."""
         n_samples, n_features = shape
         dtype = real_dtype(
             dtype if self.dtype is None else check_float_type(self.dtype)
         )
-        if self._parameter_constraints:  # a subclass declares them
+        if self._parameter_constraints:  # only a subclass declares any
             self._validate_params()
         check_n_jobs(self.n_jobs)
         check_flag(self.dense_output, "dense_output")
@@ -381,7 +426,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             self._store_inverse()
         return self
 
-    def _set_operator(self, operator: Any) -> None:
+    def _set_operator(self, operator: HashedOperator) -> None:
         """Keep the operator, and set the attributes that describe it."""
         self._operator, self.format_version_ = operator, operator.format_version
 
@@ -414,7 +459,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         def fits(percent: int) -> bool:
             try:
                 return self._auto_n_components(percent / 100, n_samples) <= limit
-            except ValueError:  # no size keeps so tight a promise
+            except ValueError:  # no n_components is enough for so small an eps
                 return False
 
         percent = bisect_left(range(100), True, lo=int(100 * self.eps) + 1, key=fits)
@@ -425,10 +470,10 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     def __dir__(self) -> list[str]:
         return listed_attributes(self, "components_")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         if self.dtype is not None:
-            with suppress(ParameterError):  # for fit to raise, and not a display
+            with suppress(ParameterError):  # fit reports a bad dtype; a repr must not
                 name = check_float_type(self.dtype).name
                 tags.transformer_tags.preserves_dtype = [name]
         return tags
@@ -437,7 +482,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         return hasattr(self, "_operator") or self._given is not None
 
     def __getstate__(self) -> dict[str, Any]:
-        """Store plain values only, so that no private class becomes a file format."""
+        """Store plain values only, so that pickles name no private class."""
         state = dict(super().__getstate__())
         if "_operator" in state:
             state["_operator"] = self._operator._asdict()

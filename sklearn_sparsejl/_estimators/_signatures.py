@@ -8,6 +8,8 @@ match the constructors' real parameters.
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
+from numpy.typing import DTypeLike
+
 from .._types import (
     Accents,
     AnalyzerName,
@@ -18,6 +20,7 @@ from .._types import (
     InputType,
     Missing,
     Norm,
+    Seed,
     TextInput,
 )
 
@@ -49,8 +52,8 @@ class ProjectionOptions(TypedDict, total=False):
     independence: int | None
     compute_inverse_components: bool
     n_jobs: int | None
-    random_state: Any
-    dtype: Any
+    random_state: Seed
+    dtype: DTypeLike | None
 
 
 class SparseJLOptions(ProjectionOptions, total=False):
@@ -66,7 +69,7 @@ class SignConsistentOptions(ProjectionOptions, total=False):
 
 
 class NamedColumnsOptions(TypedDict, total=False):
-    dtype: Any
+    dtype: DTypeLike | None
     construction: DistinctRowConstruction
     sign_consistent: bool
     seed: int
@@ -94,7 +97,7 @@ class TextOptions(TypedDict, total=False):
     token_pattern: str | None
     ngram_range: tuple[int, int]
     binary: bool
-    dtype: Any
+    dtype: DTypeLike | None
 
 
 class VectorizerOptions(TextOptions, NamedColumnsOptions, total=False):

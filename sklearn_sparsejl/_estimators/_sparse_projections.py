@@ -1,12 +1,13 @@
 """Projections with exactly s nonzeros per column."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast, overload
 
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_matrix
 
 from .._errors import ParameterError
-from .._operator import Operator
+from .._operator import HashedOperator, Operator
 from .._operator_parameters import (
     CONSTRUCTIONS,
     DISTINCT_ROW_CONSTRUCTIONS,
@@ -20,7 +21,7 @@ from .._planning import (
     plan_projection,
     resolve_delta,
 )
-from .._types import Auto, Construction, FloatArray, Result
+from .._types import Auto, Construction, FloatArray, Result, Seed
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, is_auto
 from ._signatures import ProjectionOptions, SignConsistentOptions, SparseJLOptions
@@ -32,7 +33,7 @@ DEFAULT_S = 8
 
 
 class SparseProjection(HashedProjection[Result]):
-    """A projection on the sparse JL operator."""
+    """A projection whose matrix is a sparse JL operator."""
 
     _operator_type = Operator
     _signs: ClassVar[str] = "entry"
@@ -42,7 +43,7 @@ class SparseProjection(HashedProjection[Result]):
     s_: int
     density_: float
 
-    if TYPE_CHECKING:  # the inherited property, which here is sparse
+    if TYPE_CHECKING:  # narrows the inherited property to a sparse matrix
 
         @property
         def components_(self) -> csr_matrix: ...
@@ -61,8 +62,8 @@ class SparseProjection(HashedProjection[Result]):
         independence: int | None = None,
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = None,
-        dtype: Any = None,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
         density: float | Auto = "auto",
     ) -> None:
         super().__init__(
@@ -121,8 +122,9 @@ class SparseProjection(HashedProjection[Result]):
         check_key_range(operator, n_features - 1)
         return operator
 
-    def _set_operator(self, operator: Operator) -> None:
+    def _set_operator(self, operator: HashedOperator) -> None:
         super()._set_operator(operator)
+        operator = cast(Operator, operator)
         self.s_, self.density_ = operator.s, operator.s / operator.n_components
 
 
@@ -198,7 +200,7 @@ class SparseJLProjection(SparseProjection[Result]):
     array([1., 1., 1.])
     """
 
-    if TYPE_CHECKING:  # the inherited constructor
+    if TYPE_CHECKING:  # types for the inherited constructor
 
         @overload
         def __init__(
@@ -275,7 +277,7 @@ class SignConsistentProjection(SparseProjection[Result]):
     _signs = "column"
     _constructions = DISTINCT_ROW_CONSTRUCTIONS
 
-    if TYPE_CHECKING:  # the inherited constructor
+    if TYPE_CHECKING:  # types for the inherited constructor
 
         @overload
         def __init__(
@@ -391,8 +393,8 @@ class CountSketchProjection(SparseProjection[Result]):
         independence: int | None = None,
         compute_inverse_components: bool = False,
         n_jobs: int | None = None,
-        random_state: Any = None,
-        dtype: Any = None,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
     ) -> None:
         self.n_components = n_components
         self.eps = eps

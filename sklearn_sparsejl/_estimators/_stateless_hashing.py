@@ -1,17 +1,19 @@
 """The parameters and methods that SparseJLHasher and SparseJLVectorizer share."""
 
 from collections.abc import Iterable
-from typing import Any, overload
+from typing import Any, Protocol, overload
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_matrix
 from sklearn.utils import Tags
 
 from .._errors import ParameterError
 from .._operator import FeatureHashing, Operator
-from .._output import name_outputs
+from .._output import RowOutput, name_outputs
 from .._parameters import check_flag, check_integer, check_sparse_type
 from .._types import DistinctRowConstruction, Names, Ranking, Rows, UnknownShape, Vector
+from ._feature_maps import FeatureMap
 from ._frames import FramesMixin
 from ._named_columns import (
     check_feature_list,
@@ -24,14 +26,26 @@ from ._named_columns import (
 )
 
 
+class HashingMap(FeatureMap, Protocol):
+    """A feature map that hashes named features, and can list their names."""
+
+    @property
+    def hashing(self) -> FeatureHashing: ...
+
+    @property
+    def output(self) -> RowOutput: ...
+
+    def list_features(self, X: object) -> list[str | bytes]: ...
+
+
 class HashingMixin(FramesMixin):
     """Methods of both hashers. List it before scikit-learn's class in the bases."""
 
-    # Empty, because every method validates the parameters by calling `_plan`.
+    # Empty, because every method validates the parameters by calling `_feature_map`.
     _parameter_constraints: dict[str, list[object]] = {}  # noqa: RUF012
 
     n_features: int
-    dtype: Any
+    dtype: DTypeLike | None
     alternate_sign: bool
     s: int
     construction: DistinctRowConstruction
@@ -40,8 +54,8 @@ class HashingMixin(FramesMixin):
     dense_output: bool
     n_jobs: int | None
 
-    def _plan(self) -> Any:
-        """Return a plan that has `hashing`, `output` and a `list_features` method."""
+    def _feature_map(self) -> HashingMap:
+        """Check the parameters, and return the feature map."""
         raise NotImplementedError
 
     def _check_hashing(self) -> tuple[Operator, np.dtype]:
@@ -72,7 +86,7 @@ class HashingMixin(FramesMixin):
             normalisation.
         """
         check_feature_list(features)
-        hashing = self._plan().hashing
+        hashing = self._feature_map().hashing
         operator = hashing.operator
         samples = ([feature] for feature in features)
         batches = FeatureHashing(operator).pack(samples, "string")
@@ -107,10 +121,10 @@ class HashingMixin(FramesMixin):
         ranking : list of (feature, score), or one such list per row of `weights`
             Highest score first; among equal scores, the most frequent first.
         """
-        plan = self._plan()
+        feature_map = self._feature_map()
         check_integer(top, "top", 1)
-        rows, is_vector = check_weights(weights, plan.output.width, "n_features")
-        features = plan.list_features(X)
+        rows, is_vector = check_weights(weights, feature_map.output.width, "n_features")
+        features = feature_map.list_features(X)
         columns = self.feature_columns(features)
         rankings = rank_features(
             rows, columns, top, lambda best: [features[i] for i in best]
@@ -130,7 +144,7 @@ class HashingMixin(FramesMixin):
         feature_names_out : ndarray of shape (n_features,)
             Strings, as objects.
         """
-        return name_outputs(self, self._plan().output.width)
+        return name_outputs(self, self._feature_map().output.width)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()  # type: ignore[misc]

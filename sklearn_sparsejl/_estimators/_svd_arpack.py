@@ -1,6 +1,4 @@
-"""``algorithm="arpack"``, which hands the rows to scikit-learn."""
-
-from typing import Any
+"""Implements ``algorithm="arpack"`` by calling scikit-learn's estimators."""
 
 import numpy as np
 from sklearn.decomposition import PCA, TruncatedSVD
@@ -9,12 +7,13 @@ from .._errors import ParameterError
 from .._low_rank import Decomposition, Settings, Solution, moments_of
 from .._operator import Matrix
 from .._reading import check_indices, load_matrix
+from .._types import Seed
 
 
 def solve_by_arpack(
-    X: Matrix, settings: Settings, tol: float, random_state: Any
+    X: Matrix, settings: Settings, tol: float, random_state: Seed
 ) -> Decomposition:
-    """Return the decomposition of X, which is loaded whole."""
+    """Load all of X into memory, and return its decomposition."""
     k = settings.n_components
     if isinstance(k, float):
         raise ParameterError(

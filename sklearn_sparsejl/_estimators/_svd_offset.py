@@ -1,70 +1,87 @@
-"""Remembers ``mean_ @ components_.T``, although users may edit both arrays in place.
+"""Caches ``mean_ @ components_.T``, although users may edit both arrays in place.
 
 A centred SVD subtracts that offset from the outputs of sparse rows. Computing it takes
 hundreds of times as long as the rest of a call on one wide row, and so would checking
-the arrays for edits. Instead, users get views that can be traced: the offset is
-forgotten whenever a view is handed out, and is not kept while any view is alive.
+the arrays for edits. Instead, users get views of the arrays, which we track by weak
+references. Handing out a view clears the cache, and nothing is cached while any view
+is alive.
 """
 
 from typing import Any
 from weakref import WeakSet
 
 import numpy as np
-
-ATTRIBUTE = "_offset"
+from sklearn.base import BaseEstimator
 
 
 class _Loan:
-    """The base of an array that was handed out, and so of every view of that array."""
+    """The ``base`` of a view given to a user. It lives while any such view does."""
 
     def __init__(self, array: np.ndarray) -> None:
         self.array, self.__array_interface__ = array, array.__array_interface__
 
 
 class CachedOffset:
-    """The offset for arrays that only the estimator, and its loans, refer to."""
+    """Caches the offset of two arrays that users reach only through `lend`."""
 
-    def __init__(self) -> None:
+    def __init__(self, mean: np.ndarray, components: np.ndarray) -> None:
+        self._mean, self._components = mean, components
         self._loans: WeakSet[_Loan] = WeakSet()
         self._cache: list[np.ndarray] = []
 
     def lend(self, array: np.ndarray) -> np.ndarray:
         """Return a view of the array, which the caller may edit."""
+        if array is not self._mean and array is not self._components:
+            return array
         self._loans.add(loan := _Loan(array))
         self._cache = []  # a thread that is computing the offset fills the old list
         return np.asarray(loan)
 
-    def of(self, mean: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return ``mean @ weights``."""
+    def of(self, state: dict[str, Any]) -> np.ndarray:
+        """Return the offset. An array that a user has assigned is never cached."""
         cache = self._cache
-        if cache:
+        is_ours = (
+            state["mean_"] is self._mean and state["components_"] is self._components
+        )
+        if is_ours and cache:
             return cache[0]
-        may_keep, offset = not self._loans, mean @ weights
+        may_keep, offset = is_ours and not self._loans, compute_offset(state)
         if may_keep:
             cache.append(offset)
         return offset
 
 
+def compute_offset(state: dict[str, Any]) -> np.ndarray:
+    """Return the offset, in float64 if subtracting it would cancel most of float32."""
+    mean, weights = np.asarray(state["mean_"]), np.asarray(state["components_"]).T
+    deviation = np.sqrt(np.min(state.get("explained_variance_", np.inf)))
+    if weights.dtype != np.float32 or abs(mean).max() / 100 <= deviation:
+        return mean @ weights
+    used = np.flatnonzero(mean)
+    return mean[used].astype(np.float64) @ weights[used]
+
+
 class Lent:
-    """An attribute that the estimator's `CachedOffset`, if it has one, depends on."""
+    """A descriptor for `mean_` and `components_`, which keeps the cache valid."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
+    def __get__(self, estimator: BaseEstimator, owner: type | None = None) -> Any:
         if estimator is None:
             return self
         state = vars(estimator)
         array = (
             state[self.name] if self.name in state else estimator.__getattr__(self.name)
         )
-        cached = state.get(ATTRIBUTE)
-        return array if cached is None else cached.lend(array)
+        return state["_offset"].lend(array) if "_offset" in state else array
 
-    def __set__(self, estimator: Any, array: Any) -> None:
-        vars(estimator).pop(ATTRIBUTE, None)  # the caller can edit this array unseen
-        vars(estimator)[self.name] = array
+    def __set__(self, estimator: BaseEstimator, array: np.ndarray) -> None:
+        state = vars(estimator)
+        state[self.name] = array
+        if self.name == "components_" and "n_components_" in state:
+            state["n_components_"] = len(array)
 
-    def __delete__(self, estimator: Any) -> None:
+    def __delete__(self, estimator: BaseEstimator) -> None:
         if vars(estimator).pop(self.name, self) is self:
             raise AttributeError(self.name)

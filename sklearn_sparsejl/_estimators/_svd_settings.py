@@ -1,7 +1,7 @@
 """Checks the parameters of SparseJLTruncatedSVD."""
 
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._errors import ParameterError
 from .._low_rank import Settings
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def check_settings(
     svd: "SparseJLTruncatedSVD", n_features: int, seed: int | None = None
 ) -> Settings:
-    """Return the checked parameters. A stream that goes on passes the `seed` it has."""
+    """Return the checked parameters. Pass `seed` to continue an existing stream."""
     check_choice(svd.algorithm, "algorithm", ("randomized", "arpack"))
     normalizer = svd.power_iteration_normalizer
     check_choice(normalizer, "power_iteration_normalizer", ("auto", "QR", "LU", "none"))
@@ -37,7 +37,7 @@ def check_settings(
     )
 
 
-def _check_n_components(value: Any, n_features: int) -> int | float | None:
+def _check_n_components(value: object, n_features: int) -> int | float | None:
     if value is None:
         return None
     if (
@@ -48,7 +48,7 @@ def _check_n_components(value: Any, n_features: int) -> int | float | None:
         return float(value)
     others = "a share of the variance strictly between 0 and 1, or None"
     k = check_integer(value, "n_components", 1, also=others)
-    if k > n_features:  # in the words of scikit-learn, whose callers match on them
+    if k > n_features:  # scikit-learn's wording, because callers match on it
         raise ValueError(
             f"n_components({k}) must be <= n_features({n_features}). Lower "
             "n_components, or leave this step out."
@@ -57,7 +57,7 @@ def _check_n_components(value: Any, n_features: int) -> int | float | None:
 
 
 def _integer_or_auto(
-    value: Any, name: str, low: int, high: int | None = None
+    value: object, name: str, low: int, high: int | None = None
 ) -> int | None:
     return (
         None if is_auto(value) else check_integer(value, name, low, high, also="'auto'")

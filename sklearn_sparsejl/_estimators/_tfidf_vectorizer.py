@@ -2,9 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse import csr_matrix
 from sklearn.base import TransformerMixin
 from sklearn.exceptions import NotFittedError
@@ -12,7 +13,7 @@ from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 from sklearn.utils import Tags
 
 from .._errors import NotInvertibleError, ParameterError
-from .._inheritance import overrides, with_defaults
+from .._inheritance import overrides, shallow_copy, with_defaults
 from .._operator import Csr, FeatureHashing, real_dtype
 from .._output import RowOutput, as_output, name_outputs
 from .._parameters import MAX_COMPONENTS, MAX_S, check_choice, check_flag, check_integer
@@ -25,16 +26,16 @@ from .._text import (
     NumberedRows,
     ScoreFunction,
     TermCounts,
-    TermPlan,
+    TermMap,
     Vocabulary,
     check_idf,
     check_score_func,
     fit_weights,
     given_terms,
     is_stock_transformer,
+    make_selection,
     new_transformer,
     pack_terms,
-    plan_selection,
 )
 from .._types import (
     Accents,
@@ -56,6 +57,7 @@ from .._types import (
 )
 from ._count_vectorizer import SparseJLCountVectorizer
 from ._docstrings import with_shared_entries
+from ._feature_maps import Total
 from ._frames import FramesMixin
 from ._named_columns import (
     check_feature_list,
@@ -217,7 +219,7 @@ class SparseJLTfidfVectorizer(
         max_features: int | None = None,
         vocabulary: Any = None,
         binary: bool = False,
-        dtype: Any = np.float64,
+        dtype: DTypeLike | None = np.float64,
         norm: Norm | None = "l2",
         use_idf: bool = True,
         smooth_idf: bool = True,
@@ -317,8 +319,8 @@ class SparseJLTfidfVectorizer(
         else:
             learned, rows = self._select_terms(raw_documents, y)
         weights = fit_weights(self, learned)
-        plan = self._plan_weights(learned.terms, weights)
-        X = plan.transform_numbered(rows, learned.n_documents)
+        feature_map = self._output_map(learned.terms, weights)
+        X = cast(Result, feature_map.transform_numbered(rows, learned.n_documents))
         super()._keep(learned)
         self._tfidf = weights
         return X
@@ -337,7 +339,7 @@ class SparseJLTfidfVectorizer(
             Canonical CSR, or an array with ``dense_output=True``. Projected rows are
             not normalised again.
         """
-        return self._plan().transform(raw_documents)
+        return cast(Result, self._feature_map().transform(raw_documents))
 
     def inverse_transform(self, X: Any) -> list[Names]:
         """List the terms that each row has. A projected row has no such list.
@@ -376,7 +378,7 @@ class SparseJLTfidfVectorizer(
         hashing = self._check_weighting()
         if hashing is None:
             return super().get_feature_names_out()
-        self._plan_counts(self._usable_terms())
+        self._count_map(self._usable_terms())
         return name_outputs(self, hashing.operator.n_components)
 
     def feature_columns(self, terms: Iterable[str]) -> csr_matrix:
@@ -399,7 +401,7 @@ class SparseJLTfidfVectorizer(
         if hashing:
             _check_projectable(Vocabulary(samples.names))
             return hash_columns(hashing.operator, [samples])
-        vocabulary = self._plan_counts(self._current_terms()).vocabulary
+        vocabulary = self._count_map(self._current_terms()).vocabulary
         indptr, columns = vocabulary.table.number(samples)
         if vocabulary.columns is not None:
             columns = vocabulary.columns[columns]
@@ -433,11 +435,11 @@ class SparseJLTfidfVectorizer(
         ranking : list of (term, score), or one such list per row of `weights`
             Highest score first; among equal scores, in the order of `vocabulary_`.
         """
-        plan = self._plan()
+        feature_map = self._feature_map()
         check_integer(top, "top", 1)
-        width, terms = plan.output.width, plan.vocabulary
+        width, terms = feature_map.output.width, feature_map.vocabulary
         rows, is_vector = check_weights(weights, width, "the width of the output")
-        is_plain = not plan.hashing and terms.columns is None
+        is_plain = not feature_map.hashing and terms.columns is None
         columns = None if is_plain else self.feature_columns(terms.to_list())
         rankings = rank_features(rows, columns, top, terms.to_list)
         return rankings[0] if is_vector else rankings
@@ -474,50 +476,61 @@ class SparseJLTfidfVectorizer(
         self, raw_documents: Any, y: Any
     ) -> tuple[Learned, deque[NumberedRows]]:
         """Learn the terms that score best, and also return each document's terms."""
-        selection = plan_selection(self, y)
+        selection = make_selection(self, y)
 
         def select(learned: Learned, rows: deque[NumberedRows]) -> np.ndarray:
-            plan = self._plan_rows(learned.terms, fit_weights(self, learned))
-            return selection.choose(plan.transform_numbered(rows, learned.n_documents))
+            feature_map = self._tfidf_map(learned.terms, fit_weights(self, learned))
+            return selection.choose(
+                feature_map.transform_numbered(rows, learned.n_documents)
+            )
 
         learner = self._start_fit()._replace(max_features=None)
         return learner.learn_with_rows(raw_documents, select)
 
-    def _plan(self) -> TermPlan:
+    def _before_projection(self) -> "Self | None":
+        if self.n_components is None:
+            return None
+        full_width = shallow_copy(self).set_output(transform="default")
+        full_width.n_components, full_width.dense_output = None, False
+        return full_width
+
+    def _feature_map(self) -> TermMap:
         terms, weights = self._current_terms(), getattr(self, "_tfidf", None)
         if weights is None and not self.use_idf:  # without idf, no fit is needed
             weights = new_transformer(self)
         if not terms.problem and (terms.vocabulary is None or weights is None):
             raise NotFittedError(NOT_FITTED)
-        return self._plan_weights(terms, weights)
+        return self._output_map(terms, weights)
 
-    def _plan_weights(self, terms: FittedTerms, weights: TfidfTransformer) -> TermPlan:
-        return self._plan_rows(
+    def _output_map(self, terms: FittedTerms, weights: TfidfTransformer) -> TermMap:
+        return self._tfidf_map(
             terms, weights, self._check_weighting(), self.dense_output
         )
 
-    def _plan_rows(
+    def _tfidf_map(
         self,
         terms: FittedTerms,
         weights: TfidfTransformer,
         hashing: FeatureHashing | None = None,
         is_dense: bool = False,
-    ) -> TermPlan:
-        """Return the plan for tf-idf rows, by default sparse and not projected."""
-        plan = self._plan_counts(terms)
-        n_terms = len(plan.vocabulary)
+    ) -> TermMap:
+        """Return the map to tf-idf rows, by default sparse and not projected."""
+        feature_map = self._count_map(terms)
+        n_terms = len(feature_map.vocabulary)
         width = hashing.operator.n_components if hashing else n_terms
-        output = RowOutput(width, real_dtype(plan.output.dtype), is_dense)
+        output = RowOutput(width, real_dtype(feature_map.output.dtype), is_dense)
         if hashing:
-            _check_projectable(plan.vocabulary, weights)
-            size = hashing.batch_size(plan.analysis.batch_size)
-            plan = plan._replace(analysis=plan.analysis._replace(batch_size=size))
+            _check_projectable(feature_map.vocabulary, weights)
+            size = hashing.batch_size(feature_map.analysis.batch_size)
+            feature_map = feature_map._replace(
+                analysis=feature_map.analysis._replace(batch_size=size)
+            )
         if not is_stock_transformer(weights):
-            return plan._replace(output=output, transformer=weights)
+            return feature_map._replace(output=output, transformer=weights)
         idf = getattr(weights, "idf_", None)
         if idf is None and weights.use_idf and not hasattr(weights, "n_features_in_"):
             raise NotFittedError(NOT_FITTED)
-        return plan._replace(
+        return feature_map._replace(
             output=output,
             is_weighted=True,
             sublinear=weights.sublinear_tf,
@@ -553,9 +566,9 @@ class SparseJLTfidfVectorizer(
             self._check_params()  # warns if dtype is not a floating type
         return learner._replace(needs_documents=True)
 
-    def _fit_in_parts(self, total: Callable[..., Any]) -> None:
+    def _fit_in_parts(self, total: Total, template: None) -> None:
         self._refuse_score_func("sklearn_sparsejl.dask.fit")
-        super()._fit_in_parts(total)
+        super()._fit_in_parts(total, template)
 
     def _earlier_counts(self, learner: Learner, method: str) -> list[TermCounts]:
         self._refuse_score_func(method)

@@ -9,7 +9,6 @@ from sklearn.utils.validation import check_is_fitted
 from .._errors import ParameterError
 from .._inheritance import overrides, shallow_copy, with_defaults
 from .._low_rank import (
-    ComponentPlan,
     Decomposition,
     Settings,
     Stream,
@@ -28,11 +27,12 @@ from .._reading import (
     run_on,
 )
 from .._row_chunks import one_blas_thread_each
-from .._types import Auto, FloatArray, Names
+from .._types import Auto, FloatArray, Names, Seed
 from ._named_columns import with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
-from ._svd_offset import CachedOffset, Lent
+from ._svd_map import ComponentMap
+from ._svd_offset import CachedOffset, Lent, compute_offset
 from ._svd_settings import check_settings
 from ._svd_storage import (
     restore_stream,
@@ -70,8 +70,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     n_components : int, float or None, default=2
         Number of outputs, k; at most the number of features. A float between 0 and 1
         keeps the fewest components that explain more than that share of the variance.
-        None keeps ``min(n_samples, n_features)``. Past 1,024 features,
-        :meth:`partial_fit` needs an integer.
+        None keeps ``min(n_samples, n_features)``, or one fewer with "arpack". Past
+        1,024 features, :meth:`partial_fit` needs an integer.
     algorithm : {"randomized", "arpack"}, default="randomized"
         With "arpack", :meth:`fit` hands the data, loaded whole, to scikit-learn.
         :meth:`partial_fit` ignores this.
@@ -184,7 +184,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         n_iter: int | Auto = "auto",
         n_oversamples: int | Auto = "auto",
         power_iteration_normalizer: Literal["auto", "QR", "LU", "none"] = "auto",
-        random_state: Any = None,
+        random_state: Seed = None,
         tol: float = 0.0,
         s: int | Auto = "auto",
         center: bool = False,
@@ -221,7 +221,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             This estimator.
         """
         if overrides(self, SparseJLTruncatedSVD, "fit_transform"):
-            self.fit_transform(X)  # as scikit-learn's subclasses expect
+            self.fit_transform(X)  # subclasses of TruncatedSVD rely on this call
         else:
             self._fit(X, keep_output=False)
         return self
@@ -326,9 +326,9 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             and scaled if `whiten` is true. It is float32 if X and the fitted data both
             were, and otherwise float64.
         """
-        plan, matrix = self._plan(), check_matrix(X)
+        feature_map, matrix = self._feature_map(), check_matrix(X)
         check_features(self, X, matrix, reset=False)
-        return run_on(plan.apply, matrix)
+        return run_on(feature_map.apply, matrix)
 
     def inverse_transform(self, X: Any) -> FloatArray:
         """Map reduced rows back to the space of the features.
@@ -344,7 +344,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             ``X @ components_``, plus `mean_` if there is one, after undoing any
             whitening. It is always dense.
         """
-        weights, mean, _, scales, _ = self._plan()
+        weights, mean, _, scales, _ = self._feature_map()
         rows = load_matrix(check_sound(check_matrix(X)))
         if rows.shape[1] != weights.shape[1]:
             raise ValueError(
@@ -354,35 +354,39 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         rows = rows @ (weights if scales is None else weights * scales).T
         return rows if mean is None else rows + mean
 
-    def _plan(self) -> ComponentPlan:
+    def _feature_map(self) -> ComponentMap:
         if not self.__sklearn_is_fitted__():  # far quicker than the full check
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
         state = self._solved_state()
         weights, mean = np.asarray(state["components_"]).T, state.get("mean_")
-        # Components that were assigned by hand may be all there is.
+        # If a user assigned components_ without fitting, nothing else has been set.
         state.setdefault("n_features_in_", len(weights))
         offset = None
         if mean is not None:
-            offset = (
-                state["_offset"].of(mean, weights)
-                if "_offset" in state
-                else mean @ weights
-            )
-        return ComponentPlan(weights, mean, offset, self._scales(), self.n_jobs)
+            cached = state.get("_offset")
+            offset = cached.of(state) if cached else compute_offset(state)
+        scales = None if self.whiten is False else self._scales()
+        return ComponentMap(weights, mean, offset, scales, self.n_jobs)
 
     def _scales(self) -> np.ndarray | None:
-        """Return what `whiten` divides by. As in PCA, that is never quite zero."""
+        """Return the divisors for `whiten`, kept above zero as in PCA, or None."""
         if not check_flag(self.whiten, "whiten"):
             return None
-        if not hasattr(self, "explained_variance_"):
+        variances = getattr(self, "explained_variance_", ())
+        if len(variances) != self._n_features_out:
             raise ValueError(
-                "whiten=True needs explained_variance_. Assign it along with components_."
+                "whiten=True needs an explained_variance_ for each component. Assign "
+                "it along with components_."
             )
-        scales = np.sqrt(self.explained_variance_)
-        return np.maximum(
-            scales, np.finfo(scales.dtype).eps * min(scales.max() or 1, 1)
-        )
+        largest, limits = np.max(variances), np.finfo(np.asarray(variances).dtype)
+        has_variance = np.any(self.__dict__.get("explained_variance_ratio_", 0))
+        if largest == np.inf or (has_variance and largest < limits.tiny):
+            raise ValueError(
+                "whiten=True cannot be applied: the variances are outside the range "
+                f"of {limits.dtype}. Scale X towards 1, or use float64."
+            )
+        return np.maximum(np.sqrt(variances), limits.eps * min(largest**0.5 or 1, 1))
 
     @property
     def _n_features_out(self) -> int:
@@ -391,7 +395,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return len(self._solved_state()["components_"])
 
     def _check_settings(self, n_features: int, seed: int | None = None) -> Settings:
-        if self._parameter_constraints:  # a subclass declares them
+        if self._parameter_constraints:  # only a subclass declares any
             self._validate_params()
         return check_settings(self, n_features, seed)
 
@@ -409,8 +413,12 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         self._keep_fit(X, matrix, found, settings)
         return found.solution.output
 
+    @property
+    def _fits_on_numbers(self) -> bool:
+        return True
+
     def _fit_in_parts(self, total: Total, template: Any) -> None:
-        """`template` has the columns of the parts, and no rows."""
+        """Fit on partitioned rows. `template` has their columns, and no rows."""
         if self.algorithm == "arpack":
             raise ParameterError(
                 "algorithm='arpack' needs all the rows in one place. Use 'randomized'."
@@ -444,7 +452,10 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         )
 
     def _replace_state(self, new: "Self", **learned: Any) -> None:
-        """Take the state of a copy, in one assignment that Ctrl-C cannot divide."""
+        """Take the parameters of `new` and the `learned` attributes as the new state.
+
+        This is a single assignment, so Ctrl-C cannot leave a half-updated estimator.
+        """
         kept = {name: x for name, x in vars(new).items() if name not in LEARNED}
         self.__dict__ = kept | learned
 
@@ -468,20 +479,19 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     def _solved_state(self) -> dict[str, Any]:
         """Return ``vars(self)``, after computing the components of a stream if need be.
 
-        Attributes that the user has assigned stay. Two threads may both solve, with the
-        same result. `singular_values_` is stored last, so it marks a finished solve.
+        Attributes that the user has assigned are kept. Two threads may both solve, and
+        get the same result. `singular_values_` is stored last, so its presence means
+        that the solve has finished.
         """
         state = self.__dict__
         if "_stream" in state and "singular_values_" not in state:
             stream = state["_stream"]
             attributes = _attributes_of(stream.solve(), stream.settings.center)
-            if "components_" in state or "mean_" in state:
-                attributes.pop("_offset", None)
             for name, value in attributes.items():
                 state.setdefault(name, value)
         return state
 
-    if not TYPE_CHECKING:  # or a checker would allow any attribute
+    if not TYPE_CHECKING:  # a type checker would otherwise allow any attribute
 
         def __getattr__(self, name: str) -> Any:
             state = self._solved_state() if name in SOLVED else self.__dict__
@@ -501,7 +511,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return "components_" in self.__dict__ or "_stream" in self.__dict__
 
     def __copy__(self) -> "Self":
-        return shallow_copy(self)  # which shares the arrays and their cached offset
+        return shallow_copy(self)  # the copy shares the arrays and the cached offset
 
     def __getstate__(self) -> dict[str, Any]:
         state = with_format_version(super().__getstate__())
@@ -519,11 +529,11 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
                 state.pop("_sketch"), **state.pop("_to_solve")
             )
         if all(isinstance(state.get(x), np.ndarray) for x in ("components_", "mean_")):
-            state["_offset"] = CachedOffset()
+            state["_offset"] = CachedOffset(state["mean_"], state["components_"])
         super().__setstate__(state)
 
 
-def _columns_of(svd: SparseJLTruncatedSVD) -> Any:
+def _columns_of(svd: SparseJLTruncatedSVD) -> list[str] | int:
     return (
         list(svd.feature_names_in_)
         if hasattr(svd, "feature_names_in_")
@@ -534,11 +544,15 @@ def _columns_of(svd: SparseJLTruncatedSVD) -> Any:
 def _attributes_of(found: Decomposition, center: bool) -> dict[str, Any]:
     (values, weights, squares, *_), (n_rows, mean, spread) = found
     dtype = weights.dtype
-    of_mean = {"mean_": mean.astype(dtype), "_offset": CachedOffset()} if center else {}
+    attributes: dict[str, Any] = {"components_": weights.T}
+    if center:
+        attributes["mean_"] = mean.astype(dtype)
+        attributes["_offset"] = CachedOffset(
+            attributes["mean_"], attributes["components_"]
+        )
     with np.errstate(over="ignore"):
         return {
-            **of_mean,
-            "components_": weights.T,
+            **attributes,
             "n_components_": len(values),
             "explained_variance_": (squares / max(n_rows - center, 1)).astype(dtype),
             "explained_variance_ratio_": (squares / (spread or np.inf)).astype(dtype),

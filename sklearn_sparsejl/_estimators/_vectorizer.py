@@ -1,10 +1,10 @@
 """The replacement for scikit-learn's HashingVectorizer."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csr_matrix
 from sklearn.feature_extraction.text import HashingVectorizer
 
@@ -15,9 +15,9 @@ from .._reading import is_stream
 from .._text import (
     DEFAULT_TOKEN_PATTERN,
     HASHING_STEPS,
-    HashedTextPlan,
+    HashedTextMap,
     TextMixin,
-    plan_analysis,
+    make_analysis,
     warn_of_overrides,
 )
 from .._types import (
@@ -127,7 +127,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         binary: bool = False,
         norm: Norm | None = "l2",
         alternate_sign: bool = True,
-        dtype: Any = np.float64,
+        dtype: DTypeLike | None = np.float64,
         s: int = 1,
         construction: DistinctRowConstruction = "block",
         sign_consistent: bool = False,
@@ -178,9 +178,9 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
             This vectorizer.
         """
         self._validate_params()  # checks the constraints that a subclass declares
-        plan = self._plan()
+        feature_map = self._feature_map()
         if X is not None and not is_stream(X):
-            plan.analysis.open(X)
+            feature_map.analysis.open(X)
         self._warn_for_unused_params()
         self.build_analyzer()  # warns of stop words that can never match
         return self
@@ -201,7 +201,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
             This vectorizer.
         """
         self._validate_params()
-        self._plan()
+        self._feature_map()
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Result:
@@ -235,9 +235,9 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        return self._plan().transform(X)
+        return cast(Result, self._feature_map().transform(X))
 
-    def _plan(self) -> HashedTextPlan:
+    def _feature_map(self) -> HashedTextMap:
         check_choice(self.norm, "norm", ("l1", "l2", None))
         operator, dtype = self._check_hashing()
         binary = check_flag(self.binary, "binary") or dtype.kind == "b"
@@ -245,13 +245,13 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         if self.norm and dtype.kind not in "fc":  # normalised counts need a float type
             dtype = real_dtype(dtype)
         warn_of_overrides(self, SparseJLVectorizer, HASHING_STEPS)
-        analysis = plan_analysis(self, SparseJLVectorizer, hashing)
+        analysis = make_analysis(self, SparseJLVectorizer, hashing)
         output = RowOutput(operator.n_components, dtype, self.dense_output)
-        return HashedTextPlan(analysis, hashing, output, self.n_jobs)
+        return HashedTextMap(analysis, hashing, output, self.n_jobs)
 
     def _get_hasher(self) -> SparseJLHasher:
         """Return an equivalent hasher, which tools such as eli5 use to name columns."""
-        if self._plan().hashing.operator.s > 1:
+        if self._feature_map().hashing.operator.s > 1:
             raise NotImplementedError(
                 f"With s={self.s} each word is spread over several columns. Use "
                 "explain(weights, documents) to rank words, or feature_columns."

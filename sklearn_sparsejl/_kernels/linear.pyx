@@ -288,13 +288,15 @@ def sample_hadamard(
     floating[:, ::1] out,  # OUT
 ):
     """Compute out = ((X * signs) @ H)[:, samples] / sqrt(len(samples))"""
-    cdef _c.sjl_hadamard plan = _c.sjl_hadamard(
+    cdef _c.sjl_hadamard tables = _c.sjl_hadamard(
         size, samples.shape[0], &samples[0], &sign_bits[0]
     )
     cdef _c.sjl_dense rows = as_dense(X)
     cdef int status
     with nogil:
-        status = kernels_for(sizeof(floating)).sample_hadamard(&plan, &rows, &out[0, 0])
+        status = kernels_for(sizeof(floating)).sample_hadamard(
+            &tables, &rows, &out[0, 0]
+        )
     return check_status(status)
 
 

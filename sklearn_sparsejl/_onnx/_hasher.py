@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimators._hasher import RecordPlan
+from .._estimators._hasher import RecordMap
 from ._graph import Graph, Input
 
 
@@ -17,29 +17,32 @@ class Features(NamedTuple):
     values: str
 
 
-def hasher_output(plan: RecordPlan, inputs: list[Input]) -> tuple[np.dtype, int]:
+def hasher_output(feature_map: RecordMap, inputs: list[Input]) -> tuple[np.dtype, int]:
     """Return the type and width of the output."""
-    width, dtype, _ = plan.output
+    width, dtype, _ = feature_map.output
     return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
 def add_hasher(
     graph: Graph,
-    plan: RecordPlan,
+    feature_map: RecordMap,
     inputs: list[Input],
     separator: str | None,
     missing_label: str | None,
 ) -> str:
-    """Add the nodes that compute ``plan.transform``."""
-    (dtype, n_features), operator = hasher_output(plan, inputs), plan.hashing.operator
-    is_signed, is_table = operator.signs != "positive", plan.schema is not None
-    if not plan.hashing.murmur:
+    """Add the nodes that compute ``feature_map.transform``."""
+    (dtype, n_features), operator = (
+        hasher_output(feature_map, inputs),
+        feature_map.hashing.operator,
+    )
+    is_signed, is_table = operator.signs != "positive", feature_map.schema is not None
+    if not feature_map.hashing.murmur:
         raise graph.refusal(
             f"s={operator.s} with seed={operator.seed} needs a string hash that ONNX "
             "does not have. Use s=1 and seed=0; for more nonzeros, hash to a wide "
             "matrix and follow it with SparseJLProjection."
         )
-    asked = plan.output.dtype
+    asked = feature_map.output.dtype
     if asked != dtype and asked.kind not in ("i" if is_signed else "iu"):
         raise graph.refusal(
             f"dtype={asked} is not supported. Use float32, float64 or an integer type, "
@@ -55,11 +58,13 @@ def add_hasher(
             f"got the option missing_label={missing_label!r}. Pass the string that "
             "stands for a missing cell."
         )
-    if plan.schema is not None:
-        column_names = plan.schema.names
-        parts = _table_features(graph, plan, column_names, inputs, dtype, missing_label)
+    if feature_map.schema is not None:
+        column_names = feature_map.schema.names
+        parts = _table_features(
+            graph, feature_map, column_names, inputs, dtype, missing_label
+        )
     else:
-        _check_tokens(graph, plan, inputs, separator)
+        _check_tokens(graph, feature_map, inputs, separator)
         parts = [
             _labels(graph, tensor.name, missing_label)
             if separator is None
@@ -85,16 +90,17 @@ def _side_by_side(graph: Graph, parts: list[Features]) -> Features:
 
 
 def _check_tokens(
-    graph: Graph, plan: RecordPlan, inputs: list[Input], separator: str | None
+    graph: Graph, feature_map: RecordMap, inputs: list[Input], separator: str | None
 ) -> None:
-    if plan.reader().has_options:
-        name = "interactions" if plan.categorical is None else "categorical"
+    if feature_map.reader().has_options:
+        name = "interactions" if feature_map.categorical is None else "categorical"
         raise graph.refusal(
             f"{name} is set, but the hasher has no column names. Fit it on a table."
         )
-    if plan.input_type != "string":
+    if feature_map.input_type != "string":
         raise graph.refusal(
-            f"a tensor cannot hold samples of input_type={plan.input_type!r}. Fit it "
+            "a tensor cannot hold samples of "
+            f"input_type={feature_map.input_type!r}. Fit it "
             "on a table, or use input_type='string'."
         )
     if separator is not None and not (isinstance(separator, str) and separator):
@@ -149,13 +155,13 @@ def _split(
 
 def _table_features(
     graph: Graph,
-    plan: RecordPlan,
+    feature_map: RecordMap,
     names: list[str],
     inputs: list[Input],
     dtype: np.dtype,
     missing_label: str | None,
 ) -> list[Features]:
-    reader = plan.reader()
+    reader = feature_map.reader()
     try:
         reader.check_columns(names)
     except ValueError as error:
@@ -170,7 +176,7 @@ def _table_features(
     ]
     cells = _side_by_side(graph, parts)
 
-    given = plan.hashing.interactions
+    given = feature_map.hashing.interactions
     interactions = combinations(sorted(names), 2) if isinstance(given, str) else given
     groups = defaultdict(list)  # by length, so that equal lengths can share nodes
     for group in interactions or ():

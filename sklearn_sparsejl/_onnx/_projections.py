@@ -1,10 +1,10 @@
-"""The projections."""
-
-from typing import Any
+"""Exports the projections to ONNX."""
 
 import numpy as np
 from scipy.linalg import hadamard
 
+from .._estimators import FeatureMap
+from .._estimators._projection import LinearMap
 from .._operator import HadamardOperator, Operator, RotationOperator, StoredOperator
 from .._operator._hadamard import FIRST_MIXING_KEY
 from ._graph import Graph, Input, number_type
@@ -14,15 +14,18 @@ from ._rotation import add_orthogonal
 HADAMARD_BLOCK = 32
 
 
-def projection_output(plan: Any, inputs: list[Input]) -> tuple[np.dtype, int]:
-    """The type and width of the output."""
-    return plan.dtype_for(number_type(inputs)), plan.operator.n_components
+def numeric_output(
+    feature_map: FeatureMap, inputs: list[Input]
+) -> tuple[np.dtype, int]:
+    """Return the dtype and width of the output of a projection or an SVD."""
+    width, dtype, _ = feature_map.output_for(number_type(inputs), is_sparse=False)
+    return dtype, width
 
 
-def add_projection(graph: Graph, plan: Any, inputs: list[Input]) -> str:
-    """Add ``plan.apply``."""
-    (dtype, _), operator = projection_output(plan, inputs), plan.operator
-    X = read_rows(graph, plan.n_features, inputs, dtype)
+def add_projection(graph: Graph, feature_map: LinearMap, inputs: list[Input]) -> str:
+    """Add the nodes that compute ``feature_map.transform``."""
+    (dtype, _), operator = numeric_output(feature_map, inputs), feature_map.operator
+    X = read_rows(graph, feature_map.n_features, inputs, dtype)
     if isinstance(operator, HadamardOperator):
         return _add_fast_jl(graph, X, operator, dtype)
     if isinstance(operator, RotationOperator):
@@ -31,11 +34,11 @@ def add_projection(graph: Graph, plan: Any, inputs: list[Input]) -> str:
         return _add_stored(graph, X, operator, dtype)
     check_size(
         graph,
-        operator.count_entries(plan.n_features),
+        operator.count_entries(feature_map.n_features),
         "Lower s or the number of input features, or ship it with skops, which "
         "stores no matrix.",
     )
-    columns = operator.columns(0, plan.n_features, np.dtype(float))
+    columns = operator.columns(0, feature_map.n_features, np.dtype(float))
     return multiply(graph, X, columns.T, operator.s, dtype)
 
 
@@ -59,7 +62,7 @@ def read_rows(
             )
         part = tensor.name if tensor.dtype == dtype else graph.cast(tensor.name, dtype)
         parts.append(graph.reshape(part, -1, 1) if len(tensor.shape) == 1 else part)
-    # Where no width is declared, a wrong one must fail when the model runs.
+    # If no width was declared, this reshape makes a wrong width fail at run time.
     return graph.reshape(graph.hstack(parts), 0, n_features)
 
 
@@ -75,7 +78,7 @@ def _add_stored(graph: Graph, X: str, operator: StoredOperator, dtype: np.dtype)
 def _add_fast_jl(
     graph: Graph, X: str, operator: HadamardOperator, dtype: np.dtype
 ) -> str:
-    """The matrix is dense, but its factors are small."""
+    """Add the fast JL transform as its factors, which are smaller than its matrix."""
     n_features, samples = operator.n_features, operator.samples
     signs = graph.constant(np.where(operator.negative(0, n_features), -1, 1), np.int8)
     scale = graph.constant(1 / np.sqrt(len(samples)), dtype)
@@ -96,7 +99,7 @@ def _add_fast_jl(
 
 
 def _add_hadamard(graph: Graph, X: str, size: int, dtype: np.dtype) -> str:
-    """A Hadamard matrix is a Kronecker product of small ones: apply each in turn."""
+    """Add a Hadamard transform, as a Kronecker product of small Hadamard matrices."""
     stride = 1
     while stride < size:
         block = min(HADAMARD_BLOCK, size // stride)

@@ -11,7 +11,7 @@ from .._inheritance import has_own_transform
 from ._graph import Graph, Input, in_fitted_order, refusal
 from ._hasher import add_hasher, hasher_output
 from ._pipelines import register_pipeline_parsers, warn_if_cast_is_missing
-from ._projections import add_projection, projection_output
+from ._projections import add_projection, numeric_output
 from ._skl2onnx import (
     ALIAS_PREFIX,
     TENSOR_TYPES,
@@ -23,12 +23,12 @@ from ._skl2onnx import (
     Variable,
     update_registered_converter,
 )
-from ._svd import add_svd, svd_output
+from ._svd import add_svd
 from ._terms import add_terms, terms_output
 
 
 class Converter(NamedTuple):
-    """The functions that export one kind of estimator. Both read the estimator's plan.
+    """The functions that export one kind of estimator. Both read its feature map.
 
     `describe_output` returns the type and width of the output. `add_nodes` adds the
     ONNX nodes that compute the output, and returns the name of the output tensor.
@@ -71,7 +71,7 @@ class Converter(NamedTuple):
 
     def _output_type(self, operator: ParsedStep) -> TensorType:
         inputs = _inputs(operator)
-        dtype, width = self.describe_output(_plan(operator.raw_operator), inputs)
+        dtype, width = self.describe_output(_feature_map(operator.raw_operator), inputs)
         n_samples = inputs[0].shape[0] if inputs[0].shape else None
         return TENSOR_TYPES[dtype.name]([n_samples, width])
 
@@ -81,7 +81,9 @@ class Converter(NamedTuple):
         estimator = operator.raw_operator
         graph = Graph(scope, container, estimator)
         options = container.get_options(estimator, dict(self.options))
-        result = self.add_nodes(graph, _plan(estimator), _inputs(operator), **options)
+        result = self.add_nodes(
+            graph, _feature_map(estimator), _inputs(operator), **options
+        )
         graph.check_opset()
         warn_if_cast_is_missing(scope, operator.outputs[0])
         container.add_node("Identity", result, operator.outputs[0].full_name)
@@ -114,7 +116,7 @@ def _separate_columns(scope: Scope, inputs: list[Variable]) -> list[Variable]:
     return inputs
 
 
-def _plan(estimator: BaseEstimator) -> Any:
+def _feature_map(estimator: BaseEstimator) -> _estimators.FeatureMap:
     if isinstance(estimator, _estimators.SparseJLVectorizer):
         raise refusal(
             estimator,
@@ -124,12 +126,12 @@ def _plan(estimator: BaseEstimator) -> Any:
         )
     if has_own_transform(estimator):
         raise refusal(estimator, "its transform has been replaced. Do not replace it.")
-    return _estimators.plan_of(estimator)
+    return _estimators.feature_map_of(estimator)
 
 
 def register_converters() -> None:
     """Register a converter for every estimator."""
-    projection = Converter(projection_output, add_projection, {})
+    projection = Converter(numeric_output, add_projection, {})
     terms = Converter(terms_output, add_terms, {"locale": "C.UTF-8"})
     hasher_options = {"separator": None, "missing_label": None}
     converters = {
@@ -138,11 +140,11 @@ def register_converters() -> None:
         "CountSketchProjection": projection,
         "FastJLProjection": projection,
         "OrthogonalProjection": projection,
-        "SparseJLTruncatedSVD": Converter(svd_output, add_svd, {}),
+        "SparseJLTruncatedSVD": Converter(numeric_output, add_svd, {}),
         "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
         "SparseJLCountVectorizer": terms,
         "SparseJLTfidfVectorizer": terms,
-        "SparseJLVectorizer": terms,  # only so that `_plan` can explain its refusal
+        "SparseJLVectorizer": terms,  # so that `_feature_map` can explain its refusal
     }
     for name, converter in converters.items():
         converter.register(getattr(_estimators, name))

@@ -1,4 +1,4 @@
-"""The orthogonal projection, as its factors. Its dense matrix would be far larger."""
+"""Exports the orthogonal projection as factors, far smaller than its dense matrix."""
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -46,7 +46,8 @@ def _add_rotations(
     width = rotations.width
     columns = np.tile(np.arange(width), n_rotations)
     offsets = width * np.arange(n_rotations)[:, None, None]
-    # The group that takes the leftover coordinates overlaps others, so it goes alone.
+    # The group with the leftover coordinates overlaps other groups, so it is mixed in a
+    # separate step.
     layers = [slice(0, 1), slice(1, None)] if width % size else [slice(None)]
     for number in range(n_rounds if size > 1 else 0):
         for groups in layers:
@@ -92,7 +93,7 @@ def _add_mixing(
 def _add_fold(graph: Graph, X: str, fold: Fold, n_buckets: int, dtype: np.dtype) -> str:
     n_features, width = len(fold.buckets), fold.segment.width
     last_start = n_features - fold.last_segment.width
-    # Each segment but the last becomes a row of its own, as they share one rotation.
+    # All segments but the last use the same rotation, so they are reshaped into rows.
     segments = graph.reshape(graph.columns(X, 0, last_start), -1, width)
     segments, columns = _add_rotations(graph, segments, fold.segment, dtype)
     last = graph.columns(X, last_start)

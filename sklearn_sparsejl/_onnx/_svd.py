@@ -1,26 +1,21 @@
-"""SparseJLTruncatedSVD."""
+"""Exports SparseJLTruncatedSVD to ONNX."""
 
-import numpy as np
-
-from .._low_rank import ComponentPlan
-from ._graph import Graph, Input, number_type
+from .._estimators._svd_map import ComponentMap
+from ._graph import Graph, Input
 from ._products import check_size
-from ._projections import read_rows
+from ._projections import numeric_output, read_rows
 
 
-def svd_output(plan: ComponentPlan, inputs: list[Input]) -> tuple[np.dtype, int]:
-    """The type and width of the output."""
-    return plan.dtype_for(number_type(inputs)), plan.weights.shape[1]
-
-
-def add_svd(graph: Graph, plan: ComponentPlan, inputs: list[Input]) -> str:
-    """Add ``plan.apply``."""
-    dtype, _ = svd_output(plan, inputs)
-    check_size(graph, plan.weights.size, "Lower n_components, or use fewer features.")
-    X = read_rows(graph, len(plan.weights), inputs, dtype)
-    if plan.mean is not None:
-        X = graph.add("Sub", X, graph.constant(plan.mean, dtype))
-    X = graph.add("MatMul", X, graph.constant(plan.weights, dtype))
-    if plan.scales is not None:
-        X = graph.add("Div", X, graph.constant(plan.scales, dtype))
+def add_svd(graph: Graph, feature_map: ComponentMap, inputs: list[Input]) -> str:
+    """Add the nodes that compute ``feature_map.transform``."""
+    dtype, _ = numeric_output(feature_map, inputs)
+    check_size(
+        graph, feature_map.weights.size, "Lower n_components, or use fewer features."
+    )
+    X = read_rows(graph, len(feature_map.weights), inputs, dtype)
+    if feature_map.mean is not None:
+        X = graph.add("Sub", X, graph.constant(feature_map.mean, dtype))
+    X = graph.add("MatMul", X, graph.constant(feature_map.weights, dtype))
+    if feature_map.scales is not None:
+        X = graph.add("Div", X, graph.constant(feature_map.scales, dtype))
     return X

@@ -10,7 +10,7 @@ from functools import partial, reduce
 import numpy as np
 
 from .._estimators._named_columns import hash_columns
-from .._text import TermPlan, pack_terms
+from .._text import TermMap, pack_terms
 from .._text._patterns import Tokenizer
 from ._graph import Graph, Input
 from ._products import check_size, multiply
@@ -33,22 +33,24 @@ FIXES = {
 }
 
 
-def terms_output(plan: TermPlan, inputs: list[Input]) -> tuple[np.dtype, int]:
+def terms_output(feature_map: TermMap, inputs: list[Input]) -> tuple[np.dtype, int]:
     """Return the type and width of the output."""
-    width, dtype, _ = plan.output
+    width, dtype, _ = feature_map.output
     return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
-def add_terms(graph: Graph, plan: TermPlan, inputs: list[Input], locale: str) -> str:
-    """Add the nodes that compute ``plan.transform``."""
-    dtype, width = terms_output(plan, inputs)
+def add_terms(
+    graph: Graph, feature_map: TermMap, inputs: list[Input], locale: str
+) -> str:
+    """Add the nodes that compute ``feature_map.transform``."""
+    dtype, width = terms_output(feature_map, inputs)
     # A user's vocabulary may have terms that cannot occur in UTF-8 text. Skip those.
     columns = {
         term: column
-        for term, column in plan.vocabulary.to_dict().items()
+        for term, column in feature_map.vocabulary.to_dict().items()
         if isinstance(term, str) and not SURROGATE.search(term)
     }
-    tokenizer = _checked_tokenizer(graph, plan, columns)
+    tokenizer = _checked_tokenizer(graph, feature_map, columns)
     if len(inputs) != 1 or not inputs[0].is_text or inputs[0].width not in (1, None):
         raise graph.refusal(
             "its input is not one column of documents. Declare it as "
@@ -73,22 +75,22 @@ def add_terms(graph: Graph, plan: TermPlan, inputs: list[Input], locale: str) ->
     indices = graph.add("Slice", indices, graph.constant([0]), graph.constant([-1]))
     is_term = graph.cast(graph.add("Greater", indices, graph.constant(-1)), dtype)
     # A word outside the vocabulary has the index -1, so it adds 0 to the last column.
-    counts = graph.bincount(indices, is_term, len(plan.vocabulary), dtype)
-    rows = _add_weights(graph, counts, plan, dtype)
-    if plan.hashing is None:
+    counts = graph.bincount(indices, is_term, len(feature_map.vocabulary), dtype)
+    rows = _add_weights(graph, counts, feature_map, dtype)
+    if feature_map.hashing is None:
         return rows
-    operator = plan.hashing.operator
+    operator = feature_map.hashing.operator
     fix = "Lower s, n_components or max_features."
-    check_size(graph, max(operator.s * len(plan.vocabulary), width), fix)
-    terms = pack_terms([term] for term in plan.vocabulary.to_list())
+    check_size(graph, max(operator.s * len(feature_map.vocabulary), width), fix)
+    terms = pack_terms([term] for term in feature_map.vocabulary.to_list())
     return multiply(graph, rows, hash_columns(operator, [terms]).T, operator.s, dtype)
 
 
 def _checked_tokenizer(
-    graph: Graph, plan: TermPlan, terms: dict[str, int]
+    graph: Graph, feature_map: TermMap, terms: dict[str, int]
 ) -> Tokenizer:
-    """Return the plan's tokenizer, after refusing settings that ONNX cannot follow."""
-    analysis, tokenizer = plan.analysis, plan.analysis.tokenizer
+    """Return the map's tokenizer, after refusing settings that ONNX cannot follow."""
+    analysis, tokenizer = feature_map.analysis, feature_map.analysis.tokenizer
     steps = [(step, f"its {step}") for step in analysis.custom_steps]
     if tokenizer and tokenizer.kind != "word":
         steps.append(("analyzer", f"analyzer={tokenizer.kind!r}"))
@@ -103,20 +105,23 @@ def _checked_tokenizer(
             f"ONNX cannot reproduce {setting}. {fix}, and prepare the text "
             "before the model."
         )
-    if plan.transformer is not None:
+    if feature_map.transformer is not None:
         raise graph.refusal(
             "its _tfidf is not a TfidfTransformer with norm 'l1', 'l2' or None. "
             "Use one that is."
         )
-    if plan.idf is not None and not np.isfinite(plan.idf).all():
+    if feature_map.idf is not None and not np.isfinite(feature_map.idf).all():
         raise graph.refusal(
             "its idf_ is not finite, which happens if a term of the vocabulary is in "
             "none of the fitted documents. Fit with smooth_idf=True, or leave such "
             "terms out of the vocabulary."
         )
-    if plan.output.dtype.kind not in "iuf" or plan.output.dtype.char == "g":
+    if (
+        feature_map.output.dtype.kind not in "iuf"
+        or feature_map.output.dtype.char == "g"
+    ):
         raise graph.refusal(
-            f"dtype={plan.output.dtype} is not supported. Use float32, float64 "
+            f"dtype={feature_map.output.dtype} is not supported. Use float32, float64 "
             "or int64."
         )
     classes = "|".join(tokenizer.pattern[:3])
@@ -176,18 +181,18 @@ def _add_ngrams(graph: Graph, words: str, tokenizer: Tokenizer) -> str:
     return graph.hstack(ngrams[tokenizer.min_n - 1 :])
 
 
-def _add_weights(graph: Graph, rows: str, plan: TermPlan, dtype: np.dtype) -> str:
-    if plan.binary:
+def _add_weights(graph: Graph, rows: str, feature_map: TermMap, dtype: np.dtype) -> str:
+    if feature_map.binary:
         rows = graph.add("Min", rows, graph.constant(1, dtype))
-    elif plan.sublinear:  # 1 + log(tf), or 0 where tf is 0
+    elif feature_map.sublinear:  # 1 + log(tf), or 0 where tf is 0
         one = graph.constant(1, dtype)
         logarithms = graph.add("Log", graph.add("Max", rows, one))
         rows = graph.add("Add", graph.add("Min", rows, one), logarithms)
-    if plan.idf is not None:
-        rows = graph.add("Mul", rows, graph.constant(plan.idf, dtype))
-    if plan.norm is None:
+    if feature_map.idf is not None:
+        rows = graph.add("Mul", rows, graph.constant(feature_map.idf, dtype))
+    if feature_map.norm is None:
         return rows
-    is_l1 = plan.norm == "l1"
+    is_l1 = feature_map.norm == "l1"
     terms = graph.add("Abs", rows) if is_l1 else graph.add("Mul", rows, rows)
     sums = graph.add("ReduceSum", terms, graph.constant([1]))
     norms = sums if is_l1 else graph.add("Sqrt", sums)

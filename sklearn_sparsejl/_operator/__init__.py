@@ -1,6 +1,6 @@
 """Matrices as small immutable values that can list their columns and apply themselves.
 
-This layer takes sound arguments on trust, and knows nothing of scikit-learn.
+This layer assumes that its arguments have been checked, and does not use scikit-learn.
 """
 
 from ._csr_products import multiply_csr, pair_columns, unpair_columns
@@ -38,6 +38,6 @@ from ._stored_products import (
     sparse_matmul,
 )
 
-# These all have `apply`, `invert`, `to_matrix` and `count_entries`, with one signature.
+# Every operator has `is_sparse`, `apply`, `invert`, `to_matrix` and `count_entries`.
 HashedOperator = Operator | HadamardOperator | RotationOperator
 ProjectionOperator = HashedOperator | StoredOperator

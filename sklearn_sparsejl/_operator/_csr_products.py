@@ -1,11 +1,11 @@
 """Products with a CSR matrix: how the work is cut up, and which kernel does it.
 
-Each returns its result, and whether that is finite.
+Each product also reports whether its result is finite.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 # them. A job below PARALLEL_WORK would finish before its threads had started.
 CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
-# Projecting CSC as it lies scans every output, and stores every entry of the product.
+# Projecting CSC without converting it scans every output and stores every entry of the
+# product, so it pays only within these limits.
 MAX_CSC_S = 2
 MAX_CSC_COMPONENTS = 1 << 16
 MAX_CSC_SUMS_PER_ENTRY = 32
@@ -95,8 +96,8 @@ def _stack_chunks(
     )
 
 
-def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
-    """Whether `project_csc` beats a conversion to CSR. It is one call on one thread."""
+def suits_columns(operator: "Operator", X: Csc, n_jobs: int | None) -> bool:
+    """Whether `project_csc`, which uses one thread, beats a conversion to CSR."""
     n_entries, m = X.matrix.nnz * operator.s, operator.n_components
     suits = (
         operator.s <= MAX_CSC_S
@@ -109,9 +110,9 @@ def suits_columns(operator: Any, X: Csc, n_jobs: int | None) -> bool:
 
 
 def project_csc(
-    operator: Any, X: Csc, first_key: int, dtype: np.dtype
+    operator: "Operator", X: Csc, first_key: int, dtype: np.dtype
 ) -> tuple[Csr, bool]:
-    """``X @ A.T``"""
+    """Return ``X @ A.T`` for the operator's matrix A, and whether it is finite."""
     columns = Csr.of(X.matrix)._replace(shape=X.shape[::-1])
     out, m = CsrBuffer(dtype), operator.n_components
     _reserve(operator, X.shape[0], columns.nnz, out)
@@ -120,9 +121,12 @@ def project_csc(
 
 
 def sketch_csr(
-    operator: Any, X: Csr, first_key: int, n_jobs: int | None
+    operator: "Operator", X: Csr, first_key: int, n_jobs: int | None
 ) -> tuple[Csr, bool]:
-    """``A @ X``. Each output row gathers its few input rows, so X is not transposed."""
+    """Return ``A @ X``, and whether it is finite.
+
+    Each output row is a sum of a few rows of X, so X need not be transposed.
+    """
     n_rows, n_columns = X.shape
     if n_columns > np.iinfo(np.int32).max:
         used, renumbered = np.unique(X.indices[: X.nnz], return_inverse=True)
@@ -152,11 +156,12 @@ def sketch_csr(
 def multiply_csr(
     X: Csr, dense: np.ndarray, out: np.ndarray, n_threads: int, paired: bool = False
 ) -> bool:
-    """``out = X @ dense``, for aligned arrays of one type with contiguous rows.
+    """Write ``X @ dense`` to `out`, and return whether the result is finite.
 
-    With `paired`, both are in the form that `pair_columns` gives.
+    `dense` and `out` must be aligned, of one dtype, and have contiguous rows. With
+    `paired`, both are in the form that `pair_columns` gives.
     """
-    if X.indices.dtype != np.int32:  # an index out of range stays so
+    if X.indices.dtype != np.int32:  # clipping keeps a bad index out of range
         X = X._replace(
             indices=X.indices.astype(np.int64).clip(-1, 2**31 - 1).astype(np.int32)
         )
@@ -174,10 +179,11 @@ def multiply_csr(
 
 
 def pair_columns(dense: np.ndarray, out: np.ndarray) -> None:
-    """Squeeze float32 into half as many columns, at 8 bits of precision.
+    """Pack float32 into half as many columns, at 8 bits of precision.
 
-    A word has the top half of a value from the first columns, and below that the top
-    half of one from the last. `out` must have at least 16 columns.
+    Each 32-bit word of `out` holds the top 16 bits of two values: one from the first
+    columns in its high half, and one from the last columns in its low half. `out` must
+    have at least 16 columns.
     """
     n_words, bits, words = out.shape[1], dense.view(np.uint16), out.view(np.uint16)
     out[...] = dense[:, :n_words]

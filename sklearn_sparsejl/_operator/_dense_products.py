@@ -21,15 +21,15 @@ from ._stacking import stack_dense
 if TYPE_CHECKING:
     from ._sparse_jl import Operator
 
-# Work is counted in additions. They go a vector at a time, so chunks hold many.
+# Work is counted in additions. Dense additions are vectorized, so chunks are large.
 CHUNK_WORK = 1 << 27
 PARALLEL_WORK = 1 << 25
 # Column-major input is summed in strips of rows whose sums stay in the L2 cache.
 STRIP_BYTES = 512 << 10
-# With few additions per value, reading long runs matters more than that.
+# At small s, long contiguous reads matter more than the cache, so strips are widened.
 STRIP_WIDTH_BYTES = 4096
 MAX_STRIP_S = 2
-# At s = 1, each output gathers its own columns instead, if they are this long.
+# At s = 1, if the columns of X have this many bytes, each output sums its own columns.
 MIN_GATHERED_BYTES, GATHERED_STRIP_BYTES = 2048, 64 << 10
 MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS, TALL_TILE_ROWS = 32, 64
@@ -56,7 +56,7 @@ def add_rows(
 def sketch_blocks(
     operator: "Operator", X: RowBlocks, first_key: int
 ) -> tuple[np.ndarray, bool]:
-    """``A @ X``, and whether it is finite."""
+    """Return ``A @ X``, and whether it is finite."""
     out = np.zeros((operator.n_components, X.shape[1]), real_dtype(X.dtype))
     for rows in X.slices:
         add_rows(operator, X.read(rows), first_key + rows.start, out)
@@ -70,17 +70,17 @@ def project_dense(
     dtype: np.dtype,
     n_jobs: int | None,
 ) -> tuple[np.ndarray, bool]:
-    """``X @ A.T`` in the layout of X, and whether it is finite."""
+    """Return ``X @ A.T`` in the layout of X, and whether it is finite."""
     (n_rows, n_columns), m = X.shape, operator.n_components
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK
-    if not parallel and X.flags.c_contiguous and is_tileable(X):  # nothing to plan
+    if not parallel and X.flags.c_contiguous and is_tileable(X):  # one kernel call
         out = np.empty((n_rows, m), dtype)
         return out, linear.project_dense(operator, X, first_key, out)
     workers = find_workers(n_jobs) if parallel else ALONE
     down, across = (abs(stride) or np.inf for stride in X.strides)  # 0 if broadcast
     column_major = n_rows > 1 and down < across
-    # With few additions per value, sums of long runs beat tiles.
+    # At small s, adding strips of whole columns is faster than loading tiles.
     by_strips = (
         column_major
         and X.dtype == dtype
@@ -100,7 +100,7 @@ def project_dense(
     else:
         fill = partial(_fill_from_tiles, operator, first_key)
         step = CHUNK_WORK // work_per_row
-        # Each chunk draws the columns again, which only many rows repay.
+        # Each chunk hashes the matrix's columns again, so it needs many rows to pay.
         step = max(step, min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row))
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
@@ -114,14 +114,14 @@ def project_dense(
 
 
 def sum_columns(X: np.ndarray) -> np.ndarray:
-    """Return the column sums of ``X - X[0]`` and of its squares, as two float64 rows."""
+    """Return the column sums of ``X - X[0]`` and of its squares: two float64 rows."""
     dtype = real_dtype(X.dtype)
     is_ready = X.dtype == dtype and is_tileable(X)
     return linear.sum_columns(X if is_ready else X.astype(dtype, order="C"))
 
 
 def is_tileable(X: np.ndarray) -> bool:
-    """Whether tiles can be loaded from X as it lies."""
+    """Whether tiles can be loaded from X without converting it."""
     is_contiguous = X.itemsize in X.strides or X.shape[1] == 1
     return X.dtype in linear.TILE_TYPES and X.flags.aligned and is_contiguous
 
@@ -135,7 +135,7 @@ def _fill_from_tiles(
 
 
 def _suits_gathering(operator: "Operator", X: np.ndarray) -> bool:
-    """Whether each column of X goes to one output only, and is one long run."""
+    """Whether each column of X goes to one output only, and is long and contiguous."""
     is_long = len(X) * X.itemsize >= MIN_GATHERED_BYTES
     return operator.s == 1 and is_long and is_kernel_ready(X.T)
 

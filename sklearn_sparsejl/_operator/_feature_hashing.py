@@ -42,7 +42,7 @@ class TableRows(NamedTuple):
 
 
 class FeatureHashing(NamedTuple):
-    """A projection of string features, with its steps before and after projecting."""
+    """A projection of string features, and the options that apply around it."""
 
     operator: Operator
     binary: bool = False
@@ -151,7 +151,7 @@ def _as_bytes(name: str | bytes) -> bytes:
 
 
 def string_keys(strings: list[str | bytes] | Strings, seed: int) -> np.ndarray:
-    """The 64-bit key of each string, as uint64."""
+    """Return the 64-bit key of each string, as uint64."""
     if isinstance(strings, Strings):
         return features.string_keys(seed, strings)
     keys = np.empty(len(strings), dtype=np.uint64)

@@ -12,8 +12,8 @@ from ._matrices import Csr, Loaded, as_kernel_ready, is_kernel_ready, rows_per_c
 from ._sparse_jl import FORMAT_VERSION, Operator
 from ._whole_rows import WholeRowOperator
 
-# Every random choice is a column of a sparse JL matrix. Signs take the keys from 0,
-# and these keep the other choices apart from them.
+# Every random choice is read from a column of a sparse JL matrix. The signs use keys
+# from 0 up. The sample and the mixing matrix use distant keys, so that none is shared.
 SAMPLE_KEY = 1 << 63
 FIRST_MIXING_KEY = 1 << 62
 
@@ -27,11 +27,11 @@ class HadamardOperator(WholeRowOperator):
 
     @property
     def size(self) -> int:
-        """The width once padded to a power of two."""
+        """The number of features, rounded up to a power of two."""
         return 1 << (self.n_features - 1).bit_length()
 
     def negative(self, start: int, stop: int) -> np.ndarray:
-        """Which of these features change sign."""
+        """Return a mask of the features from `start` to `stop` that change sign."""
         return Operator(1, 1, self.seed).entries(np.arange(start, stop))[1][:, 0]
 
     @cached_property
@@ -45,7 +45,7 @@ class HadamardOperator(WholeRowOperator):
 
     @cached_property
     def samples(self) -> np.ndarray:
-        """The outputs of the transform that are kept. All appear before any repeats."""
+        """The indices of the kept outputs. None repeats until all have been used."""
         n_rounds, n_drawn = divmod(self.n_intermediate or self.n_components, self.size)
         rounds = np.arange(n_rounds * self.size) % self.size
         if not n_drawn:
@@ -62,7 +62,7 @@ class HadamardOperator(WholeRowOperator):
         )
 
     def columns(self, start: int, stop: int, dtype: np.dtype) -> np.ndarray:
-        """``A[:, start:stop].T``"""
+        """Return ``A[:, start:stop].T``."""
         samples = self.samples
         block = np.empty((stop - start, self.n_components), dtype)
         for rows in split_evenly(stop - start, rows_per_copy(len(samples))):

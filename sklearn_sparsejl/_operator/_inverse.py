@@ -1,18 +1,19 @@
 """The pseudo-inverse of a projection, A+ = A.T (A A.T)+, without holding A whole."""
 
 from collections.abc import Iterator
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._row_chunks import split_evenly
+from .._types import ArrayOrSparse
 from ._matrices import Loaded, as_array
 
 MAX_MATRIX_ENTRIES = 2**29
 MAX_INVERSE_COMPONENTS = 2**14
 BLOCK_ENTRIES = 2**21
-# Past this condition number, rounding could pass a singular matrix off as regular.
+# Above this condition number, rounding could make a singular matrix look invertible.
 MAX_CHOLESKY_CONDITION = 1e8
 
 
@@ -22,7 +23,7 @@ class ListsColumns(Protocol):
     @property
     def n_components(self) -> int: ...
 
-    def columns(self, start: int, stop: int, dtype: np.dtype) -> Any: ...
+    def columns(self, start: int, stop: int, dtype: np.dtype) -> ArrayOrSparse: ...
 
     def count_entries(self, n_features: int) -> int: ...
 
@@ -40,7 +41,7 @@ def check_inverse_size(n_rows: int, n_features: int) -> None:
 def least_norm_preimages(
     operator: ListsColumns, n_features: int, Y: Loaded, dtype: np.dtype
 ) -> np.ndarray:
-    """``Y @ A+.T``, of shape (len(Y), n_features)."""
+    """Return ``Y @ pinv(A).T``, of shape (len(Y), n_features)."""
     m, n_rows = operator.n_components, Y.shape[0]
     if m > MAX_INVERSE_COMPONENTS:
         raise ValueError(
@@ -53,7 +54,7 @@ def least_norm_preimages(
     gram = np.zeros((m, m))
     for _, block in _column_blocks(operator, n_features, 1):
         product = block.T @ block
-        gram += product.toarray() if sparse.issparse(product) else product
+        gram += product if isinstance(product, np.ndarray) else product.toarray()
     targets = as_array(Y, slice(0, n_rows))
     weights = np.ascontiguousarray(_solve_gram(gram, targets.T.astype(np.float64)))
     for features, block in _column_blocks(operator, n_features, n_rows):
@@ -63,8 +64,8 @@ def least_norm_preimages(
 
 def _column_blocks(
     operator: ListsColumns, n_features: int, n_products: int
-) -> Iterator[tuple[slice, Any]]:
-    """Blocks of A.T that stay small, as do their products with n_products vectors."""
+) -> Iterator[tuple[slice, ArrayOrSparse]]:
+    """Yield blocks of A.T, each small even when multiplied by `n_products` vectors."""
     entries_per_column = operator.count_entries(n_features) // n_features
     step = max(1, BLOCK_ENTRIES // max(entries_per_column, n_products))
     for features in split_evenly(n_features, step):
@@ -72,7 +73,10 @@ def _column_blocks(
 
 
 def _solve_gram(gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """``pinv(gram) @ targets``. Empty rows and sign consistency make gram singular."""
+    """Return ``pinv(gram) @ targets``.
+
+    `gram` can be singular if A has empty rows or is sign-consistent.
+    """
     factor, failed = linalg.lapack.dpotrf(gram)
     if not failed:
         inverse_condition, _ = linalg.lapack.dpocon(factor, linalg.norm(gram, 1))

@@ -4,13 +4,15 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from .._kernels.buffer import CsrBuffer
 from .._kernels.linear import CsrRows, transpose_csr
 from .._row_chunks import split_evenly
+from .._types import ScipyMatrix
 
-# Input that kernels cannot read as it lies is copied this much at a time.
+# Input that kernels cannot read in place is copied this many bytes at a time.
 COPY_BYTES = 4 << 20
 BLOCK_VALUES = 1 << 20
 
@@ -19,7 +21,7 @@ FLOAT64: np.dtype = np.dtype(np.float64)
 
 
 class NotFiniteError(FloatingPointError):
-    """The output holds NaN or infinity: the input did, or a sum overflowed."""
+    """The output has NaN or infinity, either from the input or from an overflow."""
 
 
 class Csr(NamedTuple):
@@ -31,13 +33,13 @@ class Csr(NamedTuple):
     shape: tuple[int, int]
 
     @classmethod
-    def of(cls, X: Any) -> "Csr":
+    def of(cls, X: ScipyMatrix) -> "Csr":
         """View a SciPy CSR matrix."""
         return cls(X.data, X.indices, X.indptr, X.shape)
 
     @classmethod
-    def of_csc(cls, X: Any, dtype: np.dtype | None = None) -> "Csr":
-        """Convert a SciPy CSC matrix with a sound indptr, or raise IndexError."""
+    def of_csc(cls, X: ScipyMatrix, dtype: np.dtype | None = None) -> "Csr":
+        """Convert CSC whose indptr is valid. Raise IndexError for a bad index."""
         if X.shape[1] > np.iinfo(np.int32).max:
             if np.any(X.indices[: X.nnz].astype(np.uint64) >= X.shape[0]):
                 raise IndexError("A sparse matrix has an index out of range.")
@@ -53,7 +55,7 @@ class Csr(NamedTuple):
 
     @classmethod
     def identity(cls, size: int, dtype: np.dtype) -> "Csr":
-        """The identity matrix."""
+        """Return the identity matrix."""
         counter = np.arange(size + 1)
         return cls(np.ones(size, dtype), counter[:-1], counter, (size, size))
 
@@ -93,17 +95,17 @@ class Csr(NamedTuple):
             raise IndexError("A sparse matrix has an index out of range.")
         return self
 
-    def to_scipy(self) -> Any:
+    def to_scipy(self) -> sparse.csr_array:
         """View as a SciPy array, of float32 or float64."""
         data = self.data.astype(real_dtype(self.dtype), copy=False)
         return sparse.csr_array((data, self.indices, self.indptr), shape=self.shape)
 
     def as_type(self, dtype: np.dtype) -> "Csr":
-        """With values of that type, which are copied only if they are of another."""
+        """Return the matrix with values of `dtype`, copying them only if needed."""
         return self._replace(data=self.data.astype(dtype, copy=False))
 
     def transposed(self, dtype: np.dtype) -> "Csr":
-        """A copy of the transpose, with sorted indices, or raise IndexError."""
+        """Return the transpose, with sorted indices. A bad index raises IndexError."""
         data, indices = np.empty(self.nnz, dtype), np.empty(self.nnz, np.int32)
         indptr = np.zeros(self.shape[1] + 2, np.int64)
         transpose_csr(self.for_kernel(dtype), data, indices, indptr)
@@ -117,7 +119,7 @@ class Csr(NamedTuple):
         return Csr(self.data[stored], self.indices[stored], indptr - indptr[0], shape)
 
     def for_kernel(self, dtype: np.dtype) -> CsrRows:
-        """Convert what is not contiguous or not of a type that kernels read."""
+        """Return the arrays for a kernel, copying any that it cannot read in place."""
         index_type = np.int32 if self.indices.dtype == np.int32 else np.int64
         return CsrRows(
             _as_plain(self.data, dtype),
@@ -128,9 +130,9 @@ class Csr(NamedTuple):
 
 
 class Csc(NamedTuple):
-    """A SciPy CSC matrix with a sound indptr, which an operator may read as it lies."""
+    """A SciPy CSC matrix with a valid indptr, which an operator may read in place."""
 
-    matrix: Any
+    matrix: ScipyMatrix
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -148,12 +150,13 @@ class RowBlocks(NamedTuple):
     dtype: np.dtype
     slices: list[slice]
     read: Callable[[slice], Any]  # takes one of `slices`, and gives an array or a Csr
-    take: Callable[[np.ndarray], np.ndarray] | None = None  # ascending rows, if on disk
+    # For data on disk, reads the rows with the given numbers, which must be ascending.
+    take: Callable[[np.ndarray], np.ndarray] | None = None
     names: list[str] | None = None
     is_vector: bool = False
     is_sparse: bool = False
 
-    def load(self) -> Any:
+    def load(self) -> "Loaded":
         """Return all the rows, as an array or a Csr."""
         return stack_rows([self.read(rows) for rows in self.slices])
 
@@ -163,7 +166,7 @@ Matrix = np.ndarray | Csr | RowBlocks
 
 
 def as_array(X: Loaded, rows: slice) -> np.ndarray:
-    """Some rows as a dense array. Sparse indices must be in range."""
+    """Return some rows as a dense array. Sparse indices must be in range."""
     return X.rows(rows).to_scipy().toarray() if isinstance(X, Csr) else X[rows]
 
 
@@ -202,27 +205,27 @@ def stack_rows(blocks: Sequence[Loaded]) -> Loaded:
     return Csr.of(sparse.vstack(parts, format="csr"))
 
 
-def _as_plain(array: np.ndarray, dtype: Any) -> np.ndarray:
+def _as_plain(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
     array = np.ascontiguousarray(array, dtype=dtype)
     return array if array.flags.aligned else array.copy()
 
 
 def real_dtype(dtype: np.dtype) -> np.dtype:
-    """The type in which data is projected: float32 stays, and all else is float64."""
+    """Return the dtype for computing: float32 for float32, and otherwise float64."""
     return FLOAT32 if dtype.type is np.float32 else FLOAT64
 
 
 def is_kernel_ready(X: np.ndarray) -> bool:
-    """Whether kernels can read the rows of X as they lie."""
+    """Whether kernels can read the rows of X in place."""
     contiguous_rows = X.strides[1] == X.itemsize or X.shape[1] == 1
     return X.dtype == real_dtype(X.dtype) and X.flags.aligned and contiguous_rows
 
 
 def as_kernel_ready(X: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """X itself if kernels can read it as `dtype`, or else a copy."""
+    """Return X if kernels can read it as `dtype`, and otherwise a copy."""
     return X if X.dtype == dtype and is_kernel_ready(X) else _as_plain(X, dtype)
 
 
 def rows_per_copy(n_columns: int) -> int:
-    """How many rows to convert at a time."""
+    """Return how many rows to convert at a time."""
     return max(1, COPY_BYTES // (8 * n_columns))

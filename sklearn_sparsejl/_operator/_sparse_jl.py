@@ -1,10 +1,11 @@
-"""The sparse JL matrix: which one it is, and what it can do."""
+"""The sparse JL matrix: the parameters that define it, and its products."""
 
 from functools import partial, reduce
 from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._kernels import linear
 from .._row_chunks import map_chunks
@@ -27,7 +28,7 @@ FORMAT_VERSION = 1
 
 
 def check_format_version(version: int, subject: str) -> None:
-    """Refuse what a later release stored."""
+    """Refuse data that a later release stored in a newer format."""
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{subject} has format version {version}, but this release of "
@@ -47,19 +48,27 @@ class Operator(NamedTuple):
     independence: int | None = None
     format_version: int = FORMAT_VERSION
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether A is sparse, so that its product with sparse rows is sparse."""
+        return True
+
     def entries(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of the keys' columns, and which are negative: (len(keys), s) each."""
+        """Return the row of each nonzero in the keys' columns, and if it is negative.
+
+        Both arrays have the shape (len(keys), s).
+        """
         entries = np.empty((len(keys), self.s), dtype=np.uint32)
         linear.list_columns(self, np.ascontiguousarray(keys, np.uint64), entries)
         return (entries & 0x7FFFFFFF).view(np.int32), entries.view(np.int32) < 0
 
-    def columns(self, start: int, stop: int, dtype: np.dtype) -> Any:
-        """``A[:, start:stop].T``, as a SciPy array."""
+    def columns(self, start: int, stop: int, dtype: np.dtype) -> sparse.csr_array:
+        """Return ``A[:, start:stop].T`` as a SciPy array."""
         identity = Csr.identity(stop - start, dtype)
         return self.apply(identity, first_key=start, n_jobs=1).to_scipy()
 
     def count_entries(self, n_features: int) -> int:
-        """How many numbers `to_matrix` would store."""
+        """Return how many numbers `to_matrix` would store."""
         return max(self.s * n_features, self.n_components)
 
     def to_matrix(self, n_features: int, dtype: np.dtype) -> Csr:
@@ -80,7 +89,7 @@ class Operator(NamedTuple):
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Any:
-        """``X @ A[:, first_key:].T``: a `Csr` for a `Csr`, unless `dense_output`."""
+        """Return ``X @ A[:, first_key:].T``, sparse if X is, unless `dense_output`."""
         dtype = real_dtype(X.dtype) if dtype is None else dtype
         if isinstance(X, RowBlocks):
             apply = partial(
@@ -96,7 +105,7 @@ class Operator(NamedTuple):
             return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
         if isinstance(X, Csc) and (dense_output or not suits_columns(self, X, n_jobs)):
             X = Csr.of_csc(X.matrix, dtype)
-        projected: Any
+        projected: Loaded
         if isinstance(X, Csc):
             projected, finite = project_csc(self, X, first_key, dtype)
         elif isinstance(X, Csr):
@@ -117,12 +126,12 @@ class Operator(NamedTuple):
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Any:
-        """``A[:, first_key:] @ X``: a `Csr` for a `Csr`."""
+        """Return ``A[:, first_key:] @ X``, which is sparse if X is."""
         if isinstance(X, np.ndarray):
             return self.apply(
                 X.T, first_key=first_key, check_finite=check_finite, n_jobs=n_jobs
             ).T
-        sketch: Any
+        sketch: Loaded
         if isinstance(X, Csr):
             sketch, finite = sketch_csr(self, X, first_key, n_jobs)
         elif X.is_sparse:
@@ -141,5 +150,8 @@ class Operator(NamedTuple):
         return sketch
 
     def add_rows(self, X: np.ndarray, keys: np.ndarray | int, out: np.ndarray) -> None:
-        """``out += A[:, keys] @ X``; an integer is the first of consecutive keys."""
+        """Add ``A[:, keys] @ X`` to `out`.
+
+        If `keys` is an integer, the keys are consecutive and start from it.
+        """
         add_rows(self, X, keys, out)

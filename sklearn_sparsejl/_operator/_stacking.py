@@ -90,7 +90,7 @@ def stack_batches(
     # Input of unknown length is not read ahead, because a stream may reuse the memory
     # of one batch for the next.
     opening = list(islice(batches, 2 if n_rows else 0))
-    if len(opening) == 1:  # on so small an input, even find_workers adds notable time
+    if len(opening) == 1:  # for one batch, even calling find_workers is too slow
         append(opening[0], stacked)
     else:
         batches = chain(iter(opening), batches)

@@ -1,4 +1,4 @@
-"""A matrix that a user supplies, with the methods of the hashed ones."""
+"""A matrix that a user supplies, with the same methods as the hashed matrices."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._types import ArrayOrSparse
 from ._inverse import least_norm_preimages
 from ._matrices import (
     Csc,
@@ -29,12 +30,17 @@ class StoredOperator(NamedTuple):
     def n_components(self) -> int:
         return self.transposed.shape[1]
 
-    def columns(self, start: int, stop: int, dtype: np.dtype) -> Any:
+    @property
+    def is_sparse(self) -> bool:
+        """Whether A is sparse, so that its product with sparse rows is sparse."""
+        return sparse.issparse(self.transposed)
+
+    def columns(self, start: int, stop: int, dtype: np.dtype) -> ArrayOrSparse:
         """Return ``A[:, start:stop].T``."""
         return self.transposed[start:stop].astype(dtype)
 
     def count_entries(self, n_features: int) -> int:
-        """How many numbers `to_matrix` would store."""
+        """Return how many numbers `to_matrix` would store."""
         return self.transposed.size
 
     def to_matrix(self, n_features: int, dtype: np.dtype) -> Loaded:
@@ -55,7 +61,7 @@ class StoredOperator(NamedTuple):
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Loaded:
-        """Return ``X @ A.T``. It is sparse if both are, unless `dense_output`."""
+        """Return ``X @ A.T``. It is sparse if X and A are, unless `dense_output`."""
         dtype = real_dtype(X.dtype) if dtype is None else dtype
         if isinstance(X, RowBlocks):
             apply: Any = partial(
@@ -64,7 +70,7 @@ class StoredOperator(NamedTuple):
                 dtype=dtype,
                 check_finite=check_finite,
             )
-            if X.is_sparse and sparse.issparse(self.transposed) and not dense_output:
+            if X.is_sparse and self.is_sparse and not dense_output:
                 return stack_rows([apply(X.read(rows)) for rows in X.slices])
             return stack_blocks(apply, X, self.n_components, dtype, 1)
         if isinstance(X, Csc):

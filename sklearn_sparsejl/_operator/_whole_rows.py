@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -37,13 +36,18 @@ class WholeRowOperator(ABC):
     seed: int
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether A is sparse, so that its product with sparse rows is sparse."""
+        return False
+
+    @property
     @abstractmethod
     def work_per_row(self) -> int:
         """About how many additions one row takes."""
 
     @abstractmethod
     def rows_per_chunk(self, X: np.ndarray | Csr, dtype: np.dtype, wanted: int) -> int:
-        """Adjust the height of a chunk to what `fill` does well in bounded memory."""
+        """Return a row count near `wanted` that suits `fill` and bounds its memory."""
 
     @abstractmethod
     def fill(self, X: np.ndarray, out: np.ndarray) -> bool:
@@ -85,15 +89,15 @@ class WholeRowOperator(ABC):
 
     def _fill_chunk(self, X: np.ndarray | Csr, out: np.ndarray) -> bool:
         if isinstance(X, Csr):
-            X = X.checked().as_type(out.dtype).to_scipy().toarray()
+            return self.fill(X.checked().as_type(out.dtype).to_scipy().toarray(), out)
         return self.fill(X, out)
 
     def count_entries(self, n_features: int) -> int:
-        """How many numbers `to_matrix` would store."""
+        """Return how many numbers `to_matrix` would store."""
         return self.n_components * n_features
 
-    def _asdict(self) -> dict[str, Any]:
-        """The fields, under the name that the sparse operator has as a named tuple."""
+    def _asdict(self) -> dict[str, int | None]:
+        """Return the fields as a dict, as the named tuple `Operator` does."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     __getstate__ = _asdict

@@ -1,18 +1,20 @@
-"""Numeric rows, read where they lie or else a few megabytes at a time."""
+"""Reads numeric input in place if possible, or else a few megabytes at a time."""
 
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Container, Iterator, Sequence
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
+from sklearn.base import BaseEstimator
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
 from .._errors import UnreadableError
 from .._operator import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from .._row_chunks import split_evenly
+from .._types import ArrayOrSparse
 from ._columns import REAL_KINDS
 from ._containers import (
     as_tensor,
@@ -33,12 +35,19 @@ from ._row_blocks import (
 )
 from ._sparse import as_scipy, check_indices, check_sparse, check_sparse_structure
 
+_Result = TypeVar("_Result")
 
-def check_matrix(X: Any, name: str = "X", keep_csc: bool = False) -> Any:
-    """Return X as a non-empty real `Matrix`, or with `keep_csc` perhaps as a `Csc`.
 
-    Two checks would each cost as much as a projection, so kernels make them: that
-    values are finite and that CSR indices are in range. `run_on` words their findings.
+@overload
+def check_matrix(X: object, name: str = "X") -> Matrix: ...
+@overload
+def check_matrix(X: object, name: str = "X", *, keep_csc: bool) -> Matrix | Csc: ...
+def check_matrix(X: object, name: str = "X", *, keep_csc: bool = False) -> Matrix | Csc:
+    """Return X as a non-empty real `Matrix`. With `keep_csc`, CSC stays `Csc`.
+
+    This does not check that values are finite or that CSR indices are in range. Each of
+    those checks would cost as much as a projection, so the kernels make them as they
+    read. `run_on` turns a kernel's failure into an error message.
     """
     if keep_csc and sparse.issparse(X):
         return check_sparse(X, name, keep_csc)
@@ -46,7 +55,7 @@ def check_matrix(X: Any, name: str = "X", keep_csc: bool = False) -> Any:
 
 
 def check_one_batch(X: Any) -> Matrix:
-    """Like `check_matrix`, but tell a caller who gave many batches to use partial_fit."""
+    """Like `check_matrix`, but suggest partial_fit if X holds several batches."""
     try:
         return check_matrix(X)
     except (TypeError, ValueError) as error:
@@ -55,14 +64,17 @@ def check_one_batch(X: Any) -> Matrix:
             is_list and len(getattr(X[0], "shape", ())) == 2
         ):
             raise UnreadableError(
-                f"X must be one matrix; got a {type(X).__name__}. If it holds batches of "
-                "rows, call partial_fit on each batch."
+                f"X must be one matrix; got a {type(X).__name__}. If it holds batches "
+                "of rows, call partial_fit on each batch."
             ) from error
         raise
 
 
 def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:
-    """The same, with a vector as a matrix of one column; and whether X is a vector."""
+    """Like `check_matrix`, but read a vector as a matrix of one column.
+
+    Also return whether X is a vector.
+    """
     return _read(X, name, allow_vector=True)
 
 
@@ -73,8 +85,8 @@ def check_sound(matrix: Matrix, name: str = "X") -> Matrix:
     return matrix
 
 
-def load_matrix(matrix: Matrix) -> Any:
-    """A NumPy or SciPy array, for code other than the kernels."""
+def load_matrix(matrix: Matrix) -> ArrayOrSparse:
+    """Return the matrix as a NumPy or SciPy array, for code other than the kernels."""
     if isinstance(matrix, RowBlocks):
         matrix = matrix.load()
     return matrix.to_scipy() if isinstance(matrix, Csr) else matrix
@@ -114,19 +126,21 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
     return Csr.of(X) if sparse.issparse(X) else X, is_vector  # a frame may be sparse
 
 
-def _from_list(rows: Any) -> np.ndarray:
+def _from_list(rows: Sequence[object]) -> np.ndarray:
     array = np.asarray(rows)
-    if array.dtype.kind in "SU":  # one string has made strings of all the cells
+    if array.dtype.kind in "SU":  # one string makes NumPy turn every cell into text
         return np.array(rows, dtype=object)
     # As in scikit-learn, a list has no dtype to keep.
     return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
 def _open(X: Any, name: str, allow_vector: bool) -> Any:
-    """Row blocks, an array, or X itself for `check_array` to convert or refuse."""
+    """Return row blocks, an array, or X itself for `check_array` to handle."""
     if is_frame(X):
         _warn_of_index(X, X.columns, name)
         return read_frame(X, name)
+    if hasattr(type(X), "isbacked") and X.isbacked:
+        raise TypeError(f"{name} is an AnnData object on disk. Pass its matrix, `.X`.")
     if is_sliceable(X) and len(X.shape) == 2:
         return read_sliceable(X, name)
     if (array := view_columns(X)) is not None:
@@ -140,12 +154,15 @@ def _open(X: Any, name: str, allow_vector: bool) -> Any:
     if matrix is None:
         return read_cells(X, container)
     if isinstance(matrix, RowBlocks) and matrix.is_vector and not allow_vector:
-        return matrix.read(matrix.slices[0])[:, 0]  # for the error: reshape it
+        return matrix.read(matrix.slices[0])[:, 0]  # check_array will say to reshape
     return matrix
 
 
-def _warn_of_index(X: Any, columns: Any, name: str) -> None:
-    """pandas stores its index as more columns, and lists them in Arrow's metadata."""
+def _warn_of_index(X: Any, columns: Container[object], name: str) -> None:
+    """Warn if a column is an index that pandas stored.
+
+    pandas writes its index as extra columns, and lists them in Arrow's metadata.
+    """
     suspects = {"__index_level_0__", "__index_level_1__"}
     if hasattr(type(X), "schema") and not is_polars(X):
         metadata = getattr(X.schema, "pandas_metadata", None) or {}
@@ -159,11 +176,11 @@ def _warn_of_index(X: Any, columns: Any, name: str) -> None:
 
 
 def frame_dtype(frame: Any) -> np.dtype:
-    """The type in which a frame's numbers are projected."""
+    """Return the dtype in which a frame's numbers are projected."""
     return real_dtype(check_matrix(frame).dtype)
 
 
-def join_columns(blocks: list[Any]) -> Any:
+def join_columns(blocks: list[ArrayOrSparse]) -> ArrayOrSparse:
     """Put dense or sparse blocks side by side, keeping their masks."""
     blocks = [as_scipy(block) for block in blocks]
     sparse_blocks = [block for block in blocks if sparse.issparse(block)]
@@ -175,7 +192,7 @@ def join_columns(blocks: list[Any]) -> Any:
 
 
 def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
-    """The shape of a Dask array, with 0 rows where they are unknown and not needed."""
+    """Return a Dask array's shape. An unknown row count is 0, if it is not needed."""
     if not is_dask_array(X) or X.ndim != 2 or X.dtype.kind not in REAL_KINDS:
         raise ValueError(
             f"A Dask input must be a 2D array of real numbers; got {X!r:.200}. Convert "
@@ -190,14 +207,17 @@ def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
     return 0 if np.isnan(n_samples) else int(n_samples), int(n_features)
 
 
-def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
-    """Note or check the number and names of the columns of X, read as `matrix`."""
+def check_features(estimator: BaseEstimator, X: Any, matrix: Any, reset: bool) -> None:
+    """Record (if `reset`) or check the number and names of the columns of X.
+
+    `matrix` is the result of `check_matrix`, or None if X is a Dask array.
+    """
     known = getattr(estimator, "feature_names_in_", None)
     is_bare = type(X) is np.ndarray or sparse.issparse(X)
     fitted_width = None if reset or known is not None else estimator.n_features_in_
     if is_bare and X.shape[1] == fitted_width:
         return
-    if is_frame(X) or is_dask(X):  # validate_data words these best, but takes long
+    if is_frame(X) or is_dask(X):  # validate_data has the best messages, but is slow
         fitted_names = None if reset or known is None else known.tolist()
         if not is_frame(X) or X.columns.tolist() != fitted_names:
             validate_data(estimator, X, reset=reset, skip_check_array=True)
@@ -226,7 +246,7 @@ def check_features(estimator: Any, X: Any, matrix: Any, reset: bool) -> None:
 
 
 def check_finite(X: Matrix, name: str = "X", first_row: int = 0) -> None:
-    """Refuse NaN and infinity, saying where the first is."""
+    """Refuse NaN and infinity, naming the position of the first such value."""
     if isinstance(X, RowBlocks):
         for rows in X.slices:
             check_finite(X.read(rows), name, rows.start)
@@ -248,8 +268,10 @@ def check_finite(X: Matrix, name: str = "X", first_row: int = 0) -> None:
         ) from None
 
 
-def run_on(product: Any, X: Matrix | Csc, name: str = "X", **options: Any) -> Any:
-    """Call an operator's `product`, and trace what its kernels report back to X."""
+def run_on(
+    product: Callable[..., _Result], X: Matrix | Csc, name: str = "X", **options: object
+) -> _Result:
+    """Call `product` on X, and turn a kernel's failure into an error message."""
     try:
         return product(X, check_finite=not get_config()["assume_finite"], **options)
     except IndexError:

@@ -1,4 +1,4 @@
-"""Numbers that are not one matrix in memory, as blocks of rows."""
+"""Reads files, frames and tables of numbers as blocks of rows."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -16,13 +16,13 @@ from ._missing import refuse_masked
 from ._sparse import as_scipy, check_indices, check_sparse, is_sparse
 
 BLOCK_BYTES = 4 << 20
-# A stored chunk is decompressed whole, so blocks keep to chunks up to this size.
+# A file's chunk is decompressed whole, so blocks are aligned to chunks up to this size.
 MAX_CHUNK_BYTES = 64 << 20
-# Reading from a column costs as much as copying this many values.
+# Each read from a column has an overhead as large as copying this many values.
 MIN_COLUMN_ROWS = 512
 
 
-def read_sliceable(X: Any, name: str) -> Any:
+def read_sliceable(X: Any, name: str) -> np.ndarray | RowBlocks:
     """Read an HDF5 dataset, a zarr or xarray array, or the like."""
     if not hasattr(type(X), "__array__") and _has_sparse_rows(X, name):
         return _read_sparse_sliceable(X, name)
@@ -38,7 +38,7 @@ def read_sliceable(X: Any, name: str) -> Any:
     ):
         step = max(chunks[0], step - step % chunks[0])
 
-    def read(rows: Any) -> np.ndarray:
+    def read(rows: slice | np.ndarray) -> np.ndarray:
         block = X[rows]
         refuse_masked(block, name)
         return np.asarray(block)
@@ -56,7 +56,7 @@ def _has_sparse_rows(X: Any, name: str) -> bool:
 
 
 def _read_sparse_sliceable(X: Any, name: str) -> RowBlocks:
-    """Read a matrix whose slices are sparse, such as anndata's of an .h5ad or zarr file."""
+    """Read a matrix whose slices are sparse, such as one that anndata keeps on disk."""
     n_rows, values_per_block = X.shape[0], BLOCK_BYTES // 8
 
     def read(rows: slice) -> Csr:
@@ -69,7 +69,7 @@ def _read_sparse_sliceable(X: Any, name: str) -> RowBlocks:
         slices = split_by_cost(
             group["indptr"][:] + np.arange(n_rows + 1), values_per_block
         )
-    else:  # judge by the fullest of a few rows
+    else:  # estimate the size of a block from the fullest of a few rows
         probes = np.unique(np.linspace(0, n_rows - 1, 16).astype(int)).tolist()
         most = max(read(slice(row, row + 1)).nnz for row in probes)
         slices = split_evenly(n_rows, max(1, values_per_block // (most + 64)))
@@ -77,10 +77,10 @@ def _read_sparse_sliceable(X: Any, name: str) -> RowBlocks:
 
 
 def read_frame(X: Any, name: str) -> Any:
-    """A pandas frame: a view of it, row blocks, or as an array of objects."""
+    """Return a pandas frame as an array or row blocks, or else unchanged."""
     dtypes = set(X.dtypes.tolist())
     if 0 in X.shape or any(hasattr(dtype, "fill_value") for dtype in dtypes):
-        return X  # empty or sparse, which check_array reads best
+        return X  # check_array handles empty and sparse frames
     if all(
         isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes
     ):
@@ -90,7 +90,7 @@ def read_frame(X: Any, name: str) -> Any:
         if len(dtypes) == 1 and np.may_share_memory(
             X.iloc[:1].to_numpy(), X.iloc[:1].to_numpy()
         ):
-            return X.to_numpy()  # its columns are one array
+            return X.to_numpy()  # a view, because the columns share one array
     if len(dtypes) == 1 and hasattr(zoned := X.dtypes.iloc[0], "tz"):
         return X.to_numpy(zoned.base)
     table: Any = recognise(X)
@@ -99,7 +99,7 @@ def read_frame(X: Any, name: str) -> Any:
 
 
 def view_columns(X: Any) -> np.ndarray | None:
-    """A polars frame of floats as an array, if it is small or its columns are one."""
+    """Return a polars frame of floats as an array if it is small or needs no copy."""
     if not is_polars(X) or 0 in X.shape or not X.to_series().dtype.is_float():
         return None
     if 8 * X.shape[0] * X.shape[1] <= BLOCK_BYTES:
@@ -110,12 +110,12 @@ def view_columns(X: Any) -> np.ndarray | None:
 
 
 def _width_of(column: Column) -> int:
-    """How many numbers its first cell has: many, in a column of embeddings."""
+    """Return how many numbers the first cell has. An embedding has many."""
     return 1 if column.item_type is None else column.numbers(slice(0, 1)).shape[1]
 
 
-def read_cells(X: Any, table: Table | Column) -> Any:
-    """A table or column that is not all numbers, for `check_array` to convert."""
+def read_cells(X: Any, table: Table | Column) -> np.ndarray | list[object]:
+    """Return the cells of partly non-numeric data, for `check_array` to convert."""
     columns = [table] if isinstance(table, Column) else table.schema
     # pyarrow's __array__ can put a category in the place of a null.
     is_coded = any(column.has_dictionary for column in columns)
@@ -129,8 +129,8 @@ def read_cells(X: Any, table: Table | Column) -> Any:
     return np.array(rows, dtype=object)
 
 
-def read_table(table: Table | Column, name: str) -> Any:
-    """Row blocks, or None unless every column holds numbers."""
+def read_table(table: Table | Column, name: str) -> RowBlocks | None:
+    """Return the table as row blocks, or None if a column is not numeric."""
     is_column = isinstance(table, Column)
     if isinstance(table, Column):
         table = Table.of([name], [table], len(table))
@@ -188,7 +188,10 @@ def read_table(table: Table | Column, name: str) -> Any:
 
 
 def _read_columns(
-    dtype: np.dtype, columns: Sequence[Column], views: list[Any], rows: slice
+    dtype: np.dtype,
+    columns: Sequence[Column],
+    views: Sequence[np.ndarray | None],
+    rows: slice,
 ) -> np.ndarray:
     pieces = [
         column.numbers(rows) if view is None else view[rows]

@@ -1,14 +1,13 @@
 """Checks sparse matrices, whose arrays a user may have edited into an invalid state."""
 
-from typing import Any, TypeAlias, overload
+from typing import Any, overload
 
 import numpy as np
 from scipy import sparse
 
 from .._operator import Csc, Csr
+from .._types import ScipyMatrix
 from ._columns import REAL_KINDS
-
-ScipyMatrix: TypeAlias = sparse.sparray | sparse.spmatrix
 
 
 def is_sparse(X: object) -> bool:

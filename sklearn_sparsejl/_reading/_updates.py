@@ -255,7 +255,8 @@ def _load_values(values: Any) -> np.ndarray:
     elif (rows := read_table(container, "values")) is None:
         rows = read_cells(values, container)
     if isinstance(rows, RowBlocks):
-        return rows.load()[:, 0] if rows.is_vector else rows.load()
+        loaded = np.asarray(rows.load())
+        return loaded[:, 0] if rows.is_vector else loaded
     refuse_masked(rows, "values")
     return np.asarray(rows)
 

@@ -1,10 +1,13 @@
 """Keeps BLAS from adding threads of its own to ours.
 
-A BLAS library has one limit for the whole process under pthreads, and one for each
-thread under OpenMP. Calls may overlap and end in any order, so the two kinds are set
-apart. The first call sets the limits of the process, and the last one restores them.
-Both do so from a short-lived thread, whose own limit does not matter. Within that time,
-each of our threads sets whatever limit it still sees.
+A BLAS library built on pthreads has one thread limit for the whole process. One built
+on OpenMP has a limit for each thread. Our calls may overlap and end in any order, so
+the two kinds of limit are handled separately:
+
+- The first call sets the process-wide limits, and the last call restores them. Both do
+  this on a short-lived thread, so that no per-thread limit of a caller is changed.
+- In between, each of our threads lowers any limit that it still sees above one, and
+  restores that limit when its work is done.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -12,23 +15,27 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
 from threading import Lock
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from ._mapping import map_in_process
 
 Chunk = TypeVar("Chunk")
+Result = TypeVar("Result")
 
 
 @cache
 def _libraries() -> ThreadpoolController:
-    """Finding them takes milliseconds. Those of NumPy and SciPy are loaded by now."""
+    """Return the loaded BLAS libraries, cached because finding them takes milliseconds.
+
+    NumPy and SciPy have loaded their libraries before the first call.
+    """
     return ThreadpoolController().select(user_api="blas")
 
 
 class _ProcessLimit:
-    """Holds the limits of the process at one thread while any call needs that."""
+    """Holds the process-wide limits at one thread while any of our calls is running."""
 
     def __init__(self) -> None:
         self.lock, self.n_calls = Lock(), 0
@@ -52,7 +59,7 @@ class _ProcessLimit:
 _process_limit = _ProcessLimit()
 
 
-def _thread_limit() -> AbstractContextManager[Any]:
+def _thread_limit() -> AbstractContextManager[object]:
     libraries = _libraries()
     paths = [x["filepath"] for x in libraries.info() if x["num_threads"] > 1]
     return libraries.select(filepath=paths).limit(limits=1) if paths else nullcontext()
@@ -60,7 +67,7 @@ def _thread_limit() -> AbstractContextManager[Any]:
 
 @contextmanager
 def one_blas_thread_each(n_threads: int) -> Iterator[None]:
-    """Hold BLAS to one thread if there are several of ours. Otherwise it keeps its own."""
+    """Limit BLAS to one thread if `n_threads` is above 1. Otherwise do nothing."""
     with ExitStack() as stack:
         if n_threads > 1:
             stack.callback(_process_limit.count, -1)
@@ -70,13 +77,13 @@ def one_blas_thread_each(n_threads: int) -> Iterator[None]:
 
 
 def map_with_blas(
-    work: Callable[[Chunk], Any], chunks: Iterable[Chunk], n_threads: int
-) -> Iterator[Any]:
+    work: Callable[[Chunk], Result], chunks: Iterable[Chunk], n_threads: int
+) -> Iterator[Result]:
     """Like `map_in_process`, for work that calls BLAS within `one_blas_thread_each`."""
     if n_threads == 1:
         return map(work, chunks)
 
-    def limited(chunk: Chunk) -> Any:
+    def limited(chunk: Chunk) -> Result:
         with _thread_limit():
             return work(chunk)
 

@@ -1,4 +1,4 @@
-"""Subspace embeddings: a tall matrix made short."""
+"""Subspace embeddings, which compress the rows of a tall matrix."""
 
 import warnings
 from typing import Any, overload
@@ -10,7 +10,14 @@ from .._operator_parameters import make_operator, resolve_seed
 from .._output import as_output
 from .._parameters import check_integer, check_n_jobs
 from .._reading import check_matrix_or_vector, run_on
-from .._types import Construction, DenseInput, FloatArray, SparseInput
+from .._types import (
+    ArrayOrSparse,
+    Construction,
+    DenseInput,
+    FloatArray,
+    Seed,
+    SparseInput,
+)
 
 MAX_FIRST_ROW = 2**63 - 1
 
@@ -23,7 +30,7 @@ def sketch_rows(
     s: int = 1,
     construction: Construction = "block",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     first_row: int = 0,
 ) -> FloatArray: ...
 @overload
@@ -34,7 +41,7 @@ def sketch_rows(
     s: int = 1,
     construction: Construction = "block",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     first_row: int = 0,
 ) -> csr_matrix: ...
 @overload
@@ -45,7 +52,7 @@ def sketch_rows(
     s: int = 1,
     construction: Construction = "block",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     first_row: int = 0,
 ) -> Any: ...
 def sketch_rows(
@@ -55,7 +62,7 @@ def sketch_rows(
     s: int = 1,
     construction: Construction = "block",
     n_jobs: int | None = None,
-    random_state: Any = None,
+    random_state: Seed = None,
     first_row: int = 0,
 ) -> Any:
     """Compress the rows of A: compute ``S @ A`` for a sparse JL matrix S.
@@ -123,8 +130,10 @@ def sketch_rows(
     return sketch_block(operator, A, first_row, n_jobs)
 
 
-def sketch_block(operator: Operator, A: Any, first_row: int, n_jobs: int | None) -> Any:
-    """What the rows from `first_row` on contribute to the sketch of a whole matrix."""
+def sketch_block(
+    operator: Operator, A: object, first_row: int, n_jobs: int | None
+) -> ArrayOrSparse:
+    """Return A's share of the sketch of a taller matrix, where A is at `first_row`."""
     matrix, is_vector = check_matrix_or_vector(A, "A")
     sketch = run_on(operator.sketch, matrix, "A", first_key=first_row, n_jobs=n_jobs)
     return sketch[:, 0] if is_vector else as_output(sketch)

@@ -1,8 +1,9 @@
 """Turns documents into terms, counts and weights, and stores the fitted results."""
 
-from ._analysis import Analysis, TextMixin, plan_analysis
+from ._analysis import Analysis, TextMixin, make_analysis
 from ._comparison import check_mergeable
 from ._counting import NumberedRows, TermCounts
+from ._feature_maps import HashedTextMap, TermMap
 from ._learning import FittedTerms, Learned, Learner
 from ._overrides import COUNTING_STEPS, HASHING_STEPS, LEARNING_STEPS, warn_of_overrides
 from ._parameters import (
@@ -12,8 +13,7 @@ from ._parameters import (
     given_terms,
 )
 from ._patterns import DEFAULT_TOKEN_PATTERN
-from ._plans import HashedTextPlan, TermPlan
-from ._selection import ScoreFunction, check_score_func, plan_selection
+from ._selection import ScoreFunction, check_score_func, make_selection
 from ._storage import restore_terms, store_terms
 from ._vocabulary import Vocabulary, pack_terms
 from ._weighting import check_idf, fit_weights, is_stock_transformer, new_transformer

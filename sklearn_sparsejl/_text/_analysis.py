@@ -159,7 +159,7 @@ class TextMixin:
         return _decoder(self)(read_content(doc, self.input))
 
 
-def plan_analysis(
+def make_analysis(
     vectorizer: TextMixin, stock_class: type, hashing: FeatureHashing | None = None
 ) -> Analysis:
     """Check the text parameters, and return the steps that turn documents into terms.

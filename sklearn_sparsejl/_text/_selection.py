@@ -38,7 +38,7 @@ class Selection(NamedTuple):
         return _best_columns(self.score_func, X, y, k)
 
 
-def plan_selection(vectorizer: TfidfVectorizer, y: ArrayLike | None) -> Selection:
+def make_selection(vectorizer: TfidfVectorizer, y: ArrayLike | None) -> Selection:
     """Check what `score_func` needs, before any document is read."""
     check_score_func(vectorizer.score_func)
     if vectorizer.vocabulary is not None:

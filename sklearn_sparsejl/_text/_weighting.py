@@ -1,7 +1,5 @@
 """Computes idf weights, and keeps them in scikit-learn's ``TfidfTransformer``."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
@@ -38,7 +36,7 @@ def fit_weights(vectorizer: TfidfVectorizer, learned: Learned) -> TfidfTransform
     return transformer
 
 
-def is_stock_transformer(transformer: Any) -> bool:
+def is_stock_transformer(transformer: TfidfTransformer) -> bool:
     """Return whether this is a plain ``TfidfTransformer``, which kernels reproduce.
 
     Users sometimes replace a vectorizer's transformer, for example to compute BM25.

@@ -269,12 +269,43 @@ def test_one_sparse_row_reads_only_its_own_columns(dtype):
     fitted = pickle.loads(pickle.dumps(svd(center=True).fit(rows)))
     row = rows[3:4].astype(dtype)
     expected = (row.toarray() - fitted.mean_) @ fitted.components_.T
-    offset = fitted._plan().offset
+    offset = fitted._feature_map().offset
     tracemalloc.start()
     try:
         found = fitted.transform(row)
         assert tracemalloc.get_traced_memory()[1] < 50_000
     finally:
         tracemalloc.stop()
-    assert fitted._plan().offset is offset
+    assert fitted._feature_map().offset is offset
     assert_allclose(found, expected, atol=1e-5)
+
+
+def test_attributes_from_another_fit_or_through_a_copy_reach_sparse_rows():
+    fitted, other = svd(center=True).fit(X), svd(center=True).fit(X + 5)
+    assert_sparse_rows_follow_the_attributes(fitted)
+    twin = copy.copy(fitted)
+    twin.mean_ = np.zeros(120)
+    twin.components_ *= 2
+    assert_sparse_rows_follow_the_attributes(fitted)
+    vars(fitted).update({k: x for k, x in vars(other).items() if k.endswith("_")})
+    assert_sparse_rows_follow_the_attributes(fitted)
+
+
+@pytest.mark.parametrize("spread", [0, 1e3])
+def test_a_large_float32_mean_does_not_cancel_the_outputs_of_sparse_rows(spread):
+    rows = np.column_stack([X, 1.6e9 + spread * X[:, 0]]).astype(np.float32)
+    fitted = svd(center=True).fit(sparse.csr_matrix(rows))
+    found = fitted.transform(sparse.csr_matrix(rows))
+    assert found.dtype == np.float32
+    assert_allclose(found, fitted.transform(rows), atol=1e-5)
+
+
+def test_whitening_refuses_variances_that_it_cannot_use():
+    for scale in (1e22, 1e-25):
+        with pytest.raises(ValueError, match="outside the range of float32"):
+            svd(whiten=True).fit_transform((scale * X).astype(np.float32))
+    fitted = svd(whiten=True).fit(X)
+    fitted.components_ = fitted.components_[:2]
+    assert fitted.n_components_ == 2
+    with pytest.raises(ValueError, match="explained_variance_ for each component"):
+        fitted.transform(X)

@@ -90,6 +90,8 @@ def test_errors_name_their_cause(tmp_path):
     data = in_h5ad(X.tocsc(), tmp_path)
     with pytest.raises(ValueError, match=r"stored by columns.*to_memory"):
         jl.SparseJLProjection(9).fit(data.X)
+    with pytest.raises(TypeError, match="Pass its matrix"):
+        jl.SparseJLTruncatedSVD().fit(data)
     data.file.close()
     spoilt = X.tolil()
     spoilt[250, 4] = np.nan

@@ -119,10 +119,10 @@ static void TYPED(add_samples)(real *sums, const uint32_t *samples, int64_t n_sa
     }
 }
 
-static int TYPED(sample_hadamard)(const sjl_hadamard *plan, const sjl_dense *X, void *output)
+static int TYPED(sample_hadamard)(const sjl_hadamard *tables, const sjl_dense *X, void *output)
 {
-    const int64_t m = plan->n_samples;
-    const int64_t wanted = MIN(plan->size, MAX(MIN_SEGMENT, 8 * m));
+    const int64_t m = tables->n_samples;
+    const int64_t wanted = MIN(tables->size, MAX(MIN_SEGMENT, 8 * m));
     const int size_bits = bit_length(MAX(wanted, FIRST_PASS_REALS) - 1);
     const int64_t size = 1LL << size_bits;
     const real scale = (real)(1 / sqrt(m));
@@ -130,7 +130,7 @@ static int TYPED(sample_hadamard)(const sjl_hadamard *plan, const sjl_dense *X, 
     uint32_t *samples = allocate(m * sizeof(uint32_t));
     int status = points && sums && samples ? SJL_OK : SJL_NO_MEMORY;
     if (!status) {
-        memcpy(samples, plan->samples, m * sizeof(uint32_t));
+        memcpy(samples, tables->samples, m * sizeof(uint32_t));
         AT(u32v, samples + m) = (u32v){0};
     }
     for (int64_t i = 0; i < X->n_rows && !FATAL(status); i++) {
@@ -139,7 +139,7 @@ static int TYPED(sample_hadamard)(const sjl_hadamard *plan, const sjl_dense *X, 
         memset(sums, 0, ROUND_UP(m, REAL_LANES) * sizeof(real));
         for (int64_t start = 0; start < X->n_columns; start += size) {
             TYPED(transform_segment)(points, size, row + start, MIN(size, X->n_columns - start),
-                                     plan->sign_bits + start / 8);
+                                     tables->sign_bits + start / 8);
             TYPED(add_samples)(sums, samples, m, points, size_bits, start >> size_bits);
         }
         for (int64_t k = 0; k < m; k++)

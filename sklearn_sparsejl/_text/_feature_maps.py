@@ -1,4 +1,4 @@
-"""Carries out a vectorizer's `transform`, one batch of documents at a time."""
+"""The vectorizers' feature maps, which transform one batch of documents at a time."""
 
 import warnings
 from collections import deque
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.feature_extraction.text import TfidfTransformer
 
 from .._kernels.buffer import CsrBuffer
 from .._kernels.features import PackedFeatures
@@ -13,12 +14,13 @@ from .._kernels.terms import weigh_terms
 from .._operator import FLOAT64, FeatureHashing, stack_batches
 from .._output import RowOutput, as_output
 from .._reading import Batch, count_rows
+from .._types import ArrayOrSparse
 from ._analysis import Analysis
 from ._counting import NumberedRows, count_terms
 from ._vocabulary import Vocabulary
 
 
-class HashedTextPlan(NamedTuple):
+class HashedTextMap(NamedTuple):
     """Turns documents into rows by hashing their terms, without a vocabulary."""
 
     analysis: Analysis
@@ -26,12 +28,30 @@ class HashedTextPlan(NamedTuple):
     output: RowOutput
     n_jobs: int | None
 
-    def transform(self, X: Any) -> Any:
+    @property
+    def takes_numbers(self) -> bool:
+        return False
+
+    @property
+    def takes_column_ranges(self) -> bool:
+        return False
+
+    @property
+    def is_large(self) -> bool:
+        return False
+
+    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
+        return self.output
+
+    def for_worker(self) -> "HashedTextMap":
+        return self._replace(n_jobs=1)
+
+    def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one row for each document of X."""
         batches = self.analysis.batches(X)
         return self.output.collect(self._append, batches, count_rows(X), self.n_jobs)
 
-    def list_features(self, X: Any) -> list[Any]:
+    def list_features(self, X: object) -> list[Any]:
         """Return the distinct terms of the documents X, the most frequent first."""
         counts, _ = count_terms(self.analysis._replace(hashing=None), X, None, False, 1)
         order = np.argsort(-counts.occurrences, kind="stable")
@@ -42,7 +62,7 @@ class HashedTextPlan(NamedTuple):
             self.hashing.append_features(samples, out)
 
 
-class TermPlan(NamedTuple):
+class TermMap(NamedTuple):
     """Counts a vocabulary's terms and, for tf-idf, weights and may project them."""
 
     analysis: Analysis
@@ -56,14 +76,36 @@ class TermPlan(NamedTuple):
     norm: str | None = None
     hashing: FeatureHashing | None = None
     #: A user's replacement for ``TfidfTransformer``, which is given the counts
-    transformer: Any = None
+    transformer: TfidfTransformer | None = None
 
-    def transform(self, X: Any) -> Any:
+    @property
+    def takes_numbers(self) -> bool:
+        return False
+
+    @property
+    def takes_column_ranges(self) -> bool:
+        return False
+
+    @property
+    def is_large(self) -> bool:
+        return True
+
+    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
+        return self.output
+
+    def for_worker(self) -> "TermMap":
+        return self._replace(
+            idf=self.idf if self.idf is None else self.idf.copy(), n_jobs=1
+        )
+
+    def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one row for each document of X."""
         batches = self.analysis.batches(X)
         return self._collect(self._append_batch, batches, count_rows(X))
 
-    def transform_numbered(self, rows: deque[NumberedRows], n_rows: int) -> Any:
+    def transform_numbered(
+        self, rows: deque[NumberedRows], n_rows: int
+    ) -> ArrayOrSparse:
         """Return the matrix for documents that `fit` has already tokenised.
 
         `rows` is emptied along the way, to free memory.
@@ -76,7 +118,7 @@ class TermPlan(NamedTuple):
         append: Callable[..., None],
         batches: Iterable[Batch | NumberedRows],
         n_rows: int | None,
-    ) -> Any:
+    ) -> ArrayOrSparse:
         if self.is_weighted:
             return self.output.collect(append, batches, n_rows, self.n_jobs)
         width, dtype, is_dense = self.output

@@ -1,4 +1,4 @@
-"""What a fitted SVD does with rows."""
+"""The feature map of a fitted SVD."""
 
 from functools import partial
 from typing import NamedTuple
@@ -17,10 +17,12 @@ from .._operator import (
     multiply_csr,
     real_dtype,
 )
+from .._output import RowOutput
+from .._reading import check_matrix, run_on
 from .._row_chunks import find_workers, map_with_blas, one_blas_thread_each
 
 
-class ComponentPlan(NamedTuple):
+class ComponentMap(NamedTuple):
     """Computes ``(X - mean) @ weights / scales``, without the terms that are None."""
 
     weights: np.ndarray  # (n_features, k), so that a row reads only its own columns
@@ -29,22 +31,46 @@ class ComponentPlan(NamedTuple):
     scales: np.ndarray | None
     n_jobs: int | None
 
+    @property
+    def takes_numbers(self) -> bool:
+        return True
+
+    @property
+    def takes_column_ranges(self) -> bool:
+        return False
+
+    @property
+    def is_large(self) -> bool:
+        return True
+
+    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
+        return RowOutput(self.weights.shape[1], self.dtype_for(np.dtype(dtype)), True)
+
+    def transform(self, X: object) -> np.ndarray:
+        return run_on(self.apply, check_matrix(X))
+
+    def for_worker(self) -> "ComponentMap":
+        mean, offset = (x if x is None else x.copy() for x in (self.mean, self.offset))
+        return ComponentMap(self.weights.copy(), mean, offset, self.scales, 1)
+
     def dtype_for(self, given: np.dtype) -> np.dtype:
         """Return float32 only if both the input and the components are float32."""
         dtype = real_dtype(given)
         return dtype if dtype == self.weights.dtype else FLOAT64
 
     def apply(self, X: Matrix, check_finite: bool = True) -> np.ndarray:
-        """Return the outputs for checked input."""
-        dtype, n_threads = self.dtype_for(X.dtype), find_workers(self.n_jobs).n_jobs
-        if isinstance(X, Csr):
-            return self._reduce(dtype, check_finite, n_threads, X)
+        """Transform checked input. Call it through `run_on`, which explains errors."""
+        dtype = self.dtype_for(X.dtype)
         if isinstance(X, np.ndarray) and X.size <= BLOCK_VALUES:
             return self._reduce(dtype, check_finite, 1, X)
+        # Threads cannot share one row, and asking joblib for them takes microseconds.
+        n_threads = 1 if X.shape[0] == 1 else find_workers(self.n_jobs).n_jobs
+        if isinstance(X, Csr):
+            return self._reduce(dtype, check_finite, n_threads, X)
         out, first = np.empty((X.shape[0], self.weights.shape[1]), dtype), 0
-        plan = self._replace(weights=self.weights.astype(dtype, copy=False))
+        converted = self._replace(weights=self.weights.astype(dtype, copy=False))
         with one_blas_thread_each(n_threads):
-            work = partial(plan._reduce, dtype, check_finite, 1)
+            work = partial(converted._reduce, dtype, check_finite, 1)
             for block in map_with_blas(work, blocks_of(X), n_threads):
                 out[first : first + len(block)] = block
                 first += len(block)
@@ -55,14 +81,16 @@ class ComponentPlan(NamedTuple):
     ) -> np.ndarray:
         weights = self.weights
         if isinstance(X, Csr):
-            if weights.dtype != dtype or not is_kernel_ready(weights):
+            offset = self.offset
+            working = dtype if offset is None else np.promote_types(dtype, offset.dtype)
+            if weights.dtype != working or not is_kernel_ready(weights):
                 if X.nnz < len(weights):  # convert only the weights that X reads
                     X, weights = _with_own_weights(X, weights)
-                weights = np.array(weights, dtype, order="C")
-            out = np.empty((X.shape[0], weights.shape[1]), dtype)
+                weights = np.array(weights, working, order="C")
+            out = np.empty((X.shape[0], weights.shape[1]), working)
             is_finite = multiply_csr(X, weights, out, n_threads)
-            if self.offset is not None:
-                out -= self.offset
+            if offset is not None:
+                out = np.subtract(out, offset, out=out).astype(dtype, copy=False)
         else:
             with np.errstate(all="ignore"):
                 rows = (
@@ -78,10 +106,12 @@ class ComponentPlan(NamedTuple):
 
 
 def _with_own_weights(X: Csr, weights: np.ndarray) -> tuple[Csr, np.ndarray]:
-    """Give each stored entry a column of its own, and a copy of its row of weights."""
+    """Return a matrix and weights with the same product, without the unused weights.
+
+    Each stored entry of X gets a column of its own, and a copy of its row of weights.
+    """
     n_stored = X.nnz
     indices = X.checked().indices[:n_stored] if n_stored else [0]
     columns = np.arange(n_stored, dtype=np.int32)
-    return Csr(
-        X.data[:n_stored], columns, X.indptr, (X.shape[0], len(indices))
-    ), weights[indices]
+    shape = X.shape[0], len(indices)
+    return Csr(X.data[:n_stored], columns, X.indptr, shape), weights[indices]
