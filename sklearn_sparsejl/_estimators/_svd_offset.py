@@ -15,7 +15,7 @@ from sklearn.base import BaseEstimator
 
 
 class _Loan:
-    """The ``base`` of a view given to a user. It lives while any such view does."""
+    """The ``base`` of a view given to a user. It lives as long as any view of it."""
 
     def __init__(self, array: np.ndarray) -> None:
         self.array, self.__array_interface__ = array, array.__array_interface__
@@ -40,19 +40,19 @@ class CachedOffset:
     def of(self, state: dict[str, Any]) -> np.ndarray:
         """Return the offset. An array that a user has assigned is never cached."""
         cache = self._cache
-        is_ours = (
-            state["mean_"] is self._mean and state["components_"] is self._components
-        )
+        mean, components = state["mean_"], state["components_"]
+        is_ours = mean is self._mean and components is self._components
         if is_ours and cache:
             return cache[0]
-        may_keep, offset = is_ours and not self._loans, compute_offset(state)
+        may_keep = is_ours and not self._loans
+        offset = compute_offset(state)
         if may_keep:
             cache.append(offset)
         return offset
 
 
 def compute_offset(state: dict[str, Any]) -> np.ndarray:
-    """Return the offset, in float64 if subtracting it would cancel most of float32."""
+    """Return the offset, in float64 if subtracting it in float32 would lose digits."""
     mean, weights = np.asarray(state["mean_"]), np.asarray(state["components_"]).T
     deviation = np.sqrt(np.min(state.get("explained_variance_", np.inf)))
     if weights.dtype != np.float32 or abs(mean).max() / 100 <= deviation:
@@ -71,9 +71,10 @@ class Lent:
         if estimator is None:
             return self
         state = vars(estimator)
-        array = (
-            state[self.name] if self.name in state else estimator.__getattr__(self.name)
-        )
+        if self.name in state:
+            array = state[self.name]
+        else:
+            array = estimator.__getattr__(self.name)
         return state["_offset"].lend(array) if "_offset" in state else array
 
     def __set__(self, estimator: BaseEstimator, array: np.ndarray) -> None:

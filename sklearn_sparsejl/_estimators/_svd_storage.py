@@ -1,4 +1,4 @@
-"""Stores the stream of an SVD as plain values, and makes streams of what is stored."""
+"""Converts the stream of an SVD to plain values for pickling, and back."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ DAMAGED = (
 
 
 def store_stream(stream: Stream) -> dict[str, Any]:
-    """Return the summary of all the rows. The rows that wait are never stored."""
+    """Return a summary of all the rows. Buffered rows are summarised, not stored."""
     return {
         **stream.summary._asdict(),
         "moments": stream.summary.moments._asdict(),
@@ -37,7 +37,7 @@ def restore_stream(state: dict[str, Any]) -> Stream:
 
 
 def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
-    """Return a stream of rows that lie wholly within the components of a fit."""
+    """Start a stream from a fit, treating its rows as spanned by its components."""
     weights, moments = np.asarray(state["components_"]).T, Moments(**state["_moments"])
     used = np.flatnonzero(weights.any(axis=1) | (moments.mean != 0))
     factor = weights[used] * state["singular_values_"].astype(FLOAT64)
@@ -46,7 +46,7 @@ def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
 
 
 def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
-    """Read a stream of version 1.1, as its Nystrom factor. The components are the same.
+    """Convert a version 1.1 stream to its Nystrom factor, with the same components.
 
     That version stored the sum of ``outer(x - origin, x - origin) @ S`` over rows x,
     with a row for each feature in use. S is the transpose of a sparse JL operator.
@@ -58,9 +58,8 @@ def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
     mean = moments.mean
     used = np.union1d(stored, np.append(np.flatnonzero(mean), 0))
     order = np.argsort(stored)
-    product = spread_out(
-        product[order], np.searchsorted(used, stored[order]), len(used)
-    )
+    positions = np.searchsorted(used, stored[order])
+    product = spread_out(product[order], positions, len(used))
 
     def sketch_columns(tall: np.ndarray) -> np.ndarray:
         """Return ``S[used].T @ tall``."""
@@ -74,7 +73,7 @@ def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
 
     energy = moments.energy(center) or 1
     gram = sketch_columns(product) / energy
-    # It would be symmetric but for rounding, so that is how much rounding there is.
+    # `gram` is symmetric in exact arithmetic, so its asymmetry measures rounding error.
     noise = 2 * np.linalg.norm(gram - gram.T, 2)
     values, vectors = np.linalg.eigh((gram + gram.T) / 2)
     is_kept = values > max(noise, 16 * np.finfo(float).eps * values[-1])

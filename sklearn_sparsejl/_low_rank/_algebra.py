@@ -1,7 +1,7 @@
 """Dense algebra on tall matrices: orthonormal bases and singular vectors.
 
-A Gram matrix is the quick way to each, but it squares the condition number. So each
-function notices when that would cost too many digits, and then takes a safer way.
+A Gram matrix gives both quickly, but it squares the condition number. Each function
+falls back on a more stable method when the squaring would cost too many digits.
 """
 
 from contextlib import suppress
@@ -13,31 +13,31 @@ from .._operator import FLOAT64, inner_products, parallel_matmul
 
 
 def is_steep(values: np.ndarray, max_loss: float = 1e3) -> bool:
-    """Whether squaring singular values would cost the last one that much precision."""
+    """Whether the squared ratio of the first value to the last reaches `max_loss`."""
     return not values[-1] * max_loss**0.5 > values[0]
 
 
 def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, float]:
     """Return an upper triangular T with ``T.T @ gram @ T = I``, and the precision lost.
 
-    T is None if a Gram matrix computed in `dtype` has too few digits for it. Columns of
-    very different lengths lose nothing, so the loss is judged at equal lengths.
+    T is None if `gram`, computed in `dtype`, is too ill-conditioned. The loss is
+    measured with columns scaled to unit norm, as unequal norms cost no precision.
     """
-    lengths = np.sqrt(np.maximum(np.diag(gram), 0))
-    if lengths.min() > np.finfo(dtype).tiny ** 0.4:
+    norms = np.sqrt(np.maximum(np.diag(gram), 0))
+    if norms.min() > np.finfo(dtype).tiny ** 0.4:
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            lower = np.linalg.cholesky((gram / lengths / lengths[:, None]).T)
+            lower = np.linalg.cholesky((gram / norms / norms[:, None]).T)
             inverse = _invert_upper(lower.T)
             loss = float(np.square(inverse).sum(axis=0).max())
             if loss * np.finfo(dtype).eps < 1e-3:
-                return inverse / lengths[:, None], loss
+                return inverse / norms[:, None], loss
     return None, np.inf
 
 
 def _invert_upper(triangle: np.ndarray) -> np.ndarray:
-    """NumPy has no triangular inverse, and SciPy's runs on a second copy of BLAS.
+    """Invert an upper triangular matrix by blocks, as NumPy has no routine for it.
 
-    In a loop that used both, the idle threads of each copy would slow the other down.
+    SciPy's routine uses a second copy of BLAS, whose idle threads slow NumPy's down.
     """
     half = len(triangle) // 2
     if half < 16:
@@ -55,7 +55,7 @@ def orthonormalise(
     gram: np.ndarray | None = None,
     by_qr: bool = False,
 ) -> np.ndarray:
-    """Return orthonormal columns, of which the first j span the first j of `tall`.
+    """Return an orthonormal basis whose first j columns span the first j of `tall`.
 
     This is Cholesky QR, done twice if need be, or else Householder's QR.
     """
@@ -75,8 +75,8 @@ def gram_svd(
 ) -> tuple[np.ndarray, np.ndarray]:
     """From ``X.T @ X``, return the k largest singular values of X and their vectors.
 
-    They need be no more precise than `dtype`. Asking for less, or for only a few, saves
-    time only on a large matrix.
+    The result needs only the precision of `dtype`. Using float32, or computing only k
+    eigenvectors, saves time only on a large matrix.
     """
     size = len(gram)
     if size < 256 or (dtype == FLOAT64 and size < 4 * k):
@@ -91,12 +91,12 @@ def gram_svd(
         return values, np.ascontiguousarray(vectors[:, ::-1][:, :k], FLOAT64)
     if dtype != FLOAT64:
         return gram_svd(gram, k)
-    # The cause may be one large column. Factorising at equal lengths keeps the others.
-    lengths = np.sqrt(np.maximum(np.diag(gram), 0))
-    scales = np.where(lengths > 0, lengths, 1)
+    # One large column may hide the small singular values, so scale to unit norms.
+    norms = np.sqrt(np.maximum(np.diag(gram), 0))
+    scales = np.where(norms > 0, norms, 1)
     squares, vectors = np.linalg.eigh(gram / scales / scales[:, None])
     squares[squares < 4 * np.finfo(float).eps * squares[-1]] = 0
-    vectors, values, _ = np.linalg.svd(lengths[:, None] * vectors * np.sqrt(squares))
+    vectors, values, _ = np.linalg.svd(norms[:, None] * vectors * np.sqrt(squares))
     return values[:k], np.ascontiguousarray(vectors[:, :k])
 
 

@@ -1,4 +1,4 @@
-"""What every solver finds, and the one ending that makes components of it."""
+"""The result of a solver, and the last step, which turns it into components."""
 
 from typing import NamedTuple
 
@@ -19,26 +19,24 @@ class Solution(NamedTuple):
     values: np.ndarray
     vectors: np.ndarray
     squares: np.ndarray  # each output's sum of squares about its mean
-    output: np.ndarray | None = None  # of the rows, if it was wanted or cost little
+    output: np.ndarray | None = None  # X @ vectors, if it was requested or cheap
     n_iter: int = 0
     gram_loss: float = 1  # how far a Gram matrix has amplified rounding errors
 
 
 class Decomposition(NamedTuple):
-    """A solution over all the features, in the type of the rows, with their moments."""
+    """A solution over all the features, in the dtype of X, and the moments of X."""
 
     solution: Solution
     moments: Moments
 
 
 def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition:
-    """Give a solution the size that was asked for, its signs, and all the features."""
-    (values, vectors, squares, output, n_iter, _), (moments, used, _, dtype) = (
-        found,
-        survey,
-    )
+    """Resize a solution to k components, fix the signs, and restore unused features."""
+    values, vectors, squares, output, n_iter, _ = found
+    moments, used, _, dtype = survey
     k = settings.resolve_k(moments.n_rows, len(moments.mean))
-    if settings.share:  # the fewest that explain more than the share
+    if settings.share:  # keep the fewest components that explain more than the share
         n_short = np.sum(np.cumsum(squares) <= settings.share * moments.spread)
         k = min(k, int(n_short) + 1, len(values)) if moments.spread else 1
     if k > len(values):  # past the rank, any orthogonal directions will do
@@ -52,19 +50,19 @@ def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition
         output = np.ascontiguousarray(_padded(output, k), dtype)
         if signs.min() < 0:
             output *= signs
-    vectors, squares = spread_out(vectors, used, len(moments.mean)), squares.clip(0)
-    solution = Solution(
-        _padded(values, k), vectors, _padded(squares, k), output, n_iter
-    )
+    vectors = spread_out(vectors, used, len(moments.mean))
+    values, squares = _padded(values, k), _padded(squares.clip(0), k)
+    solution = Solution(values, vectors, squares, output, n_iter)
     return Decomposition(solution, moments)
 
 
 def count_for_share(gram: np.ndarray, moments: Moments, settings: Settings) -> int:
-    """Return a number of the eigenvectors that is enough for the share, if any."""
+    """Return how many eigenvectors suffice to explain the requested variance share."""
     if not (share := settings.share):
         return len(gram)
-    # Components leave out no more variance than energy. One more allows for rounding.
-    dropped = max(moments.energy(settings.center) - np.trace(gram), 0)  # by a past fit
+    # The variance left out is at most the sum of the eigenvalues left out, including
+    # those that an earlier fit dropped. One extra eigenvector allows for rounding.
+    dropped = max(moments.energy(settings.center) - np.trace(gram), 0)
     left_out = dropped + np.cumsum(np.linalg.eigvalsh(gram))
     return min(int(np.sum(left_out >= (1 - share) * moments.spread)) + 1, len(gram))
 
@@ -82,7 +80,7 @@ def make_largest_entries_positive(vectors: np.ndarray, n_threads: int) -> np.nda
     extremes = np.concatenate([*map_in_process(_extremes, chunks, n_threads)])
     highest, lowest = _extremes(extremes)
     is_flipped = highest < -lowest
-    for j in np.flatnonzero(highest == -lowest):  # of equals, the first counts
+    for j in np.flatnonzero(highest == -lowest):  # in a tie, the first entry decides
         is_flipped[j] = vectors[:, j].argmin() < vectors[:, j].argmax()
     signs = np.where(is_flipped, -1, 1).astype(vectors.dtype)
     list(map_in_process(lambda x: np.multiply(x, signs, out=x), chunks, n_threads))

@@ -13,7 +13,7 @@ from ._rows import Centred, Rows
 from ._settings import MAX_COMPONENT_ENTRIES, Settings, check_size
 from ._solvers import in_enough_precision, solve_exactly, solve_randomized
 
-FIRST_K = 32  # where the search for a share of the variance starts; it then doubles
+FIRST_K = 32  # the first k tried for a share of the variance; k then doubles
 
 
 def moments_of(X: Matrix, n_threads: int) -> Moments:
@@ -23,19 +23,20 @@ def moments_of(X: Matrix, n_threads: int) -> Moments:
 
 def decompose(X: Matrix, settings: Settings, keep_output: bool) -> Decomposition:
     """Return the leading singular values and components of X."""
-    if isinstance(X, Csr) or (
-        isinstance(X, np.ndarray)
-        and len(X) < X.shape[1]
-        and X.dtype == real_dtype(X.dtype)
-    ):
+    if isinstance(X, Csr) or (isinstance(X, np.ndarray) and _is_wide_and_float(X)):
         return _decompose(*open_rows(X, settings.n_threads), settings, keep_output)
-    survey = (total := total_of(X, settings.n_threads))(Survey.of, Survey.sum, False)
+    total = total_of(X, settings.n_threads)
+    survey = total(Survey.of, Survey.sum, False)
     in_type = partial(Parts, total, X, settings.n_threads, survey)
     return _decompose(in_type, survey, settings, keep_output)
 
 
+def _is_wide_and_float(X: np.ndarray) -> bool:
+    return len(X) < X.shape[1] and X.dtype == real_dtype(X.dtype)
+
+
 def decompose_parts(total: Total, settings: Settings) -> Decomposition:
-    """Return the same for rows in parts, which only `total` can reach."""
+    """Decompose a matrix whose parts can be read only through `total`."""
     survey = total(Survey.of, Survey.sum, False)
     return _decompose(partial(Parts, total, None, 1, survey), survey, settings, False)
 
@@ -50,9 +51,8 @@ def _decompose(
     def solve(k: int, dtype: np.dtype) -> Solution:
         check_size(len(moments.mean), k, MAX_COMPONENT_ENTRIES)
         matrix = Centred(in_type(dtype), in_use.mean) if center else in_type(dtype)
-        return _choose_and_solve(
-            Problem(matrix, in_use, settings, k, settings.width(k)), keep
-        )
+        problem = Problem(matrix, in_use, settings, k, settings.width(k))
+        return _choose_and_solve(problem, keep)
 
     most = settings.resolve_k(moments.n_rows, len(moments.mean))
     k = min(FIRST_K, most) if share else most
@@ -70,18 +70,18 @@ def _choose_and_solve(problem: Problem, keep_output: bool) -> Solution:
 
     is_small = (d <= 1000 and n >= 10 * d) or max(n, d) <= 500
     pca_is_exact = is_dense and (is_small or k >= 0.8 * rank or settings.share)
-    # The costs count multiplications by BLAS. Their factors are rough estimates of an
-    # eigenproblem, of a sparse product, and of the passes that iteration usually takes.
+    # Costs are in BLAS multiplications. The constants are rough estimates for an
+    # eigendecomposition, a sparse product, and the usual number of passes over X.
     per_column = matrix.n_stored * (1 if is_dense else 6)
     exact_cost = per_column * size * (1 if is_dense else 4) + 10 * size**3
     is_cheaper = exact_cost < 14 * per_column * width + 50 * size * width**2
 
     is_exact = is_cheaper or width >= rank or (settings.center and pca_is_exact)
     if settings.n_iter is None and is_exact:
-        problem = problem._replace(
-            k=rank if settings.share else min(k, rank), width=rank
-        )
-        # Wide parts have no small Gram matrix, but a basis that wide is exact too.
+        k = rank if settings.share else min(k, rank)
+        problem = problem._replace(k=k, width=rank)
+        # A wide X that is read in parts has only the large Gram matrix, X.T @ X. The
+        # randomized solver avoids that matrix, and is exact with `rank` columns.
         if is_cheaper or size <= max(rank, 500):
             check_size(size, size)
             return solve_exactly(problem, keep_output)

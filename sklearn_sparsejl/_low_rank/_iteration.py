@@ -17,18 +17,19 @@ from ._rows import DenseRows, Rows, Sketch
 from ._settings import Settings
 from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, Progress
 
-# The shifts take turns, as shares of the basis's smallest eigenvalue. Together they
-# damp all of the spectrum below it. One constant shift would not damp the part near 0.
+# Rounds cycle through these shifts, as fractions of the basis's smallest eigenvalue.
+# Together they damp every lower eigenvalue; a constant shift would miss those near 0.
 SHIFTS = (0.7, 0.8, 0.15)
-# A cap, as a share of the median wanted eigenvalue. At 0.5, null directions would grow
-# as fast as the wanted ones.
+# The largest shift, as a fraction of the median wanted eigenvalue. At 0.5, null
+# directions would grow as fast as the wanted ones.
 MAX_SHIFT = 0.45
-# No round restores a direction that a sparse sketch missed, but a dense column has all.
+# Iteration cannot recover a direction that the sparse sketch missed. So a few columns
+# start as Gaussian noise, which has a component in every direction.
 N_DENSE_COLUMNS = 4
 
 
 class Problem(NamedTuple):
-    """A matrix over the columns in use, which is centred if the settings say so."""
+    """A solver's input. `matrix` has only the columns in use, and may be centred."""
 
     matrix: Rows
     moments: Moments  # of the rows before centring
@@ -60,26 +61,25 @@ def find_range(problem: Problem) -> Round:
     """Sketch the matrix, and improve the sketch until the settings say to stop."""
     matrix, settings = problem.matrix, problem.settings
     problem = problem._replace(width=min(problem.width, *matrix.shape))
-    # The rough form is float32, and has too few digits to take off a large mean.
-    fits = (
-        problem.moments.fit_in_float32(settings.center) and problem.cancellation < 100
-    )
-    rough = matrix.rough() if fits and settings.n_iter is None else None
+    # Rough products have too few digits to survive the subtraction of a large mean.
+    is_in_range = problem.moments.fit_in_float32(settings.center)
+    may_be_rough = is_in_range and problem.cancellation < 100
+    rough = matrix.rough() if may_be_rough and settings.n_iter is None else None
     return iterate(problem, _start(problem._replace(matrix=rough or matrix)), rough)
 
 
 def _start(problem: Problem) -> np.ndarray:
     matrix, _, settings, _, width = problem
     size, operator = matrix.short_side, settings.sketching_operator(width)
-    if not matrix.is_ordered:  # its rows have no numbers to hash, but its columns do
+    if not matrix.is_ordered:  # row indices are unknown, so hash the column indices
         S = operator.columns(0, size, matrix.dtype).toarray()
         return matrix.total(methodcaller("gram_product", S))
-    # Where a pass is costly, rounds on a sketch with 4 to 16 times the columns of the
-    # basis take the place of about one pass, for much less.
+    # If a pass over X is costly, first iterate on a sketch 4 to 16 times as wide as
+    # the basis. This gains about as much as one pass, at a much lower cost.
     n_sketched = min(16 * width, min(matrix.n_stored // 8, 1 << 25) // size)
     if n_sketched < 4 * width:
         return matrix.to_short_side(Sketch(operator))
-    # Among that many columns, entries seldom collide, so a few nonzeros are enough.
+    # Entries seldom collide in so wide a sketch, so a few nonzeros are enough.
     operator = operator._replace(n_components=n_sketched, s=min(operator.s, 4))
     sketch = matrix.to_short_side(Sketch(operator))
     rows = DenseRows(sketch, matrix.dtype, matrix.n_threads)
@@ -111,11 +111,10 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
         if n_iter == last:
             break
         squares = inner_products(block, block, n_threads)
-        progress = Progress.estimate(
-            gram, squares, block.dtype, k, n_dense, bool(rough)
-        )
+        is_rough = rough is not None
+        progress = Progress.estimate(gram, squares, block.dtype, k, n_dense, is_rough)
         if progress is None:
-            if rough:  # its rounding has spoilt this round, so repeat the round
+            if rough:  # the rough product lost too many digits, so repeat the round
                 block, squares, rough = basis, None, None
             else:
                 n_iter += 1
@@ -139,19 +138,18 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
 def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarray]:
     """Return N, with ``N @ N.T`` the Nystrom approximation of A from the last round.
 
-    N is ``A @ Q @ root``, and `root` is returned too. Past the rank of A, the round's
-    `gram` is only rounding error, and must not be divided by. So each of its columns is
-    raised by that column's own rounding error, which leaves small eigenvalues intact.
+    N is ``A @ Q @ root``, and `root` is returned too. Past the rank of A, `last.gram`
+    holds only rounding error and cannot be inverted. So each diagonal entry is raised
+    by the rounding error of its own column, which leaves small eigenvalues intact.
     """
     _, product, gram, _ = last
     precision = 4 * float(np.finfo(product.dtype).eps) * problem.cancellation
-    lengths = np.sqrt(np.einsum("ij,ij->j", product, product, dtype=FLOAT64))
-    errors = np.diag(np.where(lengths > 1e-100, precision * lengths, 1))
-    # Raising it by twice what makes it positive leaves no pivot near zero.
+    norms = np.sqrt(np.einsum("ij,ij->j", product, product, dtype=FLOAT64))
+    errors = np.diag(np.where(norms > 1e-100, precision * norms, 1))
+    # Add twice the amount that makes `gram` positive definite, to avoid tiny pivots.
     for factor in 4.0 ** np.arange(40):
-        least, root = (
-            inverse_root(gram + x * errors, FLOAT64)[0] for x in (factor, 2 * factor)
-        )
+        least, _ = inverse_root(gram + factor * errors, FLOAT64)
+        root, _ = inverse_root(gram + 2 * factor * errors, FLOAT64)
         if least is not None and root is not None:
             return parallel_matmul(product, root, problem.matrix.n_threads), root
     raise np.linalg.LinAlgError("The SVD did not converge.")

@@ -11,23 +11,23 @@ from .._operator import Csr, Loaded, Matrix, Moments, blocks_of, real_dtype
 from .._row_chunks import map_with_blas
 from ._rows import DenseRows, Rows, Sketch, SparseRows
 
-# total(summarise, add, is_large) calls `summarise` on every part that has rows, and
-# returns what `add` makes of lists of the results. `is_large` says that `summarise`
-# holds too much data to be sent along with each part.
+# total(summarise, add, is_large) calls `summarise` on every non-empty part, and
+# combines the results with `add`, which takes an iterable. `is_large` says that
+# `summarise` holds too much data to be sent to a worker with each part.
 Total = Callable[[Callable[[Loaded], Any], Callable[[Iterable], Any], bool], Any]
 
 
 def total_of(X: Matrix, n_threads: int) -> Total:
-    """Return the `Total` of a matrix that this process reads."""
+    """Return a `Total` that reads X block by block in this process."""
     return lambda work, add, _: add(map_with_blas(work, blocks_of(X), n_threads))
 
 
 class Survey(NamedTuple):
-    """What a first pass over the rows learns."""
+    """The statistics that the first pass over the rows collects."""
 
     moments: Moments
     used: np.ndarray  # the columns that have entries, in order
-    n_sparse: int | None
+    n_sparse: int | None  # the number of stored entries, or None if any part is dense
     dtype: np.dtype
 
     @classmethod
@@ -55,7 +55,7 @@ class Survey(NamedTuple):
 def open_rows(
     X: Loaded, n_threads: int, also_used: np.ndarray | None = None
 ) -> tuple[Callable[[np.dtype], Rows], Survey]:
-    """Return a function that gives X in any type, and the survey of X."""
+    """Return a function that converts X to `Rows` of a given dtype, and X's survey."""
     dtype, n_features = real_dtype(X.dtype), X.shape[1]
     if not isinstance(X, Csr):
         survey = Survey(Moments.of_dense(X), np.arange(n_features), None, dtype)
@@ -67,7 +67,7 @@ def open_rows(
 
 
 class Parts(Rows):
-    """Rows that `total` reaches. X is the rows too, or None if they are remote."""
+    """A matrix read in parts through `total`. X is None if the parts are remote."""
 
     def __init__(
         self, total: Total, X: Any, n_threads: int, survey: Survey, dtype: np.dtype
@@ -86,7 +86,7 @@ class Parts(Rows):
         return self.total(methodcaller("times", basis), lambda x: np.vstack(list(x)))
 
     def transposed_times(self, basis: Sketch) -> np.ndarray:
-        """Only a sketch is taken, as any other basis would be as long as X."""
+        """Return ``X.T @ S``. A dense basis would need a row for every row of X."""
         sketch = basis.operator.sketch(
             self.X, check_finite=False, n_jobs=self.n_threads
         )
@@ -95,11 +95,13 @@ class Parts(Rows):
         return sketch.T.astype(self.dtype, copy=False)
 
 
-def _on_part(used: np.ndarray, dtype: np.dtype, work: Any, X: Loaded) -> Any:
-    rows = (
-        SparseRows(X.take_columns(used), dtype)
-        if isinstance(X, Csr)
-        else DenseRows(X, dtype)
-    )
-    rows.is_wide = False  # the parts must all work on the same side
+def _on_part(
+    used: np.ndarray, dtype: np.dtype, work: Callable[[Rows], Any], X: Loaded
+) -> Any:
+    rows: Rows
+    if isinstance(X, Csr):
+        rows = SparseRows(X.take_columns(used), dtype)
+    else:
+        rows = DenseRows(X, dtype)
+    rows.is_wide = False  # every part must use X.T @ X, so that the results add up
     return work(rows)

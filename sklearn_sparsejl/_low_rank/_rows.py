@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from functools import partial
 from operator import methodcaller
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,14 +25,21 @@ class Sketch(NamedTuple):
 Basis = np.ndarray | Sketch
 
 
+class _Shaped(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype: ...
+
+
 class Rows:
     """A matrix X. Its *Gram matrix* is ``X.T @ X``, or ``X @ X.T`` if `is_wide`."""
 
     times: Callable[..., np.ndarray]  # X @ basis
     transposed_times: Callable[..., np.ndarray]  # X.T @ basis
-    is_ordered = True  # whether the number of each row is known
+    is_ordered = True  # whether each row's index in X is known
 
-    def __init__(self, like: Any, n_sparse: int | None, n_threads: int) -> None:
+    def __init__(self, like: _Shaped, n_sparse: int | None, n_threads: int) -> None:
         """`n_sparse` is the number of stored entries, or None if X is dense."""
         self.shape, self.dtype, self.n_threads = like.shape, like.dtype, n_threads
         self.n_sparse, self.is_wide = n_sparse, like.shape[0] < like.shape[1]
@@ -46,7 +53,7 @@ class Rows:
         return self.shape[0 if self.is_wide else 1]
 
     def rough(self) -> "Rows | None":
-        """Return a float32 form with quicker products of two digits, if X has one."""
+        """Return a form of X with fast products accurate to two digits, or None."""
         return None
 
     def total(self, summarise: Callable[["Rows"], Any]) -> Any:
@@ -67,12 +74,14 @@ class Rows:
 
     def gram(self) -> np.ndarray:
         """Return the Gram matrix, as float64."""
-        return self.gram_product(np.eye(self.short_side, dtype=self.dtype)).astype(
-            float
-        )
+        identity = np.eye(self.short_side, dtype=self.dtype)
+        return self.gram_product(identity).astype(float)
 
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
-        """Return the sum of the Gram matrices of all the parts."""
+        """Return the sum of the Gram matrices of all the parts.
+
+        `is_mean_small` lets `Centred` subtract the mean after the product.
+        """
         return self.total(methodcaller("gram"))
 
 
@@ -106,9 +115,8 @@ class SparseRows(Rows):
 
     def as_type(self, dtype: np.dtype, is_rough: bool = False) -> "SparseRows":
         other = copy(self)
-        other.rows, other.columns = (
-            x.as_type(dtype) for x in (self.rows, self.columns)
-        )
+        other.rows = self.rows.as_type(dtype)
+        other.columns = self.columns.as_type(dtype)
         other.dtype, other.is_rough = dtype, is_rough
         return other
 
@@ -135,7 +143,7 @@ class SparseRows(Rows):
 
 
 class Centred(Rows):
-    """``X - mean``, which is not formed. For a part, the mean is that of all parts.
+    """``X - mean``, never formed. If X is one part, `mean` is that of all the parts.
 
     Its products are ``X @ B - mean @ B`` and ``X.T @ B - outer(mean, B.sum(axis=0))``.
     """
@@ -169,7 +177,7 @@ class Centred(Rows):
     def gram(self) -> np.ndarray:
         if not isinstance(self.rows, DenseRows):
             return super().gram()
-        # Subtracting first lets BLAS use the symmetry, which saves three quarters.
+        # Centring a copy lets BLAS use the symmetry, saving three quarters of the work.
         steps = DenseRows(self.rows.array - self.mean.astype(self.dtype), self.dtype)
         steps.is_wide, steps.n_threads = self.is_wide, self.n_threads
         return steps.gram()
@@ -177,7 +185,7 @@ class Centred(Rows):
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         if self.is_wide or not is_mean_small:
             return super().total_gram()
-        # Little cancels, so the mean can come off the sum, which spares copying X.
+        # A small mean cancels few digits, so correct the sum and avoid a copy of X.
         return self.rows.total_gram() - np.outer(self.shape[0] * self.mean, self.mean)
 
 
@@ -202,11 +210,12 @@ class Stacked(Rows):
 
     def transposed_times(self, basis: Basis) -> np.ndarray:
         n_top = self.top.shape[0]
-        top, rest = (
-            (basis, Sketch(basis.operator, n_top))
-            if isinstance(basis, Sketch)
-            else np.split(basis, [n_top])
-        )
+        top: Basis
+        rest: Basis
+        if isinstance(basis, Sketch):
+            top, rest = basis, Sketch(basis.operator, n_top)
+        else:
+            top, rest = basis[:n_top], basis[n_top:]
         out = self.rest.transposed_times(rest)
         out += self.top.transposed_times(top)
         return out

@@ -11,7 +11,7 @@ MIN_WIDTH = 32
 
 
 class Settings(NamedTuple):
-    """None stands for "auto", except in `n_components`."""
+    """The parameters of an SVD. None means "auto", but "all" for `n_components`."""
 
     n_components: int | float | None  # a count, a share of the variance, or all
     n_oversamples: int | None
@@ -27,7 +27,7 @@ class Settings(NamedTuple):
         return self.n_components if isinstance(self.n_components, float) else None
 
     def resolve_k(self, n_rows: int, n_features: int) -> int:
-        """Return the number of components; for a share, the most that it could need."""
+        """Return the number of components, or its upper bound for a variance share."""
         k = self.n_components
         return k if isinstance(k, int) else min(n_rows, n_features)
 
@@ -35,15 +35,15 @@ class Settings(NamedTuple):
         """Return the number of columns in the basis that looks for k components."""
         if self.n_oversamples is not None:
             return k + self.n_oversamples
-        # A fit takes ten more, as in scikit-learn. A stream takes half as many again,
-        # which keeps 99% of a fit's energy on News. Both then fill a line of 16 floats.
+        # A fit adds 10 columns, as in scikit-learn. A stream adds k / 2, which keeps
+        # 99% of a fit's energy on News. Round up to 16 floats, which is a cache line.
         width = k + (k // 2 if in_stream else 10)
         return max(width + -width % 16, MIN_WIDTH)
 
     def sketching_operator(self, width: int) -> Operator:
         """Return the transpose of a sparse JL matrix S that has `width` columns."""
-        # In a narrow fit the sketch is a large part of the work. The first round finds
-        # the few directions that it may miss with fewer nonzeros.
+        # With a narrow basis, sketching is much of the work, so use fewer nonzeros.
+        # The first round recovers the few directions that such a sketch may miss.
         s = self.s or (8 if width > 64 else 4)
         return Operator(width, min(s, width), self.seed)
 

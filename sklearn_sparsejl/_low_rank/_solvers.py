@@ -12,16 +12,16 @@ from ._iteration import Problem, find_range, nystrom_factor
 from ._parts import Survey
 from ._rows import Rows
 
-# The most that a solution may amplify rounding errors. Past the first limit, float32
-# would keep under four digits. Past the second, a Gram matrix would keep under ten.
+# Limits on the factor by which a solver amplifies rounding errors. Past the first,
+# float32 keeps under four digits. Past the second, a Gram matrix keeps under ten.
 MAX_FLOAT32_LOSS, MAX_GRAM_LOSS = 2e3, 1e6
 
 
 def in_enough_precision(
     solve: Callable[[np.dtype], Solution], survey: Survey, center: bool
 ) -> Solution:
-    """Solve for float32 rows in float32, and again in float64 if that lost too much."""
-    # A product has errors in proportion to the size of the rows, mean included.
+    """Solve float32 data in float32, and again in float64 if too few digits remain."""
+    # The rounding error of a product is proportional to the norm of the uncentred X.
     least = survey.moments.energy(center=False) ** 0.5 / MAX_FLOAT32_LOSS
     if survey.dtype == FLOAT32 and survey.moments.fit_in_float32(center, least**2):
         found = solve(FLOAT32)
@@ -38,23 +38,26 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
     gram = matrix.total_gram(is_mean_small)
     k = min(k, count_for_share(gram, moments, settings))
     values, vectors = gram_svd(gram, k, matrix.dtype)
-    means = (
-        vectors.mean(axis=0) * values if matrix.is_wide else _means(problem, vectors)
-    )
+    if matrix.is_wide:
+        means = vectors.mean(axis=0) * values
+    else:
+        means = _means(problem, vectors)
     squares = values**2 - moments.n_rows * means**2
-    # An entry of the Gram matrix errs in proportion to the lengths of two columns.
-    lengths = np.diag(gram) + (moments.n_rows * moments.mean**2 if is_mean_small else 0)
+    # The rounding error of gram[i, j] is proportional to the product of the norms of
+    # columns i and j. If the mean was subtracted after the product, it counts in those
+    # norms, which are squared here.
+    squared_norms = np.diag(gram)
+    if is_mean_small:
+        squared_norms = squared_norms + moments.n_rows * moments.mean**2
     with np.errstate(all="ignore"):
-        loss = np.nan_to_num(
-            (lengths @ vectors**2 + values**2) / squares.clip(0), nan=np.inf
-        )
+        loss = (squared_norms @ vectors**2 + values**2) / squares.clip(0)
+        loss = np.nan_to_num(loss, nan=np.inf)
     if matrix.dtype == FLOAT32 and loss.max() > MAX_FLOAT32_LOSS:
-        return Solution(
-            values, vectors, squares, gram_loss=np.inf
-        )  # to be solved again
+        # An infinite loss makes `in_enough_precision` solve again in float64.
+        return Solution(values, vectors, squares, gram_loss=np.inf)
     if loss.max() > MAX_GRAM_LOSS:
-        # The outputs along all the eigenvectors are nearly orthogonal, so their Gram
-        # matrix resolves the small singular values that the first one could not.
+        # Projecting X on all the eigenvectors gives nearly orthogonal columns, whose
+        # Gram matrix resolves the small singular values that `gram` could not.
         vectors = gram_svd(gram, len(gram))[1]
         if matrix.is_wide:
             vectors = orthonormalise(matrix.transposed_times(vectors), matrix.n_threads)
@@ -63,10 +66,9 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
     if matrix.is_wide:
         weights = vectors / values.astype(matrix.dtype)
         return _from_left(problem, values, vectors, weights, keep_output)
-    make_largest_entries_positive(vectors, 1)  # now, which spares flipping the output
-    return Solution(
-        values, vectors, squares, matrix.times(vectors) if keep_output else None
-    )
+    make_largest_entries_positive(vectors, 1)  # so that the output needs no flipping
+    output = matrix.times(vectors) if keep_output else None
+    return Solution(values, vectors, squares, output)
 
 
 def solve_randomized(problem: Problem, keep_output: bool) -> Solution:
@@ -78,7 +80,7 @@ def solve_randomized(problem: Problem, keep_output: bool) -> Solution:
     if not problem.matrix.is_wide:
         return _measure(problem, vectors, keep_output)._replace(n_iter=n_iter)
     weights = parallel_matmul(last.basis, root @ right / scale, n_threads)
-    del last, factor  # before the largest array is made
+    del last, factor  # free their memory before the components are allocated
     found = _from_left(problem, values * scale, vectors, weights, keep_output)
     return found._replace(n_iter=n_iter)
 
@@ -90,13 +92,12 @@ def _from_left(
     weights: np.ndarray,
     keep: bool,
 ) -> Solution:
-    """Go from the left vectors of a wide X to its components, ``X.T @ weights``."""
+    """Compute the components of a wide X, ``X.T @ weights``, from its left vectors."""
     vectors = problem.matrix.transposed_times(weights)
-    # Large values, or a large mean, leave the last components far from orthogonal.
+    # A steep spectrum or a large mean leaves the last components far from orthogonal.
     if is_steep(values) or problem.cancellation > 30 or not problem.moments.spread:
-        return _measure(
-            problem, orthonormalise(vectors, problem.matrix.n_threads), keep
-        )
+        vectors = orthonormalise(vectors, problem.matrix.n_threads)
+        return _measure(problem, vectors, keep)
     output = left * values.astype(left.dtype)
     return Solution(values, vectors, len(left) * output.var(0, FLOAT64), output)
 
@@ -104,7 +105,7 @@ def _from_left(
 def _measure(problem: Problem, vectors: np.ndarray, keep_output: bool) -> Solution:
     """Rotate orthonormal vectors until their outputs are orthogonal, in one pass.
 
-    This Rayleigh-Ritz step makes the values and variances those of the real outputs.
+    After this Rayleigh-Ritz step, singular values and variances match ``X @ vectors``.
     """
     matrix, means = problem.matrix, _means(problem, vectors)
     if keep_output:
@@ -115,9 +116,8 @@ def _measure(problem: Problem, vectors: np.ndarray, keep_output: bool) -> Soluti
     values, rotation = gram_svd(gram, min(problem.k, len(gram)))
     rotate = partial(parallel_matmul, right=rotation, n_threads=matrix.n_threads)
     squares = np.sum(rotation * (scatter @ rotation), axis=0)
-    return Solution(
-        values, rotate(vectors), squares, rotate(output) if keep_output else None
-    )
+    rotated_output = rotate(output) if keep_output else None
+    return Solution(values, rotate(vectors), squares, rotated_output)
 
 
 def _means(problem: Problem, vectors: np.ndarray) -> np.ndarray:

@@ -8,21 +8,20 @@ tests/low_rank/test_accuracy.py. Eigenvalues here are shares of the total energy
 from typing import NamedTuple
 
 import numpy as np
-from numpy import ndarray as Array
 
 from ._algebra import inverse_root
 from ._rows import Rows
 
-# Stop when what is left to gain is below this share of the energy captured, and below
-# this share of the energy not captured.
+# Stop when the energy left to gain is below both of these fractions: the first of the
+# energy captured, and the second of the energy not captured.
 CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
-# A slowly falling spectrum never gets there. After this many iterations the result is
-# as good as scikit-learn's, unless the last product still gained this share.
+# A slowly decaying spectrum never meets those tolerances. ENOUGH_ITERATIONS match
+# scikit-learn's accuracy on it, unless the last round still gained SLOW_GAIN or more.
 ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
 MAX_ITERATIONS = 6
-# A few large eigenvalues, as from an unscaled column, can dominate those totals. So the
-# last product must also have raised the average eigenvalue by less than this share. A
-# pass over dense rows in this process costs so much that it has a looser limit.
+# A few large eigenvalues, as from an unscaled column, can dominate the energy. So the
+# mean relative gain of the eigenvalues in the last round must be small too. The limit
+# is looser for dense rows in this process, because a pass over them costs so much.
 MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
 # If each round shrinks the errors by this factor, go on to full precision.
 FAST_RATE = 0.1
@@ -33,31 +32,32 @@ FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
 class Progress(NamedTuple):
     """Two estimates of the eigenvalues, each with the largest first."""
 
-    before: np.ndarray  # the first k, as the basis shows them
-    after: np.ndarray  # all of them, with the help of the basis's product
-    smallest: float  # stands for the largest eigenvalue that the basis leaves out
+    before: np.ndarray  # the first k eigenvalues, estimated from the basis Q alone
+    after: np.ndarray  # all the eigenvalues, estimated from Q and A @ Q
+    smallest: float  # an estimate of the largest eigenvalue that the basis leaves out
 
     @classmethod
     def estimate(
         cls,
-        gram: Array,
-        squares: Array,
+        gram: np.ndarray,
+        squares: np.ndarray,
         dtype: np.dtype,
         k: int,
         n_dense: int,
         rough: bool,
     ) -> "Progress | None":
-        """Take ``Q.T @ A @ Q`` and ``Q.T @ A @ A @ Q``, for an orthonormal basis Q.
+        """Estimate the eigenvalues of A from an orthonormal basis Q and ``A @ Q``.
+
+        `gram` is ``Q.T @ A @ Q``, and `squares` is ``Q.T @ A @ A @ Q``.
 
         Return None if rounding hides one of the first k eigenvalues. The last `n_dense`
-        columns of Q began as noise, so their eigenvalues lag behind.
+        columns of Q began as noise, so their estimates lag behind the others.
         """
         root, _ = inverse_root(gram, dtype)
         if root is None or inverse_root(squares, dtype)[0] is None:
             return None
-        before, after = (
-            np.linalg.eigvalsh(x)[::-1] for x in (gram, root.T @ squares @ root)
-        )
+        before = np.linalg.eigvalsh(gram)[::-1]
+        after = np.linalg.eigvalsh(root.T @ squares @ root)[::-1]
         if not before[:k][-1] > (ROUGH_FLOOR if rough else FLOOR) * before[0]:
             return None
         return cls(before[:k], after, max(after[-n_dense - 1], 0))
@@ -73,7 +73,7 @@ class Progress(NamedTuple):
         return bool(self.smallest < FAST_RATE * self.leading[-1])
 
     def has_converged(self, n_iter: int, matrix: Rows) -> bool:
-        """Extrapolate from what the last product gained to what is left to gain.
+        """Whether little energy is left to gain, judging by the last round's gain.
 
         Each round shrinks an eigenvalue's error by about (smallest / eigenvalue) ** 2.
         """
@@ -87,7 +87,7 @@ class Progress(NamedTuple):
         if np.mean(gains / leading) > (DENSE_MEAN_GAIN if is_dense else MAX_MEAN_GAIN):
             return False
         captured = leading.sum()
-        # The first term could be mostly rounding error, so that is taken off.
+        # 1 - captured may be mostly rounding error, so subtract a bound on that error.
         residual = max(1 - captured - 1e3 * eps, self.after[len(leading) :].sum())
         is_slow = gains.sum() < SLOW_GAIN * min(captured, residual)
         if n_iter >= ENOUGH_ITERATIONS and is_slow:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
@@ -22,14 +21,14 @@ from ._settings import MAX_COMPONENT_ENTRIES, MAX_ENTRIES, Settings, check_size
 from ._summaries import Directions, Scatter, leading_directions
 
 MAX_EXACT_FEATURES = 1024
-# A larger buffer loses less and solves less often. An exact stream gains only speed.
+# A larger buffer means fewer solves and, unless the stream is exact, better accuracy.
 BUFFER_BYTES, EXACT_BUFFER_BYTES = 64 << 20, 8 << 20
-BYTES_PER_BATCH = 8 << 10  # counted on top, so that the buffer never holds very many
+BYTES_PER_BATCH = 8 << 10  # a surcharge that limits the number of buffered batches
 
 
 @dataclass(frozen=True)
 class Stream:
-    """Adding rows makes a new stream, so that a failure changes nothing."""
+    """The rows seen so far. It is immutable, so a failed update changes nothing."""
 
     settings: Settings
     n_features: int
@@ -42,9 +41,10 @@ class Stream:
 
     @classmethod
     def of(
-        cls, summary: Scatter | Directions, settings: Settings, dtype: Any
+        cls, summary: Scatter | Directions, settings: Settings, dtype: np.dtype | str
     ) -> "Stream":
-        (n_rows, mean, _), energy = summary.moments, summary.moments.energy(False)
+        n_rows, mean, _ = summary.moments
+        energy = summary.moments.energy(center=False)
         return cls(settings, len(mean), np.dtype(dtype), n_rows, energy, (summary,))
 
     @property
@@ -62,7 +62,7 @@ class Stream:
         return has_scatter or self.n_features <= MAX_EXACT_FEATURES
 
     def under(self, settings: Settings) -> "Stream":
-        """Return the stream with these settings, or refuse what it cannot honour."""
+        """Return the stream with new settings, or raise if it cannot support them."""
         if not self.is_exact and not isinstance(settings.n_components, int):
             raise ValueError(
                 f"n_components={settings.n_components!r} needs the whole spectrum, "
@@ -82,17 +82,11 @@ class Stream:
         """Return the stream with a copy of X added, as callers reuse their buffers."""
         stream = self
         for rows in map(copy_rows, blocks_of(X)):
-            batch = Stream(
-                self.settings,
-                self.n_features,
-                rows.dtype,
-                rows.shape[0],
-                energy_of(rows),
-            )
+            n_rows, energy = rows.shape[0], energy_of(rows)
+            batch = Stream(self.settings, self.n_features, rows.dtype, n_rows, energy)
             n_bytes = BYTES_PER_BATCH + rows.nbytes
-            stream = stream.merged(
-                replace(batch, waiting=(rows,), n_waiting_bytes=n_bytes)
-            )
+            batch = replace(batch, waiting=(rows,), n_waiting_bytes=n_bytes)
+            stream = stream.merged(batch)
         return stream
 
     def merged(self, other: "Stream") -> "Stream":
@@ -101,45 +95,41 @@ class Stream:
         sums = {name: getattr(self, name) + getattr(other, name) for name in added}
         both = replace(self, dtype=np.result_type(self.dtype, other.dtype), **sums)
         check_energy(both.energy)
-        is_full = both.n_waiting_bytes > (
-            EXACT_BUFFER_BYTES if both.is_exact else BUFFER_BYTES
-        )
-        # Rows that might be too wide to solve for must fail now, and not later.
+        capacity = EXACT_BUFFER_BYTES if both.is_exact else BUFFER_BYTES
+        is_full = both.n_waiting_bytes > capacity
+        # If the rows might use too many features, summarise now, so that the error is
+        # raised by the call that adds them.
         n_used = sum(len(x.used) for x in both.earlier) + both.n_waiting_bytes // 4
-        may_fail = (
-            not both.is_exact
-            and min(n_used, self.n_features) * both.width > MAX_ENTRIES
-        )
+        n_entries = min(n_used, self.n_features) * both.width
+        may_fail = not both.is_exact and n_entries > MAX_ENTRIES
         if is_full or may_fail or len(both.earlier) > 1:
             return replace(both, earlier=(both.summary,), waiting=(), n_waiting_bytes=0)
         return both
 
     @cached_property
     def summary(self) -> Scatter | Directions:
-        """Summarises all the rows. The buffer stays, so reading changes no result."""
+        """A summary of all the rows, including those in the buffer.
+
+        The buffer is not emptied, so reading the summary changes no later result.
+        """
         if len(self.earlier) == 1 and not self.waiting:
             return self.earlier[0]
-        new, n_threads = (
-            [stack_rows(self.waiting)] if self.waiting else [],
-            self.settings.n_threads,
-        )
+        new = [stack_rows(self.waiting)] if self.waiting else []
+        n_threads = self.settings.n_threads
         with one_blas_thread_each(n_threads):
             if self.is_exact:
-                return reduce(
-                    Scatter.joined,
-                    [Scatter.of(x, n_threads) for x in (*self.earlier, *new)],
-                )
+                scatters = [Scatter.of(x, n_threads) for x in (*self.earlier, *new)]
+                return reduce(Scatter.joined, scatters)
             earlier = [x for x in self.earlier if isinstance(x, Directions)]
             return leading_directions(
                 earlier, new[0] if new else None, self.k, self.width, self.settings
             )
 
     def solve(self) -> Decomposition:
-        """Return the components. They follow from the summary alone, as in a pickle."""
+        """Decompose from the summary alone, so that an unpickled stream agrees."""
         summary, settings = self.summary, self.settings
         summary.moments.check_not_tiny(settings.center)
         with one_blas_thread_each(settings.n_threads):
             found = summary.solve(self.k, settings)
-        return finish(
-            found, Survey(summary.moments, summary.used, None, self.dtype), settings
-        )
+        survey = Survey(summary.moments, summary.used, None, self.dtype)
+        return finish(found, survey, settings)

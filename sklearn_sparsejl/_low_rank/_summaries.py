@@ -1,7 +1,7 @@
 """What a stream keeps of rows that it no longer holds.
 
-The *scatter* of rows X is ``X.T @ X``, after centring if need be. A narrow stream keeps
-that matrix. A wide one keeps its leading directions, as in Ghashami, Liberty and
+The *scatter matrix* of X is ``X.T @ X``, after any centring. A narrow stream keeps that
+matrix. A wide stream keeps its leading directions, as in Ghashami, Liberty and
 Phillips, "Efficient frequent directions algorithm for sparse matrices", 2016, but
 without their shrinking, which would bias the singular values further down.
 """
@@ -21,7 +21,11 @@ from ._solvers import in_enough_precision
 
 
 class Directions(NamedTuple):
-    """A factor F over the features in use. ``F @ F.T`` never exceeds the scatter."""
+    """A low-rank approximation ``factor @ factor.T`` of the scatter matrix.
+
+    `factor` has a row for each feature in `used`. The approximation never overstates
+    the sum of squares along any direction.
+    """
 
     moments: Moments
     used: np.ndarray
@@ -29,13 +33,13 @@ class Directions(NamedTuple):
     is_centred: bool
 
     def centred(self, center: bool) -> np.ndarray:
-        """Return the factor about the mean, or about zero."""
+        """Return a factor of the centred scatter matrix, or of the uncentred one."""
         if center == self.is_centred:
             return self.factor
         mean = self.moments.n_rows**0.5 * self.moments.mean[self.used]
         if not center:
             return np.column_stack([self.factor, mean])
-        # If F a = mean, then F (I - a a.T) F.T is the centred scatter.
+        # If factor F has F a = mean, the centred scatter matrix is F (I - a a.T) F.T.
         a = np.linalg.lstsq(self.factor, mean, rcond=None)[0]
         shrink = 1 / max(1 + max(1 - a @ a, 0) ** 0.5, a @ a)
         return self.factor - np.outer(self.factor @ a, shrink * a)
@@ -43,7 +47,7 @@ class Directions(NamedTuple):
     def solve(self, k: int, settings: Settings) -> Solution:
         factor = self.centred(settings.center)
         values, vectors, right = tall_svd(factor, k, settings.n_threads)
-        if self.is_centred:  # the sum leaves out the column of the mean, if any
+        if self.is_centred:  # skip the mean's column, if `centred` appended one
             shares = np.square(right[: self.factor.shape[1]]).sum(axis=0)
             return Solution(values, vectors, values**2 * shares)
         means = 0 if settings.center else self.moments.mean[self.used] @ vectors
@@ -51,7 +55,7 @@ class Directions(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """The whole scatter about the mean. It is float64, as no later pass can mend it."""
+    """The full centred scatter matrix, in float64, as the rows cannot be reread."""
 
     moments: Moments
     used: np.ndarray  # all the features
@@ -69,18 +73,14 @@ class Scatter(NamedTuple):
             rows = Parts(total_of(part, n_threads), part, n_threads, survey, FLOAT64)
             matrix = Centred(rows, moments.mean[used]).total_gram()
         d = len(moments.mean)
-        return cls(
-            moments, np.arange(d), spread_out(spread_out(matrix, used, d).T, used, d)
-        )
+        matrix = spread_out(spread_out(matrix, used, d).T, used, d)
+        return cls(moments, np.arange(d), matrix)
 
     def joined(self, other: "Scatter") -> "Scatter":
-        moments, gap = (
-            self.moments.joined(other.moments),
-            self.moments.gap_to(other.moments),
-        )
-        return Scatter(
-            moments, self.used, np.outer(gap, gap) + self.matrix + other.matrix
-        )
+        moments = self.moments.joined(other.moments)
+        gap = self.moments.gap_to(other.moments)
+        matrix = np.outer(gap, gap) + self.matrix + other.matrix
+        return Scatter(moments, self.used, matrix)
 
     def solve(self, k: int, settings: Settings) -> Solution:
         mean = self.moments.mean * (not settings.center)
@@ -94,50 +94,45 @@ class Scatter(NamedTuple):
 def leading_directions(
     earlier: list[Directions], X: Loaded | None, k: int, width: int, settings: Settings
 ) -> Directions:
-    """Solve for `width` directions of earlier factors and new rows, stacked."""
+    """Return the `width` leading directions of the earlier factors stacked on X."""
     n_threads = settings.n_threads
     surveys = [Survey(x.moments, x.used, None, x.factor.dtype) for x in earlier]
     if X is not None:
-        in_type, new = open_rows(
-            X, n_threads, *[Survey.sum(surveys).used] if earlier else []
-        )
+        used_earlier = Survey.sum(surveys).used if earlier else None
+        in_type, new = open_rows(X, n_threads, used_earlier)
         surveys.append(new)
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
-    # A mean that outweighs the spread is kept apart, or the variances would cancel.
+    # Centre whenever the mean dominates, or cancellation would ruin the variances.
     center = settings.center or moments.energy(center=False) > 2 * moments.spread
     top = [
         spread_out(x.centred(center), used.searchsorted(x.used), len(used))
         for x in earlier
     ]
-    # Each part is centred on its own mean, and one more row makes up for each gap.
+    # Each part is centred on its own mean. Extra rows restore the gaps between means.
     for i in range(1, len(surveys) if center else 0):
-        top.append(
-            Survey.sum(surveys[:i]).moments.gap_to(surveys[i].moments)[used, None]
-        )
+        gap = Survey.sum(surveys[:i]).moments.gap_to(surveys[i].moments)
+        top.append(gap[used, None])
 
     def solve(dtype: np.dtype) -> Solution:
         matrix: Rows
         if X is None:
             matrix = DenseRows(np.hstack(top).T, dtype, n_threads)
         else:
-            matrix = (
-                Centred(in_type(dtype), new.moments.mean[used])
-                if center
-                else in_type(dtype)
-            )
+            matrix = in_type(dtype)
+            if center:
+                matrix = Centred(matrix, new.moments.mean[used])
             matrix = Stacked(np.hstack(top, dtype=dtype).T, matrix) if top else matrix
-        problem = Problem(
-            matrix, moments, settings._replace(n_iter=None, center=center), k, width
-        )
+        solver_settings = settings._replace(n_iter=None, center=center)
+        problem = Problem(matrix, moments, solver_settings, k, width)
         factor, _ = nystrom_factor(problem, find_range(problem))
         values, vectors, _ = tall_svd(factor, width, n_threads)
         values *= problem.energy**0.5
-        factor = (
-            matrix.transposed_times(vectors) if matrix.is_wide else vectors * values
-        )
+        if matrix.is_wide:
+            factor = matrix.transposed_times(vectors)
+        else:
+            factor = vectors * values
         return Solution(values[:k], np.ascontiguousarray(factor, dtype), values[:0])
 
-    return Directions(
-        moments, used, in_enough_precision(solve, survey, center).vectors, center
-    )
+    factor = in_enough_precision(solve, survey, center).vectors
+    return Directions(moments, used, factor, center)

@@ -8,13 +8,16 @@ from .._errors import UnreadableError
 from ._dense_products import sum_columns
 from ._matrices import FLOAT64, Csr, Loaded, NotFiniteError
 
-# The sums of squares that each type can work with, with room for its products
+# The range of sums of squares that each dtype supports, with a margin for products
 MIN_ENERGY, MAX_ENERGY = 1e-280, 1e305
 FLOAT32_ENERGIES = 1e-20, 1e30
 
 
 class Moments(NamedTuple):
-    """The *energy* of rows is their sum of squares. `spread` is that about the mean."""
+    """The row count, the column means, and `spread`, the centred sum of squares.
+
+    The *energy* of a matrix is the sum of the squares of its entries.
+    """
 
     n_rows: int
     mean: np.ndarray
@@ -32,9 +35,9 @@ class Moments(NamedTuple):
 
     @classmethod
     def of_sparse(cls, transposed: Csr, used: np.ndarray, n_features: int) -> "Moments":
-        """Take the columns that are in use, as the rows of `transposed`."""
+        """Return the moments of a sparse X, given the transpose of ``X[:, used]``."""
         columns = transposed.to_scipy()
-        if not columns.has_canonical_format:  # an entry is stored in several parts
+        if not columns.has_canonical_format:  # there may be duplicate entries
             columns = columns.copy()
             columns.sum_duplicates()
         n_rows, counts = columns.shape[1], np.diff(columns.indptr)
@@ -45,9 +48,8 @@ class Moments(NamedTuple):
             squares = float(data @ data)
             spread = squares - n_rows * float(mean @ mean)
             if spread < 0.01 * squares:  # the subtraction has lost two digits or more
-                errors = (
-                    np.add.reduceat(data - np.repeat(mean, counts), starts) / n_rows
-                )
+                sums = np.add.reduceat(data - np.repeat(mean, counts), starts)
+                errors = sums / n_rows
                 mean[counts == n_rows] += errors[counts[counts > 0] == n_rows]
                 steps = data - np.repeat(mean, counts)
                 spread = float(steps @ steps + (n_rows - counts) @ mean**2)
@@ -63,7 +65,7 @@ class Moments(NamedTuple):
         return Moments(n_rows, mean, spread).checked()
 
     def gap_to(self, other: "Moments") -> np.ndarray:
-        """Return the row that the gap between two means adds to a joint scatter."""
+        """Return g such that joining adds ``outer(g, g)`` to the scatter matrices."""
         weight = self.n_rows * other.n_rows / (self.n_rows + other.n_rows)
         return weight**0.5 * (other.mean - self.mean)
 
@@ -74,17 +76,18 @@ class Moments(NamedTuple):
         return self.spread + of_mean
 
     def checked(self) -> "Moments":
-        """Every value reaches these sums, so they show NaN, infinity and overflow."""
+        """Return self, or raise if the rows held NaN or infinity, or overflowed."""
         if not np.isfinite(self.mean).all():
             raise NotFiniteError
         check_energy(self.energy(center=False))
         return self
 
     def check_not_tiny(self, center: bool) -> None:
-        """Call this for all the rows together, as a part of them may well be tiny."""
+        """Refuse values whose squares underflow. Check all of X, never one part."""
         is_zero = not (self.spread or (not center and self.mean.any()))
         if not is_zero and self.energy(center) < MIN_ENERGY:
-            raise UnreadableError(  # which lets hasattr say no for a stream
+            # This error class makes hasattr return False for a stream's attributes.
+            raise UnreadableError(
                 "The values of X are too small: their squares round to zero. Scale "
                 "X up."
             )
@@ -92,13 +95,12 @@ class Moments(NamedTuple):
     def fit_in_float32(self, center: bool, least: float = 0) -> bool:
         """Whether the energy is above `least`, and in the range that float32 suits."""
         low, high = FLOAT32_ENERGIES
-        return (
-            max(low, least) < self.energy(center) and self.energy(center=False) < high
-        )
+        is_large_enough = max(low, least) < self.energy(center)
+        return is_large_enough and self.energy(center=False) < high
 
 
 def spread_out(values: np.ndarray, used: np.ndarray, n_features: int) -> np.ndarray:
-    """Put `values` in the ascending rows `used` of an array that is otherwise zero."""
+    """Return zeros with `values` in the rows `used`, which must be sorted indices."""
     if len(used) == n_features:
         return values
     spread = np.zeros((n_features, *values.shape[1:]), values.dtype)
@@ -127,6 +129,9 @@ def check_energy(energy: float) -> None:
 
 
 def _underflow_mark(squares: float, values: np.ndarray) -> float:
-    """Return a speck to add to a spread, so that underflow cannot make it zero."""
+    """Return a tiny positive number if the squares of `values` underflow, else 0.
+
+    Adding it to `spread` lets `check_not_tiny` tell tiny data from zeros.
+    """
     is_tiny = squares < MIN_ENERGY and 0 < abs(values).max(initial=0) < MIN_ENERGY**0.5
     return MIN_ENERGY * 1e-20 * is_tiny

@@ -47,18 +47,18 @@ class Fold(NamedTuple):
     """Narrows a wide row: rotates its segments, then adds their values into buckets."""
 
     segment: Rotations
-    last_segment: Rotations  # which also takes the columns that are left over
+    last_segment: Rotations  # the last segment also takes the leftover columns
     buckets: np.ndarray
     negative: np.ndarray
 
 
 class RotationFactors(NamedTuple):
-    """The factors of the matrix, in the order in which they meet a row."""
+    """The factors of the matrix, in the order in which they are applied to a row."""
 
     fold: Fold | None
     stack: Rotations
-    tail: Rotations | None  # of the first coordinates in the last order of `stack`
-    kept: np.ndarray  # for each output, a place in that order
+    tail: Rotations | None  # rotates the first coordinates of `stack.last_order`
+    kept: np.ndarray  # for each output, an index into `stack.last_order`
     scales: np.ndarray
 
 
@@ -76,7 +76,8 @@ class RotationOperator(WholeRowOperator):
         width = -(-d // n_per_bucket) if is_folded else d
         n_rounds, n_groups = count_rounds(width), width // GROUP_SIZE
         tail, kept = None, np.arange(m)
-        if n_groups >= 4 and m <= 8 * n_groups:  # the last round need not mix them all
+        # With few outputs, a last round over only some of the coordinates is enough.
+        if n_groups >= 4 and m <= 8 * n_groups:
             n_rounds -= 1
             tail_width = (4 if m <= 4 * n_groups else 8) * n_groups
             tail = self._draw_rotations(TAIL, tail_width, 1, with_angles=False)
@@ -153,7 +154,7 @@ class RotationOperator(WholeRowOperator):
         return 16 * max(self.n_features, self.n_components)
 
     def rows_per_chunk(self, X: np.ndarray | Csr, dtype: np.dtype, wanted: int) -> int:
-        self._tables_for(dtype)  # so that threads do not each draw them
+        self._tables_for(dtype)  # cache the tables now, or each thread would build them
         whole_tiles = -(-wanted // TILE_ROWS) * TILE_ROWS
         if isinstance(X, Csr) or is_tileable(X):
             return whole_tiles
@@ -164,7 +165,7 @@ class RotationOperator(WholeRowOperator):
         return linear.rotate_rows(self._tables_for(out.dtype), rows, out)
 
     def to_matrix(self, n_features: int, dtype: np.dtype) -> np.ndarray:
-        """Return A, computed in float64 so that both types hold the same matrix."""
+        """Return A, computed in float64 so that both dtypes hold the same matrix."""
         m, d = self.n_components, self.n_features
         # The smaller identity matrix gives the same result for less work.
         identity = Csr.identity(min(m, d), FLOAT64)
@@ -182,8 +183,8 @@ class RotationOperator(WholeRowOperator):
         n_whole, n_extra = divmod(m, d)
         if n_whole and n_extra:
             # A.T @ A is (d / m) (n I + P) for n whole rotations, where P projects on
-            # the rows that the last one keeps. So its inverse is
-            # (m / d) (I - P / (n + 1)) / n.
+            # the rows kept from the last, partial rotation. So the inverse of
+            # A.T @ A is (m / d) (I - P / (n + 1)) / n.
             last_outputs = self.apply(X, check_finite=False, n_jobs=1)
             last_outputs[:, :-n_extra] = 0
             X -= self._apply_transpose(last_outputs, dtype) * (m / d / (n_whole + 1))
@@ -206,14 +207,14 @@ class RotationOperator(WholeRowOperator):
 
 
 def count_rounds(width: int) -> int:
-    """The rounds after which one coordinate has 16 or more paths to every other."""
+    """Return how many rounds link every two coordinates by 16 or more paths."""
     if width < GROUP_SIZE:
         return NARROW_ROUNDS
     return max(MIN_ROUNDS, 1 + -(-(width - 1).bit_length() // 4))
 
 
 def _stable_order(values: np.ndarray) -> np.ndarray:
-    """A stable argsort along the last axis. Sorting plain integers is much quicker."""
+    """Return a stable argsort of the last axis. Sorting packed integers is faster."""
     packed = values.astype(np.uint64) << np.uint64(32)
     packed |= np.arange(values.shape[-1], dtype=np.uint64)
     packed.sort(axis=-1)

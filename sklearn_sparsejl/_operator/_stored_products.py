@@ -15,7 +15,8 @@ from ._csr_products import multiply_csr, pair_columns, unpair_columns
 from ._matrices import FLOAT32, FLOAT64, Csr
 
 CHUNK_MULTIPLICATIONS = 1 << 27
-# The sums of a panel of four cache lines fit in registers. Tuned on News tf-idf.
+# A panel is a range of columns. The sums for a panel four cache lines wide fit in
+# registers. The width was tuned on News tf-idf.
 CACHE_LINE, PANEL_LINES = 64, 4
 MIN_PAIRED_COLUMNS = 32  # the kernel needs a whole cache line of pairs
 
@@ -23,14 +24,14 @@ MIN_PAIRED_COLUMNS = 32  # the kernel needs a whole cache line of pairs
 def inner_products(
     left: np.ndarray, right: np.ndarray, n_threads: int, dtype: np.dtype = FLOAT64
 ) -> np.ndarray:
-    """Return ``left.T @ right``, whose chunks are added up in `dtype`."""
+    """Return ``left.T @ right``, summing the products of row chunks in `dtype`."""
     chunks = _chunks(right, n_threads)
     terms = map_with_blas(lambda rows: left[rows].T @ right[rows], chunks, n_threads)
     return reduce(iadd, terms, next(terms).astype(dtype, copy=False))
 
 
 def parallel_matmul(tall: np.ndarray, right: np.ndarray, n_threads: int) -> np.ndarray:
-    """Return ``tall @ right``, in the type of `tall`."""
+    """Return ``tall @ right``, in the dtype of `tall`."""
     right = right.astype(tall.dtype, copy=False)
     out = np.empty((len(tall), right.shape[1]), tall.dtype)
 
@@ -45,13 +46,14 @@ def _chunks(tall: np.ndarray, n_threads: int) -> list[slice]:
     n_rows, width = tall.shape
     step = max(8 * width, CHUNK_MULTIPLICATIONS // max(width, 1) ** 2)
     n_chunks = -(-n_rows // step)
-    if n_rows * width**2 > CHUNK_MULTIPLICATIONS // 16:  # give each thread as many
+    if n_rows * width**2 > CHUNK_MULTIPLICATIONS // 16:
+        # Give every thread the same number of chunks.
         n_chunks += -n_chunks % n_threads
     return split_evenly(n_rows, -(-n_rows // n_chunks))
 
 
 def sparse_matmul(X: Csr, dense: np.ndarray, n_threads: int) -> np.ndarray:
-    """Return ``X @ dense``, in the type of X."""
+    """Return ``X @ dense``, in the dtype of X."""
     if dense.strides != _aligned_strides(dense.shape[1], X.dtype):
         given, dense = dense, _aligned_empty(len(dense), dense.shape[1], X.dtype)
         dense[...] = given
@@ -80,7 +82,10 @@ def rough_product(
 
 
 def panels(width: int, item_size: int) -> Iterator[slice]:
-    """Cut columns into even panels. The last overlaps rather than be under a line."""
+    """Split columns into panels of similar width.
+
+    If the last panel would be narrower than a cache line, it overlaps the one before.
+    """
     line = CACHE_LINE // item_size
     n_lines = -(-width // line)
     n_panels = -(-n_lines // PANEL_LINES)
@@ -95,7 +100,7 @@ def _aligned_strides(width: int, dtype: np.dtype) -> tuple[int, int]:
 
 
 def _aligned_empty(n_rows: int, width: int, dtype: np.dtype) -> np.ndarray:
-    """Return an array that starts a cache line, as does every row if it is a panel."""
+    """Return an array aligned to a cache line. In a panel, each row is aligned too."""
     strides = _aligned_strides(width, dtype)
     memory = np.empty(n_rows * strides[0] + CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE

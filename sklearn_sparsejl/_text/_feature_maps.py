@@ -63,7 +63,10 @@ class HashedTextMap(NamedTuple):
 
 
 class TermMap(NamedTuple):
-    """Counts a vocabulary's terms and, for tf-idf, weights and may project them."""
+    """Counts the terms of a vocabulary in each document.
+
+    For tf-idf, it also weights the counts, and may then project the weighted rows.
+    """
 
     analysis: Analysis
     vocabulary: Vocabulary

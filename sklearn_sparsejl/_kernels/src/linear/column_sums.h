@@ -1,6 +1,6 @@
-/* The sums from which the SVD gets the mean and the variance of dense rows. They are
- * in double precision, and about the first row, which is near enough to the mean that
- * little cancels. */
+/* Column sums and sums of squares, from which the SVD gets the mean and the variance of
+ * dense rows. They are computed in double precision after subtracting the first row,
+ * which is near enough to the mean that few digits cancel. */
 /* Included once per `real`. */
 #include "../shared/simd.h"
 

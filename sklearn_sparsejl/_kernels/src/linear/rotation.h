@@ -1,8 +1,8 @@
 /* Applies the orthogonal projection of docs/hash_format.md, or its transpose, from tables.
  *
  * A tile holds one row of the input in each vector lane, so a permutation of the
- * coordinates only chooses addresses. No lane meets another, which is why the width of
- * the vectors changes no bit. */
+ * coordinates only changes addresses. Lanes never interact, so the result is the same,
+ * bit for bit, for every vector width. */
 /* Included once per `real`, after project_dense.h. */
 #include "../shared/scratch.h"
 
@@ -11,9 +11,9 @@
 /* Rows whose tile would be larger than this are rotated one at a time. */
 #define MAX_ROTATED_TILE_BYTES (16 << 20)
 
-/* The rows that will be loaded next. They are prefetched a little at each group, so that
- * memory works while the groups are mixed. Successive groups fetch from places that are
- * row_bytes apart, and after one place for each row they all move on by `step`. */
+/* The rows that will be loaded next. Each group prefetches a little of them, so that
+ * loading overlaps with mixing. Successive groups prefetch addresses row_bytes apart.
+ * After one address in each row, the position within the rows advances by `step`. */
 typedef struct {
     const char *first;
     int64_t row_bytes, step;
@@ -25,7 +25,7 @@ enum { WITH_SIGNS, WITH_ANGLES };
 
 #define TILE_ROWS REAL_LANES
 
-/* A tile is one vector high, or else holds a single row. */
+/* Returns the byte offset of a coordinate in a tile. `height` is TILE_ROWS or 1. */
 INLINE uint64_t TYPED(offset_of)(uint64_t member, int height)
 {
     const uint64_t bytes = height * sizeof(real);
@@ -78,7 +78,8 @@ INLINE void TYPED(mix_alternate)(realv *values, int size)
 }
 
 /* Mixes the groups from `first` to `end`, and writes back only the first n_kept members of each.
- * It reports any value that is not finite, as that value may reach no output that is kept. */
+ * Rounds with angles return SJL_NOT_FINITE for NaN or infinity. Checking only the final output
+ * would not do, because a bad input value may affect only coordinates that are dropped. */
 INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotation, int64_t first, int64_t end,
                              int size, int kind, int n_kept, coming_rows coming)
 {
@@ -109,7 +110,7 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
                 TYPED(mix_alternate)(values + parity, half);
                 if (kind == WITH_ANGLES && !parity)
                     nans |= (u32v)(values[0] * 0);
-                /* Only about eight places fit in registers, so the others are read again. */
+                /* Only about eight member indices fit in registers, so the others are reloaded. */
                 UNROLL for (int i = parity; i < MIN(start + half, n_kept); i += 2)
                     TYPED(write_coordinate)(tile, i < 8 ? places[i] : ((const volatile uint32_t *)members)[i], height, values[i]);
             }
@@ -117,7 +118,8 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
 }
 
-/* Rotates a tile in place. Only the first n_outputs of the last round's order are then valid. */
+/* Rotates a tile in place. Afterwards only the first n_outputs coordinates, in the order of
+ * the last round, are valid. */
 static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation, int64_t n_outputs, coming_rows coming)
 {
 #define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
@@ -170,7 +172,7 @@ static void TYPED(rotate_tile_back)(real *tile, int height, const sjl_rotation *
     }
 }
 
-/* Rotation number `index` of those that are stacked */
+/* Returns the rotation at `index` in a stack. */
 INLINE sjl_rotation TYPED(stacked_rotation)(const sjl_rotation *stack, int64_t index)
 {
     sjl_rotation rotation = *stack;
@@ -340,7 +342,7 @@ static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const
     return status;
 }
 
-/* The transpose of fold_rows. It writes some rows of `out`. */
+/* Applies the transpose of fold_rows, and writes one tile's rows to `out`. */
 static void TYPED(unfold_rows)(const sjl_orthogonal *A, real *sums, int height, real *tile, const sjl_dense *out)
 {
     TYPED(scale_sums)(A, sums, height);

@@ -9,7 +9,8 @@
 #define GATHERED_BYTES_AHEAD 512
 #endif
 
-/* Prefetches go between the additions: in a burst they would wait for each other. */
+/* sums += scale * values. Prefetches are interleaved with the additions, because a burst
+ * of prefetches would stall. */
 INLINE void TYPED(add_scaled)(real *sums, const real *values, real scale, int64_t n_values,
                               const real *coming_sums, const real *coming_values)
 {
@@ -57,7 +58,7 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
     return status;
 }
 
-/* sums = (sums or 0) + the weighted rows, which are added in their order */
+/* Adds the weighted rows to `sums`, in order. If is_first, the sums start from zero. */
 INLINE int TYPED(add_weighted_rows)(real *sums, bool is_first, const real *const *rows, const real *weights, int n_rows,
                                     int64_t n_values)
 {
@@ -81,8 +82,8 @@ INLINE int TYPED(add_weighted_rows)(real *sums, bool is_first, const real *const
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : TYPED(check_finite)(sums + j, n_values - j);
 }
 
-/* Each output gathers its own inputs, a few at a time, so its sums stay in the cache and
- * are written to memory once. */
+/* out = weights @ rows. Each output row gathers its input rows a few at a time, so its
+ * sums stay in the cache and are written to memory once. */
 static int TYPED(gather_rows)(const sjl_csr *weights, const sjl_dense *rows, const sjl_dense *out)
 {
     int status = SJL_OK;
