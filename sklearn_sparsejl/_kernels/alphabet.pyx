@@ -25,7 +25,8 @@ cdef extern from *:
 
 cdef enum:
     N_CODE_POINTS = 0x110000
-    # Room for characters that become several glyphs: four times what Unicode needs
+    # The number of entries for the glyph lists of characters that become several
+    # glyphs. It is four times the number that all of Unicode needs.
     MAX_LISTED = 1 << 18
     LEARNED_AT_ONCE = 32
 

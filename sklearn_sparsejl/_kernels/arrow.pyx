@@ -52,7 +52,7 @@ NO_BUFFER = "it lacks a buffer that its type has"
 
 
 def corrupt(problem):
-    """Return the error for an array that violates the Arrow format."""
+    """Return a ValueError that says how an array violates the Arrow format."""
     return ValueError(
         f"An Arrow array is corrupt: {problem}. Build it again from its values; "
         "pyarrow's validate(full=True) finds such faults."
@@ -127,7 +127,10 @@ cdef class ArrowData:
         return view_array(self.owner, self.array.dictionary)
 
     def buffer(self, int64_t i, dtype, int64_t n_items):
-        """View the first n_items of buffer i. Arrow stores no length to check."""
+        """Return a view of the first n_items of buffer i.
+
+        Arrow does not store a buffer's length, so n_items cannot be checked against it.
+        """
         if not n_items:
             return np.empty(0, dtype)
         if n_items < 0 or not 0 <= i < self.n_buffers or self.array.buffers[i] == NULL:

@@ -105,6 +105,8 @@ cdef class CsrBuffer:
     def prepend(self, CsrBuffer piece not None):
         """Move all the rows of `piece`, which has the same dtype, to the gap's end.
 
+        The gap is the room that `leave_gap` kept free at the front of the buffer.
+
         One other thread may append rows meanwhile, provided that room for those rows
         was reserved beforehand. The two threads then write to different memory.
         """

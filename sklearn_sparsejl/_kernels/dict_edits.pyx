@@ -43,7 +43,7 @@ cdef extern from *:
     uint64_t dict_version(object)
 
 
-# Locked so that only one thread registers the dict watcher
+# `version_of` locks this object, so that only one thread registers the dict watcher.
 cdef object WATCHER_LOCK = object()
 
 

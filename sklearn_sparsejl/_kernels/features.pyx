@@ -180,7 +180,7 @@ cdef class _Packer:
         """Add a dict's items, reading several ahead so that they can be prefetched.
 
         The items read ahead are borrowed references. So after an item that may run
-        Python code, which could edit the dict, the rest are read one at a time.
+        Python code, which could edit the dict, all later items are read one at a time.
         """
         cdef PyObject *names[ITEMS_AHEAD]
         cdef PyObject *values[ITEMS_AHEAD]
@@ -220,7 +220,8 @@ cdef class _Packer:
         cdef PyObject *borrowed_value
         cdef Py_ssize_t cursor = 0
         while True:
-            name = value = None  # freeing the previous item may run Python code
+            # Drop the previous item outside the lock: freeing it may run Python code.
+            name = value = None
             with cython.critical_section(sample):
                 if not PyDict_Next(sample, &cursor, &borrowed_name, &borrowed_value):
                     return 0

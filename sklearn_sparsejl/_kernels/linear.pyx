@@ -312,7 +312,8 @@ cdef class RotationTables:
         self.tables.n_features = factors.stack.width
         self.tables.stack = self.hold_rotation(factors.stack)
         order = factors.stack.last_order.ravel()
-        if (tail := factors.tail) is not None:  # its members count along that order
+        if (tail := factors.tail) is not None:
+            # The tail's members are positions in `order`, so map them to coordinates.
             self.tables.tail = self.hold_rotation(
                 tail._replace(members=order[tail.members])
             )

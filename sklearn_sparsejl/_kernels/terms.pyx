@@ -33,8 +33,9 @@ cdef extern from "text/term_lists.h" nogil:
 
 
 MAX_TERMS = 2**28
-# A table that learns its terms meets the common ones first, and they get the best
-# slots. A given vocabulary has no such order, so it gets spare slots to cut collisions.
+# A table that learns its terms tends to insert the common ones first, so they need the
+# fewest probes. A given vocabulary has no such order, so to reduce collisions its table
+# is sized for up to this many extra terms.
 cdef int64_t MAX_SPARE_TERMS = 2**19
 SALT = np.frombuffer(os.urandom(16), np.uint64).tolist()
 
@@ -203,7 +204,7 @@ cdef class Tally:
                 prefetch(self.tallies + order[min(i + 32, n_terms - 1)])
                 tally = self.tallies + order[i]
                 first[i], second[i] = tally.documents, tally.occurrences
-                # Keep the inverse in this tally, which is already in the cache.
+                # Reuse `last_document` for the inverse of `order`, as it is cached.
                 tally.last_document = i
             for i in range(n_terms):
                 order[i] = self.tallies[i].last_document

@@ -32,7 +32,8 @@ def take_documents(documents, read, bint reads_text, int64_t first, int64_t batc
     """Take a batch of documents from an iterator.
 
     A document that is not a str is replaced by ``read(document, position)``. With
-    `reads_text`, every document is. Return the batch, and True if none was replaced.
+    `reads_text`, every document is replaced in that way. Return the batch, and whether
+    no document was replaced.
     """
     cdef list batch = []
     cdef int64_t size = 0

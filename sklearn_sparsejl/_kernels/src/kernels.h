@@ -223,8 +223,9 @@ typedef struct {
     const uint8_t *sign_bits; /* a bit per point, then SJL_PADDING bytes */
 } sjl_hadamard;
 
-/* Coordinates in the tables below are multiplied by this, so that the processor's addressing
- * can scale them to the bytes of a vector without a separate shift. */
+/* Coordinates in the tables below are stored multiplied by this unit. An x86 address can scale an
+ * index by at most 8, which is then enough to turn a stored coordinate into a vector's byte
+ * offset without a separate shift. */
 #define SJL_MEMBER_UNIT 8
 
 /* A rotation of `width` coordinates, made of small rotations that are applied in sequence, each
@@ -242,8 +243,8 @@ typedef struct {
  * each segment of the row is rotated, and column j is then added to coordinate buckets[j], or
  * subtracted if the top bit of buckets[j] is set. `stack` holds the tables of one or more
  * rotations, one after another. Output i is scales[i] times coordinate kept[i] of the result of
- * rotation number i / stack.width. If the width of `tail` is not 0, that rotation first mixes
- * some of those coordinates once more. */
+ * rotation number i / stack.width. If tail.width is not 0, the rotation `tail` is applied to part
+ * of that result before the outputs are read from it. */
 typedef struct {
     int64_t n_features;
     sjl_rotation segment, last_segment, stack, tail;
@@ -265,8 +266,8 @@ typedef struct {
                          const sjl_dense *out);
     /* Writes the CSR arrays of X.T: see transpose_csr.h */
     int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
-    /* out = X @ dense, for int32 indices and contiguous rows. For `paired`, which needs
-     * float and at least 16 words in a row, see multiply_csr.h. */
+    /* out = X @ dense, for int32 indices and contiguous rows. multiply_csr.h describes the
+     * `paired` mode, which needs float32 and at least 16 words of 32 bits in each dense row. */
     int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired);
     /* out += A[:, keys] @ rows. If `keys` is NULL, the keys are consecutive from first_key. */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
@@ -277,7 +278,8 @@ typedef struct {
      * are not checked. */
     int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
                         sjl_csr_buffer *out);
-    /* Adds the column sums of X - X[0], and of its squares. One stride of X must be 1. */
+    /* Adds the column sums of X - X[0] to `sums`, and the column sums of its squared elements to
+     * `squares`. One stride of X must be 1. */
     void (*sum_columns)(const sjl_dense *X, double *sums, double *squares);
     int (*sample_hadamard)(const sjl_hadamard *, const sjl_dense *X, void *out);
     /* out = X @ A.T, and out = Y @ A. X and Y are as for project_dense; `out` has contiguous rows. */

@@ -71,7 +71,7 @@ INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint3
         _Pragma("GCC unroll 4") for (uint32_t slot = 0; slot < n_slots; slot++) {
             const uint32_t *entry = entries + slot * stride + j;
             /* Multiplying an entry by `bytes` in 32 bits discards its sign bit, and leaves the
-             * offset. */
+             * byte offset of its target in `sums`. */
             if (far)
                 prefetch((char *)sums + entry[ahead] * bytes, bytes);
             TYPED(add_column)((char *)sums + *entry * bytes, column, entry, bytes);
@@ -108,9 +108,9 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
     const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
     const int n_turns = (s + turn_slots - 1) / turn_slots;
     const int64_t height = bytes / sizeof(real), panel_columns = PANEL_BYTES / MAX(bytes, TILE_BYTES);
-    /* Take longer steps in two cases: with dense weights, to spread the cost of loading the sums
-     * into registers; and for a tall tile of column-major input, so that its page lookups
-     * overlap. */
+    /* Load more of the next panel in each step in two cases. With dense weights, a long step
+     * spreads the cost of loading the sums into registers. With a tall tile of column-major
+     * input, it lets the page-table lookups of different columns overlap. */
     const bool in_long_steps = weights || (X.column_stride != 1 && bytes == MAX_TILE_BYTES);
     const int64_t n_squares = in_long_steps ? LONG_STEP_BYTES / (REAL_LANES * VECTOR_BYTES) : SQUARES_PER_STEP;
     const int64_t step = n_squares * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);

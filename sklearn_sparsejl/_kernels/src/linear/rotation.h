@@ -11,9 +11,10 @@
 /* Rows whose tile would be larger than this are rotated one at a time. */
 #define MAX_ROTATED_TILE_BYTES (16 << 20)
 
-/* The rows that will be loaded next. Each group prefetches a little of them, so that
- * loading overlaps with mixing. Successive groups prefetch addresses row_bytes apart.
- * After one address in each row, the position within the rows advances by `step`. */
+/* Describes the input rows that will be loaded next. A small part of them is prefetched as each
+ * group of coordinates is mixed, so that loading overlaps with mixing. Successive groups prefetch
+ * addresses row_bytes apart. Once every row has had a prefetch, the position within the rows
+ * advances by `step` bytes. */
 typedef struct {
     const char *first;
     int64_t row_bytes, step;
@@ -55,7 +56,8 @@ INLINE void TYPED(butterfly)(realv *low, realv *high)
     *low = sum;
 }
 
-/* The first stage of a group, on one pair of its members */
+/* Applies two weights to one pair of a group's members. This is the first stage of mixing the
+ * group. */
 INLINE void TYPED(mix_pair)(realv *pair, const real *weights, int kind, bool transposed)
 {
     const real c = weights[0], s = weights[1];
@@ -68,7 +70,7 @@ INLINE void TYPED(mix_pair)(realv *pair, const real *weights, int kind, bool tra
         pair[0] = c * a + s * b, pair[1] = c * a - s * b;
 }
 
-/* A Hadamard transform of every second one of `size` values */
+/* Applies a Hadamard transform in place to values[0], values[2], ..., values[size - 2]. */
 INLINE void TYPED(mix_alternate)(realv *values, int size)
 {
     UNROLL for (int step = size / 2; step >= 2; step /= 2)
@@ -77,9 +79,10 @@ INLINE void TYPED(mix_alternate)(realv *values, int size)
                 TYPED(butterfly)(values + i, values + i + step);
 }
 
-/* Mixes the groups from `first` to `end`, and writes back only the first n_kept members of each.
- * Rounds with angles return SJL_NOT_FINITE for NaN or infinity. Checking only the final output
- * would not do, because a bad input value may affect only coordinates that are dropped. */
+/* Mixes the groups from `first` to `end - 1`, and writes back only the first n_kept members of
+ * each. If `kind` is WITH_ANGLES, it returns SJL_NOT_FINITE when a group holds NaN or infinity.
+ * Checking only the final output would not do, because a bad input value may affect only
+ * coordinates that are dropped. */
 INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotation, int64_t first, int64_t end,
                              int size, int kind, int n_kept, coming_rows coming)
 {
@@ -118,8 +121,9 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
 }
 
-/* Rotates a tile in place. Afterwards only the first n_outputs coordinates, in the order of
- * the last round, are valid. */
+/* Rotates a tile in place. A rotation is a series of rounds, each of which permutes the
+ * coordinates and mixes them in groups. Afterwards only the n_outputs coordinates that come first
+ * in the last permutation are sure to be valid. */
 static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation, int64_t n_outputs, coming_rows coming)
 {
 #define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
@@ -135,7 +139,8 @@ static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotati
         MIX(1, 0, first_angle, 16, WITH_SIGNS, 16);
         return MIX(1, first_angle, end, 16, WITH_ANGLES, 16);
     }
-    /* The outputs are the first members of the last n_whole groups, so the rest may be dropped. */
+    /* If there are few enough outputs, they all lie among the first 4 or 8 members of each of the
+     * last n_whole groups, so the other members of those groups need not be written back. */
     const int64_t first_pruned = n_outputs <= 8 * n_whole ? end - n_whole : end;
     MIX(TILE_ROWS, 0, first_angle, 16, WITH_SIGNS, 16);
     const int status = MIX(TILE_ROWS, first_angle, first_pruned, 16, WITH_ANGLES, 16);
@@ -210,7 +215,8 @@ static void TYPED(load_rows)(real *tile, int height, const sjl_dense *X)
     }
 }
 
-/* Plans to prefetch `width` columns of the tile at (row, column) over n_groups groups. */
+/* Returns a plan for prefetching `width` columns of the tile that starts at X[row][column]. The
+ * prefetches are spread over the mixing of n_groups groups. */
 INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t column, int64_t width, int64_t n_groups)
 {
     if (X->column_stride != 1 || row >= X->n_rows || !n_groups)
@@ -241,7 +247,8 @@ INLINE void TYPED(add_to_buckets)(real *sums, const real *tile, const uint32_t *
     }
 }
 
-/* Rotates each segment of some wide rows in `tile`, and adds its coordinates into `sums`. */
+/* Folds up to `height` rows of X, from `row` on, to A->stack.width coordinates. Each segment of
+ * their columns is loaded into `tile`, rotated there, and added into `sums`. */
 static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_t row, int height, real *tile, real *sums)
 {
     memset(sums, 0, A->stack.width * height * sizeof *sums);

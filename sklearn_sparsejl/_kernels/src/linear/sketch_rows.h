@@ -1,4 +1,5 @@
-/* Multiplies from the left: output rows are signed sums of input rows. */
+/* Multiplies the input by a sparse matrix from the left, so that each output row is a weighted
+ * sum of input rows. */
 /* Included once per `real`, after project_csr.h. */
 #include "../shared/columns.h"
 

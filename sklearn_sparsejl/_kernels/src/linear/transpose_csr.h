@@ -12,7 +12,8 @@ static void TYPED(deal_values)(const sjl_csr X, int64_t *restrict next, uint8_t 
                                int32_t *restrict indices, real *restrict data)
 {
     const int64_t nnz = X.indptr[X.n_rows];
-    /* Marking where each input row starts avoids a loop per row, whose end would be
+    /* row_steps counts the input rows that start at each position, so its running sum gives the
+     * current row. That avoids an inner loop for each row, whose exit would often be
      * mispredicted. */
     for (int64_t start = 0, row = 0; start < nnz; start += BATCH_ENTRIES) {
         const int64_t end = MIN(start + BATCH_ENTRIES, nnz);

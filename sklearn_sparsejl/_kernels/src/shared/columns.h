@@ -10,8 +10,8 @@
 #define GAMMA 0x9E3779B97F4A7C15ULL
 #define MERSENNE ((1ULL << 61) - 1)
 #define MAX_INDEPENDENCE 64
-/* Up to this many rows, an entry is drawn from 32 random bits. With more rows, that would favour
- * some rows measurably, so an entry is drawn from 64 bits. */
+/* If the matrix has at most this many rows, an entry is drawn from 32 random bits. With more
+ * rows, 32 bits would favour some rows measurably, so an entry is drawn from 64 bits. */
 #define MAX_NARROW_ROWS (1u << 24)
 
 enum { SUBKEY_MASK = 1, SUBKEY_STREAM, SUBKEY_TOKEN, SUBKEY_POLYNOMIAL };

@@ -31,7 +31,8 @@
 #define LANES (VECTOR_BYTES / 4)
 #define WIDE_LANES (VECTOR_BYTES / 8)
 
-/* Vectors may sit at any address and alias anything, so AT reads or writes one. */
+/* These vector types may be unaligned and may alias any type, so the macro AT can read or write a
+ * vector at any address. */
 #define VECTOR(bytes) __attribute__((vector_size(bytes), aligned(1), may_alias))
 typedef uint8_t u8v VECTOR(VECTOR_BYTES);
 typedef uint32_t u32v VECTOR(VECTOR_BYTES);
@@ -56,14 +57,15 @@ INLINE u32v broadcast(uint32_t value) { return (u32v){0} + value; }
 
 INLINE int bit_length(uint64_t value) { return value ? 64 - __builtin_clzll(value) : 0; }
 
-/* Asks for the first bytes at an address, which need not be valid, in the L2 cache. */
+/* Prefetches n_bytes from `address` into the L2 cache. The address need not be valid. */
 INLINE void prefetch(const void *address, int64_t n_bytes)
 {
     _Pragma("GCC unroll 4") for (int64_t offset = 0; offset < n_bytes; offset += CACHE_LINE)
         __builtin_prefetch((const char *)address + offset, 0, 2);
 }
 
-/* Lanes of a followed by b, picked by an index that is constant after inlining */
+/* Returns the lanes that `index` picks from the concatenation of a and b. `index` must be a
+ * constant after inlining. */
 INLINE u32v shuffle(u32v a, u32v b, u32v index)
 {
 #ifdef __clang__
@@ -101,7 +103,8 @@ INLINE uint64_t token_bytes(u8v v)
     return _mm512_cmpneq_epi8_mask((__m512i)v, _mm512_set1_epi8((char)SJL_SEPARATOR));
 }
 
-/* Compressing in a register avoids the store form, which is microcoded on some CPUs. */
+/* These functions compress in a register and then store, because the instruction that compresses
+ * straight to memory is slow (microcoded) on some CPUs. */
 INLINE void compress_32(void *out, u32v v, uint32_t chosen)
 {
     AT(u32v, out) = (u32v)_mm512_maskz_compress_epi32(chosen, (__m512i)v);
@@ -246,7 +249,8 @@ INLINE u64v gather_64(const void *base, u32half offsets)
 
 #endif
 
-/* The first n_bytes at an address, which are fewer than a vector, then zeros */
+/* Loads n_bytes from `address`, and fills the remaining lanes with zeros. n_bytes must be less
+ * than the size of a vector. */
 INLINE u8v load_first_bytes(const uint8_t *address, int n_bytes)
 {
 #if VECTOR_BYTES == 64
@@ -258,7 +262,7 @@ INLINE u8v load_first_bytes(const uint8_t *address, int n_bytes)
 #endif
 }
 
-/* A vector of floats from as many IEEE half-precision numbers */
+/* Loads one IEEE half-precision number for each lane, and converts them to floats. */
 INLINE f32v widen_halves(const uint16_t *halves)
 {
 #if VECTOR_BYTES == 64
@@ -274,9 +278,10 @@ INLINE f32v widen_halves(const uint16_t *halves)
 #endif
 }
 
-/* blocks[k] has word k of the 16 bytes at each of a vector of offsets, which count `unit`
- * bytes. Loading them whole and transposing is quicker than four gathers, by far on CPUs
- * whose gathers are microcoded. The offsets are volatile so that each is a plain load. */
+/* Loads 16 bytes from base + offsets[i] * unit for each lane i, and puts their 32-bit word k in
+ * lane i of blocks[k]. Loading the 16 bytes at once and transposing is quicker than four gathers,
+ * especially on CPUs whose gathers are microcoded. `offsets` is volatile so that the compiler
+ * reads each offset with a scalar load. */
 INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *offsets, size_t unit, u32v blocks[4])
 {
     u32v rows[4], pairs[4];
@@ -305,8 +310,9 @@ INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
     gather_listed_blocks(base, spilled.at, 1, blocks);
 }
 
-/* Loads a square of items of 4 or 8 bytes, so that square[j] holds item j of every row. The
- * loads put each 16 bytes into their place, which leaves only cheap shuffles within those. */
+/* Loads a square of items of 4 or 8 bytes, so that square[j] holds item j of every row. Each
+ * 16-byte piece of a row is loaded straight into the part of a vector where it belongs, so only
+ * cheap shuffles within 16-byte parts are needed afterwards. */
 INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, int item_size)
 {
     const int side = 16 / item_size;
@@ -336,7 +342,8 @@ INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, i
     }
 }
 
-/* A bit for each of LANES values, of 32 or 64 bits, that is not the one repeated in `blank` */
+/* These functions compare LANES values of 32 or 64 bits with the value that fills `blank`. They
+ * return a mask with a bit set for each value that differs. */
 INLINE uint32_t differing_32(const void *values, u32v blank) { return nonzero_32(AT(u32v, values) ^ blank); }
 
 INLINE uint32_t differing_64(const void *values, u32v blank)

@@ -75,7 +75,9 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     if (!terms)
         return SJL_NO_MEMORY;
     terms += n_before;
-    if (s == 1 || (row->in_blocks && n_keys >= 4)) { /* each output has one slot, so its terms stay in key order */
+    /* In these cases all the terms of an output come from the same one of a key's s entries
+     * (slots), so listing the terms slot by slot keeps them in key order. */
+    if (s == 1 || (row->in_blocks && n_keys >= 4)) {
         for (uint32_t slot = 0; slot < s; slot++, entries += stride, listed += n_keys, terms += n_keys)
             for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
                 AT(u32v, listed + i) = AT(u32v, entries + i);

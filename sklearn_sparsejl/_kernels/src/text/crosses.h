@@ -13,7 +13,8 @@ typedef struct {
     double value;
 } cross_member;
 
-/* The range of a row's members that come from one column, and the one that cross_tuple is using */
+/* The range of a row's members that come from one column. `current` is the member of that range
+ * that cross_tuple is using. */
 typedef struct {
     int64_t first, end, current;
 } member_range;

@@ -32,8 +32,8 @@ INLINE uint64_t next_glyph(const uint64_t *glyphs, const void *characters, int w
 {
     if (width == SPELLED)
         return ((const uint64_t *)characters)[(*position)++];
-    /* Another thread may be storing this glyph. Reading the old 0 only causes a call of
-     * spell_out. */
+    /* Another thread may be storing this glyph. Reading 0 in its place is harmless, because 0 is
+     * not a plain glyph, so the caller falls back on spell_out. */
     return __atomic_load_n(glyphs + next_code_point(characters, width, position), __ATOMIC_RELAXED);
 }
 

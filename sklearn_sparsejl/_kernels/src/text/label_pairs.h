@@ -8,7 +8,8 @@
 
 #define MAX_LABELS 64
 #define MAX_LABEL_WORDS 32
-/* Three bytes are left spare, because a label is shifted by up to three to follow "a&". */
+/* Three bytes are left spare, because a label is shifted by up to three bytes to continue the
+ * last, partial 4-byte block of the prefix "a&" in a pair's name. */
 #define MAX_LABEL_BYTES (4 * MAX_LABEL_WORDS - 3)
 
 /* MurmurHash's state after the start of a name: the hash of its whole 4-byte blocks, the bytes

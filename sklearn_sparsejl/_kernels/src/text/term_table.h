@@ -159,8 +159,8 @@ static int number_batch(const numbering *job, token_spans tokens)
         return SJL_NO_MEMORY;
     term_keys keys;
     make_keys(table, tokens, &keys);
-    /* Probing with wide vectors is quicker than scalar code while there are enough keys to fill
-     * half a vector, and each round resolves at least a quarter of the keys. */
+    /* Probing with wide vectors is quicker than scalar code as long as there are enough keys to
+     * fill half a vector, and each call of probe_once resolves at least a quarter of them. */
     for (int64_t n_before = INT32_MAX; LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
         n_before = keys.n_keys;
         probe_once(job, &keys, tokens.bytes);

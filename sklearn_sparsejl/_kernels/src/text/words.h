@@ -184,7 +184,9 @@ INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const 
  * a list. Searching for each start from the end of the previous token would be slower, because
  * the CPU could not begin one token before it had finished the previous one. */
 typedef struct {
-    uint32_t *listed;   /* offsets of marks (one-character tokens), and of the first of consecutive word starts */
+    /* The offsets of marks (one-character tokens), and of the first byte in each run of bytes at
+     * which a word could start */
+    uint32_t *listed;
     uint64_t *unlisted; /* a bitmap of the possible word starts that are not in `listed` */
     uint64_t *stops;    /* a bitmap of the bytes that cannot continue a word */
 } openings;
@@ -235,7 +237,9 @@ INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, i
                 end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
             }
             starts[n_tokens] = (uint32_t)start;
-            if (has_marks) { /* a branch on word or mark would often be mispredicted */
+            /* This case uses bit masks to tell a word from a mark (a one-character token),
+             * because a branch would often be mispredicted. */
+            if (has_marks) {
                 const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
                 const int is_word = here >> SJL_FIRST & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
                 position = second + ((end - second) & -(int64_t)is_word);
