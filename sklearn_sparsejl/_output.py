@@ -21,7 +21,8 @@ MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
 INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
-# For so few rows, SciPy takes longer to check our arrays than we take to compute them.
+# Up to this many rows, SciPy takes longer to check a result than we take to compute it,
+# so `as_output` bypasses the checks.
 MAX_UNCHECKED_ROWS = 64
 
 _Batch = TypeVar("_Batch")
@@ -49,7 +50,7 @@ def as_output(result: np.ndarray | Csr) -> Any:
         matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
         matrix.indptr = indptr.astype(index_type, copy=False)
         matrix.has_canonical_format = True
-    except (AttributeError, TypeError, ValueError):  # if SciPy stops allowing that
+    except (AttributeError, TypeError, ValueError):  # if SciPy forbids setting arrays
         return container((data, indices, indptr), shape)
     return matrix
 

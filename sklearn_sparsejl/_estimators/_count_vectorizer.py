@@ -262,7 +262,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return terms
 
     def _terms_of(self, mapping: dict[Any, int]) -> FittedTerms:
-        """Return fitted terms for `mapping`, with counts only if it is unchanged."""
+        """Return fitted terms for `mapping`, dropping the counts if it was edited."""
         agrees_with = mapping, version_of(mapping)
         old, new = self._terms.vocabulary, Vocabulary.of_mapping(mapping)
         is_same = old and old.terms == new.terms and old.columns is None

@@ -61,7 +61,7 @@ class ColumnRangeMap(FeatureMap, Protocol):
     """A feature map whose output is a sum over ranges of the input's columns."""
 
     def transform_range(self, X: object, first_column: int) -> ArrayOrSparse:
-        """Return the term of that sum for X, whose columns start at `first_column`."""
+        """Return what X adds to the output. X's columns start at `first_column`."""
 
 
 class HasFeatureMap(Protocol):
@@ -98,10 +98,10 @@ def feature_map_of(estimator: HasFeatureMap) -> FeatureMap:
 
 
 def before_projection(estimator: object) -> Vectorizer | None:
-    """If the estimator vectorizes and then projects, return a copy that stops between.
+    """Return a copy of the estimator that vectorizes but does not project.
 
-    Otherwise return None. The copy is an estimator and not a feature map, so that a
-    subclass's own `transform` still applies.
+    Return None unless the estimator does both. The copy is an estimator and not a
+    feature map, so that a subclass's own `transform` still applies.
     """
     method = getattr(type(estimator), "_before_projection", None)
     return None if method is None else method(estimator)

@@ -71,7 +71,8 @@ class _Framer(TransformerMixin):
 def _frame_dense_output(method: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(method)
     def wrapper(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if not args and "X" in kwargs:  # accept X= whatever the first parameter's name
+        # Accept the keyword X, even if the first parameter has another name.
+        if not args and "X" in kwargs:
             args = (kwargs.pop("X"),)
         result = method(self, *args, **kwargs)
         if not isinstance(result, np.ndarray):

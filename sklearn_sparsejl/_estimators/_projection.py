@@ -238,7 +238,8 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             data = (X,) if y is None else (X, y)
             return self.fit(*data, **fit_params).transform(X)
         matrix = check_matrix(X, keep_csc=True)
-        with self._unchanged_on_error():  # the projection may still find bad values
+        # Projecting may find bad values in X, in which case the fit is undone.
+        with self._unchanged_on_error():
             self._fit_to(X, matrix, matrix.shape, matrix.dtype)
             return self._feature_map().apply(matrix)
 

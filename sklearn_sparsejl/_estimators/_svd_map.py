@@ -59,7 +59,7 @@ class ComponentMap(NamedTuple):
         return dtype if dtype == self.weights.dtype else FLOAT64
 
     def apply(self, X: Matrix, check_finite: bool = True) -> np.ndarray:
-        """Transform checked input. Call it through `run_on`, which explains errors."""
+        """Transform checked input. `run_on` turns its failures into error messages."""
         dtype = self.dtype_for(X.dtype)
         if isinstance(X, np.ndarray) and X.size <= BLOCK_VALUES:
             return self._reduce(dtype, check_finite, 1, X)

@@ -22,7 +22,7 @@ class _Loan:
 
 
 class CachedOffset:
-    """Caches the offset of two arrays that users reach only through `lend`."""
+    """Caches ``mean @ components.T``. Users reach both arrays only through `lend`."""
 
     def __init__(self, mean: np.ndarray, components: np.ndarray) -> None:
         self._mean, self._components = mean, components
@@ -34,11 +34,13 @@ class CachedOffset:
         if array is not self._mean and array is not self._components:
             return array
         self._loans.add(loan := _Loan(array))
-        self._cache = []  # a thread that is computing the offset fills the old list
+        # Use a new list, so that a thread that is still computing the offset stores its
+        # stale result in the old one.
+        self._cache = []
         return np.asarray(loan)
 
     def of(self, state: dict[str, Any]) -> np.ndarray:
-        """Return the offset. An array that a user has assigned is never cached."""
+        """Return the offset. It is not cached if a user has replaced either array."""
         cache = self._cache
         mean, components = state["mean_"], state["components_"]
         is_ours = mean is self._mean and components is self._components

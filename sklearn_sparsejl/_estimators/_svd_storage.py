@@ -67,7 +67,7 @@ def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
         operator.add_rows(tall, used.astype(np.uint64), out)
         return out
 
-    # Move the origin to the mean, or to zero.
+    # Recentre `product` from the stored origin to the mean, or to zero if not `center`.
     steps = np.column_stack([mean[used] * (not center), (mean - state["origin"])[used]])
     product += steps @ (moments.n_rows * sketch_columns(steps) * [1, -1]).T
 

@@ -456,7 +456,8 @@ class SparseJLTfidfVectorizer(
 
     @idf_.setter
     def idf_(self, value: Any) -> None:
-        # "user_idf" is scikit-learn's typo, which its callers match on
+        # The message keeps scikit-learn's typo, "user_idf", because callers match on
+        # it.
         if not self.use_idf:
             raise ValueError(
                 "`idf_` cannot be set when `user_idf=False`. Set use_idf=True."

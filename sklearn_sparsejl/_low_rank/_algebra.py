@@ -91,7 +91,7 @@ def gram_svd(
         return values, np.ascontiguousarray(vectors[:, ::-1][:, :k], FLOAT64)
     if dtype != FLOAT64:
         return gram_svd(gram, k)
-    # One large column may hide the small singular values, so scale to unit norms.
+    # One large column may hide the small singular values, so give each column norm 1.
     norms = np.sqrt(np.maximum(np.diag(gram), 0))
     scales = np.where(norms > 0, norms, 1)
     squares, vectors = np.linalg.eigh(gram / scales / scales[:, None])

@@ -39,7 +39,7 @@ def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition
     if settings.share:  # keep the fewest components that explain more than the share
         n_short = np.sum(np.cumsum(squares) <= settings.share * moments.spread)
         k = min(k, int(n_short) + 1, len(values)) if moments.spread else 1
-    if k > len(values):  # past the rank, any orthogonal directions will do
+    if k > len(values):  # k exceeds the rank, so pad with any orthogonal directions
         wider = np.union1d(used, np.arange(k))
         vectors, used = spread_out(vectors, wider.searchsorted(used), len(wider)), wider
         basis = orthonormalise(_padded(vectors, k), 1, by_qr=True)

@@ -17,7 +17,7 @@ from ._rows import DenseRows, Rows, Sketch
 from ._settings import Settings
 from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, Progress
 
-# Rounds cycle through these shifts, as fractions of the basis's smallest eigenvalue.
+# Iterations cycle through these shifts, as fractions of the basis's lowest eigenvalue.
 # Together they damp every lower eigenvalue; a constant shift would miss those near 0.
 SHIFTS = (0.7, 0.8, 0.15)
 # The largest shift, as a fraction of the median wanted eigenvalue. At 0.5, null
@@ -61,7 +61,7 @@ def find_range(problem: Problem) -> Round:
     """Sketch the matrix, and improve the sketch until the settings say to stop."""
     matrix, settings = problem.matrix, problem.settings
     problem = problem._replace(width=min(problem.width, *matrix.shape))
-    # Rough products have too few digits to survive the subtraction of a large mean.
+    # Low-precision ("rough") products lose too many digits if a large mean is removed.
     is_in_range = problem.moments.fit_in_float32(settings.center)
     may_be_rough = is_in_range and problem.cancellation < 100
     rough = matrix.rough() if may_be_rough and settings.n_iter is None else None
@@ -89,7 +89,7 @@ def _start(problem: Problem) -> np.ndarray:
 
 
 def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> Round:
-    """Improve the range of `start`. The early rounds may use a `rough` matrix."""
+    """Improve the range of `start`. Early iterations may use the less exact `rough`."""
     matrix, _, settings, k, width = problem
     size, n_threads = len(start), matrix.n_threads
     last = MAX_ITERATIONS if settings.n_iter is None else settings.n_iter
@@ -114,7 +114,7 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
         is_rough = rough is not None
         progress = Progress.estimate(gram, squares, block.dtype, k, n_dense, is_rough)
         if progress is None:
-            if rough:  # the rough product lost too many digits, so repeat the round
+            if rough:  # too many digits were lost, so repeat in full precision
                 block, squares, rough = basis, None, None
             else:
                 n_iter += 1
@@ -136,7 +136,7 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
 
 
 def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarray]:
-    """Return N, with ``N @ N.T`` the Nystrom approximation of A from the last round.
+    """Return N, with ``N @ N.T`` the Nystrom approximation of A from the last basis Q.
 
     N is ``A @ Q @ root``, and `root` is returned too. Past the rank of A, `last.gram`
     holds only rounding error and cannot be inverted. So each diagonal entry is raised

@@ -143,8 +143,9 @@ class SparseRows(Rows):
 
 
 class Centred(Rows):
-    """``X - mean``, never formed. If X is one part, `mean` is that of all the parts.
+    """``X - mean``, which is never formed.
 
+    If X is one part of a larger matrix, `mean` is the mean of that whole matrix.
     Its products are ``X @ B - mean @ B`` and ``X.T @ B - outer(mean, B.sum(axis=0))``.
     """
 
@@ -185,7 +186,7 @@ class Centred(Rows):
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         if self.is_wide or not is_mean_small:
             return super().total_gram()
-        # A small mean cancels few digits, so correct the sum and avoid a copy of X.
+        # Subtracting a small mean after the product loses few digits and spares a copy.
         return self.rows.total_gram() - np.outer(self.shape[0] * self.mean, self.mean)
 
 

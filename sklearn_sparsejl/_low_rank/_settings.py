@@ -11,7 +11,7 @@ MIN_WIDTH = 32
 
 
 class Settings(NamedTuple):
-    """The parameters of an SVD. None means "auto", but "all" for `n_components`."""
+    """The parameters of an SVD. None means "all" in `n_components`, else "auto"."""
 
     n_components: int | float | None  # a count, a share of the variance, or all
     n_oversamples: int | None
@@ -36,14 +36,15 @@ class Settings(NamedTuple):
         if self.n_oversamples is not None:
             return k + self.n_oversamples
         # A fit adds 10 columns, as in scikit-learn. A stream adds k / 2, which keeps
-        # 99% of a fit's energy on News. Round up to 16 floats, which is a cache line.
+        # 99% of the energy that a fit captures on the News data set. The width is then
+        # rounded up to a multiple of 16, the number of floats in a cache line.
         width = k + (k // 2 if in_stream else 10)
         return max(width + -width % 16, MIN_WIDTH)
 
     def sketching_operator(self, width: int) -> Operator:
         """Return the transpose of a sparse JL matrix S that has `width` columns."""
-        # With a narrow basis, sketching is much of the work, so use fewer nonzeros.
-        # The first round recovers the few directions that such a sketch may miss.
+        # When `width` is small, sketching is much of the work, so use fewer nonzeros.
+        # The first power iteration recovers the few directions that the sketch misses.
         s = self.s or (8 if width > 64 else 4)
         return Operator(width, min(s, width), self.seed)
 

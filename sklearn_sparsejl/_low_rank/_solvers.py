@@ -12,8 +12,8 @@ from ._iteration import Problem, find_range, nystrom_factor
 from ._parts import Survey
 from ._rows import Rows
 
-# Limits on the factor by which a solver amplifies rounding errors. Past the first,
-# float32 keeps under four digits. Past the second, a Gram matrix keeps under ten.
+# Limits on the factor by which a solver amplifies rounding errors. Above them, float32
+# keeps fewer than four digits, and a float64 Gram matrix fewer than ten.
 MAX_FLOAT32_LOSS, MAX_GRAM_LOSS = 2e3, 1e6
 
 
@@ -44,8 +44,8 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
         means = _means(problem, vectors)
     squares = values**2 - moments.n_rows * means**2
     # The rounding error of gram[i, j] is proportional to the product of the norms of
-    # columns i and j. If the mean was subtracted after the product, it counts in those
-    # norms, which are squared here.
+    # columns i and j. If the mean was subtracted only after `gram` was computed, the
+    # norms that matter are those of the uncentred columns.
     squared_norms = np.diag(gram)
     if is_mean_small:
         squared_norms = squared_norms + moments.n_rows * moments.mean**2

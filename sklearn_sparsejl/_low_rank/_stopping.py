@@ -15,15 +15,17 @@ from ._rows import Rows
 # Stop when the energy left to gain is below both of these fractions: the first of the
 # energy captured, and the second of the energy not captured.
 CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
-# A slowly decaying spectrum never meets those tolerances. ENOUGH_ITERATIONS match
-# scikit-learn's accuracy on it, unless the last round still gained SLOW_GAIN or more.
+# A slowly decaying spectrum never meets those tolerances. So stop after
+# ENOUGH_ITERATIONS, which match scikit-learn's accuracy on such a spectrum, unless the
+# last iteration gained at least SLOW_GAIN times the smaller of those two energies.
 ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
 MAX_ITERATIONS = 6
 # A few large eigenvalues, as from an unscaled column, can dominate the energy. So the
 # mean relative gain of the eigenvalues in the last round must be small too. The limit
 # is looser for dense rows in this process, because a pass over them costs so much.
 MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
-# If each round shrinks the errors by this factor, go on to full precision.
+# Convergence is fast if the largest eigenvalue left out is below this fraction of the
+# k-th eigenvalue. Iteration then continues until only rounding error remains.
 FAST_RATE = 0.1
 # Rounding hides the eigenvalues below these shares of the largest.
 FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
@@ -73,9 +75,9 @@ class Progress(NamedTuple):
         return bool(self.smallest < FAST_RATE * self.leading[-1])
 
     def has_converged(self, n_iter: int, matrix: Rows) -> bool:
-        """Whether little energy is left to gain, judging by the last round's gain.
+        """Whether little energy is left to gain, judging by the last iteration.
 
-        Each round shrinks an eigenvalue's error by about (smallest / eigenvalue) ** 2.
+        An iteration scales an eigenvalue's error by about (smallest / eigenvalue) ** 2.
         """
         leading, eps = self.leading, np.finfo(matrix.dtype).eps
         gains = np.maximum(leading - self.before, 0)

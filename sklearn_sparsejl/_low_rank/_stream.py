@@ -1,4 +1,4 @@
-"""Rows that arrive in batches: a summary of the earlier ones, and a buffer."""
+"""Rows that arrive in batches: a summary of older rows, and a buffer of newer rows."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -97,8 +97,8 @@ class Stream:
         check_energy(both.energy)
         capacity = EXACT_BUFFER_BYTES if both.is_exact else BUFFER_BYTES
         is_full = both.n_waiting_bytes > capacity
-        # If the rows might use too many features, summarise now, so that the error is
-        # raised by the call that adds them.
+        # Summarising raises an error if the rows use too many features. If they might,
+        # summarise now, so that the call that adds the rows is the one that fails.
         n_used = sum(len(x.used) for x in both.earlier) + both.n_waiting_bytes // 4
         n_entries = min(n_used, self.n_features) * both.width
         may_fail = not both.is_exact and n_entries > MAX_ENTRIES

@@ -55,7 +55,7 @@ class Directions(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """The full centred scatter matrix, in float64, as the rows cannot be reread."""
+    """The full centred scatter matrix, in float64 because rows are read only once."""
 
     moments: Moments
     used: np.ndarray  # all the features

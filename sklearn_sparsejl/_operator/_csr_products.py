@@ -81,8 +81,9 @@ def _stack_chunks(
         return stack_sparse(append, map(X.rows, chunks), stacked, workers, n_rows)
     if workers.n_jobs == 1 or not workers.share_memory:
         return stack_sparse(append, map(X.rows, chunks), stacked, workers)
-    # The unused part of the gap stays allocated with the result, though it is never
-    # written. Bounding each row separately keeps that part small.
+    # The first half of the chunks is written into a gap at the front of the buffer. Any
+    # unused part of that gap stays allocated with the result, so bound the size of each
+    # row separately to keep the gap small.
     n_in_gap = len(chunks) // 2
     gap_rows = chunks[n_in_gap].start
     row_bounds = np.diff(X.indptr[: gap_rows + 1]).astype(np.int64) * operator.s
@@ -161,7 +162,8 @@ def multiply_csr(
     `dense` and `out` must be aligned, of one dtype, and have contiguous rows. With
     `paired`, both are in the form that `pair_columns` gives.
     """
-    if X.indices.dtype != np.int32:  # clipping keeps a bad index out of range
+    # Clip before casting, so that an invalid index cannot wrap around to a valid one.
+    if X.indices.dtype != np.int32:
         X = X._replace(
             indices=X.indices.astype(np.int64).clip(-1, 2**31 - 1).astype(np.int32)
         )

@@ -29,7 +29,8 @@ STRIP_BYTES = 512 << 10
 # At small s, long contiguous reads matter more than the cache, so strips are widened.
 STRIP_WIDTH_BYTES = 4096
 MAX_STRIP_S = 2
-# At s = 1, if the columns of X have this many bytes, each output sums its own columns.
+# At s = 1, if each column of X has at least MIN_GATHERED_BYTES, each output column is
+# computed by summing the columns of X that hash to it.
 MIN_GATHERED_BYTES, GATHERED_STRIP_BYTES = 2048, 64 << 10
 MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS, TALL_TILE_ROWS = 32, 64
@@ -100,7 +101,8 @@ def project_dense(
     else:
         fill = partial(_fill_from_tiles, operator, first_key)
         step = CHUNK_WORK // work_per_row
-        # Each chunk hashes the matrix's columns again, so it needs many rows to pay.
+        # Each chunk hashes the columns of A again, so give it enough rows to repay
+        # that.
         step = max(step, min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row))
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
@@ -141,7 +143,8 @@ def _suits_gathering(operator: "Operator", X: np.ndarray) -> bool:
 
 
 def _gather_columns(matrix: Csr, X: np.ndarray, out: np.ndarray) -> bool:
-    columns = as_kernel_ready(X.T, out.dtype)  # another process gets a row-major copy
+    # X is row-major if it was sent to another process, so it may need converting.
+    columns = as_kernel_ready(X.T, out.dtype)
     return linear.gather_rows(matrix.for_kernel(out.dtype), columns, out.T)
 
 

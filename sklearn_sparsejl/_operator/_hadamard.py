@@ -12,8 +12,9 @@ from ._matrices import Csr, Loaded, as_kernel_ready, is_kernel_ready, rows_per_c
 from ._sparse_jl import FORMAT_VERSION, Operator
 from ._whole_rows import WholeRowOperator
 
-# Every random choice is read from a column of a sparse JL matrix. The signs use keys
-# from 0 up. The sample and the mixing matrix use distant keys, so that none is shared.
+# Every random choice is read from a column of a sparse JL matrix. The signs use the
+# columns (keys) from 0 up. The sample and the mixing matrix start at these distant
+# keys, so that no two choices use the same column.
 SAMPLE_KEY = 1 << 63
 FIRST_MIXING_KEY = 1 << 62
 
@@ -45,7 +46,7 @@ class HadamardOperator(WholeRowOperator):
 
     @cached_property
     def samples(self) -> np.ndarray:
-        """The indices of the kept outputs. None repeats until all have been used."""
+        """The indices of the kept outputs. No index repeats until all are used."""
         n_rounds, n_drawn = divmod(self.n_intermediate or self.n_components, self.size)
         rounds = np.arange(n_rounds * self.size) % self.size
         if not n_drawn:

@@ -72,7 +72,7 @@ class Csr(NamedTuple):
         return self.data.nbytes + self.indices.nbytes + self.indptr.nbytes
 
     def columns_in_use(self, also: np.ndarray | None = None) -> np.ndarray:
-        """Return the columns that have an entry or are in `also`, and at least one."""
+        """Return the columns with entries (column 0 if none), plus those in `also`."""
         is_used = np.zeros(self.shape[1], bool)
         is_used[self.checked().indices[: self.nnz] if self.nnz else 0] = True
         if also is not None:

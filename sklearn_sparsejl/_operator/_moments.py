@@ -86,7 +86,8 @@ class Moments(NamedTuple):
         """Refuse values whose squares underflow. Check all of X, never one part."""
         is_zero = not (self.spread or (not center and self.mean.any()))
         if not is_zero and self.energy(center) < MIN_ENERGY:
-            # This error class makes hasattr return False for a stream's attributes.
+            # UnreadableError is an AttributeError, so hasattr returns False if this
+            # check fails while a fitted attribute is being computed on first access.
             raise UnreadableError(
                 "The values of X are too small: their squares round to zero. Scale "
                 "X up."

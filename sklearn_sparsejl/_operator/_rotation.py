@@ -24,8 +24,8 @@ GROUP_SIZE = 16
 MIN_ROUNDS, NARROW_ROUNDS = 4, 8
 MAX_UNFOLDED_WIDTH, MIN_FOLDED_WIDTH = 4096, 1024
 
-# Each kind of random choice has its own range of 2**56 keys. A rotation takes two
-# ranges: one for its orders, and the next for its weights.
+# Each kind of random choice has its own range of 2**56 keys, numbered here. A rotation
+# takes two ranges: one for its permutations, and the next for its weights.
 STACK, SEGMENT, LAST_SEGMENT, FOLD, OUTPUT_SIGNS, TAIL = 1, 3, 5, 7, 8, 9
 DRAW_BITS = 30
 

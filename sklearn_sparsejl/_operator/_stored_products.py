@@ -67,8 +67,8 @@ def rough_product(
 ) -> np.ndarray:
     """Return ``second @ first @ dense`` for float32, to about two digits.
 
-    Two numbers of 16 bits share each word, which halves the memory traffic. The dense
-    matrix must have at least MIN_PAIRED_COLUMNS columns, and `second` as many rows.
+    Two numbers of 16 bits share each word, which halves the memory traffic. `dense`
+    must have at least MIN_PAIRED_COLUMNS columns, and as many rows as `second` has.
     """
     out = np.empty_like(dense)
     for columns in panels(dense.shape[1], item_size=2):

@@ -46,7 +46,8 @@ def map_on_processes(
 
 
 def _is_alive(pool: Executor) -> bool:
-    with suppress(BrokenExecutor):  # a terminal's Ctrl-C reaches idle workers too
+    # The pool may be broken, because Ctrl-C in a terminal also kills idle workers.
+    with suppress(BrokenExecutor):
         return pool.submit(bool, 1).result()
     return False
 
