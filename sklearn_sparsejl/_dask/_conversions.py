@@ -3,7 +3,8 @@
 Dask does that by default, and has no public way to tell which strings were objects. So
 this module reads Dask's private expression graph, to check the cells before they are
 converted. If the graph cannot be read, it checks the strings instead, which finds only
-printed containers. A change in Dask can cost the warning, but not the result.
+printed containers. If Dask's internals change, the warning may be lost, but the result
+is not affected.
 """
 
 import sys
@@ -94,7 +95,8 @@ def _check_before_conversions(
 def _columns_to_check(source: Frame, names: list[Hashable]) -> list[Hashable]:
     """Return `names` if the source has those columns, and else all its columns.
 
-    A name that the source lacks was given later, so any column may be behind it.
+    If the source lacks a name, a later step created or renamed that column, so it may
+    come from any column of the source.
     """
     columns = list(source.columns) if source.ndim == 2 else [source.name]
     return names if set(names) <= set(columns) else columns

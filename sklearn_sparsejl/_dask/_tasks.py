@@ -46,7 +46,8 @@ class Output(NamedTuple):
 def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
     """Copy an estimator for workers, and set the copy to use one core.
 
-    Use this if `transform` was replaced, because the feature map is then not enough.
+    Use this if the user has overridden `transform`. Workers then need the whole
+    estimator, because its feature map would not run the override.
     """
     own = shallow_copy(estimator)
     for name, value in vars(own).items():
@@ -64,7 +65,7 @@ def transform_share(
     """Transform a block whose first column is column `offset` of the whole array.
 
     The output for whole rows is the sum of the results for their blocks. `offset` must
-    be 0 unless the map takes column ranges.
+    be 0 unless `feature_map` is a `ColumnRangeMap`.
     """
     if 0 in block.shape:
         return output.zeros(block.shape[0], width)

@@ -197,7 +197,8 @@ def calibrate(
         ]
         trials = tiled if tiled and m <= tiled.max_components else independent
         failures = trials.find_failures(operators, eps, squared, n_jobs)
-        # The best of several s is chosen, so each gets a share of the allowed risk.
+        # The best of several values of s is chosen, so the allowed risk of a wrong
+        # confidence bound is divided equally among them.
         own_risk = risk / len(operators)
         tried = []
         for operator, failed in zip(operators, failures, strict=True):
@@ -350,7 +351,7 @@ def _search(
 
 
 def _describe(tried: list[Candidate]) -> str:
-    """Return one line of progress."""
+    """Return a progress message with the failure rate of each s at one value of m."""
     rates = ", ".join(f"s={one.s} {100 * one.failure_rate:.3g}%" for one in tried)
     verdict = "enough" if any(one.passed for one in tried) else "too small"
     return f"[calibrate] m={tried[0].n_components} is {verdict}; failures: {rates}"

@@ -23,8 +23,8 @@ def project(estimator: Any, X: Any, step: str | None) -> tuple[Any, Any, Any]:
     projection = steps[chosen]
     if (full_width := before_projection(projection)) is None:
         return projection, X, _transform(projection, X)
-    # A vectorizer takes text, which has no distances. So its output is compared with
-    # the rows that it has before it projects them.
+    # A vectorizer's input is text, which has no distances. So compare its output with
+    # the full-width rows that it computes before projecting.
     first, second = read_twice(X, full_width.input, type(projection).__name__)
     return projection, full_width.transform(first), projection.transform(second)
 

@@ -64,7 +64,9 @@ def is_checked(step: BaseEstimator, dtype: str) -> bool:
 def _estimators_in(step: BaseEstimator) -> Iterator[BaseEstimator]:
     """Yield a step, and the estimators inside it that become part of the model."""
     yield step
-    if hasattr(step, "best_estimator_"):  # a search may have replaced its estimator
+    # A parameter search exports its best estimator, which may differ from the estimator
+    # in its parameters.
+    if hasattr(step, "best_estimator_"):
         yield from _estimators_in(step.best_estimator_)
     elif hasattr(step, "get_params") and not isinstance(step, SelectorMixin):
         yield from (part for part in step.get_params().values() if hasattr(part, "fit"))

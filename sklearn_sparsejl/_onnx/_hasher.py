@@ -178,7 +178,9 @@ def _table_features(
 
     given = feature_map.hashing.interactions
     interactions = combinations(sorted(names), 2) if isinstance(given, str) else given
-    groups = defaultdict(list)  # by length, so that equal lengths can share nodes
+    # Collect the interactions by their number of columns, so that those with the same
+    # number can share ONNX nodes.
+    groups = defaultdict(list)
     for group in interactions or ():
         groups[len(group)].append([names.index(name) for name in group])
     return [cells, *(_interactions(graph, cells, same) for same in groups.values())]

@@ -35,7 +35,8 @@ from ._skl2onnx import (
 )
 
 DTYPE_NAMES = {tensor_type: name for name, tensor_type in TENSOR_TYPES.items()}
-# ONNX allows these operators any type, but ONNX Runtime has them only for float32.
+# ONNX defines these operators for several input types, but ONNX Runtime implements them
+# only for float32.
 FLOAT32_OPERATORS = {"SVMRegressor", "LinearRegressor"}
 CAN_ADD_CASTS = ORIGINAL_PARSERS.keys() >= {Pipeline, ColumnTransformer, FeatureUnion}
 
@@ -72,8 +73,9 @@ def _parse_pipeline(
 ) -> list[Variable]:
     if not (_has_parsed_our_step(scope) or _contains_our_step(model)):
         return ORIGINAL_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
-    # If an option is named like "step__option", release 1.1 always casts to float32.
-    # Do the same, because programs that serve such models rely on the output type.
+    # Release 1.1 of this package always casts to float32 if an option has a name like
+    # "step__option". Keep doing that, because programs that serve such models rely on
+    # the output type.
     always_cast = any(isinstance(k, str) and "__" in k for k in scope.options or ())
     for _, step in model.steps:
         if step is None or isinstance(step, str):  # the step is "passthrough"
@@ -120,7 +122,8 @@ def _parse_union(
     outputs = ORIGINAL_PARSERS[union_class](scope, model, inputs, parsers)
     if not _has_parsed_our_step(scope):
         return outputs
-    # skl2onnx would round a fractional weight to an integer, to multiply integers.
+    # skl2onnx rounds a transformer's weight to an integer if the features are integers.
+    # So cast such features to float32 if their weight is fractional.
     for step in list(scope.operators.values()):
         if step.type == "SklearnMultiply" and getattr(step, "operand", 0) % 1:
             [features] = step.inputs
@@ -241,7 +244,7 @@ def _dtype_of(scope: Scope, variable: Variable) -> str | None:
 def _trial_conversion_works(
     scope: Scope, step: BaseEstimator, input_type: TensorType
 ) -> bool:
-    """Convert a step alone, and return whether the types in that model agree."""
+    """Convert a step alone, and return whether the model is valid for `input_type`."""
     # skl2onnx has already copied each option given by name to the id of its estimator.
     # The names refer to the whole pipeline, and would be misread for a lone step.
     options = {k: v for k, v in (scope.options or {}).items() if not isinstance(k, str)}
@@ -254,12 +257,15 @@ def _trial_conversion_works(
                 options=options,
                 target_opset=scope.target_opset,
             )
-        for output in model.graph.output:  # ONNX Runtime accepts a wrong output shape
+        # Clear the declared output shapes, so that a wrong one does not fail the strict
+        # check below. ONNX Runtime would run such a model anyway.
+        for output in model.graph.output:
             if output.type.HasField("tensor_type"):
                 output.type.tensor_type.ClearField("shape")
         shape_inference.infer_shapes(model, check_type=True, strict_mode=True)
     except MissingShapeCalculator:
-        # The user passed a converter to the real conversion, and the trial lacks it.
+        # The trial has no converter for this step. Assume that the user passed one to
+        # the real conversion, and that it takes this type.
         return True
     except (RuntimeError, TypeError, ValueError, shape_inference.InferenceError):
         return False

@@ -5,7 +5,8 @@ from scipy import sparse
 
 from ._graph import Graph
 
-# An entry takes 5 bytes, so this many stay well below ONNX's limit of 2 GB for a file.
+# A stored matrix entry takes 5 bytes, so a matrix with this many entries stays well
+# below ONNX's limit of 2 GB for a file.
 MAX_ENTRIES = 2**26
 
 # ONNX Runtime cannot multiply dense input by a sparse matrix, so we use one of two

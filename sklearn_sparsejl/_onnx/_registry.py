@@ -61,7 +61,7 @@ class Converter(NamedTuple):
         operator.inputs = (
             _separate_columns(scope, inputs) if has_column_names else inputs
         )
-        # The parsers of later steps read the type of this output, so set it already.
+        # Set the output's type now, because the parsers of later steps read it.
         output = scope.declare_local_variable("variable", self._output_type(operator))
         operator.outputs.append(output)
         return [output]
@@ -91,7 +91,8 @@ class Converter(NamedTuple):
 
 def _alias(estimator_type: type) -> str:
     is_ours = estimator_type.__module__.startswith("sklearn_sparsejl.")
-    # Two subclasses of a user's may have the same name.
+    # A user may define two subclasses with the same name, so the alias of a user's
+    # class also includes the id of the class.
     return (
         ALIAS_PREFIX
         + estimator_type.__name__
@@ -144,7 +145,9 @@ def register_converters() -> None:
         "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
         "SparseJLCountVectorizer": terms,
         "SparseJLTfidfVectorizer": terms,
-        "SparseJLVectorizer": terms,  # so that `_feature_map` can explain its refusal
+        # This class is registered so that `_feature_map` can raise an error that
+        # explains why it cannot be exported.
+        "SparseJLVectorizer": terms,
     }
     for name, converter in converters.items():
         converter.register(getattr(_estimators, name))
@@ -154,7 +157,7 @@ def register_converters() -> None:
 
 
 def _with_own_matrix(base: Any) -> Iterator[type]:
-    """Yield the subclasses that override `_make_random_matrix`, and none that is ours.
+    """Yield the user's subclasses of `base` that override `_make_random_matrix`.
 
     skl2onnx finds a converter by the exact class. A subclass that also overrides
     `transform` is left out, as the user may have registered a converter for it.

@@ -78,7 +78,8 @@ def _add_mixing(
     if not has_angles:
         signs = graph.cast(graph.constant(np.sign(weights), np.int8), dtype)
         return product(signs, hadamard(size) / np.sqrt(size))
-    # A pair (a, b) becomes c (a, -b) + s (b, a).
+    # Each pair of coordinates (a, b) becomes cos * (a, -b) + sin * (b, a), and the
+    # pairs are then mixed by a Hadamard matrix.
     cosines, sines = (
         graph.constant(weights[:, first::2].repeat(2, axis=1), dtype)
         for first in (0, 1)

@@ -16,8 +16,8 @@ from ._graph import Graph, Input
 from ._products import check_size, multiply
 from ._tokens import add_tokens
 
-# Other locales lowercase only ASCII, or follow the rules of one language. "en-US" is
-# the name on Windows.
+# These locales lowercase words as Python does. Others lowercase only ASCII, or follow
+# the rules of one language. "en-US" is the name that Windows uses for "en_US.UTF-8".
 LOCALES = ("C.UTF-8", "en_US.UTF-8", "en-US")
 SIGMAS = "\N{GREEK SMALL LETTER SIGMA}\N{GREEK SMALL LETTER FINAL SIGMA}"
 SURROGATE = re.compile("[\ud800-\udfff]")
@@ -62,7 +62,8 @@ def add_terms(
             f"Python does. Use one of {', '.join(LOCALES)}."
         )
     padding, text = "#", " ".join(columns)
-    # If no term contains the padding, no n-gram with padding can be taken for a term.
+    # Rows of words are padded to the same length. Choose a padding string that occurs
+    # in no term, so that an n-gram that includes padding never matches a term.
     while padding in text:
         padding += padding
     documents = graph.reshape(graph.reshape(inputs[0].name, 0, 1), -1)

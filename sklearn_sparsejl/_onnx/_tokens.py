@@ -61,9 +61,9 @@ def add_tokens(
     must_match = []
     both_ends = pattern.starts_at_boundary and pattern.ends_at_boundary
     if is_default:
-        # In Python, the combining dot of a lowercased dotted I ends the word. Ending
-        # the word at that letter does the same, without the opset 20 that
-        # `_expand_dotted_i` needs.
+        # Python lowercases a dotted I to an i and a combining dot, and that dot ends
+        # the word. Ending the word at the dotted I gives the same tokens, and avoids
+        # `_expand_dotted_i`, which needs opset 20.
         inner = _spell_class("", rf"(?!{DOTTED_I})\w" if lowercase else r"\w", False)
         found = f"{inner}+{spell(rest)}"
     elif both_ends and is_empty(rf"(?!\w)(?:{first}|{rest})|(?=\w)(?:{marks})"):
@@ -99,7 +99,8 @@ def add_tokens(
         tokens = append_columns(tokens, padding, tokenizer.max_n)
         masks = [graph.add("RegexFullMatch", tokens, pattern=x) for x in must_match]
         return tokens, masks
-    # Cutting leaves padding between tokens. Pad with "", which no token can equal.
+    # The second pass leaves padding between the tokens of different runs. Pad with "",
+    # which no token can equal.
     runs = append_columns(_find_all(graph, documents, found, ""), "", 1)
     tokens = graph.as_matrix(_find_all(graph, runs, cut, ""))
     tokens = append_columns(tokens, "", tokenizer.max_n)
@@ -146,7 +147,8 @@ def _expand_dotted_i(graph: Graph, documents: str) -> str:
         for name in (so_far, piece, joined)
     )
     body = helper.make_graph(nodes, joined, inputs, [output])
-    # Joining through `graph` records the opset that StringConcat needs in the body too.
+    # `graph` does not see the StringConcat node in the body. Building the empty start
+    # value with `graph.join` makes it record the opset that this operator needs.
     start = graph.reshape(graph.join(nothing, nothing), -1)
     return graph.add(
         "Scan", start, pieces, body=body, num_scan_inputs=1, scan_input_axes=[1]

@@ -36,7 +36,7 @@ class Shape(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """A random variable that equals sum i of `sums` with probability `weights[i]`."""
+    """A mixture distribution, in which case i of `sums` has weight `weights[i]`."""
 
     weights: Floats
     sums: IndependentSum
@@ -56,8 +56,9 @@ def overlap_law(shape: Shape) -> Floats:
 def sum_over_blocks(shape: Shape, k: int) -> Mixture:
     """Return the balance's exact distribution for "block" and k <= MAX_EXACT_K."""
     n_blocks, sizes = np.array(shape.blocks(), dtype=np.float64).T
-    # A block gets one nonzero from each of the k columns. Compute the probability that
-    # they fall into rows as one given partition says, for 0, 1, 2, ... parts.
+    # A block gets one nonzero from each of the k columns. Nonzeros that share a row
+    # form a group. Compute the probability of any one partition into j groups, for each
+    # j from 0 to k.
     free_rows = np.maximum(sizes[:, None] - np.arange(k), 0)
     placements = np.cumprod(np.insert(free_rows, 0, 1, axis=1), axis=1)
     partition_chances = placements / sizes[:, None] ** k

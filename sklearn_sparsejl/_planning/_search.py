@@ -1,6 +1,6 @@
 """Finds the smallest n_components and s whose failure probability is at most delta.
 
-The bound must hold for every k, on the vectors that have k equal nonzero entries.
+The probability must be at most delta on vectors with k equal nonzeros, for every k.
 """
 
 import math
@@ -84,7 +84,8 @@ class Search:
             shape = Shape(self._construction, self._sign_consistent, n_components, s)
             if self._exceeds_delta(flat_failure(shape, self._eps, self._delta)):
                 if self._sign_consistent:
-                    # With one sign per column, a larger s only makes this limit worse.
+                    # With one sign per column, a larger s only raises the failure
+                    # probability for large k, so no larger s can pass.
                     return None
                 s += 1
                 continue
@@ -114,7 +115,8 @@ class Search:
         return _floor_without_noise(peak * max(1, 2 / (self._eps * s)))
 
     def _exceeds_delta(self, failure: float) -> bool:
-        # Allow for rounding, so that a probability equal to delta passes everywhere.
+        # Allow for rounding, so that a probability equal to delta passes on every
+        # platform.
         return failure > self._delta * (1 + 1e-9)
 
 

@@ -17,7 +17,7 @@ Integers = NDArray[np.int64]
 # These are divided by the threshold to give the tilts to try. A coarse grid is enough,
 # because any tilt near the best one gives the same answer.
 _SCALED_TILTS = np.concatenate([[0], np.geomspace(0.25, 1000, 64)])
-# Keeps exp from overflowing.
+# A tilt that would give a larger exponent is skipped, so that exp cannot overflow.
 _MAX_EXPONENT = 600
 # A sum is assumed to stay within this many standard deviations of its mean.
 _BULK_WIDTH = 7

@@ -79,7 +79,7 @@ def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:
 
 
 def check_sound(matrix: Matrix, name: str = "X") -> Matrix:
-    """Make the checks that `check_matrix` leaves to kernels."""
+    """Check that values are finite and indices in range, which `check_matrix` skips."""
     check_indices(matrix, name)
     check_finite(matrix, name)
     return matrix
@@ -121,7 +121,9 @@ def _read(X: Any, name: str, allow_vector: bool) -> tuple[Matrix, bool]:
         X = missing_as_nan(X)
     dtypes = [np.float64, np.float32]
     if is_frame(X) and all(getattr(t, "subtype", "") == "float32" for t in X.dtypes):
-        dtypes.reverse()  # check_array does not see the type of sparse columns
+        # check_array does not see the dtype of sparse columns, and converts them to the
+        # first dtype in the list. So put float32 first.
+        dtypes.reverse()
     X = check_array(X, "csr", dtype=dtypes, ensure_all_finite=False, input_name=name)
     return Csr.of(X) if sparse.issparse(X) else X, is_vector  # a frame may be sparse
 
@@ -130,7 +132,7 @@ def _from_list(rows: Sequence[object]) -> np.ndarray:
     array = np.asarray(rows)
     if array.dtype.kind in "SU":  # one string makes NumPy turn every cell into text
         return np.array(rows, dtype=object)
-    # As in scikit-learn, a list has no dtype to keep.
+    # As in scikit-learn, a list gives float64 even if its items are float32.
     return array.astype(np.float64) if array.dtype == np.float32 else array
 
 
@@ -154,7 +156,9 @@ def _open(X: Any, name: str, allow_vector: bool) -> Any:
     if matrix is None:
         return read_cells(X, container)
     if isinstance(matrix, RowBlocks) and matrix.is_vector and not allow_vector:
-        return matrix.read(matrix.slices[0])[:, 0]  # check_array will say to reshape
+        # A vector is not allowed here. Return its first block as a 1D array, so that
+        # check_array raises its usual error, which tells the user to reshape.
+        return matrix.read(matrix.slices[0])[:, 0]
     return matrix
 
 
@@ -217,7 +221,9 @@ def check_features(estimator: BaseEstimator, X: Any, matrix: Any, reset: bool) -
     fitted_width = None if reset or known is not None else estimator.n_features_in_
     if is_bare and X.shape[1] == fitted_width:
         return
-    if is_frame(X) or is_dask(X):  # validate_data has the best messages, but is slow
+    # validate_data has the best error messages, but it is slow. So skip it for a pandas
+    # frame whose column names equal the fitted ones.
+    if is_frame(X) or is_dask(X):
         fitted_names = None if reset or known is None else known.tolist()
         if not is_frame(X) or X.columns.tolist() != fitted_names:
             validate_data(estimator, X, reset=reset, skip_check_array=True)

@@ -117,7 +117,8 @@ def _width_of(column: Column) -> int:
 def read_cells(X: Any, table: Table | Column) -> np.ndarray | list[object]:
     """Return the cells of partly non-numeric data, for `check_array` to convert."""
     columns = [table] if isinstance(table, Column) else table.schema
-    # pyarrow's __array__ can put a category in the place of a null.
+    # Avoid __array__ if a column is dictionary-encoded, because pyarrow can then put a
+    # category in the place of a null.
     is_coded = any(column.has_dictionary for column in columns)
     if hasattr(type(X), "__array__") and not is_coded:
         array = np.asanyarray(X)
@@ -198,7 +199,8 @@ def _read_columns(
         for column, view in zip(columns, views, strict=True)
     ]
     if dtype.kind != "f" and any(piece.dtype.kind == "f" for piece in pieces):
-        dtype = real_dtype(dtype)  # a null has become NaN
+        # A null in an integer or boolean column was read as NaN, which needs floats.
+        dtype = real_dtype(dtype)
     if len(pieces) == 1 and pieces[0].ndim == 2:
         return pieces[0].astype(dtype, copy=False)
     if all(piece.ndim == 1 for piece in pieces):

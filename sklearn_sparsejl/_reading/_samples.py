@@ -104,7 +104,8 @@ def read_samples(
         return _read_table(found, reader, hashing)
     if reader.schema and input_type != "dict":
         samples, are_dicts = _peek_for_dicts(samples)
-        # fit ignored input_type to read a table, so ignore it for rows given as dicts.
+        # The hasher was fitted on a table, for which `input_type` is ignored. So also
+        # ignore `input_type` if rows now come as dicts.
         input_type = "dict" if are_dicts else input_type
     elif as_tokens and input_type == "string":
         samples, are_dicts = _peek_for_dicts(samples)

@@ -115,7 +115,9 @@ def _keys_from_buffers(
         return None
     if TIMES.fullmatch((column.kind.dictionary or column.kind).format[:3]):
         return _time_keys(_arrow_times(column), first)
-    if column.layout == "tin":  # as objects, intervals would be taken for strings
+    # Refuse Arrow intervals ("tin") here. As Python objects they are text, and would be
+    # taken for string keys.
+    if column.layout == "tin":
         raise _bad_key(first, "an interval of months and days")
     if not column.is_text or column.valid(everything) is not None:
         return None

@@ -133,7 +133,7 @@ def sketch_rows(
 def sketch_block(
     operator: Operator, A: object, first_row: int, n_jobs: int | None
 ) -> ArrayOrSparse:
-    """Return A's share of the sketch of a taller matrix, where A is at `first_row`."""
+    """Sketch A as the block of a taller matrix that starts at row `first_row`."""
     matrix, is_vector = check_matrix_or_vector(A, "A")
     sketch = run_on(operator.sketch, matrix, "A", first_key=first_row, n_jobs=n_jobs)
     return sketch[:, 0] if is_vector else as_output(sketch)

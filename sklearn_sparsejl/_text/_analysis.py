@@ -229,7 +229,9 @@ def _python_analyzer(
     """Return scikit-learn's analyzer, with checks on what users' functions return."""
     copy: Any = shallow_copy(vectorizer)  # Any, because its methods are replaced
     if "decode" not in methods and "build_analyzer" not in methods:
-        copy.decode = _decoder(vectorizer)  # this decoder does not read files again
+        # Files have already been read by this point, so use a decoder that only
+        # decodes.
+        copy.decode = _decoder(vectorizer)
     if not methods and not callable(copy.analyzer):
         if copy.analyzer == "word" and copy.tokenizer is not None:
             copy.tokenizer = partial(_expect_terms, "tokenizer", copy.tokenizer, True)
@@ -247,7 +249,8 @@ def _checked_preprocessor(
 
 
 def _decoder(vectorizer: TextMixin) -> Callable[[Any], Any]:
-    # Character n-grams keep a byte-order mark, to stay equal to scikit-learn's.
+    # Strip a byte-order mark only for the word analyzer. Character n-grams keep the
+    # mark, so that they equal those of scikit-learn.
     mark = "\ufeff" if vectorizer.analyzer == "word" else ""
     return partial(_decode, vectorizer.encoding, vectorizer.decode_error, mark)
 

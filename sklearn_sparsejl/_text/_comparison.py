@@ -93,7 +93,9 @@ class _Comparison:
         both = ours, theirs
         if all(isinstance(x, (list, tuple, np.ndarray)) for x in both):
             return list(ours) == list(theirs)
-        if all(isinstance(x, Real) for x in both):  # max_df=1 is not max_df=1.0
+        # An integer must not match a float, as max_df=1 and max_df=1.0 mean different
+        # things.
+        if all(isinstance(x, Real) for x in both):
             return ours == theirs and len({isinstance(x, Integral) for x in both}) == 1
         if all(isinstance(x, (FunctionType, MethodType)) for x in both):
             return self._is_same(ours, theirs)
@@ -159,7 +161,8 @@ def _variables(function: FunctionType) -> dict[str, object]:
     code, shared = function.__code__, function.__globals__
     variables = {name: shared[name] for name in code.co_names if name in shared}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
-        with suppress(ValueError):  # an empty cell
+        # Reading the cell raises ValueError if the enclosed variable has no value.
+        with suppress(ValueError):
             variables[name] = cell.cell_contents
     positional = reversed(code.co_varnames[: code.co_argcount])
     variables.update(zip(positional, (function.__defaults__ or ())[::-1], strict=False))

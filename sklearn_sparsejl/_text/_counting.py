@@ -50,7 +50,9 @@ def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarr
         return parts[0], [np.arange(len(parts[0].terms), dtype=np.int32)]
     left, in_left = merge_counts(parts[: len(parts) // 2])
     right, in_right = merge_counts(parts[len(parts) // 2 :])
-    if left.terms == right.terms:  # a given vocabulary, for example, may be unsorted
+    # Equal lists of terms skip `unite_terms`, which needs sorted terms. This matters
+    # for a vocabulary that the user gave, as it may be unsorted.
+    if left.terms == right.terms:
         terms = left.terms
         of_left = of_right = np.arange(len(terms), dtype=np.int32)
     else:

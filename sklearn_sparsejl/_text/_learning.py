@@ -136,7 +136,7 @@ class Learner(NamedTuple):
     def _restrict(
         self, counts: TermCounts, kept: np.ndarray | None, problem: str = ""
     ) -> Learned:
-        """Make a vocabulary of the terms at these positions, or of all if None."""
+        """Make a vocabulary of the terms at the given positions. None means all."""
         vocabulary, frequencies = None, None
         if kept is not None:
             vocabulary = Vocabulary(counts.terms.take(kept))
@@ -187,7 +187,8 @@ class Learner(NamedTuple):
                 "raw_documents is empty. If it is a generator, it may be used up."
             )
         if len(terms.vocabulary) < len(terms.counts.terms):
-            # the counts would dominate the model's size
+            # Drop the counts, because those of the pruned terms would take up most of
+            # the fitted model's size.
             terms = terms._replace(counts=None)
         return learned._replace(terms=terms)
 

@@ -20,7 +20,8 @@ ALTERNATIVES = {
     "_validate_ngram_range": "check ngram_range in an override of fit",
     "_get_hasher": "set n_features, alternate_sign or seed, or override transform",
 }
-# The methods that scikit-learn would call when it learns terms, counts or hashes
+# The methods that scikit-learn would call to learn a vocabulary, to count terms, and to
+# hash terms
 LEARNING_STEPS = ("_limit_features", "_sort_features", "_validate_ngram_range")
 COUNTING_STEPS = ("_count_vocab", "_validate_vocabulary", "_check_vocabulary")
 HASHING_STEPS = ("_get_hasher", "_validate_ngram_range")

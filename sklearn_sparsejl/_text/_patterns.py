@@ -99,7 +99,9 @@ def parse_pattern(pattern: str) -> TokenPattern | None:
         return None
     before, after = found["marks_before"][:-1], found["marks_after"][1:]
     marks = "|".join(filter(None, [before, after]))
-    if marks and found["inner"] == "(":  # findall would return "" for each mark
+    # If only the word is in a capturing group, findall returns "" for each mark, which
+    # the kernels do not reproduce.
+    if marks and found["inner"] == "(":
         return None
     rest, low, high = found["repeated"], 1, 1
     if found["sign"]:
@@ -113,9 +115,12 @@ def parse_pattern(pattern: str) -> TokenPattern | None:
         return None
     high = high if high < MAX_REPEAT else 0
     first, flags = found["first"] or rest, found["flags"] or ""
-    if before:  # the earlier alternative wins
+    # Python's re tries alternatives in order. So a mark that comes before the word in
+    # the pattern can never start a word.
+    if before:
         first = f"(?!{before}){first}"
-    # A whole run of word characters has a boundary at each end anyway.
+    # A match of \w with no maximum length is a whole run of word characters. It has a
+    # boundary at each end anyway, so the kernels need not check for \b.
     is_whole_word = first == rest == r"\w" and not high and "i" not in flags
     starts, ends = (
         bool(found[name]) and not is_whole_word

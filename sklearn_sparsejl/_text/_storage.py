@@ -82,7 +82,9 @@ def _read(state: dict[str, Any], is_given: bool) -> dict[str, Any]:
     vocabulary = counts = None
     if "text" in state:
         vocabulary = Vocabulary(_read_terms(state["lengths"], state["text"]))
-        if not len(vocabulary.table):  # building the table raises on repeated terms
+        # Reading `table` builds the hash table, which raises an error if a term is
+        # repeated. An empty table means that no terms were stored.
+        if not len(vocabulary.table):
             raise ValueError("there are none")
     if "n_documents" in state:
         counts = _read_counts(state, vocabulary)
