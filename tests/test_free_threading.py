@@ -22,6 +22,7 @@ import sklearn_sparsejl
 from sklearn_sparsejl import (
     CountSketchProjection,
     FastJLProjection,
+    OrthogonalProjection,
     SignConsistentProjection,
     SparseJLCountVectorizer,
     SparseJLHasher,
@@ -49,6 +50,7 @@ CASES = {
     "count_sketch": (CountSketchProjection(64, random_state=0), SPARSE.tocsc()),
     "sign_consistent": (SignConsistentProjection(64, random_state=0), SPARSE),
     "fast_jl": (FastJLProjection(64, random_state=0), DENSE),
+    "orthogonal": (OrthogonalProjection(64, random_state=0), DENSE),
     "dicts": (SparseJLHasher(256, s=2), RECORDS),
     "tokens": (SparseJLHasher(256, input_type="string"), [t.split() for t in TEXTS]),
     "table": (SparseJLHasher(256, interactions="pairs"), TABLE),

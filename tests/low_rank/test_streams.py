@@ -233,7 +233,11 @@ def test_ctrl_c_at_any_call_leaves_the_old_state_or_the_new(rows, method):
         countdown = iter(range(n_calls))
 
         def interrupt(frame, event, _):
-            is_ours = "sklearn_sparsejl" in frame.f_code.co_filename
+            # Python discards an exception that is raised while it closes a generator.
+            code = frame.f_code
+            is_ours = (
+                "sklearn_sparsejl" in code.co_filename and code.co_name != "<genexpr>"
+            )
             if is_ours and event == "return" and next(countdown, None) is None:
                 raise KeyboardInterrupt
 
