@@ -19,8 +19,8 @@ cdef extern from * nogil:
     void store_path(const sjl_path **, const sjl_path *)
 
 
-# One thread may select a path while others run kernels. That changes no result, because
-# all paths give the same bits.
+# One thread may select a path while others run kernels. That is safe, because the paths
+# give the same results: see sjl_path in kernels.h.
 cdef const sjl_path *selected = NULL
 
 cdef dict CONSTRUCTIONS = {

@@ -33,9 +33,9 @@ cdef extern from "text/term_lists.h" nogil:
 
 
 MAX_TERMS = 2**28
-# A table that learns its terms tends to insert the common ones first, so they need the
-# fewest probes. A given vocabulary has no such order, so to reduce collisions its table
-# is sized for up to this many extra terms.
+# The table for a given vocabulary has room for up to this many extra terms, to reduce
+# collisions. A table that learns from text needs none: common terms tend to be inserted
+# first, so they are found in few probes.
 cdef int64_t MAX_SPARE_TERMS = 2**19
 SALT = np.frombuffer(os.urandom(16), np.uint64).tolist()
 

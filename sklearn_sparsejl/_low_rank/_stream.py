@@ -126,7 +126,7 @@ class Stream:
             )
 
     def solve(self) -> Decomposition:
-        """Decompose from the summary alone, so that an unpickled stream agrees."""
+        """Decompose the summary alone, so that pickling does not change the result."""
         summary, settings = self.summary, self.settings
         summary.moments.check_not_tiny(settings.center)
         with one_blas_thread_each(settings.n_threads):

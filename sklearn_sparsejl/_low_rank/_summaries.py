@@ -94,7 +94,7 @@ class Scatter(NamedTuple):
 def leading_directions(
     earlier: list[Directions], X: Loaded | None, k: int, width: int, settings: Settings
 ) -> Directions:
-    """Return the `width` leading directions of the earlier factors stacked on X."""
+    """Summarise `earlier` and the new rows X, if any, by `width` directions."""
     n_threads = settings.n_threads
     surveys = [Survey(x.moments, x.used, None, x.factor.dtype) for x in earlier]
     if X is not None:

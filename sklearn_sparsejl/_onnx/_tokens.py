@@ -147,8 +147,8 @@ def _expand_dotted_i(graph: Graph, documents: str) -> str:
         for name in (so_far, piece, joined)
     )
     body = helper.make_graph(nodes, joined, inputs, [output])
-    # `graph` does not see the StringConcat node in the body. Building the empty start
-    # value with `graph.join` makes it record the opset that this operator needs.
+    # `graph` cannot see the StringConcat node inside the body. Build the empty start
+    # value with `graph.join`, so that `graph` records StringConcat's opset.
     start = graph.reshape(graph.join(nothing, nothing), -1)
     return graph.add(
         "Scan", start, pieces, body=body, num_scan_inputs=1, scan_input_axes=[1]

@@ -178,7 +178,8 @@ def blocks_of(X: Matrix) -> Iterator[Loaded]:
     if isinstance(X, Csr):
         step = max(1, BLOCK_VALUES * n_rows // max(X.nnz, 1))
         return map(X.rows, split_evenly(n_rows, step))
-    # A block should be tall enough to repay adding up its Gram matrix or its product.
+    # Each block's result, such as its Gram matrix, is added to a total. A block needs
+    # enough rows to make that addition a small part of its cost.
     tall = min(8 * n_columns, 4 * BLOCK_VALUES // n_columns)
     step = max(32, BLOCK_VALUES // n_columns, tall)
     return (X[rows] for rows in split_evenly(n_rows, step))

@@ -37,7 +37,8 @@ class Rotations(NamedTuple):
     """One or more rotations of `width` coordinates."""
 
     width: int
-    n_sign_rounds: int  # the rounds after these use angles
+    # This many rounds come first and flip signs. Later rounds turn by random angles.
+    n_sign_rounds: int
     members: np.ndarray  # of shape (n_rotations, n_rounds, n_groups, group_size)
     weights: np.ndarray  # of the same shape
     last_order: np.ndarray  # of shape (n_rotations, width)

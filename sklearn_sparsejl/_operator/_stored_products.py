@@ -18,7 +18,9 @@ CHUNK_MULTIPLICATIONS = 1 << 27
 # A panel is a range of columns. The sums for a panel four cache lines wide fit in
 # registers. The width was tuned on News tf-idf.
 CACHE_LINE, PANEL_LINES = 64, 4
-MIN_PAIRED_COLUMNS = 32  # the kernel needs a whole cache line of pairs
+# Pairing packs two columns into each 4-byte word. The kernel needs each row to fill a
+# cache line, which is 16 words, or 32 columns.
+MIN_PAIRED_COLUMNS = 32
 
 
 def inner_products(
@@ -100,7 +102,10 @@ def _aligned_strides(width: int, dtype: np.dtype) -> tuple[int, int]:
 
 
 def _aligned_empty(n_rows: int, width: int, dtype: np.dtype) -> np.ndarray:
-    """Return an array aligned to a cache line. In a panel, each row is aligned too."""
+    """Return an empty array that starts on a cache line.
+
+    If the array is no wider than a panel, so does each of its rows.
+    """
     strides = _aligned_strides(width, dtype)
     memory = np.empty(n_rows * strides[0] + CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE

@@ -131,8 +131,9 @@ def _chi2_bounds(X: csr_matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         observed *= n_rows / len(rows)
         squares += observed
     squares /= totals
-    # A sum of n positive numbers has a relative error of at most n * eps / 2. Fewer
-    # than 32 such sums contribute to a score, counting both this function and chi2.
+    # A sum of n positive numbers has a relative error of at most n * eps / 2. This
+    # function and scikit-learn's `chi2` together use fewer than 32 such sums for a
+    # score, so their results differ by at most 32 / 2 * n * eps times `squares`.
     error = squares * (16 * n_rows * float(np.finfo(X.dtype).eps))
     scores = squares - totals
     return scores - error, scores + error

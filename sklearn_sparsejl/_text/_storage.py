@@ -102,8 +102,8 @@ def _read_weights(
     if state["norm"] not in ("l1", "l2", None):
         raise ValueError(f"their norm is {state['norm']!r:.80}")
     transformer = TfidfTransformer(**{name: state[name] for name in WEIGHTING})
-    # A user who assigns vocabulary_ and idf_ may have pickled the vectorizer after only
-    # one of them, so their lengths must agree only if both came from a fit.
+    # Check the length of idf_ only after a fit, which sets "analysis". A user who
+    # assigns idf_ and vocabulary_ by hand may have pickled between the two steps.
     n_terms = len(vocabulary) if vocabulary and state["analysis"] else None
     if "idf" in state:
         transformer.idf_ = check_idf(state["idf"], n_terms).copy()

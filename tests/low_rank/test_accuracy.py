@@ -90,7 +90,7 @@ def test_values_over_nine_decades_are_found_to_working_precision(shape, form):
     values = np.logspace(0, -9 * 59 / 29, 60)
     X = with_spectrum(*shape, values)
     svd = fitted(form(X), 30)
-    # Sums of 900 terms may be off by 900 roundings, or 2e-13. Squaring X would cost 1e-9.
+    # Sums of 900 terms may be off by 2e-13. Squaring X would cost about 1e-9.
     assert_exact(svd, X, 1e-13)
     assert_allclose(svd.singular_values_, values[:30], rtol=1e-7)
 

@@ -300,7 +300,8 @@ typedef struct {
 } sjl_real_kernels;
 
 /* A path is the set of all kernels, compiled for one instruction set. All paths give
- * bit-identical results. */
+ * bit-identical results, except for the paired product in multiply_csr.h, which only the
+ * SVD's rough rounds use. */
 typedef struct {
     const char *name;
     /* Sets entries[i * s + t] to the row of nonzero t in column keys[i], with its sign in the
