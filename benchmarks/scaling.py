@@ -30,6 +30,9 @@ from sklearn_sparsejl import (
     SparseJLVectorizer,
 )
 
+# One copy of News fits a stream's buffer, and four do not.
+STREAM_COPIES = (1, 4, 10, 40)
+
 
 def project(X: Any, m: int = 1024, s: int = 8, **options: Any) -> Task:
     return partial(
@@ -86,7 +89,7 @@ def series() -> Iterator[tuple[str, str, dict[Any, Task]]]:
             for n in (1, 10)
         },
     )
-    yield "A stream of News, k=100", "copies", {n: stream(n) for n in (1, 10)}
+    yield "A stream of News, k=100", "copies", {n: stream(n) for n in STREAM_COPIES}
     yield "News text", "copies", {n: vectorize(texts * n) for n in (1, 10)}
     yield "News text", "s", {s: vectorize(texts, s=s) for s in (1, 2, 4, 8)}
     corpus = " ".join(texts) * 5
@@ -143,7 +146,7 @@ def print_peak_memory() -> None:
             f"News to 256 by {cls.__name__}": decompose(news()[0], 256, cls)
             for cls in (SparseJLTruncatedSVD, TruncatedSVD)
         },
-        **{f"A stream of News x {n}, k=100": stream(n) for n in (1, 10)},
+        **{f"A stream of News x {n}, k=100": stream(n) for n in STREAM_COPIES},
         "Orthogonal, Dense float32 to 512": partial(
             OrthogonalProjection(512).fit(dense_rows()).transform, dense_rows()
         ),
