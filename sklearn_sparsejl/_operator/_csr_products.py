@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 # them. A job below PARALLEL_WORK would finish before its threads had started.
 CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
+# Threads copy half of a sparse result into place, and small chunks are still in the
+# cache when they are copied. Of 2**18 to 2**22, this was fastest on 20 Newsgroups.
+COPIED_CHUNK_WORK = 1 << 19
 # Projecting CSC without converting it scans every output and stores every entry of the
 # product, so it pays only within these limits.
 MAX_CSC_S = 2
@@ -63,24 +66,25 @@ def project_csr(
         finite = _append(operator, first_key, listed, X, stacked)
     else:
         append = partial(_append, operator, first_key, listed)
-        finite = _stack_chunks(operator, X, rows.split(), append, stacked, workers)
+        finite = _stack_chunks(operator, X, rows, append, stacked, workers)
     return Csr.of_buffer(stacked, m), finite
 
 
 def _stack_chunks(
     operator: "Operator",
     X: Csr,
-    chunks: list[slice],
+    work: "_RowWork",
     append: Callable[[Csr, CsrBuffer], bool],
     stacked: CsrBuffer,
     workers: Workers,
 ) -> bool:
-    """Project X's chunks into the empty `stacked`; return whether all are finite."""
+    """Project X in chunks into the empty `stacked`; return whether all are finite."""
     n_rows = X.shape[0]
     if not _reserve(operator, n_rows, X.nnz, stacked):
-        return stack_sparse(append, map(X.rows, chunks), stacked, workers, n_rows)
+        return stack_sparse(append, map(X.rows, work.split()), stacked, workers, n_rows)
     if workers.n_jobs == 1 or not workers.share_memory:
-        return stack_sparse(append, map(X.rows, chunks), stacked, workers)
+        return stack_sparse(append, map(X.rows, work.split()), stacked, workers)
+    chunks = work.split(COPIED_CHUNK_WORK)
     # The first half of the chunks is written into a gap at the front of the buffer. Any
     # unused part of that gap stays allocated with the result, so bound the size of each
     # row separately to keep the gap small.
@@ -209,13 +213,13 @@ class _RowWork:
     def find_workers(self, n_jobs: int | None) -> Workers:
         return find_workers(n_jobs) if self.total > PARALLEL_WORK else ALONE
 
-    def split(self) -> list[slice]:
-        if self.total <= CHUNK_WORK:
+    def split(self, chunk_work: int = CHUNK_WORK) -> list[slice]:
+        if self.total <= chunk_work:
             return [slice(0, len(self.indptr) - 1)]
         values = np.arange(len(self.indptr), dtype=np.float64)
         values *= self.per_row / self.per_value
         values += self.indptr
-        return split_by_cost(values, CHUNK_WORK / self.per_value)
+        return split_by_cost(values, chunk_work / self.per_value)
 
 
 def _list_columns(
