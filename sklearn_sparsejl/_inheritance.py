@@ -16,7 +16,7 @@ def overrides(estimator: object, stock_class: type, *names: str) -> list[str]:
 
 
 def has_own_transform(estimator: Any) -> bool:
-    """Return whether a user has overridden `transform`, which may change its result."""
+    """Return whether a user has overridden the estimator's `transform` method."""
     module = getattr(estimator.transform, "__module__", None) or ""
     return module.partition(".")[0] != __package__
 

@@ -21,8 +21,8 @@ MAX_INT32_INDEX = 2**31 - 1
 MAX_NAMED_OUTPUTS = 2**22
 MAX_DISPLAYED_OUTPUTS = 2**13
 INT32, INT64 = np.dtype(np.int32), np.dtype(np.int64)
-# Up to this many rows, SciPy takes longer to check a result than we take to compute it,
-# so `as_output` bypasses the checks.
+# For a result with up to this many rows, SciPy's constructor takes longer to validate
+# it than we took to compute it. `as_output` then avoids that validation.
 MAX_UNCHECKED_ROWS = 64
 
 _Batch = TypeVar("_Batch")
@@ -39,9 +39,10 @@ def as_output(result: np.ndarray | Csr) -> Any:
     data, indices, indptr, shape = result
     index_type = INT32 if max(len(data), *shape) <= MAX_INT32_INDEX else INT64
     container = sparse.csr_array if as_array else sparse.csr_matrix
-    # SciPy has no constructor that skips its checks, but it copies an empty matrix
-    # quickly. We set the arrays of the result in either case, because the type of
-    # indices that SciPy would choose depends on its release.
+    # SciPy has no constructor that skips validation. For a small result, we copy an
+    # empty matrix, which is quick, and then assign our arrays to the copy. We assign
+    # them for a large result too, so that the dtype of the indices does not depend on
+    # SciPy's release.
     try:
         if shape[0] <= MAX_UNCHECKED_ROWS:
             matrix = container(_empty_matrix(shape))
@@ -50,7 +51,8 @@ def as_output(result: np.ndarray | Csr) -> Any:
         matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
         matrix.indptr = indptr.astype(index_type, copy=False)
         matrix.has_canonical_format = True
-    except (AttributeError, TypeError, ValueError):  # if SciPy forbids setting arrays
+    # A future SciPy may forbid assigning the arrays.
+    except (AttributeError, TypeError, ValueError):
         return container((data, indices, indptr), shape)
     return matrix
 
@@ -124,9 +126,10 @@ def check_nameable(n_outputs: int) -> int:
 def refuse_long_display(n_outputs: int) -> None:
     """Raise an error if scikit-learn's HTML display is asking for very many names.
 
-    The display calls ``get_feature_names_out`` on every step of a pipeline, which can
-    build millions of names to show a hundred. It has no hook to prevent that, so only
-    the call stack tells its call from a user's. After an error, it shows no names.
+    In a notebook, the display calls ``get_feature_names_out`` on every step of a
+    pipeline. That can build millions of names, of which it shows a hundred. If the call
+    raises an error, the display just omits the names. scikit-learn has no hook for
+    this, so we look at the call stack to tell the display's call from a user's.
 
     If scikit-learn renames the display, or stops ignoring errors, this does nothing.
     """

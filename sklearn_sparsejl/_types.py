@@ -32,8 +32,9 @@ Ranking: TypeAlias = list[tuple[str | Any, float]]
 DenseInput: TypeAlias = NDArray[Any] | Sequence[Any]
 Vector: TypeAlias = np.ndarray[tuple[int], Any] | Sequence[float]
 Rows: TypeAlias = np.ndarray[tuple[int, int], Any] | Sequence[Sequence[float]]
-# Matches only arrays whose shape the type checker does not know, because no actual
-# shape is a tuple of NoReturn.
+# This type lets an overload match only arrays whose shape the type checker does not
+# know. An unknown shape matches anything, but no known shape matches a tuple of
+# NoReturn.
 UnknownShape: TypeAlias = np.ndarray[tuple[NoReturn, NoReturn, NoReturn], Any]
 
 

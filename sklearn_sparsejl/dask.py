@@ -245,7 +245,7 @@ def sketch_rows(
 
 
 def _as_numbers(X: Any) -> tuple[da.Array, Any]:
-    """Return X as a 2D Dask array, and an array or frame like X that has no rows."""
+    """Return X as a 2D Dask array, and an empty array or frame with X's columns."""
     frame = None
     if hasattr(X, "columns"):
         refuse_text_columns(frame := X._meta)

@@ -1,10 +1,10 @@
 """Warns if a Dask frame turns Python objects, such as lists, into strings.
 
 Dask does that by default, and has no public way to tell which strings were objects. So
-this module reads Dask's private expression graph, to check the cells before they are
-converted. If the graph cannot be read, it checks the strings instead, which finds only
-printed containers. If Dask's internals change, the warning may be lost, but the result
-is not affected.
+this module reads Dask's private expression graph, and checks the cells before they are
+converted. If the graph cannot be read, the module looks instead for strings that
+resemble printed lists or dicts. So a change in Dask's internals may lose the warning,
+but cannot affect the result.
 """
 
 import sys
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 DaskFrame: TypeAlias = "dd.DataFrame | dd.Series"
 Describe: TypeAlias = Callable[[Frame, list[Hashable]], str | None]
 
-# Graph nodes that do not show how their partitions were made, as after persist()
+# These kinds of graph node hide how their partitions were made. persist() creates one.
 HIDDEN_SOURCES = ("FromGraph",)
 
 
@@ -62,8 +62,11 @@ def _check_before_conversions(
 ) -> tuple[DaskFrame, str | None, bool]:
     """Insert a check before each node of the graph that converts objects to strings.
 
-    Return the new collection, a warning about data in memory or None, and whether the
-    graph has a source whose conversions cannot be seen.
+    Return three values:
+
+    - the collection, with the checks inserted;
+    - a warning message if objects were already found in an in-memory frame, or None;
+    - whether part of the graph is hidden, so that some conversions may be unchecked.
     """
     import dask.dataframe as dd
 
@@ -93,10 +96,10 @@ def _check_before_conversions(
 
 
 def _columns_to_check(source: Frame, names: list[Hashable]) -> list[Hashable]:
-    """Return `names` if the source has those columns, and else all its columns.
+    """Return which columns of the source may become the final columns `names`.
 
-    If the source lacks a name, a later step created or renamed that column, so it may
-    come from any column of the source.
+    If the source has all of `names`, only those need checking. Otherwise a later step
+    created or renamed a column, which may come from any column of the source.
     """
     columns = list(source.columns) if source.ndim == 2 else [source.name]
     return names if set(names) <= set(columns) else columns

@@ -31,9 +31,10 @@ def text_columns(frame: Frame) -> list[Hashable]:
 
 
 def describe_objects(frame: Frame, names: Collection[Hashable]) -> str | None:
-    """Return a warning if one of the columns `names` has objects that Dask will change.
+    """Return a warning if Dask would change the features of a column in `names`.
 
-    An object counts if its string gives other features than the object itself.
+    That happens if a cell holds an object, such as a list, whose string form gives
+    different features from the object itself. Return None if no cell does.
     """
     for name, column in _columns(frame):
         if name not in names or column.dtype != object:
@@ -53,7 +54,7 @@ def describe_objects(frame: Frame, names: Collection[Hashable]) -> str | None:
 
 
 def describe_printed_objects(frame: Frame, names: Collection[Hashable]) -> str | None:
-    """Return a warning if one of the columns `names` looks like printed containers.
+    """Return a warning if a column in `names` seems to hold printed lists or dicts.
 
     Printed numbers and booleans are not reported, because real text often has them too.
     """

@@ -35,17 +35,21 @@ def split_rows(collection: Any) -> tuple[Sequence[Delayed], Sequence[float]]:
 def in_each_task(
     work: Callable[[Any], Any], label: str
 ) -> Callable[[Delayed], Delayed]:
-    """Make `work` a delayed function that is sent with every task. Keep it small."""
+    """Return a delayed version of `work`, which Dask copies into every task.
+
+    Use this only if `work` holds little data.
+    """
     return delayed(work, name=f"{label}-{tokenize(work)}")
 
 
 def once_per_worker(
     work: Callable[[Any], Any], label: str
 ) -> Callable[[Delayed], Delayed]:
-    """Make `work` a delayed function that each worker fetches once and keeps.
+    """Return a delayed version of `work`, which each worker fetches only once.
 
-    The function is one node of the graph. The node's name is random, because Dask would
-    pickle all the function's data several times to compute a deterministic name.
+    `work` becomes one node of the graph, on which all its tasks depend. That node gets
+    a random name. To compute a deterministic name, Dask would pickle all the data in
+    `work` several times.
     """
     node = delayed(_OpaqueFunction(work), name=f"{label}-{uuid4().hex}", traverse=False)
     return lambda partition: delayed(_call_opaque, name=label)(node, partition)
@@ -104,11 +108,12 @@ def sum_shares(
 ) -> da.Array:
     """Call ``share(block, offset)`` on every block, and sum the results along `axis`.
 
-    `offset` is the block's start along `axis`. Each result, and so the sum, has the
-    length `size` along that axis.
+    `offset` is the position along `axis` at which the block starts. `size` is the
+    length of each result along that axis.
     """
-    # Store each offset in the task that uses it. If offsets were tasks of their own,
-    # they would wait in the scheduler's queue while blocks fill the workers' memory.
+    # Store each offset inside the task that uses it. Passing the offsets as a Dask
+    # array would make them separate tasks. The scheduler would then load many blocks
+    # before it reached their offsets, and those blocks would fill the workers' memory.
     offsets = [0, *accumulate(map(int, array.chunks[axis]))]
     name = f"share-{tokenize(share, array)}"
     layer = {
@@ -150,7 +155,8 @@ def _as_array(
 ) -> da.Array:
     """Make a Dask array from `layer`, a dict of tasks that read blocks of `source`.
 
-    The array has the chunks of `source`, except that each has length `size` on `axis`.
+    Along `axis`, every block of the new array has the length `size`. Along the other
+    axes, it is chunked like `source`.
     """
     chunks = list(source.chunks)
     chunks[axis] = (size,) * len({key[1 + axis] for key in layer})

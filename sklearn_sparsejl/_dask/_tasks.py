@@ -62,10 +62,11 @@ def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
 def transform_share(
     feature_map: FeatureMap, output: Output, width: int, block: Block, offset: int
 ) -> Block:
-    """Transform a block whose first column is column `offset` of the whole array.
+    """Return one block's contribution to the output for its rows.
 
-    The output for whole rows is the sum of the results for their blocks. `offset` must
-    be 0 unless `feature_map` is a `ColumnRangeMap`.
+    The block starts at column `offset` of the whole array. The caller adds up the
+    contributions of all the blocks that cover the same rows. Only a `ColumnRangeMap`
+    can handle an `offset` other than 0.
     """
     if 0 in block.shape:
         return output.zeros(block.shape[0], width)

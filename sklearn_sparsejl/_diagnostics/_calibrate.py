@@ -38,8 +38,9 @@ from ._vectors import CheckedRows, check_rows, count_entries
 STEPS_PER_DOUBLING = 8
 MAX_COMPONENTS = 2**30
 
-# n_draws="auto" chooses enough draws to expect 500 failures at the rate delta. It goes
-# down to as few as 100 if the drawn vectors would hold more than AUTO_ENTRIES entries.
+# n_draws="auto" is normally 500 / delta, so that 500 failures are expected. For long
+# rows it is lowered, until the drawn vectors hold about AUTO_ENTRIES entries in all,
+# but it never goes below 100 / delta.
 AUTO_FAILURES = (100, 500)
 AUTO_ENTRIES = 6_000_000
 AUTO_MAX_DRAWS = 100_000
@@ -197,8 +198,8 @@ def calibrate(
         ]
         trials = tiled if tiled and m <= tiled.max_components else independent
         failures = trials.find_failures(operators, eps, squared, n_jobs)
-        # The best of several values of s is chosen, so the allowed risk of a wrong
-        # confidence bound is divided equally among them.
+        # Each value of s gets its own confidence bound, and any one of them may be
+        # chosen. So divide the risk equally among the bounds (Bonferroni's correction).
         own_risk = risk / len(operators)
         tried = []
         for operator, failed in zip(operators, failures, strict=True):
@@ -310,8 +311,8 @@ def _check_resolution(
             f"{len(indices):,} draws of {unit} cannot resolve delta={delta:g}: that "
             f"takes at least {MIN_FAILURES / delta:,.0f}. Raise n_draws, {otherwise}"
         )
-    # With fewer distinct vectors than this, the sample could miss a group of vectors
-    # that always fail and that make up a share delta of the data.
+    # Suppose that a fraction delta of all possible vectors always fail. A sample needs
+    # this many distinct vectors to include one of those with the requested confidence.
     n_needed = math.log(risk) / math.log1p(-delta)
     n_distinct = len(np.unique(indices, axis=0))
     if n_distinct < n_needed:

@@ -120,7 +120,8 @@ class DistortionDisplay:
         bins, log = check_integer(bins, "bins", 1), check_flag(log, "log")
         ax = get_axes(ax)
 
-        # The margin gives the bins a width even when all ratios are equal.
+        # Widen the range a little, so that the bins have a width even if all ratios are
+        # equal.
         limits = (report.ratios.min() * 0.999 - 0.001, report.ratios.max() * 1.001)
         density, edges = np.histogram(report.ratios, bins, range=limits, density=True)
         self.band_ = None if eps is None else _shade_band(ax, eps)

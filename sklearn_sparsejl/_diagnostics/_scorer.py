@@ -13,7 +13,7 @@ from ._steps import project
 
 @dataclass(frozen=True)
 class DistortionScorer:
-    """The scorer that `distortion_scorer` returns. A closure could not be pickled."""
+    """The scorer that `distortion_scorer` returns. It is a class so that it pickles."""
 
     eps: float
     kind: Kind

@@ -1,15 +1,15 @@
-"""Estimates failure rates for dense vectors, using one random matrix per tile.
+"""Estimates failure rates for dense vectors, which share random matrices for speed.
 
-A tile is a group of vectors that the dense kernel projects together, and a lane is a
-position within a tile. Similar vectors would fail together under a shared matrix, so
-each lane applies its own random permutation and random signs to its vector's entries.
+The vectors are split into groups, called tiles, and each tile gets its own random
+matrix. A vector's position within its tile is called its lane.
 
-The matrix's columns are independent, identically distributed and symmetric in sign.
-Permuting them and flipping their signs therefore leaves the matrix's distribution
-unchanged, and the estimated failure rate is unbiased. Different tiles are independent.
-Within a tile, the permutations give each vector's large entries different collisions,
-and the signs make its small entries add up differently. `bound_failure_rate` estimates
-the small correlation that remains, and widens the bound to allow for it.
+Similar vectors would tend to fail together under a shared matrix. To prevent that, each
+lane permutes its vector's entries and flips their signs, at random. This does not bias
+the failure rate, because it is the same as permuting and flipping the matrix's columns,
+which are independent, identically distributed and symmetric in sign.
+
+A small correlation remains between the vectors of a tile. `bound_failure_rate`
+estimates that correlation, and widens the confidence bound to allow for it.
 """
 
 from collections.abc import Sequence
@@ -31,27 +31,28 @@ from ._vectors import CheckedRows, build_vectors, split_into_chunks
 MAX_LANES = 32
 MAX_TILE_ENTRIES = 2**22
 
-# Vectors with fewer entries than this are padded with zeros, so that the lanes'
-# permutations rarely send an entry to the same column.
+# Shorter vectors are padded with zeros to this width. Otherwise two lanes' random
+# permutations would too often move an entry to the same position.
 MIN_WIDTH = 512
 
-# Tiles are faster than one matrix per vector if a tile has at least this many nonzeros
-# per column, and if m is small enough for the tile's output to stay in the CPU cache.
+# Tiles are faster than a separate matrix for each vector under two conditions. A tile
+# must have at least this many nonzeros per column, and m must be small enough for the
+# tile's output to stay in the CPU cache.
 MIN_NONZEROS_PER_COLUMN = 4
 MAX_TILED_COMPONENTS = 2**15
 
-# Building tiles takes longer than projecting them, so up to this many entries of tiles
-# are kept and reused for the next value of m.
+# Building a tile takes longer than projecting it. So tiles are kept for the next value
+# of m, up to this many entries in total.
 KEPT_ENTRIES = 2**26
 
-# A ratio this close to 1 - eps or 1 + eps is computed again in float64, because count
-# data often gives ratios exactly on those limits.
+# Tiles are projected in float32. If a ratio comes this close to 1 - eps or 1 + eps, it
+# is computed again in float64, because count data often lands exactly on those limits.
 FLOAT32_TOLERANCE = 1e-4
 NEGLIGIBLE = 2.0**-60
 
 
 class TiledTrials:
-    """Projects the vectors that `indices` names, with a matrix for each tile."""
+    """Projects sampled vectors, with one random matrix for each tile of vectors."""
 
     def __init__(
         self,
@@ -82,8 +83,8 @@ class TiledTrials:
     def max_components(self) -> int:
         """The largest m for which tiles are used.
 
-        If m exceeds the vectors' width, collisions are rare, so the failure rate varies
-        too much between matrices for vectors to share one.
+        If m exceeds the vectors' width, a matrix has only a few collisions, and some
+        matrices are much worse than others. Each vector then needs its own matrix.
         """
         return min(self.width, MAX_TILED_COMPONENTS)
 
@@ -125,7 +126,10 @@ class TiledTrials:
         return tiles, draws.start
 
     def _scramble(self, draws: slice, out: FloatArray) -> None:
-        """Write draws of one lane to `out` as unit vectors, permuted and signed."""
+        """Write the vectors of one lane to `out`, scaled to length 1 and scrambled.
+
+        Scrambling applies the lane's permutation and its random signs.
+        """
         lane = draws.start % self.n_lanes
         vectors = build_vectors(self.X, self.indices[draws])
         units = np.zeros(out.shape, out.dtype)

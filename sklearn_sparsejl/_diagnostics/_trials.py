@@ -21,9 +21,9 @@ from ._vectors import (
     vector_lengths,
 )
 
-# Vectors are built from an in-memory array this many entries at a time. Larger
-# temporary arrays would not fit in the cache, and the allocator would return their
-# pages to the operating system, which must zero them again for the next array.
+# From an in-memory array, vectors are built this many entries at a time. Larger
+# temporary arrays would be slower. They would not fit in the cache, and each would need
+# fresh pages from the operating system.
 ARRAY_RUN_ENTRIES = 2**15
 # Each read from a data frame or a file is costly, so more entries are read at a time.
 LAZY_RUN_ENTRIES = 2**18
@@ -40,7 +40,7 @@ def vectors_per_run(X: CheckedRows, width: int) -> int:
 
 
 def measure_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Return the length of each vector that `indices` names."""
+    """Return the length of each row, or difference of rows, that `indices` lists."""
     if sp.issparse(X):
         return vector_lengths(X, indices)
     runs = split_evenly(len(indices), vectors_per_run(X, X.shape[1]))
@@ -48,7 +48,7 @@ def measure_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.fl
 
 
 class IndependentTrials:
-    """Projects each vector that `indices` names with its own random matrix."""
+    """Projects sampled vectors, with a separate random matrix for each vector."""
 
     matrix_numbers = None
 
@@ -85,10 +85,10 @@ def _find_failures(
     unit_values = vectors.data / np.repeat(
         row_lengths(vectors), np.diff(vectors.indptr)
     )
-    # The matrix's columns are independent and identically distributed, so giving every
-    # nonzero its own column is the same as giving each vector a new matrix. If vectors
-    # shared a matrix, similar ones would fail together, and even a hundred seeds could
-    # miss a bad matrix that occurs once in a hundred.
+    # Each vector needs its own matrix. Under a shared matrix, similar vectors would
+    # fail together, and the estimate would be far noisier. We get that effect in one
+    # product, by moving every nonzero to a column of its own. This works because the
+    # matrix's columns are independent and identically distributed.
     columns = np.arange(vectors.nnz, dtype=vectors.indptr.dtype)
     spread = Csr(unit_values, columns, vectors.indptr, (vectors.shape[0], vectors.nnz))
     failures = []
@@ -107,7 +107,7 @@ def map_built_chunks(
 ) -> list[_Result]:
     """Return ``work(build(chunk))`` for each chunk, computed in parallel.
 
-    `build` refers to all of X, so it runs in this process and is never pickled.
+    `build` holds a reference to all of X, so it is never sent to another process.
     """
     if find_workers(n_jobs).share_memory:
         return list(map_chunks(lambda chunk: work(build(chunk)), chunks, n_jobs))
@@ -140,9 +140,11 @@ def bound_failure_rate(
 
 
 def _shared_variance(residuals: FloatArray, groups: NDArray[np.int64]) -> float:
-    """Return the sum of the products of all pairs of residuals in the same group.
+    """Estimate the variance added by correlation between draws in the same group.
 
-    A draw may belong to several groups. A negative sum is replaced by zero.
+    The estimate is the sum of ``residuals[i] * residuals[j]`` over all distinct draws i
+    and j that share a group, or zero if that sum is negative. ``groups[i]`` lists the
+    groups of draw i.
     """
     residuals = np.repeat(residuals, groups.size // len(residuals))
     totals = np.bincount(groups.ravel(), weights=residuals)

@@ -35,7 +35,7 @@ SAFE_LENGTHS = (1e-140, 1e140)
 
 
 def check_rows(X: Any, name: str) -> CheckedRows:
-    """Check that `X` is a matrix of finite numbers, and return it for this module.
+    """Check that `X` is a matrix of finite numbers, and return it as `CheckedRows`.
 
     The result may share memory with `X`, so it must not be modified.
     """
@@ -88,7 +88,8 @@ def _copy_rows(X: Any, rows: NDArray[np.int64]) -> ArrayOrSparse:
         X = X.take(distinct)
     copied = X[rows].astype(np.float64, copy=False)
     if sp.issparse(copied):
-        # Unless indices are sorted and unique, SciPy subtracts in O(width) memory.
+        # Sort the indices. Otherwise SciPy's subtraction allocates an array as wide as
+        # X.
         copied.sum_duplicates()
     return copied
 
@@ -117,7 +118,7 @@ def row_lengths(vectors: Any) -> NDArray[np.float64]:
 
 
 def vector_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Return the length of each vector that `indices` names, in bounded memory."""
+    """Return the length of each vector in `indices`, building a chunk at a time."""
     with np.errstate(over="ignore"):
         lengths = np.concatenate(
             [

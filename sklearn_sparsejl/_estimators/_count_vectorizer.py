@@ -80,7 +80,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
     {'bad': 0, 'film': 1, 'fine': 2, 'good': 3}
     """
 
-    # Empty, because our own checks validate the parameters, in every method.
+    # Switch off scikit-learn's validation of parameters. Every method runs our own
+    # checks.
     _parameter_constraints: dict[str, list[object]] = {}  # noqa: RUF012
     _terms = FittedTerms()
 
@@ -137,7 +138,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         learned, rows = self._start_fit().learn_with_rows(raw_documents)
         feature_map = self._count_map(learned.terms)
         X = feature_map.transform_numbered(rows, learned.n_documents)
-        # Call this class's _keep, because the tf-idf subclass's would also fit idf
+        # Do not call self._keep, which in the tf-idf subclass also fits the idf
         # weights.
         SparseJLCountVectorizer._keep(self, learned)
         return X
@@ -262,7 +263,11 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return terms
 
     def _terms_of(self, mapping: dict[Any, int]) -> FittedTerms:
-        """Return fitted terms for `mapping`, dropping the counts if it was edited."""
+        """Return the fitted terms that match the dict `mapping`.
+
+        The counts from fitting are kept only if the terms and their columns are
+        unchanged.
+        """
         agrees_with = mapping, version_of(mapping)
         old, new = self._terms.vocabulary, Vocabulary.of_mapping(mapping)
         is_same = old and old.terms == new.terms and old.columns is None
@@ -270,7 +275,10 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return terms._replace(agrees_with=agrees_with)
 
     def _usable_terms(self) -> FittedTerms:
-        """Return the fitted terms or, before any fit, the `vocabulary` parameter's."""
+        """Return the fitted terms.
+
+        Before any fit, the `vocabulary` parameter supplies the terms, if it is set.
+        """
         if not self.__sklearn_is_fitted__():
             check_pruning(self)
             if given := given_terms(self.vocabulary):

@@ -20,12 +20,13 @@ if TYPE_CHECKING:
     from ._projection import LinearMap
     from ._svd_map import ComponentMap
 
-    # Named tuples cannot inherit from a protocol, so these lines make mypy check them.
-    # The hashers' maps are checked against `HashingMap`.
+    # Named tuples cannot inherit from a protocol. These assignments make mypy check
+    # that each feature map follows its protocol. The two hashing maps are checked
+    # elsewhere, against `HashingMap`.
     _MAPS: tuple[type["FeatureMap"], ...] = (TermMap, ComponentMap)
     _RANGE_MAP: type["ColumnRangeMap"] = LinearMap
 
-# See `fit_in_parts`. The types of partitions and summaries depend on the estimator.
+# The type of the `total` argument of `fit_in_parts`, whose docstring describes it
 Total: TypeAlias = Callable[[Callable[[Any], Any], Callable[[Any], Any], bool], Any]
 
 
@@ -51,17 +52,26 @@ class FeatureMap(Protocol):
         """
 
     def transform(self, X: object) -> ArrayOrSparse:
-        """Return one row for each sample. The caller checks a matrix's columns."""
+        """Return one row for each sample of X.
+
+        If X is a numeric matrix, the caller must check that it has the fitted columns.
+        """
 
     def for_worker(self) -> "Self":
-        """Return a copy that uses one core, and shares no array that users can edit."""
+        """Return a copy to send to a worker.
+
+        The copy uses one core, and is not affected by later edits to the estimator.
+        """
 
 
 class ColumnRangeMap(FeatureMap, Protocol):
-    """A feature map whose output is a sum over ranges of the input's columns."""
+    """A feature map that can transform ranges of the input's columns separately.
+
+    The results for all the ranges add up to the output for the whole input.
+    """
 
     def transform_range(self, X: object, first_column: int) -> ArrayOrSparse:
-        """Return what X adds to the output. X's columns start at `first_column`."""
+        """Transform X, which holds the input's columns from `first_column` on."""
 
 
 class HasFeatureMap(Protocol):
@@ -98,9 +108,9 @@ def feature_map_of(estimator: HasFeatureMap) -> FeatureMap:
 
 
 def before_projection(estimator: object) -> Vectorizer | None:
-    """Return a copy of the estimator that vectorizes but does not project.
+    """Return a copy of a projecting vectorizer, with its projection switched off.
 
-    Return None unless the estimator does both. The copy is an estimator and not a
+    Return None for any other estimator. The copy is a whole estimator, and not just a
     feature map, so that a subclass's own `transform` still applies.
     """
     method = getattr(type(estimator), "_before_projection", None)

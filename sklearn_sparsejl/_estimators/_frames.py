@@ -1,9 +1,10 @@
-"""``set_output`` for estimators whose output is usually sparse.
+"""Implements ``set_output`` for estimators whose output is usually sparse.
 
-scikit-learn's ``set_output`` raises an error on sparse output if the estimator has
-``get_feature_names_out``. scikit-learn's hashers lack that method, so their output
-stays sparse under any setting. Our estimators have the method, so this module keeps
-their sparse output sparse, and turns only dense output into a data frame.
+Under ``set_output(transform="pandas")``, scikit-learn raises an error if the output is
+sparse. Its own hashers escape that error, because it applies only to estimators that
+have ``get_feature_names_out``. Our hashers do have that method. So this module replaces
+scikit-learn's wrapper with one that leaves sparse output alone, and turns only dense
+output into a data frame.
 """
 
 from collections.abc import Callable
@@ -55,9 +56,10 @@ class FramesMixin(TypedParametersMixin):
 
 
 class _Framer(TransformerMixin):
-    """A transformer that returns a fixed result, for scikit-learn to wrap in a frame.
+    """Lets scikit-learn's own ``set_output`` turn an array into a data frame.
 
-    The frame gets the estimator's column names and the index of the input.
+    Its `transform` just returns the array. scikit-learn then adds the estimator's
+    column names and the index of the input.
     """
 
     def __init__(self, estimator: TransformerMixin, result: np.ndarray) -> None:

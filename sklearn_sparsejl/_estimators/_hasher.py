@@ -75,7 +75,7 @@ class RecordMap(NamedTuple):
         return self._replace(n_jobs=1)
 
     def reader(self) -> RecordReader:
-        """Return a new reader, so that each call warns about columns afresh."""
+        """Return a new reader. A reader warns only once, so each call needs its own."""
         return RecordReader(self.schema, self.categorical, self.hashing.interactions)
 
     def transform(self, X: object) -> ArrayOrSparse:
@@ -337,8 +337,8 @@ def _check_interactions(value: Any) -> Interactions:
     if value is None or (isinstance(value, str) and value == "pairs"):
         return value
     is_list = isinstance(value, (list, tuple, np.ndarray)) and np.iterable(value)
-    # Sets are refused, because the order of the columns decides a crossed feature's
-    # name.
+    # Refuse sets, which have no order. The order of the columns decides the names of
+    # their interaction features.
     tuples = (
         [None if isinstance(x, (set, frozenset)) else _column_names(x) for x in value]
         if is_list

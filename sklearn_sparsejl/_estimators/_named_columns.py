@@ -92,7 +92,11 @@ def rank_features(
     top: int,
     name: Callable[[np.ndarray], Sequence[Any]],
 ) -> list[Ranking]:
-    """Return the `top` features for each row of weights, by ``columns @ weights``."""
+    """Return the `top` (name, score) pairs for each row of a model's weights.
+
+    The features' scores are ``columns @ weights``, or the weights themselves if
+    `columns` is None. `name` turns the features' positions into their names.
+    """
     rankings = []
     for i in range(rows.shape[0]):
         weights = rows[i] if isinstance(rows, np.ndarray) else rows[[i]].toarray()[0]

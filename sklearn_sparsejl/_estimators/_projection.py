@@ -91,7 +91,7 @@ class LinearMap(NamedTuple):
 
     operator: ProjectionOperator
     n_features: int
-    dtype: np.dtype | None  # None follows the input
+    dtype: np.dtype | None  # None means that the input's dtype decides
     dense_output: bool
     n_jobs: int | None
 
@@ -101,7 +101,8 @@ class LinearMap(NamedTuple):
 
     @property
     def takes_column_ranges(self) -> bool:
-        # For the dense operators, a range of columns costs as much as whole rows.
+        # Only the sparse JL matrix is cheaper to apply to a range of columns than to
+        # whole rows.
         return isinstance(self.operator, Operator)
 
     @property
@@ -127,7 +128,7 @@ class LinearMap(NamedTuple):
         return real_dtype(given) if self.dtype is None else self.dtype
 
     def apply(self, matrix: Matrix | Csc, **options: Any) -> ArrayOrSparse:
-        """Project checked input. The sparse operator also takes a `first_key`."""
+        """Project a validated matrix. `options` go to the operator's `apply` method."""
         projected = run_on(
             self.operator.apply,
             matrix,
@@ -140,12 +141,13 @@ class LinearMap(NamedTuple):
 
 
 class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):
-    """A projection whose fitted state is an operator: a few numbers, not a matrix."""
+    """A projection that stores only its sizes and seed, and not its matrix."""
 
     _operator_type: ClassVar[type[HashedOperator]]
     _operator: HashedOperator
     _given: StoredOperator | None = None  # a user's matrix, replacing _operator
-    _parameter_constraints: ClassVar[dict[str, Any]] = {}  # see _fit_to
+    # This is empty because `_fit_to` runs our own checks of the parameters.
+    _parameter_constraints: ClassVar[dict[str, Any]] = {}
     _fit_dtype = "float64"
     _warns_of_more_outputs: ClassVar[bool] = True
     dtype: DTypeLike | None = None  # in case a subclass does not set it
@@ -377,7 +379,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         return self.n_components_
 
     def _feature_map(self) -> LinearMap:
-        if not self.__sklearn_is_fitted__():  # far quicker than the full check
+        if not self.__sklearn_is_fitted__():  # check_is_fitted is slow, so avoid it
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
         return LinearMap(
@@ -395,12 +397,15 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         shape: tuple[int, int],
         dtype: np.dtype,
     ) -> "Self":
-        """Fit to the shape and column names of X. `matrix` is X after checking."""
+        """Fit to the shape and column names of X.
+
+        `matrix` is the validated form of X, or None for a Dask array.
+        """
         n_samples, n_features = shape
         dtype = real_dtype(
             dtype if self.dtype is None else check_float_type(self.dtype)
         )
-        if self._parameter_constraints:  # only a subclass declares any
+        if self._parameter_constraints:  # empty, unless a subclass declares some
             self._validate_params()
         check_n_jobs(self.n_jobs)
         check_flag(self.dense_output, "dense_output")
@@ -474,7 +479,9 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         if self.dtype is not None:
-            with suppress(ParameterError):  # fit reports a bad dtype; a repr must not
+            # Displaying the estimator reads its tags, and that must work even with a
+            # bad dtype.
+            with suppress(ParameterError):
                 name = check_float_type(self.dtype).name
                 tags.transformer_tags.preserves_dtype = [name]
         return tags

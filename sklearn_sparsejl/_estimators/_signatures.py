@@ -29,9 +29,9 @@ if TYPE_CHECKING:
 
 
 class TypedParametersMixin:
-    """Gives types to `get_params` and `set_params`, and is empty at run time.
+    """Adds type annotations to `get_params` and `set_params`. It has no behaviour.
 
-    List it before scikit-learn's class in the bases.
+    In a class's bases, put it before scikit-learn's class.
     """
 
     if TYPE_CHECKING:  # inherited from scikit-learn, which has no types

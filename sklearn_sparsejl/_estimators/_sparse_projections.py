@@ -306,8 +306,8 @@ class SignConsistentProjection(SparseProjection[Result]):
         def __init__(self, *args: Any, **options: Any) -> None: ...
 
     def _auto_n_components(self, eps: float, n_samples: int) -> int:
-        # With `density`, s grows with n_components, and a larger s may in turn need
-        # more components. So repeat until n_components is large enough for its own s.
+        # If `density` is given, s is proportional to n_components, and a larger s may
+        # need more components. So keep raising n_components until s stops changing.
         n_components = super()._auto_n_components(eps, n_samples)
         while True:
             s = self._given_s(n_components)

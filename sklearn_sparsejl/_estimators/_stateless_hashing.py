@@ -39,9 +39,13 @@ class HashingMap(FeatureMap, Protocol):
 
 
 class HashingMixin(FramesMixin):
-    """Methods of both hashers. List it before scikit-learn's class in the bases."""
+    """The methods that SparseJLHasher and SparseJLVectorizer share.
 
-    # Empty, because every method validates the parameters by calling `_feature_map`.
+    In a class's bases, put it before scikit-learn's class.
+    """
+
+    # Switch off scikit-learn's validation of parameters. Every method runs our own
+    # checks, by calling `_feature_map`.
     _parameter_constraints: dict[str, list[object]] = {}  # noqa: RUF012
 
     n_features: int

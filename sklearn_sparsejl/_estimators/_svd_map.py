@@ -23,11 +23,13 @@ from .._row_chunks import find_workers, map_with_blas, one_blas_thread_each
 
 
 class ComponentMap(NamedTuple):
-    """Computes ``(X - mean) @ weights / scales``, without the terms that are None."""
+    """Computes ``(X - mean) @ weights / scales``. `mean` and `scales` may be None."""
 
-    weights: np.ndarray  # (n_features, k), so that a row reads only its own columns
+    # The transpose of `components_`, so that each feature's weights are contiguous.
+    weights: np.ndarray
     mean: np.ndarray | None
-    offset: np.ndarray | None  # mean @ weights, for sparse rows
+    # This is `mean @ weights`. Subtracting it after the product keeps sparse X sparse.
+    offset: np.ndarray | None
     scales: np.ndarray | None
     n_jobs: int | None
 
@@ -59,11 +61,11 @@ class ComponentMap(NamedTuple):
         return dtype if dtype == self.weights.dtype else FLOAT64
 
     def apply(self, X: Matrix, check_finite: bool = True) -> np.ndarray:
-        """Transform checked input. `run_on` turns its failures into error messages."""
+        """Transform a validated matrix. Call it through `run_on`, for clear errors."""
         dtype = self.dtype_for(X.dtype)
         if isinstance(X, np.ndarray) and X.size <= BLOCK_VALUES:
             return self._reduce(dtype, check_finite, 1, X)
-        # Threads cannot share one row, and asking joblib for them takes microseconds.
+        # A single row is never split between threads, so skip the slow call to joblib.
         n_threads = 1 if X.shape[0] == 1 else find_workers(self.n_jobs).n_jobs
         if isinstance(X, Csr):
             return self._reduce(dtype, check_finite, n_threads, X)
@@ -106,9 +108,10 @@ class ComponentMap(NamedTuple):
 
 
 def _with_own_weights(X: Csr, weights: np.ndarray) -> tuple[Csr, np.ndarray]:
-    """Return a matrix and weights with the same product, without the unused weights.
+    """Return a smaller X and weights whose product is still ``X @ weights``.
 
-    Each stored entry of X gets a column of its own, and a copy of its row of weights.
+    The new weights have one row for each stored entry of X: the row that the entry is
+    multiplied by. The entries of X are renumbered to match.
     """
     n_stored = X.nnz
     indices = X.checked().indices[:n_stored] if n_stored else [0]

@@ -1,10 +1,12 @@
-"""Caches ``mean_ @ components_.T``, although users may edit both arrays in place.
+"""Caches the offset ``mean_ @ components_.T``, which centres the output of sparse rows.
 
-A centred SVD subtracts that offset from the outputs of sparse rows. Computing it takes
-hundreds of times as long as the rest of a call on one wide row, and so would checking
-the arrays for edits. Instead, users get views of the arrays, which we track by weak
-references. Handing out a view clears the cache, and nothing is cached while any view
-is alive.
+For one wide row, computing the offset takes hundreds of times as long as the rest of
+`transform`, so it must be cached. But users may edit `mean_` or `components_` in place,
+which makes the cache stale, and comparing the arrays on each call would be just as
+slow.
+
+So users never get the arrays themselves, only views, which we track by weak references.
+Handing out a view clears the cache, and nothing is cached while any view is alive.
 """
 
 from typing import Any
@@ -15,7 +17,11 @@ from sklearn.base import BaseEstimator
 
 
 class _Loan:
-    """The ``base`` of a view given to a user. It lives as long as any view of it."""
+    """Tracks a view that was handed to a user.
+
+    NumPy keeps this object alive, as the view's ``base``, until that view and all views
+    derived from it are gone.
+    """
 
     def __init__(self, array: np.ndarray) -> None:
         self.array, self.__array_interface__ = array, array.__array_interface__
@@ -34,8 +40,8 @@ class CachedOffset:
         if array is not self._mean and array is not self._components:
             return array
         self._loans.add(loan := _Loan(array))
-        # Use a new list, so that a thread that is still computing the offset stores its
-        # stale result in the old one.
+        # Clear the cache by replacing the list. Another thread may be computing the
+        # offset right now, and its stale result will then go into the old list.
         self._cache = []
         return np.asarray(loan)
 
@@ -64,7 +70,7 @@ def compute_offset(state: dict[str, Any]) -> np.ndarray:
 
 
 class Lent:
-    """A descriptor for `mean_` and `components_`, which keeps the cache valid."""
+    """The descriptor behind `mean_` and `components_`. It hands out tracked views."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name

@@ -37,7 +37,11 @@ def restore_stream(state: dict[str, Any]) -> Stream:
 
 
 def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
-    """Start a stream from a fit, treating its rows as spanned by its components."""
+    """Return a stream that continues from the result of `fit`.
+
+    The fitted rows are no longer available, so the components and singular values stand
+    in for them.
+    """
     weights, moments = np.asarray(state["components_"]).T, Moments(**state["_moments"])
     used = np.flatnonzero(weights.any(axis=1) | (moments.mean != 0))
     factor = weights[used] * state["singular_values_"].astype(FLOAT64)
@@ -46,10 +50,13 @@ def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
 
 
 def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
-    """Convert a version 1.1 stream to its Nystrom factor, with the same components.
+    """Convert a stream that release 1.1 stored, keeping the same components.
 
-    That version stored the sum of ``outer(x - origin, x - origin) @ S`` over rows x,
-    with a row for each feature in use. S is the transpose of a sparse JL operator.
+    That release stored a sketch ``C @ S``. C is the sum of
+    ``outer(x - origin, x - origin)`` over all rows x, restricted to the features in
+    use, and S is the transpose of a sparse JL matrix. From the sketch we compute the
+    Nystrom approximation of C, in the form ``factor @ factor.T`` that today's streams
+    keep.
     """
     operator, moments = Operator(**state["operator"]), Moments(**state["moments"])
     stored, product = np.asarray(state["used"]), np.asarray(state["product"], FLOAT64)
@@ -67,7 +74,8 @@ def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
         operator.add_rows(tall, used.astype(np.uint64), out)
         return out
 
-    # Recentre `product` from the stored origin to the mean, or to zero if not `center`.
+    # `product` is centred on the stored origin. Correct it so that it is centred on the
+    # mean, or on zero if `center` is false.
     steps = np.column_stack([mean[used] * (not center), (mean - state["origin"])[used]])
     product += steps @ (moments.n_rows * sketch_columns(steps) * [1, -1]).T
 

@@ -307,9 +307,9 @@ class SparseJLTfidfVectorizer(
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_outputs)
             As from :meth:`transform`.
         """
-        # If a subclass overrides only transform, its transform must be called here. If
-        # it overrides fit_transform too, calling transform would apply its change
-        # twice.
+        # If a subclass overrides `transform` but not `fit_transform`, we must call its
+        # `transform` here. If it overrides both, its `fit_transform` already applies
+        # the subclass's change, so we must not apply that change again.
         changed = overrides(self, SparseJLTfidfVectorizer, "transform", "fit_transform")
         if changed == ["transform"]:
             first, second = read_twice(raw_documents, self.input, type(self).__name__)
@@ -456,8 +456,8 @@ class SparseJLTfidfVectorizer(
 
     @idf_.setter
     def idf_(self, value: Any) -> None:
-        # The message keeps scikit-learn's typo, "user_idf", because callers match on
-        # it.
+        # "user_idf" is scikit-learn's typo. We keep it because callers match on the
+        # message.
         if not self.use_idf:
             raise ValueError(
                 "`idf_` cannot be set when `user_idf=False`. Set use_idf=True."
@@ -541,7 +541,7 @@ class SparseJLTfidfVectorizer(
         )
 
     def _check_weighting(self) -> FeatureHashing | None:
-        """Check the tf-idf and projection parameters; return the projection or None."""
+        """Check the parameters, and return the projection, or None if there is none."""
         check_choice(self.norm, "norm", ("l1", "l2", None))
         for name in ("use_idf", "smooth_idf", "sublinear_tf"):
             check_flag(getattr(self, name), name)

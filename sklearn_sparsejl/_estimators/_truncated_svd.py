@@ -44,7 +44,8 @@ from ._svd_storage import (
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-# After partial_fit, these are computed when one of them is first read.
+# partial_fit does not compute these attributes. They are computed when one is first
+# read.
 SOLVED = (
     "components_",
     "n_components_",
@@ -355,7 +356,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return rows if mean is None else rows + mean
 
     def _feature_map(self) -> ComponentMap:
-        if not self.__sklearn_is_fitted__():  # far quicker than the full check
+        if not self.__sklearn_is_fitted__():  # check_is_fitted is slow, so avoid it
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
         state = self._solved_state()
@@ -370,7 +371,10 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return ComponentMap(weights, mean, offset, scales, self.n_jobs)
 
     def _scales(self) -> np.ndarray | None:
-        """Return the divisors for `whiten`, kept above zero as in PCA, or None."""
+        """Return what `whiten` divides the outputs by, or None if it is off.
+
+        As in PCA, a tiny positive number replaces a standard deviation of zero.
+        """
         if not check_flag(self.whiten, "whiten"):
             return None
         variances = getattr(self, "explained_variance_", ())
@@ -395,7 +399,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return len(self._solved_state()["components_"])
 
     def _check_settings(self, n_features: int, seed: int | None = None) -> Settings:
-        if self._parameter_constraints:  # only a subclass declares any
+        if self._parameter_constraints:  # empty, unless a subclass declares some
             self._validate_params()
         return check_settings(self, n_features, seed)
 
@@ -418,7 +422,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return True
 
     def _fit_in_parts(self, total: Total, template: Any) -> None:
-        """Fit on partitioned rows. `template` has their columns, and no rows."""
+        """Fit on partitioned data. `template` is an empty matrix with its columns."""
         if self.algorithm == "arpack":
             raise ParameterError(
                 "algorithm='arpack' needs all the rows in one place. Use 'randomized'."
@@ -452,9 +456,11 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         )
 
     def _replace_state(self, new: "Self", **learned: Any) -> None:
-        """Take the parameters of `new` and the `learned` attributes as the new state.
+        """Replace this estimator's attributes by those of `new`, updated by `learned`.
 
-        This is a single assignment, so Ctrl-C cannot leave a half-updated estimator.
+        `new` is a copy of this estimator, and the results of its earlier fit are
+        dropped. The change is one assignment, so Ctrl-C cannot leave a half-updated
+        estimator.
         """
         kept = {name: x for name, x in vars(new).items() if name not in LEARNED}
         self.__dict__ = kept | learned
@@ -477,11 +483,12 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return stream.under(settings)
 
     def _solved_state(self) -> dict[str, Any]:
-        """Return ``vars(self)``, after computing the components of a stream if need be.
+        """Return ``vars(self)``, after computing the components if they are missing.
 
-        Attributes that the user has assigned are kept. Two threads may both solve, and
+        They are missing after `partial_fit`, which puts that work off. Attributes that
+        the user has assigned are kept. Two threads may both compute the components, and
         get the same result. `singular_values_` is stored last, so its presence means
-        that the solve has finished.
+        that all the attributes are ready.
         """
         state = self.__dict__
         if "_stream" in state and "singular_values_" not in state:
@@ -491,11 +498,14 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
                 state.setdefault(name, value)
         return state
 
-    if not TYPE_CHECKING:  # a type checker would otherwise allow any attribute
+    # If a type checker saw __getattr__, it would accept any misspelt attribute.
+    if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any:
             state = self._solved_state() if name in SOLVED else self.__dict__
-            if name == "n_components_" and "components_" in state:  # set by hand
+            # If the user assigned components_ without fitting, n_components_ is not
+            # stored.
+            if name == "n_components_" and "components_" in state:
                 return state.get(name, len(state["components_"]))
             if name not in state:
                 raise AttributeError(

@@ -1,4 +1,5 @@
-"""Compiled kernels. They validate nothing but indices, and release the GIL.
+"""Compiled kernels, which do the heavy work and release the GIL while they run.
 
-The C in ``src/`` does the work; the Cython modules hand it arrays and strings.
+The C in ``src/`` computes, and the Cython modules pass arrays and strings to it.
+Kernels check the indices of sparse input. The caller must check everything else.
 """

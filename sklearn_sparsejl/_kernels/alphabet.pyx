@@ -25,8 +25,8 @@ cdef extern from *:
 
 cdef enum:
     N_CODE_POINTS = 0x110000
-    # The number of entries for the glyph lists of characters that become several
-    # glyphs. It is four times the number that all of Unicode needs.
+    # Some characters become several glyphs, which are stored in a separate array. This
+    # is that array's length, which is four times what all of Unicode needs.
     MAX_LISTED = 1 << 18
     LEARNED_AT_ONCE = 32
 
@@ -108,8 +108,9 @@ cdef class Alphabet:
         character = chr(code_point)
         forms = [character.lower() if self.rules.lowercase else character]
         cdef uint64_t flags = 0
-        # Python does not expose Unicode's Cased and Case_Ignorable properties, so they
-        # are inferred from how it lowercases a sigma that follows the character.
+        # Python does not expose Unicode's Cased and Case_Ignorable properties. We infer
+        # them by putting a sigma after the character, and seeing whether Python
+        # lowercases that sigma to its word-final form.
         if (character + SIGMA).lower().endswith(FINAL_SIGMA):
             flags = _c.SJL_GLYPH_CASED
         elif ("a" + character + SIGMA).lower().endswith(FINAL_SIGMA):
@@ -131,8 +132,11 @@ cdef class Alphabet:
     ) except -1:
         """Write a character's glyph, unless another thread already has.
 
-        `listed` has the glyphs of each form of the character, with a 0 after each form.
-        This must run no Python code, which could release the GIL or the caller's lock.
+        `listed` holds the glyphs that the character becomes, followed by a 0. A capital
+        sigma has two lowercase forms, so it has two such lists, and n_forms is 2.
+
+        This method must not run Python code, because that could release the GIL or the
+        caller's lock.
         """
         cdef uint64_t glyph, first = listed[0]
         cdef bint is_plain = len(listed) == 2 and n_forms == 1
@@ -142,7 +146,8 @@ cdef class Alphabet:
             publish(self.glyphs + code_point, first | flags)
             return 0
         if not first and n_forms == 1:
-            # Characters that are stripped away share the empty list in the last entry.
+            # The character is removed by accent stripping, so it becomes an empty list.
+            # The last entry of `lists` is always 0, and serves as that list.
             flags |= _c.SJL_GLYPH_LISTED | MAX_LISTED - 1
             publish(self.glyphs + code_point, flags)
             return 0

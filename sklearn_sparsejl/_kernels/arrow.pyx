@@ -111,7 +111,7 @@ cdef class _Buffer:
 
 @cython.final
 cdef class ArrowData:
-    """One node of an array: its buffers, its children and its dictionary."""
+    """An Arrow array, or a child of a nested one, with access to its buffers."""
 
     cdef _Owner owner
     cdef const ArrowArray *array

@@ -41,7 +41,7 @@ cdef class _Allocation:
 
 
 cdef object take_array(void **start, int64_t first, int64_t end, object dtype):
-    """View items first:end of a block from malloc, as an array that owns the block."""
+    """Return items first:end of a block from malloc, as an array that will free it."""
     cdef _Allocation block = _Allocation()
     cdef int64_t item_size = dtype.itemsize
     block.start, start[0] = start[0], NULL
@@ -91,7 +91,7 @@ cdef class CsrBuffer:
         self.rows.nnz = self.gap_values = n_values
 
     def extend(self, CsrBuffer piece not None):
-        """Move all the rows of `piece`, which has the same dtype, to the end."""
+        """Move all rows of `piece` to the end of this buffer. The dtypes must match."""
         cdef int64_t first_row = self.rows.n_rows, start = self.rows.nnz
         if start and start + piece.rows.nnz >= self.rows.capacity:
             self.reserve(0, ROOM_FOR_PIECES)
@@ -103,9 +103,9 @@ cdef class CsrBuffer:
         piece.rows.n_rows = piece.rows.nnz = 0
 
     def prepend(self, CsrBuffer piece not None):
-        """Move all the rows of `piece`, which has the same dtype, to the gap's end.
+        """Move all rows of `piece` to just before this buffer's rows.
 
-        The gap is the room that `leave_gap` kept free at the front of the buffer.
+        The dtypes must match. The rows go into the room that `leave_gap` kept free.
 
         One other thread may append rows meanwhile, provided that room for those rows
         was reserved beforehand. The two threads then write to different memory.
@@ -119,7 +119,10 @@ cdef class CsrBuffer:
         piece.rows.n_rows = piece.rows.nnz = 0
 
     def __reduce__(self):
-        """Pickling empties the buffer. A worker process returns its rows this way."""
+        """Pickle the rows, so that a worker process can return them.
+
+        The buffer is left empty.
+        """
         return CsrBuffer, (self.dtype,), self.release()
 
     def __setstate__(self, arrays):

@@ -51,7 +51,8 @@ def version_of(mapping):
     """Return a number that changes whenever the dict is edited."""
     if not isinstance(mapping, dict):
         raise TypeError(f"vocabulary_ must be a dict; got {type(mapping).__name__}.")
-    # Python counts an edit just before making it. Locking the dict waits for an edit
-    # in progress, so the caller never pairs a new version with the old contents.
+    # Python changes a dict's version just before it edits the dict. Locking the dict
+    # waits for any edit in progress. Without the lock, the caller could get the new
+    # version and then read the old contents.
     with cython.critical_section(mapping, WATCHER_LOCK):
         return dict_version(mapping)

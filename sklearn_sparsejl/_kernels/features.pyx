@@ -86,8 +86,8 @@ cdef class _Packer:
     cdef int64_t position
     cdef bint weighted, has_columns
     cdef object reader
-    # Used when dicts are rows of a table. It maps each key to its column number,
-    # followed by the items that `reader.describe` returned for the key.
+    # This is used when each dict is a row of a table. For each key of the dicts, it
+    # holds (column number, column name, whether numbers are allowed, whether text is).
     cdef dict columns
     cdef int32_t column
 
@@ -179,8 +179,9 @@ cdef class _Packer:
     cdef int add_dict(self, sample) except -1:
         """Add a dict's items, reading several ahead so that they can be prefetched.
 
-        The items read ahead are borrowed references. So after an item that may run
-        Python code, which could edit the dict, all later items are read one at a time.
+        We hold no references to the items that were read ahead, so they would be freed
+        if the dict were edited. An item of an unusual type may run Python code that
+        edits the dict. After such an item, the remaining ones are read one at a time.
         """
         cdef PyObject *names[ITEMS_AHEAD]
         cdef PyObject *values[ITEMS_AHEAD]
@@ -211,10 +212,10 @@ cdef class _Packer:
         return 0
 
     cdef int add_dict_under_lock(self, sample) except -1:
-        """Replaces `add_dict` on free-threaded Python.
+        """Add a dict's items on free-threaded Python, where `add_dict` is not safe.
 
-        Another thread could free a borrowed item at any moment. So each item is read,
-        and its reference counts are raised, while the dict is locked.
+        Another thread could remove and free an item at any moment. So we take a
+        reference to each item while the dict is locked.
         """
         cdef PyObject *borrowed_name
         cdef PyObject *borrowed_value

@@ -187,8 +187,8 @@ def multiply_csr(
 ):
     """Compute out = X @ dense.
 
-    With `paired`, each 32-bit word of `dense` and `out` holds the top 16 bits of two
-    floats, which is faster and less precise.
+    If `paired` is true, `dense` and `out` hold 16-bit floats (bfloat16), packed two to
+    each float32 element. That is faster, and less precise.
     """
     cdef _c.sjl_dense right = as_strided(dense), product = as_strided(out)
     cdef size_t item_size = out.itemsize
@@ -313,7 +313,8 @@ cdef class RotationTables:
         self.tables.stack = self.hold_rotation(factors.stack)
         order = factors.stack.last_order.ravel()
         if (tail := factors.tail) is not None:
-            # The tail's members are positions in `order`, so map them to coordinates.
+            # The tail is an extra rotation of some of the main rotation's outputs. Its
+            # table lists positions in `order`, but the kernel needs coordinates.
             self.tables.tail = self.hold_rotation(
                 tail._replace(members=order[tail.members])
             )

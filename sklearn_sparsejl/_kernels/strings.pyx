@@ -24,7 +24,7 @@ cdef int refuse_length() except -1:
 
 @cython.final
 cdef class Bytes:
-    """A growing bytearray, for one thread, with SJL_PADDING spare bytes at its end."""
+    """A growing bytearray that keeps SJL_PADDING spare bytes. It is not thread-safe."""
 
     def __cinit__(self):
         self.array = bytearray()

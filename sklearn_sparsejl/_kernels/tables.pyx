@@ -31,12 +31,15 @@ from .strings cimport (
 from .features import PackedFeatures, not_finite
 from .strings import pack_strings
 
-# The cells of one column, for a range of rows. A cell holds any number of items.
-#   labels  the column's strings, or None if every item is a number
-#   codes   for each item, an index into `labels`, or MISSING, or NUMBER if the item is
-#           in `values`; None if item i is simply label i
-#   values  for each item, its number; NaN means that the number is missing
-#   indptr  row r has the items indptr[r]:indptr[r + 1]; None if row r has only item r
+# The cells of one column, for a range of rows. A cell holds any number of items, and an
+# item is a label (a string), a number, or missing.
+#
+# - `labels` has the column's strings. It is None if every item is a number.
+# - `codes` has each item's index in `labels`, or else MISSING or NUMBER. It is None if
+#   item i is simply label i.
+# - `values` has the value of each item that is a number. NaN means a missing number.
+# - `indptr` says that row r has the items from indptr[r] to indptr[r + 1]. It is None
+#   if every row has exactly one item.
 Cells = namedtuple(
     "Cells",
     ["labels", "codes", "values", "indptr"],
@@ -58,8 +61,8 @@ cdef struct Column:
     const double *values
     const int64_t *indptr
     bint numbers_only
-    # Where the column's title is in the list of feature names. The names of the form
-    # "title=label" come straight after it.
+    # The position of this column's title in the list of feature names. The column's
+    # "title=label" names follow the title in that list.
     int32_t first_name
 
 
@@ -158,7 +161,7 @@ def pack_cells(list cells, read, bint takes_numbers):
 
 
 def first_of_each_type(list cells, is_missing):
-    """For each type among the cells, return where its first non-missing cell is."""
+    """Return the position of the first non-missing cell of each Python type."""
     cdef dict found = {}
     cdef object last = None
     for i, cell in enumerate(cells):
@@ -297,9 +300,10 @@ cdef int64_t list_features(
 def pack_table(
     Strings titles not None, list cells, int64_t first_sample, int64_t n_rows, columns
 ):
-    """Convert the Cells of all columns to PackedFeatures. Codes are not checked.
+    """Convert the Cells of all columns to PackedFeatures.
 
-    If interactions will be added, `columns` must list the titles. Otherwise it is None.
+    The codes in the Cells must be valid, as they are not checked here. `columns` lists
+    the column titles if interaction features will be added, and is None otherwise.
     """
     cdef int64_t c, n_columns = len(cells), n_items = 0, n_names = 0, n_bytes = 0, fault
     cdef Column *views = <Column *>calloc(n_columns + 1, sizeof(Column))

@@ -1,4 +1,4 @@
-"""Gives terms their numbers, and counts, sorts and weighs them, without the GIL."""
+"""Assigns a number to each term, and counts, sorts and weighs terms without the GIL."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
@@ -33,9 +33,9 @@ cdef extern from "text/term_lists.h" nogil:
 
 
 MAX_TERMS = 2**28
-# The table for a given vocabulary has room for up to this many extra terms, to reduce
-# collisions. A table that learns from text needs none: common terms tend to be inserted
-# first, so they are found in few probes.
+# When the vocabulary is given in advance, its hash table gets room for up to this many
+# extra terms, to reduce collisions. A table that is filled from text needs no extra
+# room. Its common terms tend to be inserted first, so they are found in few probes.
 cdef int64_t MAX_SPARE_TERMS = 2**19
 SALT = np.frombuffer(os.urandom(16), np.uint64).tolist()
 
@@ -121,12 +121,13 @@ cdef class TermTable:
         return indptr, numbers
 
     def sort(self):
-        """Return the terms seen, sorted by their bytes, and the number of each."""
+        """Return the terms sorted by their bytes, and each term's number."""
         cdef const _c.sjl_strings *met = &self.table.terms
         cdef int status
         if self.given is not None:
             raise ValueError("Cannot sort a table of given terms, as it may be shared.")
-        # Free the slots to leave memory for sorting. `number` would rebuild them.
+        # Free the hash table's slots, to leave more memory for sorting. If `number` is
+        # called later, it rebuilds them.
         free(self.table.slots)
         self.table.slots, self.table.slot_bits = NULL, 0
         order = np.empty(met.n_strings, np.int32)
@@ -192,8 +193,8 @@ cdef class Tally:
     def finish(self, int32_t[::1] order):  # IN/OUT
         """Return the document count and the total count of each term in `order`.
 
-        `order` is a permutation of the term numbers, and is overwritten by its inverse.
-        The tally cannot be used afterwards.
+        `order` is a permutation of the term numbers. This method overwrites it with the
+        inverse permutation, and spoils the tally, which cannot be used afterwards.
         """
         documents, occurrences = (np.empty(len(order), np.int64) for _ in range(2))
         cdef int64_t[::1] first = documents, second = occurrences
@@ -204,7 +205,8 @@ cdef class Tally:
                 prefetch(self.tallies + order[min(i + 32, n_terms - 1)])
                 tally = self.tallies + order[i]
                 first[i], second[i] = tally.documents, tally.occurrences
-                # Reuse `last_document` for the inverse of `order`, as it is cached.
+                # Build the inverse of `order` in `last_document`. That field is no
+                # longer needed, and is already in the CPU cache.
                 tally.last_document = i
             for i in range(n_terms):
                 order[i] = self.tallies[i].last_document
@@ -219,7 +221,8 @@ def is_sorted(Strings terms not None):
 def unite_terms(Strings left not None, Strings right not None):
     """Merge two sorted lists of terms, without repeats.
 
-    Return the union, and the positions in it of the left terms and of the right terms.
+    Return three values: the merged list, the position of each left term in that list,
+    and the position of each right term.
     """
     places = np.empty(len(left), np.int32), np.empty(len(right), np.int32)
     cdef int32_t[::1] of_left = places[0], of_right = places[1]

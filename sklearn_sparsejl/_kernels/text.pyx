@@ -18,7 +18,8 @@ cdef extern from "Python.h":
 
 
 cdef enum:
-    # Added to each document's length, so that even empty documents fill up a batch
+    # When a batch's size is measured, each document counts as this many extra
+    # characters. Otherwise a batch of empty documents would never be full.
     OVERHEAD = 64
 
 DOCUMENT_OVERHEAD = OVERHEAD
@@ -31,9 +32,9 @@ cdef dict ANALYZERS = {
 def take_documents(documents, read, bint reads_text, int64_t first, int64_t batch_size):
     """Take a batch of documents from an iterator.
 
-    A document that is not a str is replaced by ``read(document, position)``. With
-    `reads_text`, every document is replaced in that way. Return the batch, and whether
-    no document was replaced.
+    A document that is not a str is replaced by ``read(document, position)``. If
+    `reads_text` is true, str documents are replaced too. Return the batch, and a flag
+    that is true if no document was replaced.
     """
     cdef list batch = []
     cdef int64_t size = 0
@@ -51,10 +52,11 @@ def take_documents(documents, read, bint reads_text, int64_t first, int64_t batc
 
 
 cdef class Documents:
-    """A batch of documents and the rules to tokenise them, as the kernels need both.
+    """A batch of documents, together with the rules for tokenising them.
 
-    `texts` is Strings of valid UTF-8, or a list of str. The kernels read the strings in
-    place, so the list must be the package's own, which no other thread can change.
+    `texts` is a Strings object of valid UTF-8, or a list of str. The kernels read the
+    texts without copying them. So a list must not be the user's own list, which another
+    thread could change.
     """
 
     def __cinit__(self, analyzer, texts, int64_t first_sample):

@@ -1,7 +1,7 @@
-"""Dense algebra on tall matrices: orthonormal bases and singular vectors.
+"""Orthonormal bases and singular vectors of tall dense matrices.
 
-A Gram matrix gives both quickly, but it squares the condition number. Each function
-falls back on a more stable method when the squaring would cost too many digits.
+The quick way to compute either is from the Gram matrix ``X.T @ X``, but that squares
+the condition number. If too many digits would be lost, a slower, stable method is used.
 """
 
 from contextlib import suppress
@@ -13,15 +13,19 @@ from .._operator import FLOAT64, inner_products, parallel_matmul
 
 
 def is_steep(values: np.ndarray, max_loss: float = 1e3) -> bool:
-    """Whether the squared ratio of the first value to the last reaches `max_loss`."""
+    """Whether singular values span too wide a range to be found from a Gram matrix.
+
+    That method amplifies rounding errors by ``(values[0] / values[-1]) ** 2``, and
+    `max_loss` is the limit on this factor.
+    """
     return not values[-1] * max_loss**0.5 > values[0]
 
 
 def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, float]:
-    """Return an upper triangular T with ``T.T @ gram @ T = I``, and the precision lost.
+    """Return an upper triangular T with ``T.T @ gram @ T = I``, and its error factor.
 
-    T is None if `gram`, computed in `dtype`, is too ill-conditioned. The loss is
-    measured with columns scaled to unit norm, as unequal norms cost no precision.
+    The error factor estimates how much T amplifies rounding errors. T is None if that
+    leaves too few correct digits in `dtype`, the type in which `gram` was computed.
     """
     norms = np.sqrt(np.maximum(np.diag(gram), 0))
     if norms.min() > np.finfo(dtype).tiny ** 0.4:
@@ -35,9 +39,10 @@ def inverse_root(gram: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray | None, 
 
 
 def _invert_upper(triangle: np.ndarray) -> np.ndarray:
-    """Invert an upper triangular matrix by blocks, as NumPy has no routine for it.
+    """Invert an upper triangular matrix, by splitting it into blocks.
 
-    SciPy's routine uses a second copy of BLAS, whose idle threads slow NumPy's down.
+    NumPy has no routine for this. SciPy has one, but calling it starts the threads of
+    SciPy's own copy of BLAS, which then compete with NumPy's.
     """
     half = len(triangle) // 2
     if half < 16:
@@ -55,9 +60,11 @@ def orthonormalise(
     gram: np.ndarray | None = None,
     by_qr: bool = False,
 ) -> np.ndarray:
-    """Return an orthonormal basis whose first j columns span the first j of `tall`.
+    """Return the Q of a QR factorisation of `tall`.
 
-    This is Cholesky QR, done twice if need be, or else Householder's QR.
+    This tries Cholesky QR, repeated once if need be. If that is not accurate enough, or
+    `by_qr` is set, it uses Householder QR. Pass ``gram = tall.T @ tall`` if it is
+    known.
     """
     for _ in range(0 if by_qr else 2):
         gram = inner_products(tall, tall, n_threads) if gram is None else gram
@@ -73,10 +80,10 @@ def orthonormalise(
 def gram_svd(
     gram: np.ndarray, k: int, dtype: np.dtype = FLOAT64
 ) -> tuple[np.ndarray, np.ndarray]:
-    """From ``X.T @ X``, return the k largest singular values of X and their vectors.
+    """Given ``X.T @ X``, return X's k largest singular values and right vectors.
 
-    The result needs only the precision of `dtype`. Using float32, or computing only k
-    eigenvectors, saves time only on a large matrix.
+    `dtype` is the precision that the result needs. For a large matrix, time is saved by
+    working in float32 if that is enough, and by computing only k eigenvectors.
     """
     size = len(gram)
     if size < 256 or (dtype == FLOAT64 and size < 4 * k):
@@ -91,7 +98,9 @@ def gram_svd(
         return values, np.ascontiguousarray(vectors[:, ::-1][:, :k], FLOAT64)
     if dtype != FLOAT64:
         return gram_svd(gram, k)
-    # One large column may hide the small singular values, so give each column norm 1.
+    # Rounding errors from one large column of X can swamp the small singular values. So
+    # decompose the Gram matrix with the columns scaled to norm 1, then undo the
+    # scaling.
     norms = np.sqrt(np.maximum(np.diag(gram), 0))
     scales = np.where(norms > 0, norms, 1)
     squares, vectors = np.linalg.eigh(gram / scales / scales[:, None])

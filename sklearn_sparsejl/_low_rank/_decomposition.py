@@ -1,4 +1,4 @@
-"""The result of a solver, and the last step, which turns it into components."""
+"""The solution that solvers return, and the step that turns it into components."""
 
 from typing import NamedTuple
 
@@ -14,29 +14,38 @@ CHUNK_ROWS = 4096
 
 
 class Solution(NamedTuple):
-    """Singular values, and their vectors as columns, over the features in use."""
+    """Singular values and right singular vectors, as a solver returns them.
+
+    `vectors` has one column for each value, and one row for each feature that occurs in
+    the data. The *outputs* are the columns of ``X @ vectors``.
+    """
 
     values: np.ndarray
     vectors: np.ndarray
-    squares: np.ndarray  # each output's sum of squares about its mean
+    squares: np.ndarray  # for each output, the sum of squared deviations from its mean
     output: np.ndarray | None = None  # X @ vectors, if it was requested or cheap
     n_iter: int = 0
-    gram_loss: float = 1  # how far a Gram matrix has amplified rounding errors
+    gram_loss: float = 1  # the factor by which rounding errors were amplified
 
 
 class Decomposition(NamedTuple):
-    """A solution over all the features, in the dtype of X, and the moments of X."""
+    """The final solution, with a row for every feature of X, and the moments of X."""
 
     solution: Solution
     moments: Moments
 
 
 def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition:
-    """Resize a solution to k components, fix the signs, and restore unused features."""
+    """Turn a solver's solution into the final one.
+
+    This cuts or pads it to the requested number of components, chooses their signs as
+    scikit-learn does, and inserts zeros for the features that never occur in the data.
+    """
     values, vectors, squares, output, n_iter, _ = found
     moments, used, _, dtype = survey
     k = settings.resolve_k(moments.n_rows, len(moments.mean))
-    if settings.share:  # keep the fewest components that explain more than the share
+    # Keep the fewest components that explain more than the requested share of variance.
+    if settings.share:
         n_short = np.sum(np.cumsum(squares) <= settings.share * moments.spread)
         k = min(k, int(n_short) + 1, len(values)) if moments.spread else 1
     if k > len(values):  # k exceeds the rank, so pad with any orthogonal directions
@@ -60,8 +69,9 @@ def count_for_share(gram: np.ndarray, moments: Moments, settings: Settings) -> i
     """Return how many eigenvectors suffice to explain the requested variance share."""
     if not (share := settings.share):
         return len(gram)
-    # The variance left out is at most the sum of the eigenvalues left out, including
-    # those that an earlier fit dropped. One extra eigenvector allows for rounding.
+    # Dropping some eigenvectors loses at most the sum of their eigenvalues in variance.
+    # If `gram` continues an earlier fit, count what that fit dropped too. The result
+    # includes one extra eigenvector, to allow for rounding.
     dropped = max(moments.energy(settings.center) - np.trace(gram), 0)
     left_out = dropped + np.cumsum(np.linalg.eigvalsh(gram))
     return min(int(np.sum(left_out >= (1 - share) * moments.spread)) + 1, len(gram))
@@ -75,7 +85,10 @@ def _padded(array: np.ndarray, size: int) -> np.ndarray:
 
 
 def make_largest_entries_positive(vectors: np.ndarray, n_threads: int) -> np.ndarray:
-    """Flip columns in place, as scikit-learn does, and return the signs applied."""
+    """Flip columns in place so that each one's largest entry is positive.
+
+    "Largest" is by absolute value, as in scikit-learn. Return the signs applied.
+    """
     chunks = [vectors[rows] for rows in split_evenly(len(vectors), CHUNK_ROWS)]
     extremes = np.concatenate([*map_in_process(_extremes, chunks, n_threads)])
     highest, lowest = _extremes(extremes)

@@ -1,4 +1,4 @@
-"""A whole fit: survey the rows, choose a solver, and finish its solution."""
+"""Runs a whole fit: collects statistics of the rows, then chooses and runs a solver."""
 
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +13,9 @@ from ._rows import Centred, Rows
 from ._settings import MAX_COMPONENT_ENTRIES, Settings, check_size
 from ._solvers import in_enough_precision, solve_exactly, solve_randomized
 
-FIRST_K = 32  # the first k tried for a share of the variance; k then doubles
+# If n_components is a share of the variance, try this many components first, and keep
+# doubling the number until they explain enough.
+FIRST_K = 32
 
 
 def moments_of(X: Matrix, n_threads: int) -> Moments:
@@ -70,8 +72,9 @@ def _choose_and_solve(problem: Problem, keep_output: bool) -> Solution:
 
     is_small = (d <= 1000 and n >= 10 * d) or max(n, d) <= 500
     pca_is_exact = is_dense and (is_small or k >= 0.8 * rank or settings.share)
-    # Costs are in BLAS multiplications. The constants are rough estimates for an
-    # eigendecomposition, a sparse product, and the usual number of passes over X.
+    # Estimate the cost of each solver, in multiplications done by BLAS. The constants
+    # are rough: 6 for a sparse multiplication, 10 * size**3 for an eigendecomposition,
+    # and 14 for the number of products with X that the randomized solver usually needs.
     per_column = matrix.n_stored * (1 if is_dense else 6)
     exact_cost = per_column * size * (1 if is_dense else 4) + 10 * size**3
     is_cheaper = exact_cost < 14 * per_column * width + 50 * size * width**2
@@ -80,8 +83,9 @@ def _choose_and_solve(problem: Problem, keep_output: bool) -> Solution:
     if settings.n_iter is None and is_exact:
         k = rank if settings.share else min(k, rank)
         problem = problem._replace(k=k, width=rank)
-        # A wide X that is read in parts has only the large Gram matrix, X.T @ X. The
-        # randomized solver avoids that matrix, and is exact with `rank` columns.
+        # If X is wide and read in parts, the exact solver would need X.T @ X, which may
+        # be huge. The randomized solver then does the job: with a basis of `rank`
+        # columns, it is exact too.
         if is_cheaper or size <= max(rank, 500):
             check_size(size, size)
             return solve_exactly(problem, keep_output)

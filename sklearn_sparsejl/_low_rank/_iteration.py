@@ -1,9 +1,12 @@
-"""Subspace iteration from a sparse JL sketch, on the Gram matrix A of the short side.
+"""Finds the leading eigenvectors of a Gram matrix A, by subspace iteration.
 
-It follows Halko, Martinsson and Tropp, "Finding structure with randomness", 2011,
-with the shifts of Feng, Yu, Xie and Tang, "Algorithm 1043: faster randomized SVD with
-dynamic shifts", 2024. Each round multiplies an orthonormal basis Q by A, and the next
-basis spans ``(A - shift * I) @ Q``. The constants were tuned as _stopping.py says.
+A is ``X.T @ X``, or ``X @ X.T`` if that is smaller. The iteration starts from a sparse
+JL sketch of X. Each round multiplies an orthonormal basis Q by A, and the next basis
+spans ``(A - shift * I) @ Q``. _stopping.py says how the constants were tuned.
+
+The method is from Halko, Martinsson and Tropp, "Finding structure with randomness",
+2011. The shifts are from Feng, Yu, Xie and Tang, "Algorithm 1043: faster randomized SVD
+with dynamic shifts", 2024.
 """
 
 from operator import methodcaller
@@ -17,11 +20,12 @@ from ._rows import DenseRows, Rows, Sketch
 from ._settings import Settings
 from ._stopping import ENOUGH_ITERATIONS, MAX_ITERATIONS, Progress
 
-# Iterations cycle through these shifts, as fractions of the basis's lowest eigenvalue.
-# Together they damp every lower eigenvalue; a constant shift would miss those near 0.
+# A shift suppresses the unwanted eigenvalues that are close to it. So the iterations
+# cycle through several shifts, to suppress both large and small ones. Each is a
+# fraction of the smallest eigenvalue that the basis has found.
 SHIFTS = (0.7, 0.8, 0.15)
-# The largest shift, as a fraction of the median wanted eigenvalue. At 0.5, null
-# directions would grow as fast as the wanted ones.
+# A shift is limited to this fraction of the median wanted eigenvalue. At 0.5,
+# directions with an eigenvalue of zero would grow as fast as the wanted ones.
 MAX_SHIFT = 0.45
 # Iteration cannot recover a direction that the sparse sketch missed. So a few columns
 # start as Gaussian noise, which has a component in every direction.
@@ -39,17 +43,20 @@ class Problem(NamedTuple):
 
     @property
     def energy(self) -> float:
-        """The trace of A, or 1 if that is 0. Products are divided by it."""
+        """The sum of the squares of the matrix's entries, or 1 if they are all zero.
+
+        This is the trace of A. Products with A are divided by it, to avoid overflow.
+        """
         return self.moments.energy(self.settings.center) or 1
 
     @property
     def cancellation(self) -> float:
-        """The factor by which centring raises the rounding errors of a product."""
+        """How much relative rounding errors grow when the mean is subtracted."""
         return (self.moments.energy(center=False) / self.energy) ** 0.5 or 1
 
 
 class Round(NamedTuple):
-    """A basis Q, ``A @ Q`` and ``Q.T @ A @ Q``, where A is scaled to a trace of 1."""
+    """The state after one round of iteration. A is scaled to have a trace of 1."""
 
     basis: np.ndarray
     product: np.ndarray
@@ -61,7 +68,8 @@ def find_range(problem: Problem) -> Round:
     """Sketch the matrix, and improve the sketch until the settings say to stop."""
     matrix, settings = problem.matrix, problem.settings
     problem = problem._replace(width=min(problem.width, *matrix.shape))
-    # Low-precision ("rough") products lose too many digits if a large mean is removed.
+    # Early rounds may use fast, low-precision ("rough") products. Those are too inexact
+    # if the mean is large, because subtracting it cancels most of their digits.
     is_in_range = problem.moments.fit_in_float32(settings.center)
     may_be_rough = is_in_range and problem.cancellation < 100
     rough = matrix.rough() if may_be_rough and settings.n_iter is None else None
@@ -71,11 +79,14 @@ def find_range(problem: Problem) -> Round:
 def _start(problem: Problem) -> np.ndarray:
     matrix, _, settings, _, width = problem
     size, operator = matrix.short_side, settings.sketching_operator(width)
-    if not matrix.is_ordered:  # row indices are unknown, so hash the column indices
+    # A sketch of the rows needs each row's position, which is not known here. So start
+    # from A @ S instead, where S is a sparse JL matrix.
+    if not matrix.is_ordered:
         S = operator.columns(0, size, matrix.dtype).toarray()
         return matrix.total(methodcaller("gram_product", S))
-    # If a pass over X is costly, first iterate on a sketch 4 to 16 times as wide as
-    # the basis. This gains about as much as one pass, at a much lower cost.
+    # If X is large enough, first compress it to a sketch that is 4 to 16 times as wide
+    # as the basis, and iterate on that sketch. This improves the basis about as much as
+    # one more pass over X would, at a much lower cost.
     n_sketched = min(16 * width, min(matrix.n_stored // 8, 1 << 25) // size)
     if n_sketched < 4 * width:
         return matrix.to_short_side(Sketch(operator))
@@ -89,7 +100,10 @@ def _start(problem: Problem) -> np.ndarray:
 
 
 def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> Round:
-    """Improve the range of `start`. Early iterations may use the less exact `rough`."""
+    """Run subspace iteration, starting from the span of the columns of `start`.
+
+    `rough` is a faster, less precise form of the matrix, for the early iterations.
+    """
     matrix, _, settings, k, width = problem
     size, n_threads = len(start), matrix.n_threads
     last = MAX_ITERATIONS if settings.n_iter is None else settings.n_iter
@@ -107,7 +121,7 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
         block = (rough or matrix).total(methodcaller("gram_product", basis))
         block *= 1 / problem.energy
         gram = np.triu(inner_products(basis, block, n_threads))
-        gram += np.triu(gram, 1).T  # the upper triangle has the smaller errors
+        gram += np.triu(gram, 1).T  # mirror the upper triangle, which is more accurate
         if n_iter == last:
             break
         squares = inner_products(block, block, n_threads)
@@ -136,17 +150,21 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
 
 
 def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarray]:
-    """Return N, with ``N @ N.T`` the Nystrom approximation of A from the last basis Q.
+    """Return a matrix N such that ``N @ N.T`` is the Nystrom approximation of A.
 
-    N is ``A @ Q @ root``, and `root` is returned too. Past the rank of A, `last.gram`
-    holds only rounding error and cannot be inverted. So each diagonal entry is raised
-    by the rounding error of its own column, which leaves small eigenvalues intact.
+    N is ``A @ Q @ root``, where Q is the last basis, and `root` is an inverse square
+    root of ``Q.T @ A @ Q``. `root` is returned too.
+
+    If Q has more columns than A has rank, ``Q.T @ A @ Q`` is singular. So we first add
+    to each of its diagonal entries a small multiple of that column's rounding error.
+    Adding the same constant to all of them would swamp the small eigenvalues.
     """
     _, product, gram, _ = last
     precision = 4 * float(np.finfo(product.dtype).eps) * problem.cancellation
     norms = np.sqrt(np.einsum("ij,ij->j", product, product, dtype=FLOAT64))
     errors = np.diag(np.where(norms > 1e-100, precision * norms, 1))
-    # Add twice the amount that makes `gram` positive definite, to avoid tiny pivots.
+    # Find a multiple of `errors` that makes `gram` positive definite. Then use twice
+    # that multiple, so that the matrix is not close to singular.
     for factor in 4.0 ** np.arange(40):
         least, _ = inverse_root(gram + factor * errors, FLOAT64)
         root, _ = inverse_root(gram + 2 * factor * errors, FLOAT64)

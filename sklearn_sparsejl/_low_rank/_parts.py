@@ -11,9 +11,11 @@ from .._operator import Csr, Loaded, Matrix, Moments, blocks_of, real_dtype
 from .._row_chunks import map_with_blas
 from ._rows import DenseRows, Rows, Sketch, SparseRows
 
-# total(summarise, add, is_large) calls `summarise` on every non-empty part, and
-# combines the results with `add`, which takes an iterable. `is_large` says that
-# `summarise` holds too much data to be sent to a worker with each part.
+# A function that makes one pass over all parts of a matrix, wherever they are stored.
+# It is called as total(summarise, add, is_large). It applies `summarise` to every
+# non-empty part, and returns what `add` makes of an iterable of the results. If
+# `is_large` is true, `summarise` holds much data, and should be sent to each worker
+# only once.
 Total = Callable[[Callable[[Loaded], Any], Callable[[Iterable], Any], bool], Any]
 
 
@@ -55,7 +57,7 @@ class Survey(NamedTuple):
 def open_rows(
     X: Loaded, n_threads: int, also_used: np.ndarray | None = None
 ) -> tuple[Callable[[np.dtype], Rows], Survey]:
-    """Return a function that converts X to `Rows` of a given dtype, and X's survey."""
+    """Return a function that gives X as `Rows` of any dtype, and a `Survey` of X."""
     dtype, n_features = real_dtype(X.dtype), X.shape[1]
     if not isinstance(X, Csr):
         survey = Survey(Moments.of_dense(X), np.arange(n_features), None, dtype)
@@ -67,7 +69,10 @@ def open_rows(
 
 
 class Parts(Rows):
-    """A matrix read in parts through `total`. X is None if the parts are remote."""
+    """A matrix that is read one part at a time, by calling `total`.
+
+    X is the whole matrix, or None if its parts are on other machines.
+    """
 
     def __init__(
         self, total: Total, X: Any, n_threads: int, survey: Survey, dtype: np.dtype
@@ -86,7 +91,7 @@ class Parts(Rows):
         return self.total(methodcaller("times", basis), lambda x: np.vstack(list(x)))
 
     def transposed_times(self, basis: Sketch) -> np.ndarray:
-        """Return ``X.T @ S``. A dense basis would need a row for every row of X."""
+        """Return ``X.T @ S`` for a sketch S. Dense arrays are not supported here."""
         sketch = basis.operator.sketch(
             self.X, check_finite=False, n_jobs=self.n_threads
         )

@@ -1,4 +1,4 @@
-"""The products that solvers need of a matrix X, whatever form its rows have."""
+"""Gives dense, sparse and centred matrices the same few products, for the solvers."""
 
 from collections.abc import Callable
 from copy import copy
@@ -16,7 +16,7 @@ VALUES_IN_CACHE = 1 << 15
 
 
 class Sketch(NamedTuple):
-    """A sparse JL matrix S, which the products below take in place of an array."""
+    """A sparse JL matrix S. It can be passed as `basis` to the products below."""
 
     operator: ops.Operator  # the transpose of S
     first_row: int = 0
@@ -33,7 +33,12 @@ class _Shaped(Protocol):
 
 
 class Rows:
-    """A matrix X. Its *Gram matrix* is ``X.T @ X``, or ``X @ X.T`` if `is_wide`."""
+    """The base class for a matrix X that a solver can multiply by.
+
+    X is *wide* if it has fewer rows than columns. Its *short side* is the smaller of
+    those two dimensions, and its *long side* is the larger. Its *Gram matrix* is the
+    smaller of ``X.T @ X`` and ``X @ X.T``, so its size is the short side.
+    """
 
     times: Callable[..., np.ndarray]  # X @ basis
     transposed_times: Callable[..., np.ndarray]  # X.T @ basis
@@ -53,7 +58,10 @@ class Rows:
         return self.shape[0 if self.is_wide else 1]
 
     def rough(self) -> "Rows | None":
-        """Return a form of X with fast products accurate to two digits, or None."""
+        """Return a version of X whose products are faster, or None if there is none.
+
+        Those products are accurate to only about two digits.
+        """
         return None
 
     def total(self, summarise: Callable[["Rows"], Any]) -> Any:
@@ -61,7 +69,7 @@ class Rows:
         return summarise(self)
 
     def to_short_side(self, basis: Basis) -> np.ndarray:
-        """Multiply a basis of the long side by X or by its transpose."""
+        """Return ``X @ basis`` if X is wide, and ``X.T @ basis`` otherwise."""
         return self.times(basis) if self.is_wide else self.transposed_times(basis)
 
     def gram_product(self, basis: np.ndarray) -> np.ndarray:
@@ -80,7 +88,8 @@ class Rows:
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         """Return the sum of the Gram matrices of all the parts.
 
-        `is_mean_small` lets `Centred` subtract the mean after the product.
+        Only `Centred` uses `is_mean_small`. If it is true, the Gram matrix is computed
+        from the uncentred rows, and corrected for the mean afterwards.
         """
         return self.total(methodcaller("gram"))
 
@@ -143,10 +152,10 @@ class SparseRows(Rows):
 
 
 class Centred(Rows):
-    """``X - mean``, which is never formed.
+    """The matrix ``X - mean``, which is never built, so that a sparse X stays sparse.
 
-    If X is one part of a larger matrix, `mean` is the mean of that whole matrix.
     Its products are ``X @ B - mean @ B`` and ``X.T @ B - outer(mean, B.sum(axis=0))``.
+    If X is one part of a larger matrix, `mean` is the mean of that whole matrix.
     """
 
     def __init__(self, rows: Rows, mean: np.ndarray) -> None:
@@ -178,7 +187,8 @@ class Centred(Rows):
     def gram(self) -> np.ndarray:
         if not isinstance(self.rows, DenseRows):
             return super().gram()
-        # Centring a copy lets BLAS use the symmetry, saving three quarters of the work.
+        # Centre a copy of the dense rows. BLAS can then compute the Gram matrix as one
+        # symmetric product, which is a quarter of the work of the general method.
         steps = DenseRows(self.rows.array - self.mean.astype(self.dtype), self.dtype)
         steps.is_wide, steps.n_threads = self.is_wide, self.n_threads
         return steps.gram()
@@ -186,7 +196,8 @@ class Centred(Rows):
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         if self.is_wide or not is_mean_small:
             return super().total_gram()
-        # Subtracting a small mean after the product loses few digits and spares a copy.
+        # Correcting for the mean afterwards avoids a copy of X. It is accurate if the
+        # mean is small.
         return self.rows.total_gram() - np.outer(self.shape[0] * self.mean, self.mean)
 
 
@@ -195,7 +206,7 @@ def _on_centred(mean: np.ndarray, summarise: Callable[[Rows], Any], part: Rows) 
 
 
 class Stacked(Rows):
-    """A few dense rows, above a matrix of any kind."""
+    """The matrix ``vstack([top, rest])``, where `top` is a few dense rows."""
 
     def __init__(self, top: np.ndarray, rest: Rows) -> None:
         super().__init__(rest, rest.n_sparse, rest.n_threads)

@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 from .._operator import Operator
 
-# The most entries in a working array, and in the components
+# The limits on the number of entries in a working array, and in `components_`
 MAX_ENTRIES, MAX_COMPONENT_ENTRIES = 2**30, 2**31
-# With fewer columns, two features could get the same column of the sketch.
+# The basis has at least this many columns. In a narrower sketch, two features would too
+# often be hashed in exactly the same way, and could not be told apart.
 MIN_WIDTH = 32
 
 
 class Settings(NamedTuple):
-    """The parameters of an SVD. None means "all" in `n_components`, else "auto"."""
+    """The validated parameters of an SVD. Where a user passed "auto", this has None."""
 
-    n_components: int | float | None  # a count, a share of the variance, or all
+    # A count, a share of the variance, or None to keep all components.
+    n_components: int | float | None
     n_oversamples: int | None
     center: bool
     s: int | None = None
@@ -27,12 +29,12 @@ class Settings(NamedTuple):
         return self.n_components if isinstance(self.n_components, float) else None
 
     def resolve_k(self, n_rows: int, n_features: int) -> int:
-        """Return the number of components, or its upper bound for a variance share."""
+        """Return the number of components. For a variance share, return the maximum."""
         k = self.n_components
         return k if isinstance(k, int) else min(n_rows, n_features)
 
     def width(self, k: int, in_stream: bool = False) -> int:
-        """Return the number of columns in the basis that looks for k components."""
+        """Return how many directions to work with, in order to find k components."""
         if self.n_oversamples is not None:
             return k + self.n_oversamples
         # A fit adds 10 columns, as in scikit-learn. A stream adds k / 2, which keeps

@@ -12,8 +12,8 @@ from ._iteration import Problem, find_range, nystrom_factor
 from ._parts import Survey
 from ._rows import Rows
 
-# Limits on the factor by which a solver amplifies rounding errors. Above them, float32
-# keeps fewer than four digits, and a float64 Gram matrix fewer than ten.
+# A solver's "loss" is the factor by which it amplifies rounding errors. These limits
+# keep at least four correct digits in float32, and at least ten in float64.
 MAX_FLOAT32_LOSS, MAX_GRAM_LOSS = 2e3, 1e6
 
 
@@ -32,7 +32,7 @@ def in_enough_precision(
 
 
 def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
-    """Take the eigenvectors of the Gram matrix of the short side."""
+    """Solve by computing the whole Gram matrix and its eigenvectors."""
     matrix, moments, settings, k, _ = problem
     is_mean_small = settings.center and not matrix.is_wide and problem.cancellation < 10
     gram = matrix.total_gram(is_mean_small)
@@ -43,9 +43,10 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
     else:
         means = _means(problem, vectors)
     squares = values**2 - moments.n_rows * means**2
-    # The rounding error of gram[i, j] is proportional to the product of the norms of
-    # columns i and j. If the mean was subtracted only after `gram` was computed, the
-    # norms that matter are those of the uncentred columns.
+    # Estimate how much rounding errors are amplified in each component's variance. The
+    # error in gram[i, j] is proportional to the product of the norms of columns i and
+    # j. If `gram` was computed from uncentred columns, we must use their uncentred
+    # norms.
     squared_norms = np.diag(gram)
     if is_mean_small:
         squared_norms = squared_norms + moments.n_rows * moments.mean**2
@@ -56,8 +57,9 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
         # An infinite loss makes `in_enough_precision` solve again in float64.
         return Solution(values, vectors, squares, gram_loss=np.inf)
     if loss.max() > MAX_GRAM_LOSS:
-        # Projecting X on all the eigenvectors gives nearly orthogonal columns, whose
-        # Gram matrix resolves the small singular values that `gram` could not.
+        # The small singular values are too inexact. To refine them, multiply X by all
+        # the eigenvectors. The result has nearly orthogonal columns, so its own Gram
+        # matrix gives the small singular values accurately.
         vectors = gram_svd(gram, len(gram))[1]
         if matrix.is_wide:
             vectors = orthonormalise(matrix.transposed_times(vectors), matrix.n_threads)
@@ -72,7 +74,7 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
 
 
 def solve_randomized(problem: Problem, keep_output: bool) -> Solution:
-    """Find a basis by subspace iteration, and take the SVD of its Nystrom factor."""
+    """Solve by subspace iteration, and then take the SVD of the small result."""
     n_threads, scale = problem.matrix.n_threads, problem.energy**0.5
     last = find_range(problem)
     n_iter, (factor, root) = last.n_iter, nystrom_factor(problem, last)
@@ -92,9 +94,14 @@ def _from_left(
     weights: np.ndarray,
     keep: bool,
 ) -> Solution:
-    """Compute the components of a wide X, ``X.T @ weights``, from its left vectors."""
+    """Finish the solution for a wide X, of which only the left vectors are known.
+
+    The components, which are the right singular vectors, are ``X.T @ weights``.
+    """
     vectors = problem.matrix.transposed_times(weights)
-    # A steep spectrum or a large mean leaves the last components far from orthogonal.
+    # If the singular values span a wide range, or the mean is large, rounding errors
+    # leave the last components far from orthogonal. Repair that with another pass over
+    # X.
     if is_steep(values) or problem.cancellation > 30 or not problem.moments.spread:
         vectors = orthonormalise(vectors, problem.matrix.n_threads)
         return _measure(problem, vectors, keep)
@@ -103,9 +110,11 @@ def _from_left(
 
 
 def _measure(problem: Problem, vectors: np.ndarray, keep_output: bool) -> Solution:
-    """Rotate orthonormal vectors until their outputs are orthogonal, in one pass.
+    """Return the best solution within the span of `vectors`, in one pass over X.
 
-    After this Rayleigh-Ritz step, singular values and variances match ``X @ vectors``.
+    This is the Rayleigh-Ritz step. It rotates the orthonormal `vectors` so that the
+    columns of ``X @ vectors`` are orthogonal, and measures the singular values and
+    variances from those columns.
     """
     matrix, means = problem.matrix, _means(problem, vectors)
     if keep_output:
@@ -121,7 +130,7 @@ def _measure(problem: Problem, vectors: np.ndarray, keep_output: bool) -> Soluti
 
 
 def _means(problem: Problem, vectors: np.ndarray) -> np.ndarray:
-    """Return the mean of each output."""
+    """Return the mean of each column of ``X @ vectors``."""
     mean = problem.moments.mean * (not problem.settings.center)
     return (mean.astype(vectors.dtype) @ vectors).astype(FLOAT64)
 

@@ -1,8 +1,12 @@
 """Decides when subspace iteration has little left to gain.
 
-The constants were tuned to keep the energy of scikit-learn's default result in the
-fewest rounds, on the workloads of benchmarks/svd_workloads.py and the spectra of
-tests/low_rank/test_accuracy.py. Eigenvalues here are shares of the total energy.
+The *energy* of a matrix is the sum of its squared entries, which is also the sum of the
+eigenvalues of its Gram matrix A. Here A is scaled so that this sum is 1. A basis
+*captures* the sum of the eigenvalues that it has found.
+
+The constants were tuned to capture as much as scikit-learn's default does, in the
+fewest rounds. We tuned them on benchmarks/svd_workloads.py and on the matrices in
+tests/low_rank/test_accuracy.py.
 """
 
 from typing import NamedTuple
@@ -12,27 +16,30 @@ import numpy as np
 from ._algebra import inverse_root
 from ._rows import Rows
 
-# Stop when the energy left to gain is below both of these fractions: the first of the
-# energy captured, and the second of the energy not captured.
+# Stop when the energy that further rounds could gain is below 0.05% of the energy
+# captured so far, and also below 0.9% of the energy not captured.
 CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
-# A slowly decaying spectrum never meets those tolerances. So stop after
-# ENOUGH_ITERATIONS, which match scikit-learn's accuracy on such a spectrum, unless the
-# last iteration gained at least SLOW_GAIN times the smaller of those two energies.
+# If the eigenvalues decay slowly, those tolerances are never met. Three iterations then
+# match scikit-learn's accuracy, so we stop there. We go on only while an iteration
+# still gains at least SLOW_GAIN times the captured or the uncaptured energy, whichever
+# is less.
 ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
 MAX_ITERATIONS = 6
-# A few large eigenvalues, as from an unscaled column, can dominate the energy. So the
-# mean relative gain of the eigenvalues in the last round must be small too. The limit
-# is looser for dense rows in this process, because a pass over them costs so much.
+# A few large eigenvalues can hold nearly all the energy, for example if one column is
+# unscaled. The tests above would then ignore the other eigenvalues. So we also require
+# that, on average, the last round raised each eigenvalue by less than this fraction.
+# Dense local data gets the looser limit, because each pass over it is expensive.
 MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
-# Convergence is fast if the largest eigenvalue left out is below this fraction of the
-# k-th eigenvalue. Iteration then continues until only rounding error remains.
+# Convergence counts as fast if the largest eigenvalue outside the basis is below this
+# fraction of the k-th eigenvalue. In that case we iterate to full precision.
 FAST_RATE = 0.1
-# Rounding hides the eigenvalues below these shares of the largest.
+# An eigenvalue below this fraction of the largest one is lost in rounding error. The
+# second limit is for low-precision products.
 FLOOR, ROUGH_FLOOR = 1e-9, 1e-3
 
 
 class Progress(NamedTuple):
-    """Two estimates of the eigenvalues, each with the largest first."""
+    """Estimates of A's eigenvalues before and after one round, largest first."""
 
     before: np.ndarray  # the first k eigenvalues, estimated from the basis Q alone
     after: np.ndarray  # all the eigenvalues, estimated from Q and A @ Q
@@ -50,10 +57,11 @@ class Progress(NamedTuple):
     ) -> "Progress | None":
         """Estimate the eigenvalues of A from an orthonormal basis Q and ``A @ Q``.
 
-        `gram` is ``Q.T @ A @ Q``, and `squares` is ``Q.T @ A @ A @ Q``.
+        `gram` is ``Q.T @ A @ Q``, and `squares` is ``Q.T @ A @ A @ Q``. Return None if
+        one of the first k eigenvalues is lost in rounding error.
 
-        Return None if rounding hides one of the first k eigenvalues. The last `n_dense`
-        columns of Q began as noise, so their estimates lag behind the others.
+        The last `n_dense` columns of Q started as random noise, and converge late. So
+        their eigenvalues are skipped when `smallest` is chosen.
         """
         root, _ = inverse_root(gram, dtype)
         if root is None or inverse_root(squares, dtype)[0] is None:
@@ -89,7 +97,8 @@ class Progress(NamedTuple):
         if np.mean(gains / leading) > (DENSE_MEAN_GAIN if is_dense else MAX_MEAN_GAIN):
             return False
         captured = leading.sum()
-        # 1 - captured may be mostly rounding error, so subtract a bound on that error.
+        # The uncaptured energy is 1 - captured, but that difference may be mostly
+        # rounding error. So subtract a bound on the error.
         residual = max(1 - captured - 1e3 * eps, self.after[len(leading) :].sum())
         is_slow = gains.sum() < SLOW_GAIN * min(captured, residual)
         if n_iter >= ENOUGH_ITERATIONS and is_slow:

@@ -21,9 +21,12 @@ from ._settings import MAX_COMPONENT_ENTRIES, MAX_ENTRIES, Settings, check_size
 from ._summaries import Directions, Scatter, leading_directions
 
 MAX_EXACT_FEATURES = 1024
-# A larger buffer means fewer solves and, unless the stream is exact, better accuracy.
+# Rows are buffered until they take this many bytes, and are then summarised. A larger
+# buffer is faster, and makes an approximate summary more accurate. An exact summary is
+# just as accurate with a small buffer.
 BUFFER_BYTES, EXACT_BUFFER_BYTES = 64 << 20, 8 << 20
-BYTES_PER_BATCH = 8 << 10  # a surcharge that limits the number of buffered batches
+# Each batch counts as this many extra bytes, so that tiny batches also fill the buffer.
+BYTES_PER_BATCH = 8 << 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Stream:
 
     settings: Settings
     n_features: int
-    dtype: np.dtype  # of the rows, and so of the result
+    dtype: np.dtype  # the dtype of the rows, which the components will have too
     n_rows: int = 0
     energy: float = 0.0
     earlier: tuple[Scatter | Directions, ...] = ()
@@ -53,7 +56,7 @@ class Stream:
 
     @property
     def width(self) -> int:
-        """The number of directions that a wide stream keeps."""
+        """The number of directions kept if there are too many features to be exact."""
         return self.settings.width(self.k, in_stream=True)
 
     @property
@@ -79,7 +82,10 @@ class Stream:
         return new
 
     def with_rows(self, X: Matrix) -> "Stream":
-        """Return the stream with a copy of X added, as callers reuse their buffers."""
+        """Return a stream that also has X's rows.
+
+        The rows are copied, because the caller may reuse X for the next batch.
+        """
         stream = self
         for rows in map(copy_rows, blocks_of(X)):
             n_rows, energy = rows.shape[0], energy_of(rows)
@@ -90,15 +96,16 @@ class Stream:
         return stream
 
     def merged(self, other: "Stream") -> "Stream":
-        """Return the stream with the rows of both, under the settings of this one."""
+        """Return a stream with the rows of both streams, and this one's settings."""
         added = "n_rows", "energy", "earlier", "waiting", "n_waiting_bytes"
         sums = {name: getattr(self, name) + getattr(other, name) for name in added}
         both = replace(self, dtype=np.result_type(self.dtype, other.dtype), **sums)
         check_energy(both.energy)
         capacity = EXACT_BUFFER_BYTES if both.is_exact else BUFFER_BYTES
         is_full = both.n_waiting_bytes > capacity
-        # Summarising raises an error if the rows use too many features. If they might,
-        # summarise now, so that the call that adds the rows is the one that fails.
+        # Summarising fails if the rows use too many distinct features. If that might
+        # happen, summarise now, so that the error comes from the call that added those
+        # rows.
         n_used = sum(len(x.used) for x in both.earlier) + both.n_waiting_bytes // 4
         n_entries = min(n_used, self.n_features) * both.width
         may_fail = not both.is_exact and n_entries > MAX_ENTRIES
@@ -110,7 +117,8 @@ class Stream:
     def summary(self) -> Scatter | Directions:
         """A summary of all the rows, including those in the buffer.
 
-        The buffer is not emptied, so reading the summary changes no later result.
+        Computing it leaves the buffer as it is. So looking at the components midway
+        through a stream does not change the final result.
         """
         if len(self.earlier) == 1 and not self.waiting:
             return self.earlier[0]
@@ -126,7 +134,10 @@ class Stream:
             )
 
     def solve(self) -> Decomposition:
-        """Decompose the summary alone, so that pickling does not change the result."""
+        """Compute the components from the summary.
+
+        A pickle stores only the summary, so an unpickled stream gives the same result.
+        """
         summary, settings = self.summary, self.settings
         summary.moments.check_not_tiny(settings.center)
         with one_blas_thread_each(settings.n_threads):

@@ -1,9 +1,12 @@
-"""What a stream keeps of rows that it no longer holds.
+"""The two kinds of summary that a stream keeps in place of its earlier rows.
 
-The *scatter matrix* of X is ``X.T @ X``, after any centring. A narrow stream keeps that
-matrix. A wide stream keeps its leading directions, as in Ghashami, Liberty and
-Phillips, "Efficient frequent directions algorithm for sparse matrices", 2016, but
-without their shrinking, which would bias the singular values further down.
+The *scatter matrix* of X is ``X.T @ X``, after any centring. With few features, a
+stream keeps the whole scatter matrix (`Scatter`). With many, it keeps a low-rank
+approximation (`Directions`).
+
+The approximation follows Ghashami, Liberty and Phillips, "Efficient frequent directions
+algorithm for sparse matrices", 2016. We omit their step that shrinks the singular
+values, because ours are already underestimates.
 """
 
 from typing import NamedTuple
@@ -33,13 +36,15 @@ class Directions(NamedTuple):
     is_centred: bool
 
     def centred(self, center: bool) -> np.ndarray:
-        """Return a factor of the centred scatter matrix, or of the uncentred one."""
+        """Return F such that ``F @ F.T`` is the scatter matrix, centred if `center`."""
         if center == self.is_centred:
             return self.factor
         mean = self.moments.n_rows**0.5 * self.moments.mean[self.used]
         if not center:
             return np.column_stack([self.factor, mean])
-        # If factor F has F a = mean, the centred scatter matrix is F (I - a a.T) F.T.
+        # Centring subtracts outer(mean, mean) from F @ F.T. If we solve F @ a = mean
+        # for a, the result is F @ (I - outer(a, a)) @ F.T. The new factor is therefore
+        # F times the square root of the middle matrix.
         a = np.linalg.lstsq(self.factor, mean, rcond=None)[0]
         shrink = 1 / max(1 + max(1 - a @ a, 0) ** 0.5, a @ a)
         return self.factor - np.outer(self.factor @ a, shrink * a)
@@ -47,7 +52,9 @@ class Directions(NamedTuple):
     def solve(self, k: int, settings: Settings) -> Solution:
         factor = self.centred(settings.center)
         values, vectors, right = tall_svd(factor, k, settings.n_threads)
-        if self.is_centred:  # skip the mean's column, if `centred` appended one
+        # If `centred` appended a column for the mean, that column is no part of the
+        # variance.
+        if self.is_centred:
             shares = np.square(right[: self.factor.shape[1]]).sum(axis=0)
             return Solution(values, vectors, values**2 * shares)
         means = 0 if settings.center else self.moments.mean[self.used] @ vectors
@@ -55,7 +62,10 @@ class Directions(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """The full centred scatter matrix, in float64 because rows are read only once."""
+    """The whole centred scatter matrix.
+
+    It is always float64, because the rows cannot be read again if float32 falls short.
+    """
 
     moments: Moments
     used: np.ndarray  # all the features
@@ -94,7 +104,7 @@ class Scatter(NamedTuple):
 def leading_directions(
     earlier: list[Directions], X: Loaded | None, k: int, width: int, settings: Settings
 ) -> Directions:
-    """Summarise `earlier` and the new rows X, if any, by `width` directions."""
+    """Combine the `earlier` summaries and the new rows X into `width` directions."""
     n_threads = settings.n_threads
     surveys = [Survey(x.moments, x.used, None, x.factor.dtype) for x in earlier]
     if X is not None:
@@ -103,13 +113,15 @@ def leading_directions(
         surveys.append(new)
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
-    # Centre whenever the mean dominates, or cancellation would ruin the variances.
+    # If the mean is large, keep a centred summary even for an uncentred SVD. Otherwise
+    # the variances would be lost to rounding when the mean is subtracted later.
     center = settings.center or moments.energy(center=False) > 2 * moments.spread
     top = [
         spread_out(x.centred(center), used.searchsorted(x.used), len(used))
         for x in earlier
     ]
-    # Each part is centred on its own mean. Extra rows restore the gaps between means.
+    # Each part was centred on its own mean, which loses the variance between those
+    # means. Add one row for each later part, to put that variance back.
     for i in range(1, len(surveys) if center else 0):
         gap = Survey.sum(surveys[:i]).moments.gap_to(surveys[i].moments)
         top.append(gap[used, None])

@@ -51,8 +51,8 @@ CHECKED_STEPS = {
 def is_checked(step: BaseEstimator, dtype: str) -> bool:
     """Return whether a step, and every estimator inside it, may be given `dtype`.
 
-    An estimator from outside scikit-learn passes. The user has chosen its converter,
-    which may have been written for exactly this type.
+    An estimator from outside scikit-learn is always allowed. The user has chosen its
+    converter, which may have been written for exactly this type.
     """
     return all(
         cls.__name__ in CHECKED_STEPS[dtype] or cls.__name__ == "Pipeline"

@@ -76,7 +76,7 @@ def number_type(inputs: list[Input]) -> np.dtype:
 
 
 def in_fitted_order(estimator: BaseEstimator, inputs: list[Input]) -> list[Input]:
-    """If the inputs are named after the fitted columns, put them in the same order."""
+    """Sort the inputs into the order of the fitted columns, if their names match."""
     names = list(getattr(estimator, "feature_names_in_", ()))
     by_name = {tensor.declared_name: tensor for tensor in inputs}
     if len(inputs) == len(names) and by_name.keys() == set(names):

@@ -131,7 +131,7 @@ def _labels(graph: Graph, cells: str, missing_label: str | None) -> Features:
 def _split(
     graph: Graph, cells: str, separator: str, missing_label: str | None
 ) -> Features:
-    """The tokens of ``cell.split(separator)``, for every cell of each row."""
+    """Split each cell as ``cell.split(separator)`` does; make each token a feature."""
     # StringSplit finds no token in an empty cell, but Python finds the token "". So put
     # a dummy token before every cell, and give that token the value 0 below.
     lead = next(chr(code) for code in range(33, 0xD800) if chr(code) not in separator)

@@ -73,9 +73,9 @@ def _parse_pipeline(
 ) -> list[Variable]:
     if not (_has_parsed_our_step(scope) or _contains_our_step(model)):
         return ORIGINAL_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
-    # Release 1.1 of this package always casts to float32 if an option has a name like
-    # "step__option". Keep doing that, because programs that serve such models rely on
-    # the output type.
+    # Release 1.1 of this package cast to float32 whenever an export option had a name
+    # like "step__option". Keep doing that, because programs that serve such models rely
+    # on their output type.
     always_cast = any(isinstance(k, str) and "__" in k for k in scope.options or ())
     for _, step in model.steps:
         if step is None or isinstance(step, str):  # the step is "passthrough"
@@ -112,8 +112,8 @@ def _parse_union(
         return parse(scope, member, inputs, custom_parsers)
 
     parsers = custom_parsers
-    # No cast is put before a union that contains one of our steps. So if the union
-    # reads our output, decide for each of its members whether to cast.
+    # `_parse_pipeline` puts no cast before a union that contains one of our steps. If
+    # such a union reads our output, its other members may need casts of their own.
     if _contains_our_step(model) and any(
         _comes_from_our_step(scope, x) for x in inputs
     ):
@@ -168,9 +168,10 @@ def _may_need_cast(step: BaseEstimator) -> bool:
 def _copy_options_to_classifier(
     scope: Scope, pipeline: Pipeline, classifier: BaseEstimator
 ) -> None:
-    """Give a pipeline's options to its classifier, unless that has its own.
+    """Give a pipeline's options to its classifier, unless the classifier has its own.
 
-    skl2onnx does the same, but also gives `zipmap` to LinearSVC, which refuses it.
+    skl2onnx does the same. But it also passes `zipmap` to classifiers such as
+    LinearSVC, whose converters refuse that option.
     """
     if {id(classifier), type(classifier)}.isdisjoint(scope.options or ()):
         options = scope.get_options(pipeline)
@@ -199,8 +200,10 @@ def _parse_with_cast(
     ):
         return parse_step(scope, step, inputs, custom_parsers)
     inputs = [_cast_to_float32(scope, features, width)]
-    # In float64, skl2onnx's Binarizer is wrong only for values equal to the threshold.
-    # Programs that serve such a model expect float64, so cast the output back.
+    # A Binarizer needs the cast above, because in float64 skl2onnx converts it wrongly
+    # for values that equal the threshold. But such models used to output float64, and
+    # programs that serve them expect that. So cast the Binarizer's output back to
+    # float64.
     if type(step) is not Binarizer or dtype != "float64" or always_cast:
         return parse_step(scope, step, inputs, custom_parsers)
     # Declare the output first, so that it gets the name it would have without the cast.
@@ -230,8 +233,9 @@ def _cast_to_float32(scope: Scope, features: Variable, width: int | None) -> Var
 def _dtype_of(scope: Scope, variable: Variable) -> str | None:
     """Return "float32", "float64" or "int64", or None for a variable of another type.
 
-    While it parses, skl2onnx only guesses the type of joined or weighted columns. So
-    their type is worked out from the columns that go into them.
+    If the variable is the output of a concatenation or a multiplication, skl2onnx has
+    only guessed its type at this stage. We then derive the type from that step's
+    inputs.
     """
     step = _producer_of(scope, variable)
     if step is None or step.type not in ("SklearnConcat", "SklearnMultiply"):
@@ -245,8 +249,9 @@ def _trial_conversion_works(
     scope: Scope, step: BaseEstimator, input_type: TensorType
 ) -> bool:
     """Convert a step alone, and return whether the model is valid for `input_type`."""
-    # skl2onnx has already copied each option given by name to the id of its estimator.
-    # The names refer to the whole pipeline, and would be misread for a lone step.
+    # Drop the options whose keys are step names, because those names mean nothing
+    # outside the pipeline. Nothing is lost: skl2onnx has already stored each such
+    # option under the id of its estimator too.
     options = {k: v for k, v in (scope.options or {}).items() if not isinstance(k, str)}
     try:
         with warnings.catch_warnings():

@@ -9,10 +9,11 @@ from ._graph import Graph
 # below ONNX's limit of 2 GB for a file.
 MAX_ENTRIES = 2**26
 
-# ONNX Runtime cannot multiply dense input by a sparse matrix, so we use one of two
-# methods. A dense product does m multiplications for each input value. A gather copies
-# each input value only s times, but a copy is far slower than a multiplication. The
-# dense product is used if the matrix is small or not very sparse.
+# ONNX Runtime cannot multiply dense input by a sparse matrix, so we have two methods.
+# The first makes the matrix dense, which costs m multiplications for each input value.
+# The second uses Gather to copy each input value to its s outputs, but one copy costs
+# as much as many multiplications. We use the first if the matrix is small or not very
+# sparse.
 SMALL_MATRIX = 2**20
 MULTIPLICATIONS_PER_MOVE = 32
 
@@ -29,7 +30,7 @@ def check_size(graph: Graph, n_entries: int, fix: str) -> None:
 def multiply(
     graph: Graph, X: str, matrix: sparse.sparray, s: int | None, dtype: np.dtype
 ) -> str:
-    """Add ``X @ matrix.T``, for a sparse matrix.
+    """Add nodes that compute ``X @ matrix.T``, for a sparse matrix.
 
     If `s` is given, the entries must be multiples of 1/sqrt(s), and the model stores
     those multiples as small integers.

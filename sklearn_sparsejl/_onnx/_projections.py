@@ -67,7 +67,7 @@ def read_rows(
 
 
 def _add_stored(graph: Graph, X: str, operator: StoredOperator, dtype: np.dtype) -> str:
-    """Add the product with a matrix that the user gave."""
+    """Add nodes that multiply X by a matrix that the user gave."""
     transposed = operator.transposed
     check_size(graph, transposed.size, "Give the projection a smaller matrix.")
     if isinstance(transposed, np.ndarray):
@@ -78,7 +78,7 @@ def _add_stored(graph: Graph, X: str, operator: StoredOperator, dtype: np.dtype)
 def _add_fast_jl(
     graph: Graph, X: str, operator: HadamardOperator, dtype: np.dtype
 ) -> str:
-    """Add the fast JL transform as its factors, which are smaller than its matrix."""
+    """Add nodes for the steps of the fast JL transform, without storing its matrix."""
     n_features, samples = operator.n_features, operator.samples
     signs = graph.constant(np.where(operator.negative(0, n_features), -1, 1), np.int8)
     scale = graph.constant(1 / np.sqrt(len(samples)), dtype)
@@ -105,7 +105,9 @@ def _add_hadamard(graph: Graph, X: str, size: int, dtype: np.dtype) -> str:
         block = min(HADAMARD_BLOCK, size // stride)
         factor = graph.cast(graph.constant(hadamard(block), np.int8), dtype)
         X = graph.add("MatMul", graph.reshape(X, -1, block), factor)
-        # Move the axis just multiplied to the front, so that the next one comes last.
+        # Each row is viewed as a tensor with one axis for each small matrix, and MatMul
+        # acts on the last axis. Move that axis to the front, so that the next MatMul
+        # acts on a new one.
         X = graph.reshape(X, -1, size // block, block)
         X = graph.add("Transpose", X, perm=[0, 2, 1])
         stride *= block

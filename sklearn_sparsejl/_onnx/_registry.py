@@ -28,7 +28,7 @@ from ._terms import add_terms, terms_output
 
 
 class Converter(NamedTuple):
-    """The functions that export one kind of estimator. Both read its feature map.
+    """The two functions that export one kind of estimator, given its feature map.
 
     `describe_output` returns the type and width of the output. `add_nodes` adds the
     ONNX nodes that compute the output, and returns the name of the output tensor.
@@ -108,7 +108,8 @@ def _inputs(operator: ParsedStep) -> list[Input]:
 def _separate_columns(scope: Scope, inputs: list[Variable]) -> list[Variable]:
     """Return the original columns, if skl2onnx has merged them into one tensor.
 
-    It does that inside a ColumnTransformer, and casts all the columns to one type.
+    skl2onnx merges the columns of a ColumnTransformer's step, and casts them all to one
+    type. We need each column with its own type.
     """
     if len(inputs) == 1 and inputs[0].raw_name == "merged_columns":
         for operator in scope.operators.values():

@@ -1,4 +1,4 @@
-"""Exports the orthogonal projection as factors, far smaller than its dense matrix."""
+"""Exports the orthogonal projection step by step, without storing its dense matrix."""
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -11,7 +11,7 @@ from ._products import check_size
 def add_orthogonal(
     graph: Graph, X: str, operator: RotationOperator, dtype: np.dtype
 ) -> str:
-    """Add the product of X with the operator's transpose."""
+    """Add nodes that compute the orthogonal projection of X."""
     fold, stack, tail, kept, scales = operator.factors()
     check_size(
         graph,
@@ -39,15 +39,15 @@ def _add_rotations(
 ) -> tuple[str, np.ndarray]:
     """Apply every rotation to X, and put the results side by side.
 
-    Mixing leaves the coordinates in the order of their groups. So this also returns,
-    for each coordinate of each rotation, the column of the tensor that holds it.
+    The result's columns are left in a scrambled order, to save a Gather. So this also
+    returns an array that gives the column of each coordinate.
     """
     n_rotations, n_rounds, _, size = rotations.members.shape
     width = rotations.width
     columns = np.tile(np.arange(width), n_rotations)
     offsets = width * np.arange(n_rotations)[:, None, None]
-    # The group with the leftover coordinates overlaps other groups, so it is mixed in a
-    # separate step.
+    # If the width is not a multiple of the group size, the first group shares some
+    # coordinates with other groups. So that group is mixed first, in a separate step.
     layers = [slice(0, 1), slice(1, None)] if width % size else [slice(None)]
     for number in range(n_rounds if size > 1 else 0):
         for groups in layers:
@@ -68,7 +68,10 @@ def _add_rotations(
 def _add_mixing(
     graph: Graph, values: str, weights: np.ndarray, has_angles: bool, dtype: np.dtype
 ) -> str:
-    """Mix groups, given as a tensor of shape (n_samples, n_groups, group_size)."""
+    """Add nodes that apply a small rotation to each group of coordinates.
+
+    `values` has the shape (n_samples, n_groups, group_size).
+    """
     size = weights.shape[1]
 
     def product(factors: str, matrix: np.ndarray) -> str:
@@ -94,7 +97,8 @@ def _add_mixing(
 def _add_fold(graph: Graph, X: str, fold: Fold, n_buckets: int, dtype: np.dtype) -> str:
     n_features, width = len(fold.buckets), fold.segment.width
     last_start = n_features - fold.last_segment.width
-    # All segments but the last use the same rotation, so they are reshaped into rows.
+    # All segments but the last share one rotation. Reshape X so that each of those
+    # segments is a row, and rotate them all at once.
     segments = graph.reshape(graph.columns(X, 0, last_start), -1, width)
     segments, columns = _add_rotations(graph, segments, fold.segment, dtype)
     last = graph.columns(X, last_start)

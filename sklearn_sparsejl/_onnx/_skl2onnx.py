@@ -35,10 +35,10 @@ def _is_removed(name: str) -> bool:
 
 @contextmanager
 def _placeholders_for_removed_classes() -> Iterator[None]:
-    """Put an empty class in scikit-learn for each removed one, and take it out after.
+    """Temporarily put empty stand-ins for the REMOVED_CLASSES into scikit-learn.
 
-    No class that scikit-learn has is replaced. The placeholders do no harm to a release
-    of skl2onnx that no longer imports them.
+    A class that scikit-learn still has is left alone. The stand-ins do no harm to a
+    release of skl2onnx that no longer imports them.
     """
     removed = list(filter(_is_removed, REMOVED_CLASSES))
     for name in removed:
@@ -61,9 +61,10 @@ with _placeholders_for_removed_classes():
     from skl2onnx.common.exceptions import MissingShapeCalculator
     from skl2onnx.sklapi import CastTransformer
 
-# skl2onnx lets us replace its parser of pipelines, but has no public way to parse one
-# step, or to call the parser that was replaced. If these private names go, we leave its
-# parsers alone. Pipelines still export then, with a warning where we would add a cast.
+# Our pipeline parser needs two private names from skl2onnx: the function that parses
+# one step, and the table of its own parsers. If a release removes them, we do not
+# install our parser. Pipelines then still export, with a warning wherever we would have
+# added a cast.
 try:
     from skl2onnx._parse import _parse_sklearn as parse_step
     from skl2onnx._parse import sklearn_parsers_map

@@ -21,8 +21,8 @@ from ._tokens import add_tokens
 LOCALES = ("C.UTF-8", "en_US.UTF-8", "en-US")
 SIGMAS = "\N{GREEK SMALL LETTER SIGMA}\N{GREEK SMALL LETTER FINAL SIGMA}"
 SURROGATE = re.compile("[\ud800-\udfff]")
-# The advice for each parameter that can make the analysis run in Python. Any other
-# cause is a method that the user has replaced.
+# Only the compiled tokeniser can be exported. These parameters can prevent its use, and
+# each has advice for the error message.
 FIXES = {
     "analyzer": "Use analyzer='word'",
     "preprocessor": "Use preprocessor=None",

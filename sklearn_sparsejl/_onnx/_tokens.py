@@ -18,9 +18,10 @@ from ._graph import Graph
 DOTTED_I = "\N{LATIN CAPITAL LETTER I WITH DOT ABOVE}"
 DOT = "\N{COMBINING DOT ABOVE}"
 MAX_REPEATS = 100
-# For a counted repeat such as {3,15}, RE2 compiles one copy of the class per repeat.
-# With about 10,000 ranges of characters in all, or 14 copies of \w, it runs out of
-# memory for its fast matcher and logs that for every word. This limit is half of that.
+# For a counted repeat such as {3,15}, RE2 compiles one copy of the character class for
+# each repetition. If the copies hold about 10,000 character ranges in total, as 14
+# copies of \w do, RE2's fast matcher runs out of memory and logs an error for every
+# word. We allow half that many ranges.
 MAX_REPEATED_RANGES = 5000
 
 
@@ -29,7 +30,8 @@ def add_tokens(
 ) -> tuple[str, list[str]]:
     """Return a padded row of candidate tokens for each document, and a list of masks.
 
-    A candidate is a token if every mask is true for it. It is not yet lowercased.
+    The real tokens are the candidates for which every mask is true. They are not yet
+    lowercased.
     """
     pattern, lowercase = tokenizer.pattern, tokenizer.lowercase
     low, high = pattern.min_length, pattern.max_length
@@ -52,9 +54,10 @@ def add_tokens(
     repeats = f"{{{low - 1},{high - 1 if high else ''}}}"
     n_ranges = _ranges(pattern.flags, rest, lowercase).count("-")
     is_too_large = max(low, high) * n_ranges > MAX_REPEATED_RANGES
-    # Avoid a large repeat with two passes. The first finds runs of any length, and the
-    # second, `cut`, finds the tokens in each run. `cut` can repeat "." in place of the
-    # class, because the first pass has already checked the characters.
+    # If the repeat is too large for RE2, match in two passes. The first pass finds runs
+    # of token characters, of any length. The second pass uses the expression `cut` to
+    # find tokens of the right length within each run. It can repeat "." instead of the
+    # large character class, because a run holds only token characters.
     any_length = f"{spell(first)}{spell(rest)}*{or_marks}"
     cut = f"(?s){spell(first)}.{repeats}{or_marks}" if is_too_large else None
     found = any_length if cut else f"{spell(first)}{spell(rest)}{repeats}{or_marks}"
@@ -77,7 +80,9 @@ def add_tokens(
         and is_empty(rf"(?!{rest})\w")
         and (not pattern.marks or low == 1)
     ):
-        # Within a run of the class, the token goes from the first \w to the last \w.
+        # The class has extra characters besides \w, such as "-". Because of the \b at
+        # both ends, a token must start and end with \w, and may have the extra
+        # characters only inside.
         edge, least_between = spell(r"\w"), 0 if cut else max(low - 2, 0)
         tail = f"(?:{spell(rest)}{{{least_between},}}{edge})"
         found = edge + tail + ("?" if low == 1 else "") + or_marks
@@ -99,8 +104,9 @@ def add_tokens(
         tokens = append_columns(tokens, padding, tokenizer.max_n)
         masks = [graph.add("RegexFullMatch", tokens, pattern=x) for x in must_match]
         return tokens, masks
-    # The second pass leaves padding between the tokens of different runs. Pad with "",
-    # which no token can equal.
+    # The second pass pads each run's tokens separately, so padding ends up between
+    # tokens. Use "" as that padding, because no token is empty, and return a mask that
+    # drops it.
     runs = append_columns(_find_all(graph, documents, found, ""), "", 1)
     tokens = graph.as_matrix(_find_all(graph, runs, cut, ""))
     tokens = append_columns(tokens, "", tokenizer.max_n)
@@ -147,8 +153,9 @@ def _expand_dotted_i(graph: Graph, documents: str) -> str:
         for name in (so_far, piece, joined)
     )
     body = helper.make_graph(nodes, joined, inputs, [output])
-    # `graph` cannot see the StringConcat node inside the body. Build the empty start
-    # value with `graph.join`, so that `graph` records StringConcat's opset.
+    # StringConcat needs opset 20, but `graph` does not look inside Scan's body, so it
+    # would not know that. Building the start value with `graph.join` adds a
+    # StringConcat node that `graph` does see.
     start = graph.reshape(graph.join(nothing, nothing), -1)
     return graph.add(
         "Scan", start, pieces, body=body, num_scan_inputs=1, scan_input_axes=[1]

@@ -18,24 +18,27 @@ from ._stacking import stack_dense, stack_outward, stack_sparse
 if TYPE_CHECKING:
     from ._sparse_jl import Operator
 
-# Work is counted in additions. Chunks are short because Python sees Ctrl-C only between
-# them. A job below PARALLEL_WORK would finish before its threads had started.
+# Work is counted in additions. A chunk is kept small, because Python notices Ctrl-C
+# only between chunks. A job smaller than PARALLEL_WORK is not worth starting threads
+# for.
 CHUNK_WORK = 1 << 20
 PARALLEL_WORK = 1 << 22
-# Threads copy half of a sparse result into place, and small chunks are still in the
-# cache when they are copied. Of 2**18 to 2**22, this was fastest on 20 Newsgroups.
+# When threads build a sparse result, half of the chunks must be copied into place. A
+# smaller chunk is more likely to be in the cache for that copy. Of the powers of two
+# from 2**18 to 2**22, this size was fastest on 20 Newsgroups.
 COPIED_CHUNK_WORK = 1 << 19
-# Projecting CSC without converting it scans every output and stores every entry of the
-# product, so it pays only within these limits.
+# CSC input is usually converted to CSR. The kernel that projects it directly must store
+# all the products and scan all the outputs, so it is faster only within these limits.
 MAX_CSC_S = 2
 MAX_CSC_COMPONENTS = 1 << 16
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
-# It pays to hash all columns into a table beforehand if each column is used often, the
-# table fits in the cache, and the rows of a sparse result are not mostly empty.
+# Limits for `_list_columns`, which computes the whole projection matrix in advance.
+# That is faster only if each column is used often, the matrix fits in the cache, and
+# the output rows are not mostly empty.
 MIN_LISTED_S = 4
 MIN_USES_OF_LISTED = 6
-MAX_LISTED_ENTRIES = 1 << 21  # an entry holds a row and a sign in 16 bits
+MAX_LISTED_ENTRIES = 1 << 21  # 4 MB, at 16 bits for each entry
 MAX_LISTED_COMPONENTS = 1 << 15
 MAX_LISTED_SUMS_PER_ENTRY = 6
 
@@ -85,9 +88,10 @@ def _stack_chunks(
     if workers.n_jobs == 1 or not workers.share_memory:
         return stack_sparse(append, map(X.rows, work.split()), stacked, workers)
     chunks = work.split(COPIED_CHUNK_WORK)
-    # The first half of the chunks is written into a gap at the front of the buffer. Any
-    # unused part of that gap stays allocated with the result, so bound the size of each
-    # row separately to keep the gap small.
+    # The first half of the chunks goes into a gap at the front of the buffer. Whatever
+    # part of the gap they do not fill is wasted for as long as the result lives. So we
+    # size the gap tightly: an output row has at most s values for each input value, and
+    # at most m.
     n_in_gap = len(chunks) // 2
     gap_rows = chunks[n_in_gap].start
     row_bounds = np.diff(X.indptr[: gap_rows + 1]).astype(np.int64) * operator.s
@@ -163,8 +167,8 @@ def multiply_csr(
 ) -> bool:
     """Write ``X @ dense`` to `out`, and return whether the result is finite.
 
-    `dense` and `out` must be aligned, of one dtype, and have contiguous rows. With
-    `paired`, both are in the form that `pair_columns` gives.
+    `dense` and `out` must be aligned, of one dtype, and have contiguous rows. If
+    `paired` is true, both hold packed 16-bit floats, as `pair_columns` describes.
     """
     # Clip before casting, so that an invalid index cannot wrap around to a valid one.
     if X.indices.dtype != np.int32:
@@ -185,11 +189,11 @@ def multiply_csr(
 
 
 def pair_columns(dense: np.ndarray, out: np.ndarray) -> None:
-    """Pack float32 into half as many columns, at 8 bits of precision.
+    """Convert float32 to 16-bit floats (bfloat16), and pack two into each element.
 
-    Each 32-bit word of `out` holds the top 16 bits of two values: one from the first
-    columns in its high half, and one from the last columns in its low half. `out` must
-    have at least 16 columns.
+    `out` is a float32 array with half as many columns as `dense`, and at least 16. The
+    upper 16 bits of its elements come from the left half of `dense`, and the lower 16
+    bits come from the right half.
     """
     n_words, bits, words = out.shape[1], dense.view(np.uint16), out.view(np.uint16)
     out[...] = dense[:, :n_words]
@@ -258,7 +262,7 @@ def _fill(
 
 
 def _reserve(operator: "Operator", n_rows: int, nnz: int, out: CsrBuffer) -> bool:
-    """Try to reserve the largest size that the projection of these rows can have.
+    """Try to reserve room for the largest possible projection of these rows.
 
     Return whether that worked. The 64 extra values let kernels write whole vectors.
     """

@@ -24,13 +24,16 @@ if TYPE_CHECKING:
 # Work is counted in additions. Dense additions are vectorized, so chunks are large.
 CHUNK_WORK = 1 << 27
 PARALLEL_WORK = 1 << 25
-# Column-major input is summed in strips of rows whose sums stay in the L2 cache.
+# Column-major input can be projected in strips. A strip is a range of rows, chosen so
+# that its output takes about this many bytes and stays in the L2 cache.
 STRIP_BYTES = 512 << 10
-# At small s, long contiguous reads matter more than the cache, so strips are widened.
+# For small s, a strip takes at least STRIP_WIDTH_BYTES / s from each input column, even
+# if its output then outgrows the cache. Long contiguous reads matter more there.
 STRIP_WIDTH_BYTES = 4096
 MAX_STRIP_S = 2
-# At s = 1, if each column of X has at least MIN_GATHERED_BYTES, each output column is
-# computed by summing the columns of X that hash to it.
+# At s = 1, each input column is added to just one output column. If the columns have at
+# least MIN_GATHERED_BYTES, it is fastest to compute one output column at a time, by
+# gathering its input columns.
 MIN_GATHERED_BYTES, GATHERED_STRIP_BYTES = 2048, 64 << 10
 MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS, TALL_TILE_ROWS = 32, 64
@@ -81,7 +84,8 @@ def project_dense(
     workers = find_workers(n_jobs) if parallel else ALONE
     down, across = (abs(stride) or np.inf for stride in X.strides)  # 0 if broadcast
     column_major = n_rows > 1 and down < across
-    # At small s, adding strips of whole columns is faster than loading tiles.
+    # For column-major input and small s, adding whole columns of a strip is faster than
+    # the general kernel, which first copies the rows into tiles.
     by_strips = (
         column_major
         and X.dtype == dtype
@@ -101,8 +105,8 @@ def project_dense(
     else:
         fill = partial(_fill_from_tiles, operator, first_key)
         step = CHUNK_WORK // work_per_row
-        # Each chunk hashes the columns of A again, so give it enough rows to repay
-        # that.
+        # Every chunk computes the columns of A again, so use enough rows to spread that
+        # cost.
         step = max(step, min(MIN_CHUNK_ROWS, 8 * CHUNK_WORK // work_per_row))
     if workers.n_jobs > 1:
         step = min(step, n_rows // (workers.n_jobs * (1 if by_strips else 4)))
@@ -116,14 +120,17 @@ def project_dense(
 
 
 def sum_columns(X: np.ndarray) -> np.ndarray:
-    """Return the column sums of ``X - X[0]`` and of its squares: two float64 rows."""
+    """Return the column sums of D and of ``D**2``, where D is ``X - X[0]``.
+
+    The result is a float64 array with two rows.
+    """
     dtype = real_dtype(X.dtype)
     is_ready = X.dtype == dtype and is_tileable(X)
     return linear.sum_columns(X if is_ready else X.astype(dtype, order="C"))
 
 
 def is_tileable(X: np.ndarray) -> bool:
-    """Whether tiles can be loaded from X without converting it."""
+    """Whether the dense kernels can read X in place, with no conversion."""
     is_contiguous = X.itemsize in X.strides or X.shape[1] == 1
     return X.dtype in linear.TILE_TYPES and X.flags.aligned and is_contiguous
 

@@ -42,7 +42,7 @@ class TableRows(NamedTuple):
 
 
 class FeatureHashing(NamedTuple):
-    """A projection of string features, and the options that apply around it."""
+    """The matrix that string features are hashed with, and the options for hashing."""
 
     operator: Operator
     binary: bool = False
@@ -66,7 +66,7 @@ class FeatureHashing(NamedTuple):
         return self.binary and self.operator.s > 1
 
     def batch_size(self, size: int) -> int:
-        """Reduce a batch size for large s, where each feature gives more output."""
+        """Return a smaller batch size for large s, as a feature gives s outputs."""
         return size // (1 + self.operator.s // 4)
 
     def count_crosses(self, n_columns: int) -> int:

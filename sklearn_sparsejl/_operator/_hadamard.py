@@ -12,9 +12,9 @@ from ._matrices import Csr, Loaded, as_kernel_ready, is_kernel_ready, rows_per_c
 from ._sparse_jl import FORMAT_VERSION, Operator
 from ._whole_rows import WholeRowOperator
 
-# Every random choice is read from a column of a sparse JL matrix. The signs use the
-# columns (keys) from 0 up. The sample and the mixing matrix start at these distant
-# keys, so that no two choices use the same column.
+# All randomness here is taken from the columns of sparse JL matrices, and each column
+# is chosen by a key. Feature j's sign uses key j. The sampled outputs and the mixing
+# matrix use keys that start far away, so that no key is used twice.
 SAMPLE_KEY = 1 << 63
 FIRST_MIXING_KEY = 1 << 62
 
@@ -56,7 +56,7 @@ class HadamardOperator(WholeRowOperator):
         return np.concatenate([rounds, np.sort(drawn[0])]).astype(np.uint32)
 
     def mix(self, sampled: np.ndarray) -> np.ndarray:
-        """Apply the dense sign matrix that follows `n_intermediate` samples."""
+        """Reduce `n_intermediate` values to `n_components`, by a random sign matrix."""
         mixer = Operator(self.n_components, self.n_components, self.seed)
         return mixer.apply(
             sampled, first_key=FIRST_MIXING_KEY, check_finite=False, n_jobs=1

@@ -1,4 +1,7 @@
-"""The pseudo-inverse of a projection, A+ = A.T (A A.T)+, without holding A whole."""
+"""Applies the pseudo-inverse of a projection matrix A, without building all of A.
+
+It uses the identity ``pinv(A) = A.T @ pinv(A @ A.T)``.
+"""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -65,7 +68,10 @@ def least_norm_preimages(
 def _column_blocks(
     operator: ListsColumns, n_features: int, n_products: int
 ) -> Iterator[tuple[slice, ArrayOrSparse]]:
-    """Yield blocks of A.T, each small even when multiplied by `n_products` vectors."""
+    """Yield blocks of rows of A.T, each with the slice of features that it covers.
+
+    A block's product with `n_products` vectors has at most about BLOCK_ENTRIES entries.
+    """
     entries_per_column = operator.count_entries(n_features) // n_features
     step = max(1, BLOCK_ENTRIES // max(entries_per_column, n_products))
     for features in split_evenly(n_features, step):

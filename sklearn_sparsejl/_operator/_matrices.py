@@ -39,7 +39,10 @@ class Csr(NamedTuple):
 
     @classmethod
     def of_csc(cls, X: ScipyMatrix, dtype: np.dtype | None = None) -> "Csr":
-        """Convert CSC whose indptr is valid. Raise IndexError for a bad index."""
+        """Convert a SciPy CSC matrix, whose indptr the caller must have validated.
+
+        A row index that is out of range raises IndexError.
+        """
         if X.shape[1] > np.iinfo(np.int32).max:
             if np.any(X.indices[: X.nnz].astype(np.uint64) >= X.shape[0]):
                 raise IndexError("A sparse matrix has an index out of range.")
@@ -72,7 +75,10 @@ class Csr(NamedTuple):
         return self.data.nbytes + self.indices.nbytes + self.indptr.nbytes
 
     def columns_in_use(self, also: np.ndarray | None = None) -> np.ndarray:
-        """Return the columns with entries (column 0 if none), plus those in `also`."""
+        """Return the sorted indices of the columns that have entries, or are in `also`.
+
+        If the matrix has no entries, column 0 counts as having some.
+        """
         is_used = np.zeros(self.shape[1], bool)
         is_used[self.checked().indices[: self.nnz] if self.nnz else 0] = True
         if also is not None:
@@ -80,7 +86,7 @@ class Csr(NamedTuple):
         return np.flatnonzero(is_used)
 
     def take_columns(self, used: np.ndarray) -> "Csr":
-        """Keep and renumber the columns in `used`, which must hold every entry."""
+        """Return ``X[:, used]``. `used` must include every column that has entries."""
         indices, shape = self.indices[: self.nnz], (self.shape[0], len(used))
         if len(used) < self.shape[1]:
             numbers = np.zeros(self.shape[1], np.int32)
@@ -150,7 +156,7 @@ class RowBlocks(NamedTuple):
     dtype: np.dtype
     slices: list[slice]
     read: Callable[[slice], Any]  # takes one of `slices`, and gives an array or a Csr
-    # For data on disk, reads the rows with the given numbers, which must be ascending.
+    # Only data on disk has `take`. It reads the rows with the given ascending indices.
     take: Callable[[np.ndarray], np.ndarray] | None = None
     names: list[str] | None = None
     is_vector: bool = False
@@ -178,15 +184,15 @@ def blocks_of(X: Matrix) -> Iterator[Loaded]:
     if isinstance(X, Csr):
         step = max(1, BLOCK_VALUES * n_rows // max(X.nnz, 1))
         return map(X.rows, split_evenly(n_rows, step))
-    # Each block's result, such as its Gram matrix, is added to a total. A block needs
-    # enough rows to make that addition a small part of its cost.
+    # Callers compute a result for each block, such as its Gram matrix, and add it to a
+    # total. With many columns that addition is slow, so wide blocks get extra rows.
     tall = min(8 * n_columns, 4 * BLOCK_VALUES // n_columns)
     step = max(32, BLOCK_VALUES // n_columns, tall)
     return (X[rows] for rows in split_evenly(n_rows, step))
 
 
 def copy_rows(X: Loaded) -> Loaded:
-    """Return a copy in float32 or float64, or raise IndexError for a bad index."""
+    """Return a float32 or float64 copy of X. A bad sparse index raises IndexError."""
     if not isinstance(X, Csr):
         return np.array(X, real_dtype(X.dtype))
     data, indices, indptr, shape = X.checked()

@@ -8,15 +8,17 @@ from .._errors import UnreadableError
 from ._dense_products import sum_columns
 from ._matrices import FLOAT64, Csr, Loaded, NotFiniteError
 
-# The range of sums of squares that each dtype supports, with a margin for products
+# The range that a matrix's sum of squares must be in for float64, and then for float32.
+# Both are narrower than the dtype's own range, to leave room for intermediate results.
 MIN_ENERGY, MAX_ENERGY = 1e-280, 1e305
 FLOAT32_ENERGIES = 1e-20, 1e30
 
 
 class Moments(NamedTuple):
-    """The row count, the column means, and `spread`, the centred sum of squares.
+    """The row count, the column means and the spread of a matrix.
 
-    The *energy* of a matrix is the sum of the squares of its entries.
+    The *spread* is the sum of the squared deviations from the column means. The
+    *energy* is the sum of the squares of the entries.
     """
 
     n_rows: int
@@ -65,7 +67,11 @@ class Moments(NamedTuple):
         return Moments(n_rows, mean, spread).checked()
 
     def gap_to(self, other: "Moments") -> np.ndarray:
-        """Return g such that joining adds ``outer(g, g)`` to the scatter matrices."""
+        """Return the difference of the two means, weighted by the row counts.
+
+        Call that vector g. The centred ``X.T @ X`` of all the rows is the sum of the
+        two sets' own such matrices, plus ``outer(g, g)``.
+        """
         weight = self.n_rows * other.n_rows / (self.n_rows + other.n_rows)
         return weight**0.5 * (other.mean - self.mean)
 
@@ -83,25 +89,33 @@ class Moments(NamedTuple):
         return self
 
     def check_not_tiny(self, center: bool) -> None:
-        """Refuse values whose squares underflow. Check all of X, never one part."""
+        """Refuse data that is not zero, but so small that its squares underflow.
+
+        Call this on the moments of all the rows. One part of valid data may well be
+        tiny.
+        """
         is_zero = not (self.spread or (not center and self.mean.any()))
         if not is_zero and self.energy(center) < MIN_ENERGY:
-            # UnreadableError is an AttributeError, so hasattr returns False if this
-            # check fails while a fitted attribute is being computed on first access.
+            # After partial_fit, this check runs when a fitted attribute is first read.
+            # hasattr should then return False, so the error must be an AttributeError,
+            # as this one is.
             raise UnreadableError(
                 "The values of X are too small: their squares round to zero. Scale "
                 "X up."
             )
 
     def fit_in_float32(self, center: bool, least: float = 0) -> bool:
-        """Whether the energy is above `least`, and in the range that float32 suits."""
+        """Whether the energy exceeds `least`, and is in the safe range for float32."""
         low, high = FLOAT32_ENERGIES
         is_large_enough = max(low, least) < self.energy(center)
         return is_large_enough and self.energy(center=False) < high
 
 
 def spread_out(values: np.ndarray, used: np.ndarray, n_features: int) -> np.ndarray:
-    """Return zeros with `values` in the rows `used`, which must be sorted indices."""
+    """Return an array of n_features rows, with `values` in the rows listed in `used`.
+
+    The other rows are zero. `used` must be sorted.
+    """
     if len(used) == n_features:
         return values
     spread = np.zeros((n_features, *values.shape[1:]), values.dtype)

@@ -1,8 +1,9 @@
-"""The orthogonal projection: a rotation in a few rounds, then some of its coordinates.
+"""The orthogonal projection, which rotates a row at random and keeps some coordinates.
 
-A round deals the coordinates into small groups and mixes each group. This is a form of
-Kac's walk: see Jain, Pillai, Sah, Sawhney and Smith, arXiv 2003.10069. The constants
-here are part of the format, and docs/hash_format.md gives the reason for each.
+The rotation is done in a few rounds. Each round splits the coordinates into small
+random groups, and rotates each group. This is a form of Kac's walk: see Jain, Pillai,
+Sah, Sawhney and Smith, arXiv 2003.10069. The constants here are part of the format, and
+docs/hash_format.md gives the reason for each.
 """
 
 from dataclasses import dataclass
@@ -24,12 +25,13 @@ GROUP_SIZE = 16
 MIN_ROUNDS, NARROW_ROUNDS = 4, 8
 MAX_UNFOLDED_WIDTH, MIN_FOLDED_WIDTH = 4096, 1024
 
-# Each kind of random choice has its own range of 2**56 keys, numbered here. A rotation
-# takes two ranges: one for its permutations, and the next for its weights.
+# Random numbers are made by hashing 64-bit keys. Each use of them has its own range of
+# 2**56 keys, and these constants number the ranges. A rotation needs two consecutive
+# ranges: one for its permutations, and one for its weights.
 STACK, SEGMENT, LAST_SEGMENT, FOLD, OUTPUT_SIGNS, TAIL = 1, 3, 5, 7, 8, 9
 DRAW_BITS = 30
 
-# The most rows that any instruction set puts into one tile
+# The kernel rotates up to this many rows at once, depending on the instruction set.
 TILE_ROWS = 16
 
 
@@ -37,7 +39,8 @@ class Rotations(NamedTuple):
     """One or more rotations of `width` coordinates."""
 
     width: int
-    # This many rounds come first and flip signs. Later rounds turn by random angles.
+    # The first n_sign_rounds rounds use random signs. The other rounds use random
+    # angles.
     n_sign_rounds: int
     members: np.ndarray  # of shape (n_rotations, n_rounds, n_groups, group_size)
     weights: np.ndarray  # of the same shape
@@ -45,7 +48,11 @@ class Rotations(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """Narrows a wide row: rotates its segments, then adds their values into buckets."""
+    """A first step that makes a very wide row narrower.
+
+    It cuts the row into segments, and rotates each one. Then it adds value j, negated
+    if ``negative[j]`` is set, to coordinate ``buckets[j]`` of the narrow row.
+    """
 
     segment: Rotations
     last_segment: Rotations  # the last segment also takes the leftover columns
@@ -54,23 +61,28 @@ class Fold(NamedTuple):
 
 
 class RotationFactors(NamedTuple):
-    """The factors of the matrix, in the order in which they are applied to a row."""
+    """The steps of the projection, in the order in which they are applied to a row."""
 
     fold: Fold | None
     stack: Rotations
-    tail: Rotations | None  # rotates the first coordinates of `stack.last_order`
+    # An optional last round, over only the coordinates that come first in
+    # stack.last_order.
+    tail: Rotations | None
     kept: np.ndarray  # for each output, an index into `stack.last_order`
     scales: np.ndarray
 
 
 @dataclass(frozen=True)
 class RotationOperator(WholeRowOperator):
-    """A matrix with orthogonal rows, or a stack of such matrices if it is tall."""
+    """A matrix with orthogonal rows.
+
+    If it has more rows than columns, it is several such matrices, stacked vertically.
+    """
 
     format_version: int = FORMAT_VERSION
 
     def factors(self) -> RotationFactors:
-        """Draw the factors of the matrix."""
+        """Compute the random tables for each step of the projection, from the seed."""
         m, d = self.n_components, self.n_features
         n_per_bucket = d // max(2 * m, MIN_FOLDED_WIDTH)
         is_folded = d > MAX_UNFOLDED_WIDTH and n_per_bucket >= 2
@@ -168,7 +180,8 @@ class RotationOperator(WholeRowOperator):
     def to_matrix(self, n_features: int, dtype: np.dtype) -> np.ndarray:
         """Return A, computed in float64 so that both dtypes hold the same matrix."""
         m, d = self.n_components, self.n_features
-        # The smaller identity matrix gives the same result for less work.
+        # We can get A by applying it, or its transpose, to an identity matrix. Choose
+        # whichever needs the smaller identity.
         identity = Csr.identity(min(m, d), FLOAT64)
         multiply = self.apply if m > d else self._apply_transpose
         product = np.empty((min(m, d), max(m, d)), dtype)
@@ -183,9 +196,11 @@ class RotationOperator(WholeRowOperator):
         X = self._apply_transpose(Y, dtype)
         n_whole, n_extra = divmod(m, d)
         if n_whole and n_extra:
-            # A.T @ A is (d / m) (n I + P) for n whole rotations, where P projects on
-            # the rows kept from the last, partial rotation. So the inverse of
-            # A.T @ A is (m / d) (I - P / (n + 1)) / n.
+            # Here pinv(A) = inv(A.T @ A) @ A.T. A consists of n whole rotations and
+            # some rows of one more. Let P be the orthogonal projector on those last
+            # rows. Then
+            #     A.T @ A = (d / m) * (n * I + P)
+            #     inv(A.T @ A) = (m / d) * (I - P / (n + 1)) / n
             last_outputs = self.apply(X, check_finite=False, n_jobs=1)
             last_outputs[:, :-n_extra] = 0
             X -= self._apply_transpose(last_outputs, dtype) * (m / d / (n_whole + 1))
@@ -208,14 +223,18 @@ class RotationOperator(WholeRowOperator):
 
 
 def count_rounds(width: int) -> int:
-    """Return how many rounds link every two coordinates by 16 or more paths."""
+    """Return the number of rounds needed to mix `width` coordinates well.
+
+    Each round spreads a value over 16 coordinates. We use one round more than it takes
+    for a value to reach all of them, and at least MIN_ROUNDS.
+    """
     if width < GROUP_SIZE:
         return NARROW_ROUNDS
     return max(MIN_ROUNDS, 1 + -(-(width - 1).bit_length() // 4))
 
 
 def _stable_order(values: np.ndarray) -> np.ndarray:
-    """Return a stable argsort of the last axis. Sorting packed integers is faster."""
+    """Return the same as a stable argsort of the last axis, but faster."""
     packed = values.astype(np.uint64) << np.uint64(32)
     packed |= np.arange(values.shape[-1], dtype=np.uint64)
     packed.sort(axis=-1)

@@ -44,7 +44,9 @@ class Operator(NamedTuple):
     s: int
     seed: int
     construction: str = "block"
-    signs: str = "entry"  # one per "entry", one per "column", or all "positive"
+    # "entry" gives each nonzero a random sign, and "column" gives each column one sign.
+    # "positive" makes all nonzeros positive.
+    signs: str = "entry"
     independence: int | None = None
     format_version: int = FORMAT_VERSION
 
@@ -54,9 +56,10 @@ class Operator(NamedTuple):
         return True
 
     def entries(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the row of each nonzero in the keys' columns, and if it is negative.
+        """Return the nonzeros in the column of each key, as their rows and their signs.
 
-        Both arrays have the shape (len(keys), s).
+        Both arrays have the shape (len(keys), s). The second is True for a negative
+        nonzero.
         """
         entries = np.empty((len(keys), self.s), dtype=np.uint32)
         linear.list_columns(self, np.ascontiguousarray(keys, np.uint64), entries)
@@ -89,7 +92,10 @@ class Operator(NamedTuple):
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Any:
-        """Return ``X @ A[:, first_key:].T``, sparse if X is, unless `dense_output`."""
+        """Return ``X @ A[:, first_key:].T``.
+
+        The result is sparse if X is sparse and `dense_output` is false.
+        """
         dtype = real_dtype(X.dtype) if dtype is None else dtype
         if isinstance(X, RowBlocks):
             apply = partial(

@@ -14,7 +14,8 @@ from ._matrices import Csr, RowBlocks
 
 Chunk = TypeVar("Chunk")
 
-# Appends the rows for a chunk to a buffer. It returns False if a value is not finite.
+# A function that appends a chunk's rows to a buffer. It returns False if any value in
+# them is not finite.
 Append = Callable[[Chunk, CsrBuffer], bool | None]
 
 
@@ -90,7 +91,9 @@ def stack_batches(
     # Input of unknown length is not read ahead, because a stream may reuse the memory
     # of one batch for the next.
     opening = list(islice(batches, 2 if n_rows else 0))
-    if len(opening) == 1:  # for one batch, even calling find_workers is too slow
+    # There is only one batch. Skip find_workers, which is slow compared with so little
+    # work.
+    if len(opening) == 1:
         append(opening[0], stacked)
     else:
         batches = chain(iter(opening), batches)
@@ -136,15 +139,16 @@ def stack_outward(
     stacked: CsrBuffer,
     n_threads: int,
 ) -> bool:
-    """Stack chunks on threads, from the middle outward; return whether all are finite.
+    """Stack chunks on threads, and return whether all their values are finite.
 
-    The first `n_in_gap` chunks must fill the rows of the gap that `stacked.leave_gap`
-    left, and `stacked` must already have room for the other chunks.
+    The buffer is filled from the middle towards both ends. The first `n_in_gap` chunks
+    are prepended, last one first, into the gap that `stacked.leave_gap` left. The other
+    chunks are appended, and `stacked` must already have room for them.
 
-    Two threads that work at one end of a buffer copy nearly every chunk, because each
-    starts its chunk before the other has finished. They also fault on the same fresh
-    pages. Here the threads take chunks for the two ends alternately, so chunks for the
-    back are usually written in place, and each end has its own pages.
+    This is faster than filling the buffer from the start. There, a thread usually
+    begins its chunk before the previous chunk is finished, so it does not yet know
+    where its rows go, and has to copy them later. Here two threads work at opposite
+    ends, so the appending thread can usually write in place.
     """
     forward, backward = _Relay(append, stacked), _Relay(append, stacked, prepends=True)
     tasks = []
@@ -214,9 +218,11 @@ class _Relay(Generic[Chunk]):
     def _piece_for(self, number: int) -> CsrBuffer | None:
         """Return an empty piece, or None if the chunk can be appended in place."""
         with self._lock:
-            if number == self._turn and not self._prepends:  # kernels only append
+            # A chunk for the front always needs a piece, because kernels can only
+            # append.
+            if number == self._turn and not self._prepends:
                 return None
-            if self._empty_pieces:  # the piece used last is likely still in the cache
+            if self._empty_pieces:  # the last one used may still be in the CPU cache
                 return self._empty_pieces.pop()
         return CsrBuffer(self._stacked.dtype)
 

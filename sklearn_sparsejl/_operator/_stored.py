@@ -61,7 +61,10 @@ class StoredOperator(NamedTuple):
         check_finite: bool = True,
         n_jobs: int | None = None,
     ) -> Loaded:
-        """Return ``X @ A.T``. It is sparse if X and A are, unless `dense_output`."""
+        """Return ``X @ A.T``.
+
+        The result is sparse if both X and A are sparse and `dense_output` is false.
+        """
         dtype = real_dtype(X.dtype) if dtype is None else dtype
         if isinstance(X, RowBlocks):
             apply: Any = partial(

@@ -1,7 +1,7 @@
-"""Products with a stored dense matrix, on threads. The SVD is built from these.
+"""Threaded products with a dense matrix that is held in memory, for the SVD.
 
-The time of a sparse product goes to fetching rows of the dense matrix from scattered
-places. So those rows are kept short, and in as few cache lines as possible.
+A sparse-by-dense product spends most of its time fetching scattered rows of the dense
+matrix. So we process a few columns at a time, and align the rows to cache lines.
 """
 
 from collections.abc import Iterator
@@ -15,11 +15,12 @@ from ._csr_products import multiply_csr, pair_columns, unpair_columns
 from ._matrices import FLOAT32, FLOAT64, Csr
 
 CHUNK_MULTIPLICATIONS = 1 << 27
-# A panel is a range of columns. The sums for a panel four cache lines wide fit in
-# registers. The width was tuned on News tf-idf.
+# Dense matrices are multiplied a few columns at a time, and such a range of columns is
+# called a panel. It is four cache lines wide, so that one output row fits in registers.
+# The width was tuned on 20 Newsgroups tf-idf.
 CACHE_LINE, PANEL_LINES = 64, 4
-# Pairing packs two columns into each 4-byte word. The kernel needs each row to fill a
-# cache line, which is 16 words, or 32 columns.
+# `rough_product` packs two columns into each 4-byte word. Its kernel needs at least 16
+# words in a row, and so at least 32 columns.
 MIN_PAIRED_COLUMNS = 32
 
 
@@ -67,10 +68,10 @@ def sparse_matmul(X: Csr, dense: np.ndarray, n_threads: int) -> np.ndarray:
 def rough_product(
     second: Csr, first: Csr, dense: np.ndarray, n_threads: int
 ) -> np.ndarray:
-    """Return ``second @ first @ dense`` for float32, to about two digits.
+    """Return ``second @ first @ dense`` for float32, accurate to about two digits.
 
-    Two numbers of 16 bits share each word, which halves the memory traffic. `dense`
-    must have at least MIN_PAIRED_COLUMNS columns, and as many rows as `second` has.
+    It works in 16-bit floats, which halves the memory traffic. `dense` must have at
+    least MIN_PAIRED_COLUMNS columns, and as many rows as `second` has.
     """
     out = np.empty_like(dense)
     for columns in panels(dense.shape[1], item_size=2):
@@ -84,9 +85,10 @@ def rough_product(
 
 
 def panels(width: int, item_size: int) -> Iterator[slice]:
-    """Split columns into panels of similar width.
+    """Split `width` columns into slices of at most PANEL_LINES cache lines each.
 
-    If the last panel would be narrower than a cache line, it overlaps the one before.
+    If the last slice would be under one cache line wide, it is extended to the left,
+    and overlaps the slice before it.
     """
     line = CACHE_LINE // item_size
     n_lines = -(-width // line)
@@ -102,9 +104,9 @@ def _aligned_strides(width: int, dtype: np.dtype) -> tuple[int, int]:
 
 
 def _aligned_empty(n_rows: int, width: int, dtype: np.dtype) -> np.ndarray:
-    """Return an empty array that starts on a cache line.
+    """Return an empty array whose address is a multiple of the cache line size.
 
-    If the array is no wider than a panel, so does each of its rows.
+    If its rows are at most PANEL_LINES cache lines long, each row is aligned too.
     """
     strides = _aligned_strides(width, dtype)
     memory = np.empty(n_rows * strides[0] + CACHE_LINE, np.uint8)

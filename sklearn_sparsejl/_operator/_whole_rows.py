@@ -1,4 +1,7 @@
-"""The base of the fast JL matrix and the rotation, which both need whole dense rows."""
+"""The base class of the two operators that need each input row whole and dense.
+
+Those are the fast JL transform and the orthogonal projection.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -25,10 +28,11 @@ CHUNK_WORK = 1 << 26
 
 @dataclass(frozen=True)
 class WholeRowOperator(ABC):
-    """A dense matrix A of shape (n_components, n_features) that is never formed.
+    """A dense matrix A of shape (n_components, n_features), which is never built.
 
-    Subclasses draw their tables on first use and keep them, but do not pickle them. Two
-    threads may both draw a table; the results are equal, so either may be kept.
+    A subclass applies A using small random tables. It computes those from the seed on
+    first use, and leaves them out of pickles. Two threads may both compute a table,
+    which is harmless because their results are equal.
     """
 
     n_components: int
@@ -47,7 +51,11 @@ class WholeRowOperator(ABC):
 
     @abstractmethod
     def rows_per_chunk(self, X: np.ndarray | Csr, dtype: np.dtype, wanted: int) -> int:
-        """Return a row count near `wanted` that suits `fill` and bounds its memory."""
+        """Return how many rows to pass to `fill` at once.
+
+        This is about `wanted`, adjusted to suit the kernel and to limit temporary
+        memory.
+        """
 
     @abstractmethod
     def fill(self, X: np.ndarray, out: np.ndarray) -> bool:
@@ -97,7 +105,7 @@ class WholeRowOperator(ABC):
         return self.n_components * n_features
 
     def _asdict(self) -> dict[str, int | None]:
-        """Return the fields as a dict, as the named tuple `Operator` does."""
+        """Return the fields as a dict. The name matches the method of named tuples."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     __getstate__ = _asdict

@@ -19,7 +19,7 @@ def ceil_without_noise(value: float) -> int:
 
 
 def resolve_delta(delta: float | None, n_samples: float | None) -> float:
-    """Return the failure probability allowed per pair: `delta`, or 2 / n_samples^2."""
+    """Return `delta`, or ``2 / n_samples**2`` if it is None."""
     if n_samples is not None:
         n_samples = _check_n_samples(n_samples)
     if delta is not None:

@@ -13,7 +13,8 @@ from ._dimensions import ceil_without_noise
 from ._laws import MAX_EXACT_K, Shape, overlap_law, sum_over_blocks, sum_over_rows
 from ._tails import Floats, two_sided_tail
 
-# A probability below this fraction of delta is bounded or ignored, and not computed.
+# Probabilities below this fraction of delta barely affect the result, so we use a cheap
+# upper bound for them, or ignore them.
 _NEGLIGIBLE = 1e-4
 
 
@@ -63,9 +64,9 @@ def flat_failure(shape: Shape, eps: float, delta: float) -> float:
         return float(_chi2_outside(m, np.array(m * (1 - eps)), np.array(m * (1 + eps))))
 
     # In the limit, m times the squared norm is distributed as s * g^2 + chi2(m - s),
-    # where g is standard normal.
-    # We integrate over g. The failure probability rises from 0 to 1 within a range of g
-    # about 1 / sqrt(2 eps s) wide, so the step must be smaller than that.
+    # where g is standard normal. We integrate over g numerically. The failure
+    # probability rises from 0 to 1 as g changes by about 1 / sqrt(2 * eps * s), so the
+    # integration step must be smaller than that.
     step = min(0.02, 0.25 / math.sqrt(2 * eps * s))
     g = np.arange(0, -special.ndtri(_NEGLIGIBLE * delta), step)
     weights = 2 * step * np.exp(-(g**2) / 2) / math.sqrt(2 * math.pi)

@@ -36,7 +36,7 @@ class Shape(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """A mixture distribution, in which case i of `sums` has weight `weights[i]`."""
+    """A mixture of the distributions in `sums`, with one weight for each."""
 
     weights: Floats
     sums: IndependentSum
@@ -54,11 +54,14 @@ def overlap_law(shape: Shape) -> Floats:
 
 
 def sum_over_blocks(shape: Shape, k: int) -> Mixture:
-    """Return the balance's exact distribution for "block" and k <= MAX_EXACT_K."""
+    """Return the exact distribution of the balance, for the block construction.
+
+    k must be at most MAX_EXACT_K.
+    """
     n_blocks, sizes = np.array(shape.blocks(), dtype=np.float64).T
-    # A block gets one nonzero from each of the k columns. Nonzeros that share a row
-    # form a group. Compute the probability of any one partition into j groups, for each
-    # j from 0 to k.
+    # Each of the k columns puts one nonzero in a block. The rows that they land in
+    # partition those k nonzeros into groups. For each j from 0 to k, compute the
+    # probability of one particular partition into j groups.
     free_rows = np.maximum(sizes[:, None] - np.arange(k), 0)
     placements = np.cumprod(np.insert(free_rows, 0, 1, axis=1), axis=1)
     partition_chances = placements / sizes[:, None] ** k
@@ -147,11 +150,13 @@ def _max_load(k: int, hit_chance: float, negligible: float) -> int:
 
 
 def _sign_splits(k: int, negligible: float) -> tuple[Integers, Floats]:
-    """Return the distribution of how often the majority sign occurs in k draws.
+    """Draw k random signs, and return the distribution of the commoner sign's count.
 
-    The result is the counts and their probabilities, without the negligible ones.
+    The result is the possible counts and their probabilities. Counts with a negligible
+    probability are left out.
     """
-    # For large k, it is accurate enough to keep eight counts per standard deviation.
+    # For large k, keep only evenly spaced counts. Eight per standard deviation are
+    # enough.
     stride = max(1, math.isqrt(k) // 16)
     sizes = np.arange((k + 1) // 2, k + 1, stride)
     log_weights = -special.gammaln(sizes + 1) - special.gammaln(k - sizes + 1)

@@ -12,12 +12,15 @@ from ._dimensions import ROUNDING_NOISE
 from ._failure import failing_balance, flat_failure, k_hot_failure
 from ._laws import Shape
 
-# As k grows, collisions become more likely, but `failing_balance` rises only in steps.
-# So the failure probability is a sawtooth in k, with a peak just before each step. The
-# first peaks are irregular, and later ones approach a limit smoothly. So we check the
-# first 32 peaks and a sample of the rest. The peaks that fail most often come first.
+# We must find the worst k, the number of nonzeros in the vector. As k grows, collisions
+# become likelier, but the integer `failing_balance` rises only in steps. So the failure
+# probability is a sawtooth in k, and peaks just before each step.
+#
+# These are the peaks that we check, counted from 1. The early peaks are irregular, so
+# we check all of the first 32. Later ones change smoothly, so a sample is enough. The
+# peaks that most often exceed delta are listed first.
 _PEAKS = (1, 2, 3, 4, 32, 64, 128, 256, *range(5, 32), 40, 50, 80, 100, 181)
-# This peak number stands for k = 2, which is the cheapest check and fails most often.
+# We use "peak 0" to mean k = 2. It is the cheapest k to check, and fails most often.
 _PAIRS = 0
 
 
@@ -40,10 +43,11 @@ class Search:
         self._fails: dict[tuple[Shape, int], bool] = {}
 
     def smallest(self, least_components: int, s: int | None) -> Shape | None:
-        """Return the passing shape with the fewest outputs, or None if none passes.
+        """Return the smallest shape whose failure probability is at most delta.
 
-        Among those shapes, return the one with the smallest s. More outputs than
-        `least_components` are tried only for a sign-consistent matrix.
+        Fewer outputs come first, and then a smaller s. More outputs than
+        `least_components` are tried only for a sign-consistent matrix. Return None if
+        no shape is good enough.
         """
         sizes = [least_components]
         if self._sign_consistent:
@@ -62,9 +66,9 @@ class Search:
         return None
 
     def _first_feasible(self, sizes: list[int], least_s: int, most_s: int) -> int:
-        """Return the index of the first size after `sizes[0]` that has a candidate.
+        """Return the first index above 0 at which `_candidate` accepts the size.
 
-        Return ``len(sizes)`` if no size has one.
+        Return ``len(sizes)`` if it accepts none.
         """
 
         def is_feasible(n_components: int) -> bool:
@@ -76,9 +80,10 @@ class Search:
         return bisect_left(sizes, True, low, min(high, len(sizes)), key=is_feasible)
 
     def _candidate(self, n_components: int, s: int, most_s: int) -> Shape | None:
-        """Return the first shape, from `s` to `most_s`, that passes the quick checks.
+        """Try each s from `s` to `most_s`, and return the first shape that may pass.
 
-        The quick checks are the limit for large k, and the peaks that failed before.
+        Only quick checks are made here: the limit for large k, and the peaks at which
+        earlier shapes failed. Return None if every s fails those.
         """
         while s <= min(most_s, n_components):
             shape = Shape(self._construction, self._sign_consistent, n_components, s)
@@ -93,8 +98,8 @@ class Search:
             if peak is None:
                 return shape
             k = self._k_at(peak, s)
-            # Skip to the next s at which `failing_balance` rises. Before that, a larger
-            # s only adds collisions, so it would fail too.
+            # Raising s adds collisions, so it cannot help until `failing_balance` rises
+            # too. Skip to the first s at which that happens.
             balance = failing_balance(self._eps, k, s)
             s = max(s, _floor_without_noise(2 * balance / (self._eps * k))) + 1
         return None
@@ -123,7 +128,8 @@ class Search:
 def _sizes_to_try(start: int) -> list[int]:
     """Return numbers of outputs from `start` to MAX_COMPONENTS, about 1% apart.
 
-    With steps of one, rounding errors could make platforms choose different sizes.
+    If we tried every integer, rounding errors could make two platforms choose different
+    sizes.
     """
     sizes = [start]
     while sizes[-1] < MAX_COMPONENTS:

@@ -1,8 +1,10 @@
-"""Far tails of sums of independent integer variables, by exponentially tilted FFT.
+"""Computes tiny tail probabilities for sums of independent integer variables.
 
-A plain FFT cannot resolve probabilities below 1e-16. Tilting multiplies the probability
-of each value x by exp(t x), with t chosen to move the sum's mean to the threshold. The
-FFT is accurate near the mean, and the factor is divided out exactly afterwards.
+An FFT gives the distribution of such a sum, but only down to probabilities of about
+1e-16. We get around that by *exponential tilting*. The probability of each value x is
+multiplied by exp(t * x), where the *tilt* t is chosen to move the sum's mean to the
+tail's threshold. The FFT is accurate near the mean, and the factor exp(t * x) is
+divided out exactly afterwards.
 """
 
 from typing import NamedTuple
@@ -14,8 +16,8 @@ from scipy import fft
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-# These are divided by the threshold to give the tilts to try. A coarse grid is enough,
-# because any tilt near the best one gives the same answer.
+# The tilts that we try are these numbers divided by the threshold. A coarse grid is
+# enough, because any tilt near the best one gives the same answer.
 _SCALED_TILTS = np.concatenate([[0], np.geomspace(0.25, 1000, 64)])
 # A tilt that would give a larger exponent is skipped, so that exp cannot overflow.
 _MAX_EXPONENT = 600
@@ -25,10 +27,11 @@ _LOG_ROUNDING = np.log(np.finfo(np.float64).eps)
 
 
 class IndependentSum(NamedTuple):
-    """The distributions of several sums of independent draws. Each sum is a "case".
+    """A batch of distributions, each of a sum of independent draws.
 
-    The draws come in groups, and group g has `counts[g]` draws. `masses[case, g, i]` is
-    the probability that one draw in group g equals `values[i]`.
+    Each distribution in the batch is called a case. A sum's draws come in groups, and
+    group g has ``counts[g]`` identically distributed draws. ``masses[case, g, i]`` is
+    the probability that one such draw equals ``values[i]``.
     """
 
     values: Integers
@@ -50,15 +53,17 @@ def two_sided_tail(total: IndependentSum, threshold: int, negligible: Floats) ->
 def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Floats:
     values, masses, counts = total
 
-    # Very large values would dominate the tilted distribution, so treat them apart.
-    # Assume that a sum with such a draw reaches the threshold. It nearly always does.
+    # Very large values would dominate the tilted distribution, so leave them out of it.
+    # Instead, count any sum that includes one as reaching the threshold, which is
+    # nearly always true.
     mean, deviation = _moments(total)
     huge = values > threshold + max(0, np.max(_BULK_WIDTH * deviation - mean))
     lost = masses[..., huge].sum(axis=-1)
     any_huge = -np.expm1(_log1p(-lost) @ counts)
 
-    # Do not store the probability of drawing zero. It is very close to 1, and its
-    # rounding error would grow too large when raised to the power of a billion draws.
+    # Leave out the probability of drawing zero, which the others imply. It is so close
+    # to 1 that storing it would lose digits, and a billion draws would magnify that
+    # error.
     kept = ~huge & (values != 0)
     values, masses = values[kept], masses[..., kept]
 
@@ -94,7 +99,7 @@ def _moments(total: IndependentSum) -> tuple[Floats, Floats]:
 def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
     """Return the likely values of each sum, and their probabilities.
 
-    Any probability that `total.masses` leaves out is the probability of drawing zero.
+    `total` omits the value zero, whose probability is 1 minus the sum of the masses.
     """
     values, masses, counts = total
     mean, deviation = _moments(total)
@@ -105,7 +110,8 @@ def _law_near_mean(total: IndependentSum) -> tuple[Integers, Floats]:
     lattice[..., values] = masses
     lattice[..., 0] = -masses.sum(axis=-1)
     shifted = fft.rfft(lattice)  # the characteristic function, minus 1
-    # NumPy's complex log1p is inaccurate near zero, so use the modulus and the angle.
+    # We need log(1 + shifted), but NumPy's complex log1p is inaccurate near zero. So
+    # compute the logarithm's real and imaginary parts from the modulus and the angle.
     square_less_1 = shifted.real * (2 + shifted.real) + shifted.imag**2
     # Logarithms are slow, so skip the frequencies at which the spectrum is negligible.
     live = np.flatnonzero((counts @ square_less_1).max(axis=0) / 2 > _LOG_ROUNDING)

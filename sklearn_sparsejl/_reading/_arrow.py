@@ -374,7 +374,10 @@ class ArrowColumn(Column):
 
     @cached_property
     def _categories(self) -> list[Any]:
-        """The dictionary's values, then None, which the code MISSING (-1) selects."""
+        """The dictionary's values, with None appended.
+
+        A null has the code -1, so indexing this list by its code gives None.
+        """
         return [*self.items.to_list(slice(0, len(self.items))), None]
 
     @cached_property
@@ -384,7 +387,9 @@ class ArrowColumn(Column):
     def _dictionary_cells(self, rows: slice, role: Role) -> Cells:
         codes, items = self.codes(rows), self.items
         role = role._replace(takes_numbers=False)
-        # A slice of a long column keeps the whole dictionary. Read only the used part.
+        # A slice of a long column still has the column's whole dictionary. If that is
+        # much longer than the slice, look up each cell, and do not convert the whole
+        # dictionary.
         if not len(items) or len(items) > 64 * len(self):
             used = [
                 slice(code, code + 1) if code >= 0 else None for code in codes.tolist()
@@ -393,7 +398,7 @@ class ArrowColumn(Column):
         if role not in self._dictionaries:
             self._dictionaries[role] = items.cells(slice(0, len(items)), role)
         labels, renumbering, _, indptr = self._dictionaries[role]
-        # Unless each dictionary value is one label, read the cells as Python objects.
+        # The fast path below needs each dictionary value to be a single label.
         if labels is None or indptr is not None:
             return super().cells(rows, role)
         if renumbering is not None:
@@ -423,7 +428,7 @@ class ArrowColumn(Column):
 
 
 class _RepeatedKeys(dict[Any, Any]):
-    """An Arrow map with a repeated key. `items` returns every pair, repeats too."""
+    """A dict for an Arrow map that repeats a key. Its `items` keeps the repeats."""
 
     pairs: list[Any]
 

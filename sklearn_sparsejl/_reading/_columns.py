@@ -35,7 +35,7 @@ KINDS_OF_DTYPES = {"M": TIMESTAMP, "m": DURATION, "S": BINARY}
 
 
 class Column(ABC):
-    """A column of any library. Its cells have one type, or are Python objects."""
+    """One interface to a column of NumPy, pandas, polars or Arrow."""
 
     #: The dtype of a numeric column, and None for any other column
     number_type: np.dtype | None = None
@@ -88,7 +88,7 @@ class Column(ABC):
 
 
 def object_cells(objects: list[Any], role: Role) -> Cells:
-    """Pack Python objects as `Cells`. On a CellError, set its `row` to the bad cell."""
+    """Pack Python objects as `Cells`. A CellError gets the bad cell's row number."""
 
     def read(cell: Any, row: int) -> float | list[str]:
         try:
@@ -112,8 +112,8 @@ def object_kinds(column: Column, rows: slice) -> set[str]:
 def coded_cells(labels: Strings, codes: np.ndarray) -> Cells:
     """Pack category codes and their labels as `Cells`. The code -1 means missing.
 
-    If there are more labels than cells, each cell gets a copy of its label instead, so
-    that unused labels are not hashed.
+    The kernel hashes every label that it is given. So if there are more labels than
+    cells, we pass only the label of each cell.
     """
     codes = np.ascontiguousarray(codes, np.int32)
     if len(codes) and not MISSING <= codes.min() <= codes.max() < len(labels):
@@ -154,8 +154,9 @@ def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cel
     if array.dtype.kind != "b":
         with np.errstate(invalid="ignore"):
             integers = array.astype(np.int64)
-        # Depending on the CPU, too large a float is cast to the largest or the smallest
-        # int64. So treat integers near those limits as inexact.
+        # Check that the cast was exact. A float that is too large for int64 becomes the
+        # largest or smallest int64, and may then compare equal, so reject values near
+        # those limits.
         is_exact = (integers == array) & (np.abs(integers // 2) < 2**61)
         if (is_exact if valid is None else is_exact | ~valid).all():
             return text_cells(format_integers(integers), valid)
@@ -254,9 +255,9 @@ class ExtensionColumn(Column):
         return {}
 
     def _category_labels(self, role: Role) -> Strings | None:
-        """Return the labels of all categories, or None if one cannot be made a label.
+        """Return the labels of all categories, or None if any category is invalid.
 
-        Such a category is an error only if a cell uses it, so nothing is raised here.
+        An invalid category matters only if a cell uses it, so no error is raised here.
         """
         if role not in self._categories:
             try:
@@ -267,8 +268,9 @@ class ExtensionColumn(Column):
         return self._categories[role]
 
     def cells(self, rows: slice, role: Role) -> Cells:
-        # `numbers` turns integers into floats if a cell is missing, which can lose
-        # digits. So integers that are used as labels are factorized below instead.
+        # If a cell is missing, `numbers` turns integers into floats, which can lose
+        # digits. That is harmless for values, but not for integers that serve as
+        # labels. So those skip this branch, and are factorized below.
         is_float = self.array.dtype.kind == "f"
         if self.number_type is not None and (role.takes_numbers or is_float):
             return number_cells(self.numbers(rows), None, role)
@@ -290,7 +292,7 @@ def pack_labels(objects: list[Any], role: Role) -> Strings:
 
 
 class ChunkedColumn(Column):
-    """A column stored in chunks. `empty` has the chunks' type, and no rows."""
+    """A column stored in chunks. `empty` is a column of the same type with no rows."""
 
     def __init__(self, empty: Column, chunks: Sequence[Column]) -> None:
         self.empty, self.number_type = empty, empty.number_type

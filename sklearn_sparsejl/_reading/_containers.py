@@ -21,7 +21,7 @@ UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 class Table(NamedTuple):
-    """Named columns, whose rows come in one or more parts.
+    """A table of named columns, whose rows are split into one or more parts.
 
     A table in memory usually has one part. The parts of a stream can be read only once.
     """
@@ -107,10 +107,14 @@ def opened(X: Any) -> Any:
 
 
 def stand_in_for(X: Any) -> Any:
-    """Return an object with X's columns and types, without consuming X if possible."""
+    """Return a table with X's column names and types, from which to learn them.
+
+    If X is lazy or a stream, this avoids computing or consuming it where possible.
+    """
     cls = type(X)
     if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(cls, "columns"):
-        # The dtype object does not say what a column holds, so fetch some of its cells.
+        # A column of dtype `object` may hold anything, so fetch some of its cells to
+        # see.
         if (X.dtypes == np.dtype(object)).any():
             return X.map_partitions(
                 _row_of_each_type, meta=X._meta, enforce_metadata=False

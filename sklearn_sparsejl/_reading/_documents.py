@@ -41,7 +41,7 @@ def as_documents(X: Any, owner: str, takes_rows: bool) -> Iterable[Iterable[Any]
     """Return the documents of X as one or more iterables, without reading any of them.
 
     `owner` is the name of the vectorizer's class, for error messages. If `takes_rows`
-    is true, X may be an array of several columns, and each row is then a document.
+    is true, X may be a 2D array, and each of its rows is then one document.
     """
     if type(X) is list:
         return [X]
@@ -136,10 +136,12 @@ def read_batches(
 ) -> Iterator[Batch]:
     """Group documents into batches, and call `read` on each document.
 
-    A document is read as soon as it arrives, because a generator may close or reuse it
-    afterwards. `read` is called on a str only if `reads_text` is true. If `takes_utf8`
-    is true, Arrow text columns are copied as UTF-8 and `read` is not called on them.
-    `missing` is the vectorizer's parameter of that name, or None if it has none.
+    Each document is read as soon as it arrives, because a generator may close or reuse
+    it afterwards.
+
+    - `reads_text` says whether to call `read` on documents that are already str.
+    - `takes_utf8` allows an Arrow text column to be copied as UTF-8, without `read`.
+    - `missing` is the vectorizer's parameter of that name, or None if it has none.
     """
 
     def read_present(document: Any, position: int) -> Any:
@@ -237,5 +239,8 @@ class DocumentDecodeError(UnicodeDecodeError):
         return cls(error.encoding, error.object, error.start, error.end, reason)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Unpickle through __init__. Dask's default skips it, and loses the message."""
+        """Make unpickling call __init__, which restores the error's message.
+
+        Without this method, Dask rebuilds the error without calling __init__.
+        """
         return type(self), self.args

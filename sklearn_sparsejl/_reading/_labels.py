@@ -40,9 +40,9 @@ TIME_KINDS = frozenset({DATE, TIME_OF_DAY, DURATION, TIMESTAMP, ZONED_TIMESTAMP}
 
 
 class Role(NamedTuple):
-    """The settings, from the hasher's parameters and fit, for reading one column."""
+    """Says how the hasher reads the cells of one column."""
 
-    #: Whether a number is the value of a feature. If not, the number is a label.
+    #: Whether a number is a feature's value. If not, 7 becomes the label "column=7".
     takes_numbers: bool = True
     #: Whether the hasher's `categorical` parameter includes the column
     is_categorical: bool = False
@@ -148,7 +148,8 @@ def label_of(cell: Any, role: Role = AS_LABEL) -> str:
     if isinstance(cell, (str, int)):
         return str(cell)
     if isinstance(cell, (float, np.floating)):
-        # Write 3.0 as "3", as one missing cell turns a column's integers into floats.
+        # Write 3.0 as "3". One missing cell turns a whole column of integers into
+        # floats, and that must not change the labels of the other cells.
         number = float(cell)
         return str(int(number) if number.is_integer() else number)
     if isinstance(cell, Decimal) and role.is_categorical:
@@ -161,7 +162,8 @@ def label_of(cell: Any, role: Role = AS_LABEL) -> str:
     if isinstance(cell, np.timedelta64):
         return duration_text(count_nanoseconds(cell))
     if isinstance(cell, timedelta):
-        # In pandas 2, some Timedeltas leave the fields of their base class at zero.
+        # pandas' Timedelta is a subclass of timedelta. In pandas 2, it may leave
+        # timedelta's own fields at zero, so convert it through NumPy.
         if hasattr(cell, "to_timedelta64"):
             return label_of(cell.to_timedelta64())
         return timedelta.__str__(cell)

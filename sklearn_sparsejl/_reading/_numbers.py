@@ -43,7 +43,9 @@ def check_matrix(X: object, name: str = "X") -> Matrix: ...
 @overload
 def check_matrix(X: object, name: str = "X", *, keep_csc: bool) -> Matrix | Csc: ...
 def check_matrix(X: object, name: str = "X", *, keep_csc: bool = False) -> Matrix | Csc:
-    """Return X as a non-empty real `Matrix`. With `keep_csc`, CSC stays `Csc`.
+    """Check that X is a non-empty matrix of real numbers, and return it as a `Matrix`.
+
+    CSC input is converted to CSR, unless `keep_csc` is true.
 
     This does not check that values are finite or that CSR indices are in range. Each of
     those checks would cost as much as a projection, so the kernels make them as they
@@ -137,7 +139,7 @@ def _from_list(rows: Sequence[object]) -> np.ndarray:
 
 
 def _open(X: Any, name: str, allow_vector: bool) -> Any:
-    """Return row blocks, an array, or X itself for `check_array` to handle."""
+    """Convert X to `RowBlocks` or an array, or else leave it for `check_array`."""
     if is_frame(X):
         _warn_of_index(X, X.columns, name)
         return read_frame(X, name)
@@ -196,7 +198,11 @@ def join_columns(blocks: list[ArrayOrSparse]) -> ArrayOrSparse:
 
 
 def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
-    """Return a Dask array's shape. An unknown row count is 0, if it is not needed."""
+    """Return a Dask array's shape.
+
+    If the number of rows is unknown, it is given as 0, or raises an error if
+    `needs_n_samples` is true.
+    """
     if not is_dask_array(X) or X.ndim != 2 or X.dtype.kind not in REAL_KINDS:
         raise ValueError(
             f"A Dask input must be a 2D array of real numbers; got {X!r:.200}. Convert "
@@ -212,7 +218,7 @@ def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
 
 
 def check_features(estimator: BaseEstimator, X: Any, matrix: Any, reset: bool) -> None:
-    """Record (if `reset`) or check the number and names of the columns of X.
+    """Check the number and names of X's columns, or record them if `reset` is true.
 
     `matrix` is the result of `check_matrix`, or None if X is a Dask array.
     """

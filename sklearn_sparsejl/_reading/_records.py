@@ -28,9 +28,12 @@ class Schema(NamedTuple):
     names: list[str]
     labels: list[str]
     values: list[str]
-    #: The kinds of cell in each column of times, lists or bytes. CSV and JSON change
-    #: those types, so the hasher warns if they differ later. This is None in pickles of
-    #: version 1.0, and such a hasher still hashes a string enum by its name.
+    #: For each column that held times, lists or bytes, the kinds of cell that it had. A
+    #: round trip through CSV or JSON changes those types, so the hasher warns if they
+    #: differ later.
+    #:
+    #: This field is None in a pickle from release 1.0. That also tells us to hash a
+    #: string enum by its name, as that release did.
     kinds: dict[str, list[str]] | None = None
 
 
@@ -48,7 +51,7 @@ class RecordReader:
     ) -> None:
         self.schema = schema
         self.has_options = categorical is not None or interactions is not None
-        #: Whether dicts are rows of a table, which may have missing cells
+        #: Whether each dict is a row of a table. Only then may its values be missing.
         self.has_columns = self.has_options or schema is not None
         self._categorical, self._interactions = categorical, interactions
         self._seen: dict[str | bytes, set[str]] = {}
@@ -146,11 +149,11 @@ class RecordReader:
             warnings.warn(message, stacklevel=2)
 
     def describe(self, key: object, value: object) -> tuple[str | bytes, bool, bool]:
-        """Tell the kernel how to read a dict key, given its first value in a batch.
+        """Tell the kernel how to read the values under one key of the dicts.
 
-        Return the key's column name and two flags. The first flag says whether the
-        kernel may hash the key's numbers without calling `read`. The second flag says
-        the same for its strings.
+        `value` is the key's first value in this batch. Return the column's name,
+        whether the kernel may hash numbers in that column directly, and whether it may
+        hash strings directly. For all other values, the kernel calls `read`.
         """
         name = key if isinstance(key, bytes) else str(key)
         role = self.role(name)

@@ -16,9 +16,10 @@ from ._missing import refuse_masked
 from ._sparse import as_scipy, check_indices, check_sparse, is_sparse
 
 BLOCK_BYTES = 4 << 20
-# A file's chunk is decompressed whole, so blocks are aligned to chunks up to this size.
+# HDF5 and zarr decompress a whole chunk to read any part of it. So we read whole chunks
+# at a time, provided that they are no larger than this.
 MAX_CHUNK_BYTES = 64 << 20
-# Each read from a column has an overhead as large as copying this many values.
+# Read at least this many rows of a column at once, because each read has a fixed cost.
 MIN_COLUMN_ROWS = 512
 
 
@@ -77,7 +78,7 @@ def _read_sparse_sliceable(X: Any, name: str) -> RowBlocks:
 
 
 def read_frame(X: Any, name: str) -> Any:
-    """Return a pandas frame as an array or row blocks, or else unchanged."""
+    """Convert a pandas frame to an array or `RowBlocks`, unless empty or sparse."""
     dtypes = set(X.dtypes.tolist())
     if 0 in X.shape or any(hasattr(dtype, "fill_value") for dtype in dtypes):
         return X  # check_array handles empty and sparse frames
@@ -110,7 +111,7 @@ def view_columns(X: Any) -> np.ndarray | None:
 
 
 def _width_of(column: Column) -> int:
-    """Return how many numbers the first cell has. An embedding has many."""
+    """Return 1 for a column of numbers, or the lists' length for a column of lists."""
     return 1 if column.item_type is None else column.numbers(slice(0, 1)).shape[1]
 
 

@@ -35,14 +35,17 @@ from ._missing import is_missing
 from ._records import RecordReader, Schema
 
 FEATURES_PER_BATCH = 1 << 18
-# Each read from a column has a fixed cost, about that of hashing this many cells.
+# A batch has at least this many rows, because each read from a column has a fixed cost.
 MIN_BATCH_ROWS = 512
 
 
 def learn_schema(
     X: Any, input_type: str, reader: RecordReader, warn: bool
 ) -> tuple[Schema | None, bool]:
-    """Return X's schema (None unless X is a table), and whether X is a token array."""
+    """Return the schema of X, and whether X is a 2D array of tokens.
+
+    The schema is None unless X is a table.
+    """
     try:
         table = recognise(stand_in_for(X))
     except TypeError:  # X is a lazy table, and transform will raise the error
@@ -104,8 +107,8 @@ def read_samples(
         return _read_table(found, reader, hashing)
     if reader.schema and input_type != "dict":
         samples, are_dicts = _peek_for_dicts(samples)
-        # The hasher was fitted on a table, for which `input_type` is ignored. So also
-        # ignore `input_type` if rows now come as dicts.
+        # The hasher was fitted on a table, and tables ignore `input_type`. A row of
+        # that table may now come as a dict, and should then ignore `input_type` too.
         input_type = "dict" if are_dicts else input_type
     elif as_tokens and input_type == "string":
         samples, are_dicts = _peek_for_dicts(samples)
@@ -143,13 +146,16 @@ def _is_list_of_rows(X: Any) -> bool:
 
 
 def _are_table_rows(rows: Any, width: int) -> bool:
-    """Whether all rows have `width` cells, and are not tokens like "column=label"."""
+    """Whether a list of lists looks like the rows of a table with `width` columns.
+
+    It does not if the first row holds ready-made tokens, such as "column=label".
+    """
     is_even = all(isinstance(row, (list, tuple)) and len(row) == width for row in rows)
     return is_even and not all(isinstance(x, str) and "=" in x for x in rows[0])
 
 
 def _starts_with_fitted_column(table: Table, reader: RecordReader) -> bool:
-    """Whether `fit` saw several columns, and this table's first is one of them."""
+    """Whether the table's first column is one of several columns that `fit` saw."""
     names = reader.schema.names if reader.schema else []
     return len(names) > 1 and any(str(name) in names for name in table.names[:1])
 
@@ -309,7 +315,7 @@ def _read_cells(
             "surrogate that UTF-8 cannot encode. Repair it with "
             "text.encode('utf-8', 'replace')."
         ) from None
-    # Objects that were packed without codes are all strings, so skip finding the kinds.
+    # `codes` is None only if every cell was a string, so the cells need no second look.
     is_plain_text = column.holds_objects and cells.codes is None
     kinds = {TEXT} if is_plain_text else column.kinds(rows)
     # Do not warn about a column's type if all its cells are missing, because the

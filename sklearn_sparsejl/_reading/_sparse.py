@@ -30,10 +30,11 @@ def check_sparse(X: ScipyMatrix, name: str) -> Csr: ...
 @overload
 def check_sparse(X: ScipyMatrix, name: str, keep_csc: bool) -> Csr | Csc: ...
 def check_sparse(X: ScipyMatrix, name: str, keep_csc: bool = False) -> Csr | Csc:
-    """Check a SciPy matrix and return it as `Csr`. With `keep_csc`, CSC stays `Csc`.
+    """Check a SciPy matrix, and return it as `Csr`.
 
-    If the matrix needs no conversion, its indices are not checked here, because the
-    kernels check them as they read them.
+    If `keep_csc` is true, a CSC matrix is returned as `Csc` instead. The indices of a
+    matrix that needs no conversion are not checked here, because the kernels check them
+    as they read them.
     """
     if len(X.shape) != 2 or 0 in X.shape or X.dtype.kind not in REAL_KINDS:
         raise ValueError(

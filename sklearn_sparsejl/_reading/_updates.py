@@ -95,10 +95,10 @@ def _column_keys(column: Column, operator: Operator) -> np.ndarray:
 def _keys_from_buffers(
     column: Column, first: int, operator: Operator
 ) -> np.ndarray | None:
-    """Read keys straight from a column's arrays. Return None if that cannot be done.
+    """Read keys straight from a column's arrays, or return None if that cannot be done.
 
-    After None, the caller reads the cells as Python objects and reports any bad key.
-    `first` is the position of the column's first key in the batch.
+    On None, the caller falls back on reading the cells as Python objects. `first` is
+    the position of the column's first key in the whole batch, for error messages.
     """
     everything = slice(0, len(column))
     if column.number_type is not None:
@@ -151,8 +151,9 @@ def _keys_from_list(keys: list[Any], operator: Operator) -> np.ndarray:
     if kind is Integral:
         return _wrap_integers(keys).view(np.uint64)
     if kind in (DATES, DURATIONS):
-        # Convert each run of one unit separately. In one array, NumPy would convert all
-        # times to the finest unit, which can overflow without an error.
+        # The times may have different units, so convert each run of equal units
+        # separately. In one array, NumPy would convert them all to the finest unit, and
+        # could overflow silently.
         runs = groupby(map(_as_numpy_time, keys), attrgetter("dtype"))
         parts, first = [], 0
         for dtype, times in runs:
@@ -218,7 +219,8 @@ def _common_kind(keys: list[Any]) -> Any:
     kind = kind_of(type(keys[0])) or Integral
     wrong = {cls for cls in set(map(type, keys)) if kind_of(cls) != kind}
     if wrong:
-        # Report a missing key first, as one NaN turns a column of integers into floats.
+        # If a key is missing, report that one. A single NaN turns a column of integers
+        # into floats, so it is probably why the other keys have the wrong type.
         blamed = (i for i, key in enumerate(keys) if type(key) in wrong)
         position = min(blamed, key=lambda i: not is_missing(keys[i]))
         raise _bad_key(position, keys[position])
@@ -234,9 +236,9 @@ def _bad_key(position: int, key: object) -> UnreadableError:
 
 
 def _wrap_integers(keys: list[Any]) -> np.ndarray:
-    """Return integers as a 64-bit array, in which k and k + 2**64 have the same bits.
+    """Convert integers to an int64 or uint64 array, wrapping them modulo 2**64.
 
-    NumPy alone would convert a list to floats if it needs both int64 and uint64.
+    NumPy would use floats for a list with both negative and very large integers.
     """
     low, high = int(min(keys)), int(max(keys))
     if low < -(2**63) or high >= 2**64:

@@ -1,13 +1,14 @@
-"""Keeps BLAS from adding threads of its own to ours.
+"""Limits BLAS to one thread while our own threads are running.
 
-A BLAS library built on pthreads has one thread limit for the whole process. One built
-on OpenMP has a limit for each thread. Our calls may overlap and end in any order, so
-the two kinds of limit are handled separately:
+A BLAS library built on pthreads has one limit for the whole process, whereas one built
+on OpenMP has a limit for each thread. Users may call us from several threads at once,
+and those calls may end in any order. So we handle the two kinds separately:
 
-- The first call sets the process-wide limits, and the last call restores them. Both do
-  this on a short-lived thread, so that no per-thread limit of a caller is changed.
-- In between, each of our threads lowers any limit that it still sees above one, and
-  restores that limit when its work is done.
+- The first call to start lowers the process-wide limits, and the last call to end
+  restores them. This is done on a temporary thread, so that the calling thread's own
+  OpenMP limit is not changed.
+- Each thread that does our work also lowers its own OpenMP limit, and restores it when
+  that work is done.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -27,9 +28,10 @@ Result = TypeVar("Result")
 
 @cache
 def _libraries() -> ThreadpoolController:
-    """Return the loaded BLAS libraries, cached because finding them takes milliseconds.
+    """Return the loaded BLAS libraries.
 
-    NumPy and SciPy have loaded their libraries before the first call.
+    Finding them takes milliseconds, so the result is cached. That is safe, because
+    NumPy and SciPy load their libraries before this is first called.
     """
     return ThreadpoolController().select(user_api="blas")
 
@@ -79,7 +81,10 @@ def one_blas_thread_each(n_threads: int) -> Iterator[None]:
 def map_with_blas(
     work: Callable[[Chunk], Result], chunks: Iterable[Chunk], n_threads: int
 ) -> Iterator[Result]:
-    """Like `map_in_process`, for work that calls BLAS within `one_blas_thread_each`."""
+    """Like `map_in_process`, but also limit BLAS to one thread in each worker.
+
+    Call this inside a `one_blas_thread_each` block.
+    """
     if n_threads == 1:
         return map(work, chunks)
 

@@ -1,8 +1,8 @@
 """Chooses the workers that chunks of rows go to.
 
-joblib says how many workers to use, and of which kind, but the pools are our own. All
-calls under one ``parallel_config`` share joblib's pool. Using that pool here could end
-or resize it while the user's code, such as a generator of input, is waiting on it.
+We ask joblib how many workers to use, and whether they are threads or processes. But we
+start our own pool, because joblib shares its pool between calls. A user's generator of
+input may be using that pool, and we could shut it down or resize it under them.
 """
 
 import multiprocessing

@@ -16,7 +16,8 @@ from joblib.parallel import ParallelBackendBase
 from ._threads import Chunk, Result, results_in_order
 
 IDLE_PROCESS_SECONDS = 300
-# At exit, multiprocessing closes its queues at priority 10. A higher one runs first.
+# The priority of our exit handler. It must be above 10, the priority at which
+# multiprocessing closes its queues, so that our handler runs first.
 BEFORE_QUEUES_CLOSE = 20
 
 # Processes take seconds to start, so a call leaves its pool here for the next call.
@@ -32,8 +33,9 @@ def map_on_processes(
     pool = _idle_pools.pop(key, None)
     if pool is None or not _is_alive(pool):
         pool = ProcessPoolExecutor(n_workers, timeout=IDLE_PROCESS_SECONDS)
-        # atexit would be too late: a process that multiprocessing started waits for its
-        # own child processes first, and would hang on this pool's idle workers.
+        # Shut the pool down at exit. We cannot use atexit for that. If this process was
+        # started by multiprocessing, it waits for its children before it runs atexit
+        # handlers, and so would hang on the pool's idle workers.
         Finalize(None, pool.shutdown, exitpriority=BEFORE_QUEUES_CLOSE)
     try:
         futures = (pool.submit(work, chunk) for chunk in chunks)
@@ -58,9 +60,12 @@ def map_on_cluster(
     n_workers: int,
     backend: ParallelBackendBase,
 ) -> Iterator[Result]:
-    # A backend object holds the state of one Parallel call, so this call uses a copy.
-    # Tasks are wrapped so that arrays are pickled by value. Otherwise joblib would send
-    # a memory-mapped array as its file name, and it misreads some views of such arrays.
+    # Copy the backend, because it holds the state of any Parallel call that is using
+    # it.
+    #
+    # Wrap each task, so that its arrays are pickled by value. Otherwise joblib sends a
+    # memory-mapped array as a file name, which gives wrong data for some views of the
+    # array.
     with Parallel(n_workers, backend=copy.copy(backend)) as parallel:
         while group := list(islice(chunks, 8 * n_workers)):
             yield from parallel(

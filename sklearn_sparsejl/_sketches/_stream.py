@@ -147,9 +147,10 @@ class StreamSketch:
             )
         sums = np.zeros(shape) if self._sums is None else self._sums
         rows = values.reshape(len(keys), -1)
-        # A refused batch must leave the counters unchanged. So a batch is added to a
-        # copy, which is kept only if it is finite. For a small batch the copy would be
-        # too slow: add it in place, if its values are too small to overflow a counter.
+        # If a batch is refused, the counters must stay unchanged. So we add the batch
+        # to a copy of the counters, and keep the copy only if it is finite. For a small
+        # batch, copying would take most of the time. We add such a batch in place, once
+        # we have checked that its values are finite and too small to cause an overflow.
         is_small = len(keys) * self.s < self.n_components and rows.size < 1 << 20
         if not (is_small and np.abs(rows, dtype=np.float64).max() < 1e290):
             sums = sums.copy()

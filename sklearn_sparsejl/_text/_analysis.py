@@ -58,11 +58,11 @@ class Analysis(NamedTuple):
     batch_size: int  # in characters
     #: The names of the parameters and overridden methods that must run in Python
     custom_steps: tuple[str, ...]
-    #: Decodes a document and runs the custom steps on it. The result is text if there
-    #: is a compiled `tokenizer`, and otherwise the document's terms.
+    #: A function that decodes a document and runs the custom steps on it. It returns
+    #: text if `tokenizer` is set, and the document's terms if `tokenizer` is None.
     run_python: Callable[[Any], Any]
     tokenizer: Tokenizer | None
-    #: How the terms are hashed. None if they go into a vocabulary instead, which also
+    #: How the terms are hashed, or None if they go into a vocabulary. Only a vocabulary
     #: accepts terms that are not strings.
     hashing: FeatureHashing | None
 
@@ -94,10 +94,10 @@ class Analysis(NamedTuple):
             yield pack_terms(self._run(batch, ()), batch.first)
 
     def _read(self, document: Any) -> Any:
-        """Read a document, and run the Python steps on it now unless it is text.
+        """Read a document, and return it in a form that is safe to keep in a batch.
 
-        Any other object may be lazy or mutable, so it could change before its batch is
-        processed.
+        A str or bytes is kept as it is. Any other object could change before its batch
+        is processed, so the Python steps are run on it immediately.
         """
         document = read_content(document, self.input)
         if isinstance(document, (str, bytes)):
@@ -171,8 +171,9 @@ def make_analysis(
     methods = overrides(
         vectorizer, stock_class, *PREPARING_METHODS, *TOKENISING_METHODS
     )
-    # Files are read while a batch is being collected, unless the user has overridden a
-    # method that expects to read them itself.
+    # We normally read each file ourselves, as its batch is collected. But a user's own
+    # `decode` or `build_analyzer` expects to be given the file, so then we leave it
+    # unread.
     reads_files = "decode" not in methods and "build_analyzer" not in methods
     preparing = [name for name in methods if name in PREPARING_METHODS]
     tokenising = [name for name in methods if name in TOKENISING_METHODS]
@@ -229,8 +230,8 @@ def _python_analyzer(
     """Return scikit-learn's analyzer, with checks on what users' functions return."""
     copy: Any = shallow_copy(vectorizer)  # Any, because its methods are replaced
     if "decode" not in methods and "build_analyzer" not in methods:
-        # Files have already been read by this point, so use a decoder that only
-        # decodes.
+        # scikit-learn's `decode` also reads files. We have already done that, so
+        # replace it.
         copy.decode = _decoder(vectorizer)
     if not methods and not callable(copy.analyzer):
         if copy.analyzer == "word" and copy.tokenizer is not None:

@@ -76,14 +76,15 @@ def _parameters(vectorizer: CountVectorizer | HashingVectorizer) -> dict[str, ob
 class _Comparison:
     """Compares two values of a parameter, looking inside them if they are functions.
 
-    Two functions are the same if their code, the variables that they read and, for
-    methods, their objects are the same. Caches are ignored, because their contents
-    depend on the text that each function has seen.
+    Two functions count as equal if they have the same code and read equal variables.
+    Two methods must also be bound to equal objects. Caches are ignored, because their
+    contents depend on the text that each function has seen.
     """
 
     def __init__(self) -> None:
-        #: Whether we ignored a possible difference: dicts with different keys, which
-        #: may be caches, or objects that cannot be compared
+        #: Whether the comparison skipped something that might differ. That can be two
+        #: dicts with different keys, which may just be caches, or two objects that
+        #: cannot be compared.
         self.has_doubt = False
         # The pairs compared so far, by id. The objects are stored too, so that Python
         # cannot reuse their ids.
@@ -93,8 +94,7 @@ class _Comparison:
         both = ours, theirs
         if all(isinstance(x, (list, tuple, np.ndarray)) for x in both):
             return list(ours) == list(theirs)
-        # An integer must not match a float, as max_df=1 and max_df=1.0 mean different
-        # things.
+        # Do not let an integer equal a float, because max_df=1 differs from max_df=1.0.
         if all(isinstance(x, Real) for x in both):
             return ours == theirs and len({isinstance(x, Integral) for x in both}) == 1
         if all(isinstance(x, (FunctionType, MethodType)) for x in both):
@@ -134,7 +134,7 @@ def _is_equal(ours: object, theirs: object) -> bool:
 
 
 def _parts_of(value: Any) -> list[object]:
-    """List what decides how a function, a class or another object behaves."""
+    """Return the parts that determine how a function, class or object behaves."""
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, FunctionType):
@@ -151,13 +151,15 @@ def _parts_of(value: Any) -> list[object]:
         public = {name: vars(value)[name] for name in names.difference(INCIDENTAL)}
         return [_settings(public | _parameters(value))]
     # Compare what pickle would store, so that a __getstate__ can leave out caches.
-    recipe = value.__reduce_ex__(4)  # later protocols hide arrays in buffers
+    # Use pickle protocol 4, because protocol 5 wraps arrays in buffers that we cannot
+    # compare.
+    recipe = value.__reduce_ex__(4)
     parts = [list(part) if isinstance(part, Iterator) else part for part in recipe]
     return [_settings(part) if isinstance(part, dict) else part for part in parts]
 
 
 def _variables(function: FunctionType) -> dict[str, object]:
-    """Return a function's defaults, and the enclosed and global variables it reads."""
+    """Return a function's default arguments, and the outer variables that it reads."""
     code, shared = function.__code__, function.__globals__
     variables = {name: shared[name] for name in code.co_names if name in shared}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

@@ -34,9 +34,11 @@ class TermCounts(NamedTuple):
 
 
 class NumberedRows(NamedTuple):
-    """The terms of some documents as CSR rows of term numbers, one per occurrence.
+    """Tokenised documents, in which each token is replaced by its term's number.
 
-    Term number i stands for the term at position ``positions[i]``.
+    Document d has the numbers ``numbers[indptr[d]:indptr[d + 1]]``. Terms are numbered
+    as they are first met, and ``positions[i]`` is where term number i is in the final
+    vocabulary.
     """
 
     indptr: np.ndarray
@@ -45,13 +47,16 @@ class NumberedRows(NamedTuple):
 
 
 def merge_counts(parts: Sequence[TermCounts]) -> tuple[TermCounts, list[np.ndarray]]:
-    """Return the summed counts, and the new positions of each part's terms."""
+    """Add up several sets of counts.
+
+    Also return, for each set, the positions of its terms in the merged list of terms.
+    """
     if len(parts) == 1:
         return parts[0], [np.arange(len(parts[0].terms), dtype=np.int32)]
     left, in_left = merge_counts(parts[: len(parts) // 2])
     right, in_right = merge_counts(parts[len(parts) // 2 :])
-    # Equal lists of terms skip `unite_terms`, which needs sorted terms. This matters
-    # for a vocabulary that the user gave, as it may be unsorted.
+    # `unite_terms` needs sorted terms. A vocabulary that the user gave may be unsorted,
+    # but then both sides have the same terms, and there is nothing to unite.
     if left.terms == right.terms:
         terms = left.terms
         of_left = of_right = np.arange(len(terms), dtype=np.int32)
@@ -80,7 +85,10 @@ class _Counter:
         return NumberedRows(indptr, numbers)
 
     def finish(self) -> tuple[TermCounts, np.ndarray]:
-        """Free the table, and return the counts and each term number's position."""
+        """Return the counts, and the position of each term number in them.
+
+        This frees the hash table, so nothing more can be counted.
+        """
         if self.result is None:
             if self.given is None:
                 terms, positions = self.table.sort()
@@ -104,9 +112,9 @@ def count_terms(
 ) -> tuple[TermCounts, deque[NumberedRows]]:
     """Count the terms of X. With `keep_rows`, also return the terms of each document.
 
-    Each thread numbers the terms in the order in which it meets them, and sorts them at
-    the end. The result therefore depends neither on the number of threads nor on the
-    random salt of their hash tables.
+    Each thread numbers the terms in the order in which it meets them. The terms are
+    sorted at the end, so the result does not depend on that order, nor on the number of
+    threads.
     """
     workers = find_workers(n_jobs)
     # A thread reuses an idle counter. A worker process makes a new one for each batch.

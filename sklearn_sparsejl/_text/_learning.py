@@ -34,8 +34,9 @@ class FittedTerms(NamedTuple):
     counted_with: str = ""
     #: If there are counts but no vocabulary, the error message that explains why
     problem: str = ""
-    #: The `vocabulary_` dict that users see, and the version that it had when it last
-    #: matched `vocabulary`. A different version means that the dict has been edited.
+    #: The `vocabulary_` dict that users see, and its version number (from `version_of`)
+    #: at the last time that it matched `vocabulary`. If the dict's version is now
+    #: different, the user may have edited it.
     agrees_with: tuple[dict[Any, int] | None, int] = (None, 0)
 
 
@@ -100,7 +101,10 @@ class Learner(NamedTuple):
     def earlier_counts(
         self, terms: FittedTerms, has_weights: bool, method: str
     ) -> list[TermCounts]:
-        """Return the counts of earlier fits, as a list that has one item or none."""
+        """Return a list that holds the counts fitted so far, or is empty if unfitted.
+
+        Raise an error if `method`, such as partial_fit, cannot add to those counts.
+        """
         if terms.counts is None:
             if terms.counted_with:
                 raise ValueError(
@@ -136,7 +140,7 @@ class Learner(NamedTuple):
     def _restrict(
         self, counts: TermCounts, kept: np.ndarray | None, problem: str = ""
     ) -> Learned:
-        """Make a vocabulary of the terms at the given positions. None means all."""
+        """Make a vocabulary of the terms at the positions `kept`, or of all if None."""
         vocabulary, frequencies = None, None
         if kept is not None:
             vocabulary = Vocabulary(counts.terms.take(kept))
@@ -196,7 +200,10 @@ class Learner(NamedTuple):
 def _renumber(
     rows: deque[NumberedRows], kept: np.ndarray | None, n_terms: int
 ) -> deque[NumberedRows]:
-    """Copy `rows`, giving consecutive columns to the kept terms and -1 to the rest."""
+    """Return a copy of `rows` in which the kept terms have the columns 0, 1, 2, ...
+
+    Every other term gets the column -1, which drops it.
+    """
     if kept is None:
         return rows.copy()
     columns = np.full(n_terms, -1, np.int32)

@@ -1,8 +1,8 @@
 """Warns when a user overrides a private scikit-learn method that we never call.
 
-The kernels count, prune and sort terms without building the Python dict and the count
-matrix that scikit-learn's methods pass to each other. Overrides of the methods that
-make tokens do work, because `_analysis.py` runs them in Python.
+scikit-learn counts, prunes and sorts terms in separate private methods. Our kernels do
+all of that without those methods, so overriding them has no effect. Overriding the
+methods that make tokens does work, because `_analysis.py` runs those in Python.
 """
 
 import warnings

@@ -29,7 +29,7 @@ ANALYSIS = (
 
 
 def check_text_parameters(vectorizer: "TextMixin") -> None:
-    """Check the text parameters that are in use. scikit-learn warns of unused ones."""
+    """Check the text parameters, skipping any that the chosen analyzer ignores."""
     check_choice(vectorizer.input, "input", ("content", "filename", "file"))
     errors = ("strict", "ignore", "replace")
     check_choice(vectorizer.decode_error, "decode_error", errors)
@@ -136,7 +136,10 @@ def check_has_text(given: Vocabulary) -> None:
 
 
 def describe_analysis(vectorizer: CountVectorizer) -> str:
-    """Describe the parameters that decide what is counted, giving functions by name."""
+    """Return a string that records the parameters that decide what is counted.
+
+    A parameter that is a function is recorded by its name.
+    """
     values = {name: getattr(vectorizer, name) for name in ANALYSIS}
     values = {name: _name_of(x) if callable(x) else x for name, x in values.items()}
     if not isinstance(vectorizer.stop_words, str) and vectorizer.stop_words is not None:

@@ -15,9 +15,11 @@ if TYPE_CHECKING:
 DEFAULT_TOKEN_PATTERN = r"(?u)\b\w\w+\b"
 MAX_REPEAT = 2**31 - 1
 
-# CLASS matches a piece of a regular expression that stands for one character: a
-# character class, or a punctuation mark, which may be escaped. We only need to find
-# where the piece ends, because Python's re later tells us which characters it matches.
+# PATTERN is a regular expression that parses a user's token_pattern.
+#
+# CLASS is a part of it. It matches anything in the token_pattern that stands for
+# exactly one character, such as \w, [a-z] or a punctuation mark. We need not interpret
+# that piece, because we later ask Python's re which characters it matches.
 CLASS = r"""(?:
     \\[dDsSwW\W] | [^\w\s\\^$*+?{}\[\]|()]
     | \[ (?:\^|(?!\^)) (?:\]|(?!\])) (?:\\.|[^]\\])* \]
@@ -99,8 +101,8 @@ def parse_pattern(pattern: str) -> TokenPattern | None:
         return None
     before, after = found["marks_before"][:-1], found["marks_after"][1:]
     marks = "|".join(filter(None, [before, after]))
-    # If only the word is in a capturing group, findall returns "" for each mark, which
-    # the kernels do not reproduce.
+    # In a pattern such as (\w+)|[.,] the marks are outside the capturing group, so
+    # findall returns "" for each of them. The kernels do not reproduce that.
     if marks and found["inner"] == "(":
         return None
     rest, low, high = found["repeated"], 1, 1
@@ -115,12 +117,12 @@ def parse_pattern(pattern: str) -> TokenPattern | None:
         return None
     high = high if high < MAX_REPEAT else 0
     first, flags = found["first"] or rest, found["flags"] or ""
-    # Python's re tries alternatives in order. So a mark that comes before the word in
-    # the pattern can never start a word.
+    # Python's re tries alternatives in order. So in a pattern such as [.,]|\S+ a comma
+    # is always matched by itself, and can never start a word.
     if before:
         first = f"(?!{before}){first}"
-    # A match of \w with no maximum length is a whole run of word characters. It has a
-    # boundary at each end anyway, so the kernels need not check for \b.
+    # A pattern such as \w\w+ always matches a whole run of word characters. Such a run
+    # has a boundary at each end, so the kernels need not check for \b.
     is_whole_word = first == rest == r"\w" and not high and "i" not in flags
     starts, ends = (
         bool(found[name]) and not is_whole_word

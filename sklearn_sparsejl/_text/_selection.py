@@ -99,12 +99,12 @@ def _best_columns(
 
 
 def _best_by_chi2(X: csr_matrix, y: np.ndarray, k: int) -> np.ndarray:
-    """Return what ``_best_columns(chi2, X, y, k)`` would, for k below the width of X.
+    """Return the same columns as ``_best_columns(chi2, X, y, k)``, but faster.
 
-    `chi2` transposes X and fills two dense arrays of classes by terms, which takes as
-    long as the rest of a fit. Bounds on the scores are much cheaper, and they settle
-    nearly every column. A column's score does not depend on the other columns, so
-    `chi2` itself can then decide among the few that tie, or nearly tie, for last place.
+    k must be less than the number of columns. scikit-learn's `chi2` takes as long as
+    the rest of a fit. So we first compute cheap lower and upper bounds on each column's
+    score. Those show that nearly every column is certainly in or certainly out. We call
+    `chi2` only on the few columns that remain undecided.
     """
     lower, upper = _chi2_bounds(X, y)
     is_kept = lower > np.partition(upper, -k - 1)[-k - 1]
@@ -131,9 +131,9 @@ def _chi2_bounds(X: csr_matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         observed *= n_rows / len(rows)
         squares += observed
     squares /= totals
-    # A sum of n positive numbers has a relative error of at most n * eps / 2. This
-    # function and scikit-learn's `chi2` together use fewer than 32 such sums for a
-    # score, so their results differ by at most 32 / 2 * n * eps times `squares`.
+    # Bound how far our score can be from scikit-learn's. Rounding changes a sum of n
+    # positive numbers by at most n * eps / 2 of its size. The two computations use
+    # fewer than 32 such sums in all, which gives 16 * n * eps times `squares`.
     error = squares * (16 * n_rows * float(np.finfo(X.dtype).eps))
     scores = squares - totals
     return scores - error, scores + error

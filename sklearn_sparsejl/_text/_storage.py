@@ -102,8 +102,9 @@ def _read_weights(
     if state["norm"] not in ("l1", "l2", None):
         raise ValueError(f"their norm is {state['norm']!r:.80}")
     transformer = TfidfTransformer(**{name: state[name] for name in WEIGHTING})
-    # Check the length of idf_ only after a fit, which sets "analysis". A user who
-    # assigns idf_ and vocabulary_ by hand may have pickled between the two steps.
+    # Check the length of idf_ only if the vectorizer was really fitted, which a
+    # non-empty "analysis" shows. A user may also assign idf_ and vocabulary_ by hand,
+    # and their lengths need not match until both have been assigned.
     n_terms = len(vocabulary) if vocabulary and state["analysis"] else None
     if "idf" in state:
         transformer.idf_ = check_idf(state["idf"], n_terms).copy()

@@ -20,7 +20,7 @@ def new_transformer(source: TfidfVectorizer | TfidfTransformer) -> TfidfTransfor
 
 
 def fit_weights(vectorizer: TfidfVectorizer, learned: Learned) -> TfidfTransformer:
-    """Return a transformer equal to one that was fitted on the matrix of counts."""
+    """Build a fitted TfidfTransformer directly from the document frequencies."""
     transformer, frequencies = new_transformer(vectorizer), learned.document_frequencies
     if frequencies is None:
         return transformer
@@ -37,9 +37,10 @@ def fit_weights(vectorizer: TfidfVectorizer, learned: Learned) -> TfidfTransform
 
 
 def is_stock_transformer(transformer: TfidfTransformer) -> bool:
-    """Return whether this is a plain ``TfidfTransformer``, which kernels reproduce.
+    """Return whether this is a plain ``TfidfTransformer``.
 
-    Users sometimes replace a vectorizer's transformer, for example to compute BM25.
+    Only then can our kernels do its work. Users sometimes replace a vectorizer's
+    transformer, for example to compute BM25.
     """
     return (
         type(transformer) is TfidfTransformer

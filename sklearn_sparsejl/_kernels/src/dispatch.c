@@ -8,7 +8,8 @@ extern const sjl_path sjl_path_portable, sjl_path_avx2, sjl_path_avx512;
  * DLL built by zig it reports every feature as missing. */
 #include <cpuid.h>
 
-/* Bits of XCR0: the registers that the operating system saves when it switches threads */
+/* The control register XCR0 says which vector registers the operating system saves when it switches
+ * threads. AVX2 and AVX-512 can be used only if these bits are set. */
 enum { SAVES_YMM = 0x06, SAVES_ZMM = 0xe0 };
 
 static bool has_all(uint32_t bits, uint32_t wanted) { return (bits & wanted) == wanted; }
@@ -24,8 +25,8 @@ static uint32_t saved_registers(void)
     return low;
 }
 
-/* Returns how many of `paths` the CPU can run. This checks every CPU feature that path_avx2.c
- * and path_avx512.c are compiled for. */
+/* Returns how many of the kernel sets in `paths`, below, the CPU can run. This checks every CPU
+ * feature that path_avx2.c and path_avx512.c are compiled for. */
 static int count_paths(void)
 {
     uint32_t basic, extended, eax, ebx, ecx, edx;

@@ -18,7 +18,7 @@ enum {
     SJL_BAD_INDEX = 4,
     SJL_SURROGATE = 8,
     SJL_TOO_LONG = 16,
-    SJL_TOO_MANY = 32,    /* too many terms in a table, or crosses in a row */
+    SJL_TOO_MANY = 32,    /* too many terms in a table, or interaction features in a row */
     SJL_CALLER_FAILED = 64, /* a callback from the caller failed */
     SJL_REPEATED = 128,     /* a term occurs twice in a list that must be distinct */
 };
@@ -30,12 +30,12 @@ enum { SJL_NO_NORM, SJL_L1, SJL_L2 };
 
 /* Byte buffers given to a kernel have this much readable room after their end. */
 #define SJL_PADDING 128
-/* Tokens are addressed by signed 32-bit offsets. */
+/* The limit on a text's size. It keeps every byte offset, padding included, within an int32. */
 #define SJL_MAX_TEXT_BYTES (INT32_MAX - 4 * SJL_PADDING)
 #define SJL_MAX_CROSSES (1 << 20)
 
-/* Copies between two padded buffers. A short copy always moves 32 bytes, which avoids
- * hard-to-predict branches on its length. */
+/* Copies n_bytes between two buffers that both have SJL_PADDING spare bytes. Any copy of up to 32
+ * bytes moves exactly 32, which avoids hard-to-predict branches on the length. */
 static inline void sjl_copy_padded(uint8_t *out, const uint8_t *source, size_t n_bytes)
 {
     if (__builtin_expect(n_bytes > 32, 0))
@@ -65,9 +65,11 @@ typedef struct {
 
 enum { SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8, SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64 };
 
-/* A dense matrix. Strides count elements, and may be negative. Kernels that load tiles use
- * column_stride and type, and need one of the two strides to be 1. All other kernels ignore
- * those two fields, and need contiguous rows of the kernel's floating type. */
+/* A dense matrix. Strides count elements, and may be negative.
+ *
+ * project_dense and the two rotate_rows kernels accept input of any `type`, with contiguous rows or
+ * contiguous columns. Unless its comment says otherwise, every other kernel needs contiguous rows
+ * of its own floating type, and ignores `column_stride` and `type`. */
 typedef struct {
     int64_t n_rows, n_columns, row_stride;
     const void *data;
@@ -85,7 +87,7 @@ typedef struct {
     void *data;
 } sjl_csr_buffer;
 
-/* How string features become a row. */
+/* The settings for hashing a sample's string features into an output row */
 typedef struct {
     sjl_operator op;
     bool murmur;     /* hash as scikit-learn does, instead of with `op` */
@@ -94,44 +96,52 @@ typedef struct {
     int norm;        /* applied only if the features have no values */
 } sjl_hashing;
 
-/* String i is bytes[offsets[i]:offsets[i + 1]]. Both arrays are padded. */
+/* A list of strings. String i is bytes[offsets[i]:offsets[i + 1]]. Both arrays have SJL_PADDING
+ * readable bytes after their end. */
 typedef struct {
     int64_t n_strings;
     const uint32_t *offsets;
     const uint8_t *bytes;
 } sjl_strings;
 
-/* A row is a range of features, each with a name and a value. */
+/* A batch of samples. Row r consists of the features from indptr[r] to indptr[r + 1] - 1, and each
+ * feature has a name and a value. */
 typedef struct {
     int64_t n_rows;
     const int64_t *indptr;
     sjl_strings names;
     const int32_t *name_of;   /* each feature's index in `names`; NULL if feature i has name i */
     const double *values;     /* NULL when all are 1 */
-    const int32_t *column_of; /* the input column of each name, used for crosses */
+    const int32_t *column_of; /* the input column of each name; used for interaction features */
 } sjl_features;
 
-/* The input columns whose features are crossed. Tuple t consists of the columns whose ranks are
- * members[starts[t]:starts[t + 1]]. If `starts` is NULL, every pair of columns is crossed, with
- * the column of lower rank first. */
+/* Says which interaction features, called crosses, to make. Each input column that takes part is
+ * identified by a number, its rank.
+ *
+ * If `starts` is NULL, every pair of those columns is crossed, with the lower rank first. Otherwise
+ * n_tuples tuples of columns are crossed, and the ranks of the columns in tuple t are
+ * members[starts[t]:starts[t + 1]]. */
 typedef struct {
     const int32_t *ranks; /* the rank of each column, or -1 if it is never crossed */
     int32_t n_tuples;
     const int32_t *starts, *members;
 } sjl_crosses;
 
-/* A glyph is a 64-bit value that describes a code point after lowercasing and accent stripping.
- * Its low 32 bits hold the resulting UTF-8 bytes, the bits above hold flags, and the top byte
- * holds the number of UTF-8 bytes. For a word analyzer, a character that cannot be part of a
- * token becomes SJL_SEPARATOR, a byte that UTF-8 never uses. A glyph of 0 has not been computed
- * yet. */
+/* A glyph is a 64-bit value that describes what a character becomes after lowercasing and accent
+ * stripping. A value of 0 means that the glyph has not been computed yet.
+ *
+ * - The low 32 bits hold the UTF-8 bytes of the result. When text is split into words, a character
+ *   that cannot be in a word becomes SJL_SEPARATOR, a byte that UTF-8 never uses.
+ * - Bits 32 to 55 hold the flags below. SJL_GLYPH_PLAIN marks the usual case, in which the result
+ *   is exactly one character.
+ * - The top byte holds the number of UTF-8 bytes. */
 #define SJL_SEPARATOR 0xFF
 #define SJL_GLYPH_LENGTH_SHIFT 56
 #define SJL_GLYPH_PLAIN (1ULL << 32)
 #define SJL_GLYPH_SPACE (1ULL << 33)
 #define SJL_GLYPH_SURROGATE (1ULL << 35)
-/* The code point becomes a list of glyphs. The low 32 bits give the start of that list in the
- * alphabet's `lists`, and a 0 ends the list. */
+/* This flag marks a character that becomes a list of glyphs. The low 32 bits then say where that
+ * list starts in the alphabet's `lists`. A 0 ends the list. */
 #define SJL_GLYPH_LISTED (1ULL << 36)
 /* Capital sigma has a second list of glyphs, used at the end of a word. Unicode's "cased" and
  * "case-ignorable" properties of its neighbours decide whether it ends a word. */
@@ -141,8 +151,9 @@ typedef struct {
 /* Starting at this bit, a glyph has one flag for each character class listed below. */
 #define SJL_GLYPH_CLASS_SHIFT 40
 
-/* The character classes of a token pattern, in order: can start a word, can continue a word, is
- * a token by itself, and counts as a word character for \b. */
+/* The character classes of a token pattern. SJL_FIRST can start a word, and SJL_REST can continue
+ * one. SJL_MARK is a token by itself, such as a punctuation mark. SJL_WORDLIKE is what the regular
+ * expression \b counts as a word character. */
 enum { SJL_FIRST, SJL_REST, SJL_MARK, SJL_WORDLIKE, SJL_N_CLASSES };
 
 /* A set of ASCII characters, as ranges */
@@ -175,11 +186,12 @@ typedef struct {
     int kind;
     int min_n, max_n;
     const sjl_alphabet *alphabet;
-    /* A token is either a greedy match of (\b)?[first][rest]*(\b)? whose length is within these
-     * limits, or a single character of the class SJL_MARK. */
+    /* A token is either a word or a single character of the class SJL_MARK. A word is one SJL_FIRST
+     * character followed by as many SJL_REST characters as possible. The fields below limit a
+     * word's length, and say whether it must start or end at a \b boundary. */
     uint32_t min_length, max_length; /* a max_length of 0 means no limit */
     bool starts_at_boundary, ends_at_boundary;
-    bool is_one_class; /* first and rest are the same, and there are no marks */
+    bool is_one_class; /* SJL_FIRST equals SJL_REST, and SJL_MARK is empty */
     bool has_marks;
     bool allow_surrogates;
     sjl_strings stop_words;
@@ -209,29 +221,32 @@ typedef struct {
     const void *idf; /* NULL for none */
     size_t idf_item_size;
     int norm;
-    bool as_integers; /* the double kernel stores its values as int64 */
+    bool as_integers; /* write int64 values; only the float64 kernel supports this */
 } sjl_weighting;
 
 /* A callback that receives rows of features, which are valid only during the call. It returns a
  * status, or -1 if it failed. */
 typedef int (*sjl_feature_sink)(void *context, const sjl_features *);
 
-/* Random signs, a Hadamard transform of `size` points, and a sample of its outputs. */
+/* The tables of a subsampled Hadamard transform. It flips the signs of `size` inputs at random,
+ * applies the Hadamard transform, and keeps the outputs that `samples` lists. */
 typedef struct {
     uint32_t size, n_samples;
     const uint32_t *samples;
-    const uint8_t *sign_bits; /* a bit per point, then SJL_PADDING bytes */
+    const uint8_t *sign_bits; /* one bit for each input, followed by SJL_PADDING bytes */
 } sjl_hadamard;
 
-/* Coordinates in the tables below are stored multiplied by this unit. An x86 address can scale an
- * index by at most 8, which is then enough to turn a stored coordinate into a vector's byte
- * offset without a separate shift. */
+/* The rotation tables below store each coordinate's index multiplied by 8. This saves a shift when
+ * the kernel computes the coordinate's address. Coordinates lie up to 64 bytes apart, but an x86
+ * load instruction can multiply an index by at most 8. */
 #define SJL_MEMBER_UNIT 8
 
-/* A rotation of `width` coordinates, made of small rotations that are applied in sequence, each
- * to one group of coordinates. A group has group_size members and group_size weights of the
- * kernel's floating type. In the first n_sign_groups groups the weights differ only in sign. In
- * the other groups they are the cosines and sines of angles. */
+/* A rotation of `width` coordinates. It is a sequence of n_groups small rotations, each of which
+ * mixes one group of coordinates. For each group, `members` lists its group_size coordinates, and
+ * `weights` holds group_size numbers of the kernel's floating type.
+ *
+ * In the first n_sign_groups groups, the weights are all the same size and have random signs. In
+ * the other groups, they are the cosines and sines of random angles. */
 typedef struct {
     int64_t width, n_groups, n_sign_groups;
     int group_size;
@@ -239,12 +254,15 @@ typedef struct {
     const void *weights;
 } sjl_rotation;
 
-/* An orthogonal projection. If `buckets` is not NULL, a row is first folded to a smaller width:
- * each segment of the row is rotated, and column j is then added to coordinate buckets[j], or
- * subtracted if the top bit of buckets[j] is set. `stack` holds the tables of one or more
- * rotations, one after another. Output i is scales[i] times coordinate kept[i] of the result of
- * rotation number i / stack.width. If tail.width is not 0, the rotation `tail` is applied to part
- * of that result before the outputs are read from it. */
+/* The tables of an orthogonal projection. A row goes through these steps:
+ *
+ * 1. If `buckets` is not NULL, the row is folded to a smaller width. It is cut into segments, which
+ *    are rotated by `segment` or `last_segment`. Then column j is added to coordinate buckets[j],
+ *    or subtracted from it if the top bit of buckets[j] is set.
+ * 2. The row is rotated by `stack`. If there are more outputs than coordinates, `stack` holds
+ *    several rotations, and each of them gives the next stack.width outputs.
+ * 3. If tail.width is not 0, some of the rotated coordinates are rotated again, by `tail`.
+ * 4. Output i is coordinate kept[i], multiplied by scales[i]. */
 typedef struct {
     int64_t n_features;
     sjl_rotation segment, last_segment, stack, tail;
@@ -252,10 +270,12 @@ typedef struct {
     const void *scales;
 } sjl_orthogonal;
 
-/* Kernels for one floating type. Column j of the input has the key first_key + j.
- * Dense outputs without strides are C-contiguous. */
+/* The kernels for one floating type. A is the projection matrix, whose columns are computed from
+ * 64-bit keys. Input column j is multiplied by the column of A with the key first_key + j. An
+ * output that is passed as a bare pointer is a C-contiguous array. */
 typedef struct {
-    /* out = X @ A.T. `listed` is NULL, or from list_narrow_columns for X's keys. */
+    /* out = X @ A.T. `listed` may hold the columns of A, as list_narrow_columns writes them. If it
+     * is NULL, the columns are computed as they are needed. */
     int (*project_csr_to_dense)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
                                 const uint16_t *listed, void *out);
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
@@ -266,8 +286,9 @@ typedef struct {
                          const sjl_dense *out);
     /* Writes the CSR arrays of X.T: see transpose_csr.h */
     int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
-    /* out = X @ dense, for int32 indices and contiguous rows. multiply_csr.h describes the
-     * `paired` mode, which needs float32 and at least 16 words of 32 bits in each dense row. */
+    /* out = X @ dense. X must have int32 indices. If `paired` is true, the product uses 16-bit
+     * floats, as multiply_csr.h describes. That mode needs the float32 kernel, and at least 16
+     * columns in `dense`. */
     int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired);
     /* out += A[:, keys] @ rows. If `keys` is NULL, the keys are consecutive from first_key. */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
@@ -278,34 +299,37 @@ typedef struct {
      * are not checked. */
     int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
                         sjl_csr_buffer *out);
-    /* Adds the column sums of X - X[0] to `sums`, and the column sums of its squared elements to
-     * `squares`. One stride of X must be 1. */
+    /* Subtracts the first row of X from every row. Then adds the column sums of those differences
+     * to `sums`, and the column sums of their squares to `squares`. X may have contiguous rows or
+     * contiguous columns. */
     void (*sum_columns)(const sjl_dense *X, double *sums, double *squares);
     int (*sample_hadamard)(const sjl_hadamard *, const sjl_dense *X, void *out);
-    /* out = X @ A.T, and out = Y @ A. X and Y are as for project_dense; `out` has contiguous rows. */
+    /* rotate_rows computes out = X @ A.T, and rotate_rows_back computes out = Y @ A. `out` must
+     * have contiguous rows. */
     int (*rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out);
     int (*rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y, const sjl_dense *out);
-    /* These two kernels stop at the first row that fails. After SJL_NOT_FINITE, that row is the
-     * last one in `out`. After any other failure, it is the first one missing from `out`. The
-     * crosses may be NULL. */
+    /* These two kernels append one hashed row for each sample, and stop at the first sample that
+     * fails. If the status is SJL_NOT_FINITE, the failed sample's row is the last row of `out`.
+     * After any other failure, that row has not been appended. The sjl_crosses may be NULL. */
     int (*hash_features)(const sjl_hashing *, const sjl_features *, const sjl_crosses *,
                          sjl_csr_buffer *out);
     int (*hash_documents)(const sjl_hashing *, const sjl_analyzer *,
                           const sjl_document *, int64_t n_documents,
                           sjl_csr_buffer *out);
-    /* The indices of `terms` are term numbers, with repeats. `columns`, unless NULL,
-     * gives each number its column, or -1 to drop it. */
+    /* Appends a row of counts or tf-idf weights for each row of `terms`. A row of `terms` lists a
+     * term's number once for each occurrence of the term. If `columns` is not NULL, term t goes to
+     * the output column columns[t], or is dropped if that is -1. */
     int (*weigh_terms)(const sjl_weighting *, const sjl_csr *terms, const int32_t *columns,
                        sjl_csr_buffer *out);
 } sjl_real_kernels;
 
-/* A path is the set of all kernels, compiled for one instruction set. All paths give
- * bit-identical results, except for the paired product in multiply_csr.h, which only the
- * SVD's rough rounds use. */
+/* A path is the set of all kernels, compiled for one instruction set. All paths give bit-identical
+ * results. The one exception is the 16-bit mode of multiply_csr, which only the SVD's early
+ * iterations use. */
 typedef struct {
     const char *name;
-    /* Sets entries[i * s + t] to the row of nonzero t in column keys[i], with its sign in the
-     * top bit. */
+    /* Lists the s nonzeros in the matrix column of each key. entries[i * s + t] describes nonzero t
+     * of key i: the low 31 bits are its row, and the top bit is set if it is negative. */
     int (*list_columns)(const sjl_operator *, const uint64_t *keys, int64_t n_keys,
                         uint32_t *entries);
     /* Like list_columns for consecutive keys, but each entry has 16 bits, with the sign in the
@@ -314,8 +338,8 @@ typedef struct {
                                uint16_t *listed);
     /* Writes the 64-bit key of every string. */
     void (*string_keys)(uint64_t seed, const sjl_strings *, uint64_t *keys);
-    /* Computes the crossed features of each row, and passes them to the sink a few rows at a
-     * time. */
+    /* Computes the interaction features of each row, and passes them to the callback a few rows at
+     * a time. */
     int (*cross_features)(const sjl_features *, const sjl_crosses *, sjl_feature_sink, void *context);
     /* For each sample, these two kernels append an unsorted row of term numbers, without values.
      * With `grow`, unknown terms are added to the table. Without `grow`, unknown terms are

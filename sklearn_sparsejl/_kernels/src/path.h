@@ -1,4 +1,5 @@
-/* Instantiates every kernel for the VECTOR_BYTES and PATH of the including file. */
+/* Compiles every kernel for one instruction set. The file that includes this one must first define
+ * the vector size, VECTOR_BYTES, and the instruction set's name, PATH. */
 #include "kernels.h"
 #include "shared/columns.h"
 #include "text/crosses.h"

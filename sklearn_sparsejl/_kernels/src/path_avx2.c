@@ -1,4 +1,4 @@
-/* The kernels on 256-bit vectors. Only dispatch.c decides whether they may run. */
+/* The kernels for AVX2. dispatch.c checks that the CPU has AVX2 before they are used. */
 #ifdef __x86_64__
 #include <immintrin.h>
 

@@ -1,4 +1,4 @@
-/* The kernels on 512-bit vectors. Only dispatch.c decides whether they may run. */
+/* The kernels for AVX-512. dispatch.c checks that the CPU has AVX-512 before they are used. */
 #ifdef __x86_64__
 #include <immintrin.h>
 

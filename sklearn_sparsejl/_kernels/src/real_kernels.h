@@ -1,4 +1,5 @@
-/* The kernels that exist once per floating type. Included with `real` defined. */
+/* Compiles the kernels that depend on the floating type. path.h includes this file twice: with
+ * `real` defined as float, and then as double. */
 #ifndef TYPED
 #define TYPED(name) JOIN(name##_, REAL_BITS)
 #define realv JOIN(JOIN(f, REAL_BITS), v)

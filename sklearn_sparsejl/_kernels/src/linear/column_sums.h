@@ -1,7 +1,7 @@
-/* Column sums and sums of squares, from which the SVD gets the mean and the variance of
- * dense rows. They are computed in double precision after subtracting the first row,
- * which is near enough to the mean that few digits cancel. */
-/* Included once per `real`. */
+/* Computes the sums and the sums of squares of a dense matrix's columns. The SVD uses them for the
+ * mean and the variance. The first row is subtracted from every row, which brings the values near
+ * zero, so that the variance loses few digits to cancellation. */
+/* This file is included once for each floating type `real`. */
 #include "../shared/simd.h"
 
 #define SUMMED_AT_ONCE 8

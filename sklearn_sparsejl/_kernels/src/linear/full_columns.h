@@ -1,8 +1,8 @@
-/* Projects a tile when s is a large fraction of m, by treating the columns of A as dense.
- * Multiplying by every entry, including zeros, lets the sums stay in registers, which is faster
- * than loading and storing a sum for each addition. Adding zero does not change a sum, so the
- * result is bit-identical to that of the sparse method. */
-/* Included once per `real`, after tiles.h. */
+/* Projects a tile of rows (see tiles.h) when s is a large fraction of m. Here the columns of the
+ * projection matrix A are treated as dense. That means multiplying by zeros too, but it lets the
+ * sums stay in registers, which is faster. Adding zero does not change a sum, so the result is
+ * bit-identical to that of the sparse method. */
+/* This file is included once for each floating type `real`, after tiles.h. */
 #include "../shared/columns.h"
 
 #ifndef FULL_OUTPUTS
@@ -17,8 +17,8 @@ static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
 }
 #endif
 
-/* Writes the columns in `table` as dense weights of 1, -1 or 0, laid out as weights[output /
- * FULL_OUTPUTS][column][output % FULL_OUTPUTS]. */
+/* Expands the sparse columns in `table` to dense weights of 1, -1 or 0. The outputs are taken in
+ * groups of FULL_OUTPUTS, and the layout is weights[group][column][position in the group]. */
 static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_t n_columns)
 {
     const int64_t group_size = table->capacity * FULL_OUTPUTS;
@@ -31,8 +31,9 @@ static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_
         }
 }
 
-/* Adds the product of a panel and the dense weights to a tile's sums. n_vectors must be even,
- * and `sums` must be padded to a multiple of FULL_OUTPUTS outputs. */
+/* Multiplies n_columns of a tile's input columns, held in `panel`, by the dense weights, and adds
+ * the product to the tile's sums. One column of the tile takes n_vectors SIMD vectors, which must
+ * be an even number. `sums` must be padded to a multiple of FULL_OUTPUTS outputs. */
 static void TYPED(add_full_columns)(real *sums, const real *panel, const real *weights, const column_batch *table,
                                     int64_t n_columns, int64_t n_vectors)
 {

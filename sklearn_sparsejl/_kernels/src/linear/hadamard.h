@@ -1,14 +1,16 @@
 /* The subsampled randomised Hadamard transform.
  *
- * Only a few outputs are needed, so the last stages of the transform are never run in full. The
- * row is cut into segments, and each segment is transformed in cache. A sampled output is then a
- * signed sum of one value from each segment. Segments that hold only zero padding are skipped. */
-/* Included once per `real`, after accumulate.h. */
+ * Only a few of the transform's outputs are kept, so we never compute the whole transform. We cut
+ * the row into segments that fit in the cache, and transform each segment separately. Each kept
+ * output is then a sum of one value from each segment, with signs. Segments that hold only zero
+ * padding are skipped. */
+/* This file is included once for each floating type `real`, after accumulate.h. */
 #include "../shared/columns.h"
 
 #ifndef MIN_SEGMENT
 #define MIN_SEGMENT 4096
-/* A pass runs this many stages of the transform, on 2^PASS_STAGES vectors held in registers. */
+/* One pass over the data runs this many stages of the transform. For that, it holds 2^PASS_STAGES
+ * vectors in registers. */
 #define PASS_STAGES (VECTOR_BYTES == 64 ? 4 : 3)
 #define FIRST_PASS_REALS (REAL_LANES << PASS_STAGES)
 #define L1_SEGMENT_BYTES (16 << 10)
@@ -25,7 +27,7 @@ INLINE void TYPED(butterflies)(realv *vectors, int n_stages)
             }
 }
 
-/* Applies the random signs to FIRST_PASS_REALS points, and computes their Hadamard transform. */
+/* Applies the random signs to FIRST_PASS_REALS inputs, and computes their Hadamard transform. */
 INLINE void TYPED(first_pass)(real *out, const real *in, const uint8_t *sign_bits)
 {
     const u32v lane = LANE_INDEX / REAL_WORDS, one = (u32v)((realv){0} + 1);
@@ -62,8 +64,8 @@ INLINE void TYPED(later_pass)(real *points, int64_t size, int64_t stride, int n_
         }
 }
 
-/* Computes points = H (signs * in), where `in` has n_given values and is padded with zeros to
- * `size`. */
+/* Applies the random signs to `in`, and writes its Hadamard transform to `points`. `in` has n_given
+ * values, and is treated as if zeros padded it to `size` values. */
 static void TYPED(transform_segment)(real *points, int64_t size, const real *in,
                                      int64_t n_given, const uint8_t *sign_bits)
 {

@@ -1,14 +1,18 @@
-/* Multiplies a CSR matrix by a dense matrix. Most of the time goes into fetching rows of the
- * dense matrix, so the `paired` mode trades precision for half the memory traffic. In that mode,
- * each 32-bit word of the dense matrix and of the product holds the top 16 bits of two floats. */
-/* Included once per `real`, after project_csr.h. */
+/* Multiplies a CSR matrix by a dense matrix.
+ *
+ * Most of the time goes into fetching rows of the dense matrix. The `paired` mode halves that
+ * traffic, at the cost of precision. In that mode the dense matrix and the product hold 16-bit
+ * floats (bfloat16), packed in pairs: one in the upper half of each 32-bit word, and one in the
+ * lower half. */
+/* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/simd.h"
 
 #ifndef MAX_SUM_VECTORS
 /* The sums of an output row are kept in up to this many registers. A wider row is computed in
  * several passes. */
 #define MAX_SUM_VECTORS 8
-#define MAX_PAIRED_VECTORS 7 /* a paired vector needs two registers of sums */
+/* In paired mode, each input vector needs two registers for its sums. */
+#define MAX_PAIRED_VECTORS 7
 #define GATHERS_AHEAD 16
 #define TOP_HALF 0xFFFF0000u
 #endif
@@ -32,8 +36,8 @@ INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, i
             __builtin_prefetch((const void *)((uintptr_t)dense + later * stride * sizeof(real) + offset));
         const real value = ((const real *)X.data)[position], *source = dense + index * stride;
         UNROLL for (int v = 0; v < n_vectors; v++) {
-            /* In paired mode, the upper float is used without masking off the lower 16 bits,
-             * which only adds a small rounding error. */
+            /* In paired mode, the whole 32-bit word stands in for the float in its upper half. The
+             * lower half then acts as a small rounding error, so it need not be masked off. */
             const realv words = AT(realv, source + (v == n_vectors - 1 ? last : v * REAL_LANES));
             /* add_signed may use a fused multiply-add, so paired results can differ between
              * instruction sets. Unpaired results do not. */

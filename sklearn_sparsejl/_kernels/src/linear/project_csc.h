@@ -1,8 +1,10 @@
-/* Projects a CSC matrix without converting it to CSR, for cases where the conversion would
- * dominate the time. The output rows are split into groups whose sums fit in the L2 cache. A
- * first pass goes through the columns in order, and appends ("deals") each term of the product
- * to the list of its group. A second pass adds up each group's terms and writes its rows. */
-/* Included once per `real`, after project_csr.h. */
+/* Projects a CSC matrix directly, for cases where converting it to CSR would take most of the time.
+ *
+ * The output rows are split into groups, each small enough for the L2 cache. The first pass goes
+ * through the input columns in order. It multiplies each nonzero by its entries in the projection
+ * matrix A, and appends ("deals") each product, called a term, to the list of its output row's
+ * group. The second pass adds up each group's terms and writes the group's rows. */
+/* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
 #ifndef GROUP_SUMS_BYTES
@@ -12,11 +14,11 @@
 
 typedef struct __attribute__((packed)) {
     real term;
-    uint16_t place; /* the index of the term's sum within its group */
+    uint16_t place; /* the index of the sum to add the term to, counted within the group */
 } TYPED(dealt_term);
 
-/* Appends the terms for X's nonzeros from `start` to `end - 1` to the lists of their groups.
- * entries[i] is the entry of A that multiplies nonzero start + i. */
+/* Computes one term for each of X's nonzeros from `start` to `end - 1`, and appends each term to
+ * the list of its group. Nonzero start + i is multiplied by the entry of A in entries[i]. */
 INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32_t *restrict entries, real scale,
                             int group_bits, uint32_t stride, TYPED(dealt_term) **next)
 {
@@ -42,9 +44,12 @@ INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32
     }
 }
 
-/* Appends all terms to the lists of their groups, taking one of the s nonzeros (slots) of A's
- * columns at a time. Each output's terms stay in column order only if s is 1 or different slots
- * never share an output. */
+/* Appends every term of the product to the list of its group.
+ *
+ * For a batch of columns, this handles the first nonzero of each column of A, then the second, and
+ * so on. An output's terms must still arrive in column order. So s must be 1, or the construction
+ * must be the block one, where an output gets only first nonzeros, or only second ones, and so
+ * on. */
 static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key, int group_bits, uint32_t stride,
                               TYPED(dealt_term) **next)
 {
@@ -55,8 +60,9 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
         for (uint32_t slot = 0; slot < batch->op.s; slot++)
             for (int64_t start = indptr[0], key = 0; start < indptr[n_keys]; start += DEALT_AT_ONCE) {
                 const int64_t end = MIN(start + DEALT_AT_ONCE, indptr[n_keys]);
-                /* Repeat each column's entry once for each of its nonzeros in X. One vector
-                 * store usually suffices, and the next column overwrites any excess. */
+                /* Fill `entries` with the entry of A that each nonzero of X is multiplied by.
+                 * Nonzeros of one column share an entry, so we store whole vectors of copies. The
+                 * next column overwrites any surplus copies. */
                 uint32_t entries[DEALT_AT_ONCE + LANES];
                 for (int64_t position = start;; position = indptr[++key]) {
                     const u32v entry = broadcast(batch->entries[slot * batch->stride + key]);

@@ -1,5 +1,5 @@
 /* Projects the rows of a CSR matrix. */
-/* Included once per `real`, after sparse_row.h. */
+/* This file is included once for each floating type `real`, after sparse_row.h. */
 #include "../shared/columns.h"
 
 #ifndef SJL_CSR_INDEX
@@ -30,7 +30,8 @@ static int count_indices(const sjl_csr *matrix, int64_t *restrict counts)
     return SJL_OK;
 }
 
-/* Generates the columns of A for n_keys of X's indices, starting at position `start`. */
+/* Computes the columns of the projection matrix A that n_keys nonzeros of X are multiplied by,
+ * starting with nonzero number `start`. */
 static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_key,
                         int64_t start, int64_t n_keys)
 {
@@ -119,13 +120,16 @@ INLINE int TYPED(add_listed)(real *restrict sums, const uint16_t *listed, uint32
         const uint64_t index = csr_index(&X, position);
         if (UNLIKELY(index > X.last_column))
             return SJL_BAD_INDEX;
-        const uint64_t coming = csr_index(&X, MIN(position + 24, last)); /* not yet checked */
+        /* This index has not been validated yet, so it is used only for a prefetch. */
+        const uint64_t coming = csr_index(&X, MIN(position + 24, last));
         __builtin_prefetch((const void *)((uintptr_t)listed + coming * s * sizeof *listed));
         const real term = ((const real *)X.data)[position] * scale, terms[2] = {term, -term};
         const uint16_t *entries = listed + index * s;
         _Pragma("GCC unroll 8") for (uint32_t slot = 0; slot < s; slot++) {
             uint64_t entry = entries[slot];
-            __asm__("" : "+r"(entry)); /* stops GCC from shifting in 16 bits and widening again */
+            /* This empty statement keeps `entry` in a 64-bit register. Without it, GCC does the
+             * shift below in 16 bits, and needs an extra instruction to widen the result. */
+            __asm__("" : "+r"(entry));
             sums[entry >> 1] += terms[entry & 1];
         }
     }

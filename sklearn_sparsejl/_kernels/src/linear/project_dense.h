@@ -1,7 +1,11 @@
-/* Projects dense rows, one tile at a time (see tiles.h). A tile's height is chosen to suit the
- * number of rows, and to keep the tile's sums in a cache. A panel is a range of a tile's input
- * columns that is loaded at once. */
-/* Included once per `real`, after accumulate.h, tiles.h and full_columns.h. */
+/* Projects dense rows by the matrix A, one tile at a time.
+ *
+ * A tile is a few rows stored column by column (see tiles.h), and its height is the number of those
+ * rows. The tile's outputs are accumulated in an array of sums with the same layout. The height is
+ * chosen so that those sums fit in a cache. The tile's input is loaded a range of columns at a
+ * time, and such a range is called a panel. */
+/* This file is included once for each floating type `real`, after accumulate.h, tiles.h and
+ * full_columns.h. */
 #include "../shared/columns.h"
 
 #ifndef TABLE_ENTRIES
@@ -22,23 +26,24 @@ static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_op
 {
     const int64_t m = op->n_components;
     int64_t bytes = m * TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : TILE_BYTES;
-    /* With many additions into few sums, use taller tiles, which read each entry of A and each
-     * page of X less often. */
+    /* If s is large and the sums are few, the tallest tile is fastest. It has more rows, so each
+     * entry of A and each page of X is visited less often. */
     const int64_t sums_per_turn = op->construction == SJL_BLOCK ? 2 * m / op->s : m;
     if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES && m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
         bytes = MAX_TILE_BYTES;
     while (bytes > MIN_TILE_BYTES && (bytes / 2 >= n_rows * item_size || m * bytes > MAX_SUMS_BYTES))
         bytes /= 2;
-    /* Clearing and transposing a tile's sums pays off only if there are enough additions. More
-     * are needed if the tile's sums overflow the cache while a single row's sums would fit. */
+    /* Tiles have a fixed cost for each output, because their sums must be cleared and transposed.
+     * So they pay off only if a row needs many additions compared with m. We demand four times as
+     * many additions when a single row's sums would fit in the cache but a tile's would not. */
     const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
     const int64_t n_additions = n_columns * op->s;
     return n_rows < 2 || m * bytes > MAX_SUMS_BYTES || m > (only_rows_fit ? n_additions : 4 * n_additions) ? 0 : bytes;
 }
 #endif
 
-/* Computes target += sign * column, for a column of `bytes` bytes. The result does not depend on
- * the SIMD width. */
+/* Adds one column of a tile to `target`, or subtracts it if the sign bit of `entry` is set. The
+ * column is `bytes` bytes long. The result does not depend on the SIMD width. */
 INLINE void TYPED(add_column)(void *target, const realv *column, const uint32_t *entry, int bytes)
 {
     /* The volatile read makes the compiler broadcast straight from memory, in one instruction. */
@@ -58,8 +63,9 @@ INLINE void TYPED(add_column)(void *target, const realv *column, const uint32_t 
         AT(real32, target) += term.low32;
 }
 
-/* Adds a panel's columns to the sums that `entries` selects. `far` means that the sums do not
- * fit in the cache, so each addition prefetches the target of a later addition. */
+/* Adds each input column of a panel to the sums of n_slots outputs. `entries` gives those outputs
+ * and their signs. Set `far` if the sums do not fit in the cache. Each addition then prefetches the
+ * sums that a later addition will need. */
 INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint32_t *entries, int64_t stride,
                                       uint32_t n_slots, int64_t n_columns, uint32_t bytes, bool far)
 {
@@ -70,8 +76,8 @@ INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint3
             column[v] = AT(realv, (const char *)panel + j * bytes + v * VECTOR_BYTES);
         _Pragma("GCC unroll 4") for (uint32_t slot = 0; slot < n_slots; slot++) {
             const uint32_t *entry = entries + slot * stride + j;
-            /* Multiplying an entry by `bytes` in 32 bits discards its sign bit, and leaves the
-             * byte offset of its target in `sums`. */
+            /* An entry is an output's number, with a sign in the top bit. Multiplying it by `bytes`
+             * in 32 bits pushes the sign out, and leaves the output's byte offset in `sums`. */
             if (far)
                 prefetch((char *)sums + entry[ahead] * bytes, bytes);
             TYPED(add_column)((char *)sums + *entry * bytes, column, entry, bytes);
@@ -108,15 +114,16 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
     const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
     const int n_turns = (s + turn_slots - 1) / turn_slots;
     const int64_t height = bytes / sizeof(real), panel_columns = PANEL_BYTES / MAX(bytes, TILE_BYTES);
-    /* Load more of the next panel in each step in two cases. With dense weights, a long step
-     * spreads the cost of loading the sums into registers. With a tall tile of column-major
-     * input, it lets the page-table lookups of different columns overlap. */
+    /* The loop below alternates between loading part of the next panel and adding part of the
+     * current one. Larger parts are faster in two cases. With dense weights, the sums are then
+     * loaded into registers less often. With column-major input and the tallest tile, the CPU can
+     * then wait for the TLB misses of several columns at once. */
     const bool in_long_steps = weights || (X.column_stride != 1 && bytes == MAX_TILE_BYTES);
     const int64_t n_squares = in_long_steps ? LONG_STEP_BYTES / (REAL_LANES * VECTOR_BYTES) : SQUARES_PER_STEP;
     const int64_t step = n_squares * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);
     const bool far = table->op.n_components * bytes > L2_SUMS_BYTES;
 
-    /* A short first panel lets the others start on a cache line. */
+    /* The first panel is cut short, so that all later panels start at the start of a cache line. */
     const int64_t n_columns = X.n_columns, unaligned = -(uintptr_t)X.data % CACHE_LINE / ITEM_SIZES[X.type];
     const bool aligns = unaligned && X.column_stride == 1 && n_columns > 4 * panel_columns;
     TYPED(tile_load) load = {panels, height, X, TYPED(entry_size)(&table->op)};
@@ -167,9 +174,11 @@ static int TYPED(empty_tile)(real *sums, int64_t height, const sjl_dense *out)
     return status;
 }
 
-/* Projects X tile by tile. If the columns of A do not fit in one table, the cheaper of two
- * methods is used: generate the columns again for each tile, or generate them once and store and
- * reload every tile's sums between tables. */
+/* Projects X tile by tile.
+ *
+ * A may have too many columns for one table. There are then two methods, and `redraws` picks the
+ * cheaper. The first computes all the columns again for each tile. The second applies one table to
+ * every tile before it computes the next table, and keeps the partial sums in `out` meanwhile. */
 static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out,
                                 int64_t bytes)
 {
@@ -186,8 +195,8 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
     else
         memset(sums, 0, padded_m * bytes);
     const int64_t span = redraws ? X->n_columns : table.capacity;
-    /* For column-major input with many rows, a short first tile aligns the other tiles to a pair
-     * of cache lines. */
+    /* If the input is column-major and has many rows, the first tile is cut short, so that later
+     * tiles start at a multiple of 128 bytes. */
     const int64_t unaligned = -(uintptr_t)X->data % TILE_BYTES / ITEM_SIZES[X->type] % height;
     const int64_t first_height = unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
     for (int64_t start = 0, drawn = -1; start < X->n_columns && !FATAL(status); start += span)

@@ -1,26 +1,27 @@
-/* Applies the orthogonal projection of docs/hash_format.md, or its transpose, from tables.
+/* Applies the orthogonal projection or its transpose. docs/hash_format.md specifies the projection,
+ * and sjl_orthogonal in kernels.h describes its tables.
  *
- * A tile holds one row of the input in each vector lane, so a permutation of the
- * coordinates only changes addresses. Lanes never interact, so the result is the same,
- * bit for bit, for every vector width. */
-/* Included once per `real`, after project_dense.h. */
+ * Rows are rotated a tile at a time (see tiles.h). Here a tile has one SIMD vector for each
+ * coordinate, with one input row in each lane. Permuting the coordinates then needs no shuffles,
+ * only different addresses. Lanes never interact, so every vector width gives the same bits. */
+/* This file is included once for each floating type `real`, after project_dense.h. */
 #include "../shared/scratch.h"
 
 #ifndef MAX_GROUP
 #define MAX_GROUP 16
-/* Rows whose tile would be larger than this are rotated one at a time. */
+/* If a tile would take more bytes than this, rows are rotated one at a time instead. */
 #define MAX_ROTATED_TILE_BYTES (16 << 20)
 
-/* Describes the input rows that will be loaded next. A small part of them is prefetched as each
- * group of coordinates is mixed, so that loading overlaps with mixing. Successive groups prefetch
- * addresses row_bytes apart. Once every row has had a prefetch, the position within the rows
- * advances by `step` bytes. */
+/* Says which addresses to prefetch while a tile is rotated, so that the next tile's input is in the
+ * cache when it is needed. Each group of coordinates issues one prefetch. The prefetches take the
+ * next tile's rows in turn, and those rows are row_bytes apart. After each round of the rows, they
+ * move `step` bytes further along. */
 typedef struct {
     const char *first;
     int64_t row_bytes, step;
 } coming_rows;
 
-/* How the members of a group are mixed */
+/* Whether a group's weights are random signs, or the cosines and sines of random angles */
 enum { WITH_SIGNS, WITH_ANGLES };
 #endif
 
@@ -56,8 +57,8 @@ INLINE void TYPED(butterfly)(realv *low, realv *high)
     *low = sum;
 }
 
-/* Applies two weights to one pair of a group's members. This is the first stage of mixing the
- * group. */
+/* Mixes two coordinates of a group with each other, using two weights. This is the first stage of
+ * mixing the group. The later stages are a Hadamard transform. */
 INLINE void TYPED(mix_pair)(realv *pair, const real *weights, int kind, bool transposed)
 {
     const real c = weights[0], s = weights[1];
@@ -79,10 +80,12 @@ INLINE void TYPED(mix_alternate)(realv *values, int size)
                 TYPED(butterfly)(values + i, values + i + step);
 }
 
-/* Mixes the groups from `first` to `end - 1`, and writes back only the first n_kept members of
- * each. If `kind` is WITH_ANGLES, it returns SJL_NOT_FINITE when a group holds NaN or infinity.
- * Checking only the final output would not do, because a bad input value may affect only
- * coordinates that are dropped. */
+/* Applies the small rotations of the groups from `first` to `end - 1`. Only the first n_kept
+ * coordinates of each group are written back to the tile.
+ *
+ * If `kind` is WITH_ANGLES, this returns SJL_NOT_FINITE when a group holds NaN or infinity. The
+ * check is needed here because a bad input value might never reach the coordinates that are kept as
+ * output. */
 INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotation, int64_t first, int64_t end,
                              int size, int kind, int n_kept, coming_rows coming)
 {
@@ -113,7 +116,8 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
                 TYPED(mix_alternate)(values + parity, half);
                 if (kind == WITH_ANGLES && !parity)
                     nans |= (u32v)(values[0] * 0);
-                /* Only about eight member indices fit in registers, so the others are reloaded. */
+                /* There are registers for only about eight coordinate indices, so the other indices
+                 * are read from memory again. */
                 UNROLL for (int i = parity; i < MIN(start + half, n_kept); i += 2)
                     TYPED(write_coordinate)(tile, i < 8 ? places[i] : ((const volatile uint32_t *)members)[i], height, values[i]);
             }
@@ -121,9 +125,11 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
 }
 
-/* Rotates a tile in place. A rotation is a series of rounds, each of which permutes the
- * coordinates and mixes them in groups. Afterwards only the n_outputs coordinates that come first
- * in the last permutation are sure to be valid. */
+/* Rotates a tile in place. A rotation is a series of rounds. Each round puts the coordinates in a
+ * random order, and mixes them in groups.
+ *
+ * The caller needs only n_outputs coordinates: the first ones in the last round's order. The other
+ * coordinates may be left with stale values. */
 static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation, int64_t n_outputs, coming_rows coming)
 {
 #define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
@@ -139,8 +145,9 @@ static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotati
         MIX(1, 0, first_angle, 16, WITH_SIGNS, 16);
         return MIX(1, first_angle, end, 16, WITH_ANGLES, 16);
     }
-    /* If there are few enough outputs, they all lie among the first 4 or 8 members of each of the
-     * last n_whole groups, so the other members of those groups need not be written back. */
+    /* The last round has n_whole full groups, and the outputs take the first coordinate of each
+     * group, then the second, and so on. So with few outputs, only the first 4 or 8 coordinates of
+     * each of those groups need to be written back. */
     const int64_t first_pruned = n_outputs <= 8 * n_whole ? end - n_whole : end;
     MIX(TILE_ROWS, 0, first_angle, 16, WITH_SIGNS, 16);
     const int status = MIX(TILE_ROWS, first_angle, first_pruned, 16, WITH_ANGLES, 16);
@@ -177,7 +184,7 @@ static void TYPED(rotate_tile_back)(real *tile, int height, const sjl_rotation *
     }
 }
 
-/* Returns the rotation at `index` in a stack. */
+/* Returns rotation number `index` from tables that hold several rotations, one after another. */
 INLINE sjl_rotation TYPED(stacked_rotation)(const sjl_rotation *stack, int64_t index)
 {
     sjl_rotation rotation = *stack;
@@ -187,13 +194,13 @@ INLINE sjl_rotation TYPED(stacked_rotation)(const sjl_rotation *stack, int64_t i
     return rotation;
 }
 
-/* The rotation of the segment that starts at column `start` */
+/* Returns the rotation for the segment of a row that starts at column `start`. */
 INLINE const sjl_rotation *TYPED(segment_at)(const sjl_orthogonal *A, int64_t start)
 {
     return start + A->last_segment.width == A->n_features ? &A->last_segment : &A->segment;
 }
 
-/* tile[j][i] = X[i][j] */
+/* Loads the rows of X into a tile, so that tile[j][i] = X[i][j]. */
 static void TYPED(load_rows)(real *tile, int height, const sjl_dense *X)
 {
     int64_t j = 0;
@@ -215,14 +222,15 @@ static void TYPED(load_rows)(real *tile, int height, const sjl_dense *X)
     }
 }
 
-/* Returns a plan for prefetching `width` columns of the tile that starts at X[row][column]. The
- * prefetches are spread over the mixing of n_groups groups. */
+/* Returns the addresses to prefetch for the next tile, which is `width` columns wide and starts at
+ * X[row][column]. The prefetches will be spread over n_groups groups. */
 INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t column, int64_t width, int64_t n_groups)
 {
     if (X->column_stride != 1 || row >= X->n_rows || !n_groups)
         return (coming_rows){X->data, 0, 0};
     const int64_t item_size = ITEM_SIZES[X->type], step = (width * item_size * TILE_ROWS + n_groups - 1) / n_groups;
-    if (X->row_stride == width) /* Rows that adjoin are fetched as one run, which is a little faster. */
+    /* If the rows are contiguous, prefetching them as one run of bytes is a little faster. */
+    if (X->row_stride == width)
         return (coming_rows){element_at(X, row, column), step, step * TILE_ROWS};
     return (coming_rows){element_at(X, row, column), X->row_stride * item_size, step};
 }
@@ -247,8 +255,9 @@ INLINE void TYPED(add_to_buckets)(real *sums, const real *tile, const uint32_t *
     }
 }
 
-/* Folds up to `height` rows of X, from `row` on, to A->stack.width coordinates. Each segment of
- * their columns is loaded into `tile`, rotated there, and added into `sums`. */
+/* Reduces up to `height` rows of X, starting at `row`, to A->stack.width coordinates each. The rows
+ * are cut into segments of columns. Each segment is loaded into `tile`, rotated there, and added
+ * into `sums`. */
 static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_t row, int height, real *tile, real *sums)
 {
     memset(sums, 0, A->stack.width * height * sizeof *sums);
@@ -268,7 +277,8 @@ static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_
     TYPED(scale_sums)(A, sums, height);
 }
 
-/* out[i][j] = scales[j] * tile[kept[j]][i] */
+/* Writes the kept coordinates of a tile to `out`, so that out[i][j] = scales[j] *
+ * tile[kept[j]][i]. */
 static int TYPED(store_kept)(const real *tile, int height, const uint32_t *kept, const real *scales, const sjl_dense *out)
 {
     real *rows = (real *)out->data;
@@ -303,8 +313,9 @@ INLINE int TYPED(choose_height)(const sjl_orthogonal *A, int64_t n_rows)
     return tile_bytes > (n_rows == 1 ? L2_SUMS_BYTES : MAX_ROTATED_TILE_BYTES) ? 1 : TILE_ROWS;
 }
 
-/* Returns the rows of one tile. Column-major rows are copied to `panel` several tiles at a time,
- * because memory is slow to deliver only a few bytes of each column. */
+/* Returns a view of the rows that go into one tile. If `panel` is not NULL, X is column-major, and
+ * the view is of a copy in `panel`. That copy is made for several tiles at once, because reading
+ * only a few bytes from each column is slow. */
 static sjl_dense TYPED(rows_for_tile)(const sjl_dense *X, int64_t row, int height, real *panel)
 {
     const int64_t panel_rows = MAX_TILE_BYTES / sizeof(real);

@@ -1,6 +1,6 @@
 /* Multiplies the input by a sparse matrix from the left, so that each output row is a weighted
  * sum of input rows. */
-/* Included once per `real`, after project_csr.h. */
+/* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
 #ifndef ROWS_AHEAD

@@ -1,7 +1,7 @@
-/* A tile holds a few rows of a matrix, stored column by column, so that adding one column to
- * another takes only a few SIMD additions. The functions here load and store tiles of any
- * height. */
-/* Included once per `real`. */
+/* Loads and stores tiles. A tile is a copy of a few rows of a matrix, stored column by column, and
+ * its height is the number of those rows. In this layout, adding one column to another takes only a
+ * few SIMD additions. */
+/* This file is included once for each floating type `real`. */
 #include "../shared/scratch.h"
 
 #ifndef MAX_TILE_BYTES
@@ -47,7 +47,8 @@ INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_
     }
 }
 
-/* Converts n_runs runs of n_values values each from `type` to real. The strides count elements. */
+/* Converts values from `type` to real. The input is n_runs runs, each of n_values contiguous
+ * values. `stride` and `out_stride` are the distances between runs, in elements. */
 INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
                                 int64_t n_runs, int64_t n_values, int64_t ahead)
 {
@@ -99,9 +100,12 @@ INLINE void TYPED(transpose)(u32v *square)
     }
 }
 
-/* Loads a square block of rows into a tile, transposed and scaled. Rows beyond n_rows load as
- * zeros. If the tile's height is less than a SIMD vector, each column's store runs into the next
- * column, which then overwrites the excess. The last store runs into spare room after the tile. */
+/* Loads a square block of the input into a tile, transposing and scaling it. If there are too few
+ * rows, zeros take their place.
+ *
+ * Each column is stored as a whole SIMD vector. If the tile's columns are shorter than that, each
+ * store spills into the next column, which is written afterwards. The last store spills into spare
+ * room after the tile. */
 INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int64_t stride, int64_t n_rows,
                                int64_t n_columns, real scale)
 {
@@ -120,8 +124,8 @@ INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int
             AT(u32v, tile + i * height) = square[i];
 }
 
-/* The progress of loading tile[j][i] = scale * X[i][j]. The load is done in steps, so that the
- * caller can do other work between them. */
+/* Tracks how much of X has been loaded into a tile, as tile[j][i] = scale * X[i][j]. Loading is
+ * done in steps, so that the caller can do other work between the steps. */
 typedef struct {
     real *tile;
     int64_t height;
@@ -130,9 +134,9 @@ typedef struct {
     int64_t row, column; /* where the next step starts */
 } TYPED(tile_load);
 
-/* Loads about n_squares square blocks from row-major input. It finishes REAL_LANES rows before
- * starting the next ones, because reading all of a tile's rows at once could overflow one cache
- * set. */
+/* Loads about n_squares square blocks from row-major input. It reads only REAL_LANES rows at a
+ * time. Rows often map to the same cache set, so reading more at once would make them evict each
+ * other. */
 static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
 {
     const sjl_dense X = load->X;

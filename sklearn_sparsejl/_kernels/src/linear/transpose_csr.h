@@ -1,20 +1,20 @@
 /* Converts CSC to CSR. SciPy's conversion misses the cache on every value, and takes longer than
  * the projection that follows. This conversion first distributes the values into groups of 256
  * output rows, and then sorts each group in cache. */
-/* Included once per `real`, after project_csr.h. */
+/* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
 #define GROUP_BITS 8
 
-/* Copies each value to the next free position of its group, and records its output row within
- * that group in `places`. */
+/* Copies each value to the next free position in the part of `data` that belongs to its group of
+ * output rows. `places` records which of the group's 256 rows the value belongs to. */
 static void TYPED(deal_values)(const sjl_csr X, int64_t *restrict next, uint8_t *restrict places,
                                int32_t *restrict indices, real *restrict data)
 {
     const int64_t nnz = X.indptr[X.n_rows];
-    /* row_steps counts the input rows that start at each position, so its running sum gives the
-     * current row. That avoids an inner loop for each row, whose exit would often be
-     * mispredicted. */
+    /* We need the input row of each nonzero. An inner loop for each row would give that, but its
+     * exit would often be mispredicted. So row_steps counts the rows that start at each position,
+     * and a running sum of those counts gives the row. */
     for (int64_t start = 0, row = 0; start < nnz; start += BATCH_ENTRIES) {
         const int64_t end = MIN(start + BATCH_ENTRIES, nnz);
         int32_t row_steps[BATCH_ENTRIES] = {0}, current = (int32_t)row;

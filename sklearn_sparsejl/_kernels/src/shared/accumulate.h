@@ -1,7 +1,9 @@
-/* Adds columns of the projection matrix into a dense output row. Every kernel adds the terms of
- * an output in the order of their keys. That is why the memory layout, the chunking and the
- * instruction set cannot change any bit of a result. */
-/* This file is included once for each floating type, which it calls `real`. */
+/* Adds scaled columns of the projection matrix into a dense output row.
+ *
+ * Every kernel adds the contributions to an output in the same order: that of the input's columns
+ * or features. So the memory layout, the chunking and the instruction set cannot change any bit of
+ * a result. */
+/* This file is included once for each floating type `real`. */
 #include "columns.h"
 
 #define SIGNED_TERMS 1024
@@ -46,9 +48,9 @@ INLINE void TYPED(scatter_slots)(real *restrict sums, const uint32_t *entries, i
     }
 }
 
-/* For each key i, adds scale * values[i] times the signs of the key's column into `sums`. If
- * `values` is NULL, every value is 1. `entries` must have slack after its end (see scratch.h),
- * but `values` need not. */
+/* Adds n_keys columns of the projection matrix into `sums`. Column i is multiplied by scale *
+ * values[i], or by `scale` alone if `values` is NULL. `entries` holds the columns, laid out as in
+ * column_batch. It must have spare bytes after its end (see scratch.h), but `values` need not. */
 static void TYPED(scatter)(real *sums, const uint32_t *entries, int64_t stride, uint32_t s,
                            const real *values, real scale, int64_t n_keys)
 {

@@ -1,17 +1,20 @@
-/* Computes the matrix column of each key. This is the only place where the constructions differ.
- * It implements format version 1 of docs/hash_format.md, so its results may never change. */
+/* Computes columns of the projection matrix from 64-bit keys. A key is the number of an input
+ * column, or the hash of a token. This is the only file in which the constructions (block, uniform
+ * and independent) differ. It implements format version 1 of docs/hash_format.md, so its results
+ * may never change. */
 #pragma once
 #include "scratch.h"
 
-/* An entry is a row number with the sign in its top bit. */
+/* An entry describes one nonzero of the matrix. Its low 31 bits are the row, and its top bit is set
+ * if the nonzero is negative. */
 #define NEGATIVE 0x80000000u
 #define ROW_MASK 0x7FFFFFFFu
 
 #define GAMMA 0x9E3779B97F4A7C15ULL
 #define MERSENNE ((1ULL << 61) - 1)
 #define MAX_INDEPENDENCE 64
-/* If the matrix has at most this many rows, an entry is drawn from 32 random bits. With more
- * rows, 32 bits would favour some rows measurably, so an entry is drawn from 64 bits. */
+/* If the matrix has at most this many rows, each entry is drawn from 32 random bits. With more
+ * rows, 32 bits would make some rows measurably likelier than others, so 64 bits are used. */
 #define MAX_NARROW_ROWS (1u << 24)
 
 enum { SUBKEY_MASK = 1, SUBKEY_STREAM, SUBKEY_TOKEN, SUBKEY_POLYNOMIAL };
@@ -71,7 +74,8 @@ static int open_batch(column_batch *batch, const sjl_operator *op, int64_t max_k
         .stream = subkey(op->seed, SUBKEY_STREAM),
         .block_size = op->n_components / op->s,
         .capacity = capacity,
-        /* A stride of an odd number of vectors puts the slots in different cache sets. */
+        /* `stride` is an odd number of vectors. With a power of two, all the slots of a key would
+         * fall in the same cache set and evict each other. */
         .stride = capacity | LANES,
         .taken_bits = bit_length(op->s) + 1,
     };
@@ -85,7 +89,7 @@ typedef struct {
     uint32_t first, size;
 } row_range;
 
-/* The rows from which entry `slot` of every column is drawn */
+/* Returns the range of rows from which a column's entry number `slot` is drawn. */
 static inline row_range slot_range(const column_batch *batch, uint32_t slot)
 {
     const sjl_operator *op = &batch->op;
@@ -93,16 +97,16 @@ static inline row_range slot_range(const column_batch *batch, uint32_t slot)
     switch (op->construction) {
     case SJL_BLOCK:
         return (row_range){slot * size + MIN(slot, n_larger), size + (slot < n_larger)};
-    case SJL_UNIFORM: /* Floyd's sampling; separate_rows_by_* then replace repeated rows */
+    case SJL_UNIFORM: /* Floyd's sampling algorithm; see separate_rows_by_pairs */
         return (row_range){0, m - op->s + slot + 1};
     default:
         return (row_range){0, m};
     }
 }
 
-/* Draws a vector of entries from two vectors of random 64-bit words, using the low (half = 0) or
- * high (half = 1) 32 bits of each word. The top one of those bits is the sign. The other 31 are
- * shifted up and multiplied by range.size, and the product's high half is the row. */
+/* Turns two vectors of random 64-bit words into one vector of entries. Each entry uses 32 bits of
+ * its word: the low ones if `half` is 0, and the high ones if it is 1. The top one of those bits
+ * gives the sign. The other 31 are read as a fraction in [0, 1), which picks a row of `range`. */
 INLINE u32v narrow_entries(const u64v *words, int half, row_range range)
 {
     u32v products[2];
@@ -250,8 +254,8 @@ static void draw_columns(column_batch *batch, int64_t n_keys)
         share_signs(batch, n_keys);
 }
 
-/* Draws the columns of n_keys keys, from keys[start] on. If `keys` is NULL, key i is first_key +
- * i. */
+/* Computes the columns for n_keys keys, starting with keys[start]. If `keys` is NULL, the keys are
+ * the consecutive numbers from first_key + start on. */
 static void draw_run(column_batch *batch, const uint64_t *keys, uint64_t first_key,
                      int64_t start, int64_t n_keys)
 {

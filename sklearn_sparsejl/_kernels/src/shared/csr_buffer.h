@@ -43,8 +43,9 @@ static inline int sjl_buffer_reserve(sjl_csr_buffer *buffer, int64_t more_rows, 
     return SJL_OK;
 }
 
-/* Copies `rows` into the buffer, from row `first_row` and value `start` on. The buffer must
- * have room there. Its counts of rows and values are neither read nor changed. */
+/* Copies `rows` into the buffer. The first row gets the number first_row, and its first value goes
+ * to position `start`. The buffer must already have room there. This function does not read or
+ * update the buffer's n_rows and nnz. */
 static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_row, int64_t start,
                                     const sjl_csr_buffer *rows)
 {

@@ -10,9 +10,12 @@
 
 #define HUGE_PAGE (2 << 20)
 
-/* With small pages, the page faults of a fresh array would cost more than the arithmetic. The
- * request covers every page that the array touches. Covering only some would split the memory
- * mapping in two, and realloc could then no longer remap it. */
+/* Asks for huge pages for a large array. With small pages, the page faults of a fresh array would
+ * cost more than the arithmetic.
+ *
+ * The request covers every page that the array touches, even in part. Otherwise Linux would split
+ * the array's memory mapping in two, and realloc would have to copy the array instead of remapping
+ * it. */
 static inline void ask_for_huge_pages(void *array, size_t n_bytes)
 {
 #ifdef MADV_HUGEPAGE

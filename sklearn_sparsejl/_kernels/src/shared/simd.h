@@ -78,16 +78,18 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
 #endif
 }
 
-/* Each section below defines:
- *   multiply_halves   the 64-bit products of the low halves of the lanes
- *   minimum, maximum  unsigned, per lane
- *   nonzero_32, _64   a bit per lane that is not zero
- *   token_bytes       a bit per byte that is not SJL_SEPARATOR
- *   compress_32, _64  packs the chosen lanes at `out`; may write a whole vector
- *   gather_32, _64    a word from each byte offset
- *   load_first        the first n_words 32-bit words at an address, then zeros
- *   add_signed_32, _64  sum + value * sign; signs are +-1 or 0, so fusing changes no bit
- */
+/* Each of the three sections below defines these functions for one vector size:
+ *
+ * - multiply_halves multiplies the low 32 bits of each 64-bit lane, and returns 64-bit products.
+ * - minimum and maximum compare each pair of lanes as unsigned numbers.
+ * - nonzero_32 and nonzero_64 return a mask with a bit set for each lane that is not zero.
+ * - token_bytes returns a mask with a bit set for each byte that is not SJL_SEPARATOR.
+ * - compress_32 and compress_64 write the lanes that a mask chooses to `out`, without gaps. They
+ *   may overwrite a whole vector there.
+ * - gather_32 and gather_64 load one word from each of the given byte offsets.
+ * - load_first loads n_words 32-bit words, and fills the remaining lanes with zeros.
+ * - add_signed_32 and add_signed_64 return sum + value * sign. If the sign is 1, -1 or 0, the
+ *   product is exact, so a fused multiply-add gives the same result as separate operations. */
 #if VECTOR_BYTES == 64
 
 INLINE u64v multiply_halves(u64v a, u64v b) { return (u64v)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
@@ -141,7 +143,8 @@ INLINE uint64_t token_bytes(u8v v) { return ~(uint32_t)_mm256_movemask_epi8((__m
 INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm256_fmadd_ps(value, sign, sum); }
 INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm256_fmadd_pd(value, sign, sum); }
 
-/* CHOSEN_LANES[mask] lists the set bits of the mask, a nibble each. */
+/* CHOSEN_LANES[mask] lists the positions of the bits that are set in `mask`. Each position takes
+ * four bits of the table's entry. */
 #define LANE_IF_SET(mask, lane) \
     (((mask) >> (lane)&1u) * (lane) << 4 * __builtin_popcount((mask) & ((1 << (lane)) - 1)))
 #define LANES_OF(mask) \
@@ -270,7 +273,8 @@ INLINE f32v widen_halves(const uint16_t *halves)
 #elif VECTOR_BYTES == 32
     return _mm256_cvtph_ps(_mm_loadu_si128((const __m128i *)halves));
 #else
-    /* Rebias the exponent. A subnormal gets a leading 1, which is then subtracted. */
+    /* Convert the exponent from half precision's bias to float's. A subnormal half is first treated
+     * as if it had an implicit leading 1, and the value of that 1 is subtracted at the end. */
     const u32v bits = {halves[0], halves[1], halves[2], halves[3]}, exponent = bits & 0x7C00;
     const u32v special = (u32v)(exponent == 0x7C00), subnormal = (u32v)(exponent == 0);
     const u32v rebiased = ((bits & 0x7FFF) << 13) + (112 << 23) + (special & 112 << 23) + (subnormal & 1 << 23);
@@ -278,10 +282,11 @@ INLINE f32v widen_halves(const uint16_t *halves)
 #endif
 }
 
-/* Loads 16 bytes from base + offsets[i] * unit for each lane i, and puts their 32-bit word k in
- * lane i of blocks[k]. Loading the 16 bytes at once and transposing is quicker than four gathers,
- * especially on CPUs whose gathers are microcoded. `offsets` is volatile so that the compiler
- * reads each offset with a scalar load. */
+/* For each lane i, loads four 32-bit words from base + offsets[i] * unit. Word k goes to lane i of
+ * blocks[k].
+ *
+ * This is quicker than four gather instructions, which are slow on many CPUs. `offsets` is volatile
+ * so that the compiler reads each offset from memory, instead of extracting it from a vector. */
 INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *offsets, size_t unit, u32v blocks[4])
 {
     u32v rows[4], pairs[4];
@@ -310,9 +315,11 @@ INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
     gather_listed_blocks(base, spilled.at, 1, blocks);
 }
 
-/* Loads a square of items of 4 or 8 bytes, so that square[j] holds item j of every row. Each
- * 16-byte piece of a row is loaded straight into the part of a vector where it belongs, so only
- * cheap shuffles within 16-byte parts are needed afterwards. */
+/* Loads a square block of a matrix and transposes it, so that square[j] holds item j of every row.
+ * Items have 4 or 8 bytes.
+ *
+ * Shuffles that cross 16-byte boundaries are slow. To avoid them, each 16-byte piece of a row is
+ * loaded straight into the 16-byte part of a vector where its items will end up. */
 INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, int item_size)
 {
     const int side = 16 / item_size;

@@ -1,13 +1,14 @@
-/* Sorts the entries of one output row. Rows are short, so a sorting network that never
- * branches on the data beats both comparison and radix sorts, given wide vectors. */
+/* Sorts the entries of one output row. Rows are usually short, so we use a sorting network, which
+ * never branches on the data. With wide vectors, that is faster than a comparison sort or a radix
+ * sort. */
 #pragma once
 #include "scratch.h"
 
 #define MAX_NETWORK_KEYS (LANES >= 8 ? 1024 * LANES : 128)
 #define MAX_INSERTION_KEYS 48
 
-/* Compares each lane with lane ^ partner. Of each pair, the lane whose index has `upper_bit` set
- * gets the larger key. */
+/* One step of a sorting network. Lane i is paired with lane i XOR `partner`, and each pair is put
+ * in order. The larger key goes to the lane whose index has `upper_bit` set. */
 INLINE u32v exchange_lanes(u32v keys, uint32_t partner, uint32_t upper_bit)
 {
     u32v others = shuffle(keys, keys, LANE_INDEX ^ partner);
@@ -15,7 +16,8 @@ INLINE u32v exchange_lanes(u32v keys, uint32_t partner, uint32_t upper_bit)
     return shuffle(minimum(keys, others), maximum(keys, others), pick);
 }
 
-/* Sorts each run of 2 * distance lanes. Each run must already be a bitonic sequence. */
+/* Sorts each run of 2 * distance lanes. Each run must already be bitonic: it rises and then falls,
+ * or is a cyclic shift of such a run. */
 INLINE u32v finish_lanes(u32v keys, uint32_t distance)
 {
     UNROLL for (uint32_t step = LANES / 2; step; step /= 2)
@@ -78,9 +80,11 @@ INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool from_scratch)
     }
 }
 
-/* A bitonic sort in which every comparison puts the smaller key first. The length need not be a
- * power of two: missing vectors would hold infinities, so their comparisons are skipped. This
- * overwrites the slack after the end of `keys`. */
+/* Sorts the keys with a bitonic network, in the variant where every comparison puts the smaller key
+ * first. In that variant the length need not be a power of two. Padding with infinite keys would
+ * never move anything, so the comparisons with padding are simply skipped.
+ *
+ * This overwrites the spare bytes after the end of `keys`. */
 static void network_sort(uint32_t *keys, int64_t n_keys)
 {
     u32v *vectors = (u32v *)keys;

@@ -10,10 +10,11 @@ typedef struct {
     uint32_t width;
     bool weighted;   /* if false, every entry is +1 or -1 */
     bool keep_zeros; /* store sums that cancel to zero, as scikit-learn's hashing does */
-    bool in_blocks;  /* true only if each of a key's s entries has its own block of outputs */
+    bool in_blocks;  /* true for the block construction, where each slot has its own outputs */
     int64_t dense_from, n_entries;
     bool dense;
-    /* The dense row. A column without entries holds -0.0, whereas entries that cancel give +0.0. */
+    /* The dense row. A column that has had no entries holds -0.0. That tells it apart from a column
+     * whose entries cancelled, which holds +0.0. */
     real *sums;
     scratch entries, values, keys, spare;
 } TYPED(sparse_row);
@@ -47,8 +48,9 @@ static int TYPED(make_dense)(TYPED(sparse_row) *row)
     return SJL_OK;
 }
 
-/* Adds the columns of n_keys keys to the row. The arguments are as for `scatter` in
- * accumulate.h. If the row is not weighted, `values` is ignored and `scale` must be 1. */
+/* Adds n_keys scaled columns of the projection matrix to the row. The arguments are as for
+ * `scatter` in accumulate.h. If the row is not weighted, `values` is ignored and `scale` must be
+ * 1. */
 static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, int64_t stride,
                              uint32_t s, const real *values, real scale, int64_t n_keys)
 {
@@ -75,8 +77,10 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     if (!terms)
         return SJL_NO_MEMORY;
     terms += n_before;
-    /* In these cases all the terms of an output come from the same one of a key's s entries
-     * (slots), so listing the terms slot by slot keeps them in key order. */
+    /* The terms of each output must be listed in the order of their keys. The quick way is to list
+     * the first entry of every key, then the second, and so on. That keeps the order if s is 1. It
+     * also does in the block construction, where each output gets only first entries, or only
+     * second ones, and so on. */
     if (s == 1 || (row->in_blocks && n_keys >= 4)) {
         for (uint32_t slot = 0; slot < s; slot++, entries += stride, listed += n_keys, terms += n_keys)
             for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
@@ -159,9 +163,9 @@ static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, re
     return TYPED(drop_zeros)(row, columns, values, n_touched);
 }
 
-/* Writes a vector of sorted keys as columns with values of +1 or -1. A key is a column number
- * times two, plus one if its sign is negative. Returns false if a column occurs twice, and the
- * output is then not valid. */
+/* Decodes a vector of sorted keys into `columns` and `values`. A key is twice a column number, plus
+ * one if the value is -1 and not +1. Returns false if a column occurs twice, in which case the
+ * output must not be used. */
 INLINE bool TYPED(list_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns, real *values)
 {
     AT(u32v, columns) = keys >> 1;
@@ -181,9 +185,11 @@ INLINE bool TYPED(list_short_row)(const uint32_t *entries, int n_entries, int32_
     return TYPED(list_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1), (1u << n_entries) - 1, columns, values);
 }
 
-/* Sorts and sums the entries of an unweighted row. After sorting, it takes a running sum of the
- * signs, and a column's total is the change in that sum across the column's entries. Returns the
- * number of values written, or -1 if memory runs out. */
+/* Sorts the entries of a row whose values are all +1 or -1, and adds up those in the same column.
+ * For that, it takes a running sum over all the sorted entries. A column's total is the running sum
+ * at its last entry, minus the running sum at the previous column's last entry.
+ *
+ * Returns the number of values written, or -1 if memory runs out. */
 static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
     const int64_t n_entries = row->n_entries;
@@ -236,7 +242,8 @@ INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *key
     int64_t last = -1, last_column = -1;
     for (int64_t first = 0; first < n_entries; first += LANES) {
         const uint32_t *narrow = (const uint32_t *)keys + first;
-        /* Fast path: in a wide row, a vector of keys seldom has the same column twice. */
+        /* If all the keys in this vector have different columns, they need no adding and are copied
+         * at once. That is the usual case in a wide row. */
         if (!wide && first + LANES < n_entries && narrow[0] >> position_bits != last_column &&
             nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> position_bits) == (1u << LANES) - 1) {
             AT(u32v, columns + last + 1) = AT(u32v, narrow) >> position_bits;

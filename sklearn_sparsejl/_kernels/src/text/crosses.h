@@ -1,6 +1,7 @@
-/* Builds interaction features, called crosses. A cross's name is the names of features from
- * several columns of a row, joined by "&". Those features are the cross's members. Names are
- * written a few rows at a time, so that they are still in the L1 cache when they are hashed. */
+/* Builds interaction features, called crosses. A cross combines one feature from each of several
+ * columns of a row, and those features are called its members. The cross's name joins their names
+ * with "&". Names are written a few rows at a time, so that they are still in the L1 cache when
+ * they are hashed. */
 #pragma once
 #include "../shared/scratch.h"
 
@@ -9,12 +10,12 @@
 typedef struct {
     const uint8_t *name;
     uint32_t length;
-    int32_t order; /* the rank of the member's column */
+    int32_t order; /* the rank of the member's column: see sjl_crosses in kernels.h */
     double value;
 } cross_member;
 
-/* The range of a row's members that come from one column. `current` is the member of that range
- * that cross_tuple is using. */
+/* The members from `first` to `end - 1` are those that come from one column. cross_tuple steps
+ * `current` through that range. */
 typedef struct {
     int64_t first, end, current;
 } member_range;
@@ -83,7 +84,7 @@ static int make_room_for_crosses(crosser *self, double n_crosses, double n_bytes
 INLINE uint8_t *put_member(uint8_t *out, cross_member member)
 {
     const uint32_t length = member.length;
-    if (length <= 16) /* a 16-byte store spans two cache lines less often than a 32-byte one */
+    if (length <= 16) /* 16 bytes straddle two cache lines less often than 32 do */
         memcpy(out, member.name, 16);
     else if (length <= 32)
         memcpy(out, member.name, 32);

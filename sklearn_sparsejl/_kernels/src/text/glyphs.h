@@ -25,15 +25,17 @@ INLINE uint32_t next_code_point(const void *characters, int width, int64_t *posi
     return code_point;
 }
 
-/* Returns the glyph of the character at `position`, and advances `position`. A glyph without
- * SJL_GLYPH_PLAIN has a length of zero bytes. So a loop can write every glyph without a test,
- * and check once at the end that all were plain. */
+/* Returns the glyph of the character at `position`, and advances `position`.
+ *
+ * Some glyphs need special handling, and lack the flag SJL_GLYPH_PLAIN. Their length is zero, so
+ * writing one is harmless. A loop can therefore write every glyph without testing it, and check
+ * only at the end that all of them had the flag. */
 INLINE uint64_t next_glyph(const uint64_t *glyphs, const void *characters, int width, int64_t *position)
 {
     if (width == SPELLED)
         return ((const uint64_t *)characters)[(*position)++];
-    /* Another thread may be storing this glyph. Reading 0 in its place is harmless, because 0 is
-     * not a plain glyph, so the caller falls back on spell_out. */
+    /* Another thread may be storing this glyph right now, so we may still read 0. That is harmless:
+     * 0 lacks the flag SJL_GLYPH_PLAIN, so the caller takes the slow path through spell_out. */
     return __atomic_load_n(glyphs + next_code_point(characters, width, position), __ATOMIC_RELAXED);
 }
 

@@ -94,17 +94,18 @@ static int TYPED(finish_sample)(TYPED(hasher) *self, sjl_csr_buffer *out)
     return status;
 }
 
-/* The matrix columns of a run of consecutive features. A run may span several rows, so that
- * short rows fill vectors as well as long rows do. */
+/* Holds the columns of the projection matrix for a run of consecutive features. A run may span
+ * several rows, so that even short rows fill whole SIMD vectors. */
 typedef struct {
     const sjl_features *features;
     column_batch *batch;
-    void *hashed; /* the key of each name, or its MurmurHash entry; NULL if not precomputed */
+    void *hashed; /* the hash of each name, or NULL if names are hashed as they occur */
     int64_t start, end;
     real values[BATCH_KEYS];
 } TYPED(feature_run);
 
-/* If many features share a name, as in categorical columns, hashes each name once in advance. */
+/* Hashes every distinct name in advance, if names are likely to repeat, as they do in categorical
+ * columns. */
 static int TYPED(hash_names)(const TYPED(hasher) *self, TYPED(feature_run) *run)
 {
     const sjl_features *features = run->features;
@@ -181,9 +182,9 @@ typedef struct {
     sjl_csr_buffer *out;
 } TYPED(feature_job);
 
-/* A fast path for rows with at most LANES unweighted features, which are common in tables. It
- * writes them straight from the run to the output, starting at `row`. Returns the first row that
- * it could not handle. */
+/* A fast path for short rows whose values are all 1, which are common in tables. Starting at `row`,
+ * it sorts each row's entries within one register and appends them to `out`. Returns the first row
+ * that it could not handle. */
 static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row, sjl_csr_buffer *out)
 {
     const int64_t *indptr = run->features->indptr, n_rows = MIN(run->features->n_rows, row + BATCH_KEYS);
@@ -203,8 +204,9 @@ static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row
     return row;
 }
 
-/* Hashes the job's next crosses->n_rows rows, together with their crosses. If `crosses` is NULL,
- * it hashes all the job's rows. */
+/* Hashes the next rows of a feature_job. `crosses` holds the interaction features of those rows,
+ * and its n_rows says how many rows to hash. If `crosses` is NULL, all the job's rows are
+ * hashed. */
 static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
 {
     TYPED(feature_job) *job = context;
@@ -217,7 +219,9 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
         if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->own, i, job->out)) == features->n_rows)
             break;
         const int64_t row = job->n_done++, first = features->indptr[row];
-        if (how->distinct) /* set only for documents, whose features have no name_of */
+        /* `distinct` is set only for documents. Their `name_of` is NULL, so feature i simply has
+         * name i. */
+        if (how->distinct)
             status = TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first, features->indptr[row + 1] - first));
         else
             status = TYPED(add_features)(&job->hasher, &job->own, row);

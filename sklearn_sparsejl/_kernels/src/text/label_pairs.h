@@ -8,22 +8,23 @@
 
 #define MAX_LABELS 64
 #define MAX_LABEL_WORDS 32
-/* Three bytes are left spare, because a label is shifted by up to three bytes to continue the
- * last, partial 4-byte block of the prefix "a&" in a pair's name. */
+/* A label must leave three of its bytes unused. MurmurHash reads 4-byte blocks, so in the name
+ * "a&b", up to three leftover bytes of "a&" are put in front of the label "b". */
 #define MAX_LABEL_BYTES (4 * MAX_LABEL_WORDS - 3)
 
-/* MurmurHash's state after the start of a name: the hash of its whole 4-byte blocks, the bytes
- * left over, and the length so far */
+/* MurmurHash's state after reading the first part of a name. `hash` covers the whole 4-byte blocks
+ * so far, `rest` holds the leftover bytes, and `length` counts all the bytes. */
 typedef struct {
     u32v hash, rest, length;
 } name_start;
 
 typedef struct {
     uint32_t starts[MAX_LABELS][LANES], ends[MAX_LABELS][LANES];
-    name_start before[MAX_LABELS + 1]; /* the states after "", and after each label plus "&" */
+    /* before[0] is the initial hash state. before[j + 1] is the state after label j and "&". */
+    name_start before[MAX_LABELS + 1];
     int n_labels[LANES], most_labels;
-    /* The entries for label j and its pairs with earlier labels follow all entries of earlier
-     * labels. So a row with n labels uses just the first n * (n + 1) / 2 entries. */
+    /* The hashed entries, ordered by their last label: a, then b and a&b, then c, a&c and b&c, and
+     * so on. So a row with n labels uses just the first n * (n + 1) / 2 entries. */
     uint32_t entries[MAX_LABELS * (MAX_LABELS + 1) / 2][LANES];
     crosser lister;
 } label_lanes;

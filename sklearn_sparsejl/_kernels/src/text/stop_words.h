@@ -1,6 +1,9 @@
-/* A hash set of stop words, keyed by a word's first eight bytes with their bits inverted. UTF-8
- * never has the byte 0xFF, so no inverted byte is zero, and a zero-padded key identifies a word
- * of under eight bytes exactly. Most tokens therefore need no comparison of strings. */
+/* A hash set of stop words. A word's key is its first eight bytes with their bits inverted, padded
+ * with zeros if the word is shorter.
+ *
+ * UTF-8 never has the byte 0xFF, so an inverted byte is never zero and cannot be mistaken for
+ * padding. The key of a word with fewer than eight bytes therefore identifies the word, and most
+ * lookups compare no strings. */
 #pragma once
 #include "../shared/columns.h"
 

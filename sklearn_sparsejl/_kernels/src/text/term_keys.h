@@ -1,9 +1,12 @@
-/* Turns tokens into hash table keys of three 32-bit words, and hashes the keys, a vector of
- * tokens at a time.
+/* Turns tokens into keys for the table of terms, and hashes those keys, a vector of tokens at a
+ * time. A key has 12 bytes, as three 32-bit words.
  *
- * A short term's key holds the term's bytes, padded with zeros, and then one byte with its
- * length plus 1. A long term's key holds a hash of the term, the offset of its text, and its
- * length with the top bit set. The hashes use a random salt, which affects speed but no result. */
+ * - For a short term, of up to 11 bytes, the key holds the term itself, padded with zeros. The
+ *   key's last byte is the term's length plus 1.
+ * - For a long term, the three words are a hash of the term, the offset of its text, and its
+ *   length. The top bit of the length is set, to mark the term as long.
+ *
+ * The hashes use a random salt. The salt can affect speed, but never a result. */
 #pragma once
 #include "token_hash.h"
 
@@ -51,8 +54,9 @@ INLINE bool is_same_long_term(const uint8_t *a, const uint8_t *b, uint32_t lengt
     return !difference && (!UNLIKELY(last > 24) || !memcmp(a + 24, b + 24, last - 24));
 }
 
-/* The NH hash from UMAC, folded to 32 bits. A last multiplication mixes all bits into the high
- * ones, which choose the slot. */
+/* Hashes the keys of short terms with NH, the hash in UMAC (Black and others, 1999), and reduces
+ * the result to 32 bits. The table picks a slot by the hash's high bits, so a final multiplication
+ * makes those depend on all the others. */
 INLINE u32v hash_short_terms(const uint64_t *salt, const u32v *words)
 {
     const u64v a = (u64v)(words[0] + (uint32_t)salt[0]), b = (u64v)(words[1] + (uint32_t)(salt[0] >> 32));
@@ -99,8 +103,9 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
     keys->n_keys = tokens.n_tokens;
 }
 
-/* Appends the keys in the lanes that the bit mask `chosen` selects, and returns the new number
- * of keys. `keys` may be the same list that `words` was loaded from. */
+/* Appends some keys from the vectors `words` to the list `keys`, which has n_keys so far. The bit
+ * mask `chosen` selects the lanes to append. Returns the list's new length. It is safe to append to
+ * the list that `words` was loaded from. */
 INLINE int64_t append_keys(term_keys *keys, int64_t n_keys, const u32v *words, u32v places, uint32_t chosen)
 {
     UNROLL for (int k = 0; k < 3; k++)

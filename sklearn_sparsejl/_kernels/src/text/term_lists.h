@@ -32,9 +32,10 @@ static inline void sjl_tally_terms(const int64_t *indptr, int64_t n_rows, const 
     }
 }
 
-/* Returns a number that sorts like the part of a term from byte `depth` on. Its top seven bytes
- * are the term's next seven, and its lowest byte is the number of bytes left, capped at 8. So
- * two different terms get the same number only if both have more bytes to compare. */
+/* Returns a number for comparing terms from byte `depth` on. The number's top seven bytes are the
+ * term's next seven bytes. Its lowest byte is the count of the term's remaining bytes, capped at 8.
+ * If two terms get the same number and that count is below 8, the terms are equal. If the count is
+ * 8, their later bytes must be compared. */
 static inline uint64_t sort_key(const sjl_strings *terms, int64_t term, uint32_t depth)
 {
     const uint32_t start = terms->offsets[term] + depth, n_left = terms->offsets[term + 1] - start;
@@ -53,8 +54,8 @@ static inline int compare_terms(const sjl_strings *left, int64_t i, const sjl_st
     }
 }
 
-/* Computes the position of each term of two sorted lists in their sorted union. Returns the
- * length of the union. */
+/* Works out where each term of two sorted lists would go if the lists were merged without repeats.
+ * Returns the length of the merged list. */
 static inline int64_t sjl_place_terms(const sjl_strings *left, const sjl_strings *right, int32_t *left_places, int32_t *right_places)
 {
     int64_t n_terms = 0;

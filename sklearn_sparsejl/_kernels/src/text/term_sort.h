@@ -1,7 +1,9 @@
-/* Sorts distinct terms by their bytes, with a most-significant-digit radix sort that skips the
- * leading bits that all terms of a range share. The time is linear in the number of bytes needed
- * to tell the terms apart. A short term fits in its sort record, so its text is read only in
- * sequential passes, and never at random. */
+/* Sorts distinct terms by their bytes, with a most-significant-digit radix sort. Within each range
+ * of terms, it skips the leading bits that they all share. The time is linear in the number of
+ * bytes needed to tell the terms apart.
+ *
+ * The records that are sorted hold up to 11 bytes of each term. So sorting short terms needs no
+ * random reads of their text. */
 #pragma once
 #include "../shared/sort.h"
 #include "term_keys.h"
@@ -12,8 +14,8 @@
 #define MAX_DIGIT_BITS 16
 
 typedef struct {
-    /* The term's bytes from the current depth on, padded with zeros. The last byte is the number
-     * of bytes left from that depth, capped at MAX_SHORT_TERM + 1. */
+    /* The term's next 11 bytes, padded with zeros, after the `depth` bytes that have already been
+     * compared. The twelfth byte counts the term's remaining bytes, and is capped at 12. */
     uint8_t key[MAX_SHORT_TERM + 1];
     uint32_t number; /* has the LONG_TERM bit if the whole term does not fit in `key` */
 } sorted_term;
@@ -48,7 +50,8 @@ INLINE unsigned __int128 key_value(const sorted_term *term)
     return (unsigned __int128)__builtin_bswap64(read_word(term->key)) << 32 | __builtin_bswap32((uint32_t)(read_word(term->key + 4) >> 32));
 }
 
-/* Returns n_bits bits of the key, at most 24, that follow its first n_skipped bits. */
+/* Skips the first n_skipped bits of the key, and returns the next n_bits bits. n_bits must be at
+ * most 24. */
 INLINE uint32_t digit_of(const sorted_term *term, int n_skipped, int n_bits)
 {
     const int byte = MIN(n_skipped / 8, 4);
@@ -69,8 +72,8 @@ static void insertion_sort(const term_sorter *self, sorted_term *terms, uint32_t
     }
 }
 
-/* Sorts a short range at once, and puts a long range on the list of pending ones. Returns false
- * if memory runs out. */
+/* Sorts a range of terms immediately if it is short. A long range is added to self->pending, to be
+ * sorted later. Returns false if memory runs out. */
 INLINE bool sort_or_defer(term_sorter *self, unsorted_range range)
 {
     if (range.size <= MAX_INSERTED_TERMS) {
@@ -84,9 +87,9 @@ INLINE bool sort_or_defer(term_sorter *self, unsorted_range range)
     return pending;
 }
 
-/* This function and network_sort_by_digit copy the terms in `source` into a range, ordered by
- * the digit after their first n_skipped bits. They pass each group of terms with the same digit
- * to sort_or_defer. In this function, a NULL `source` means all terms, in their original order. */
+/* Does one pass of the radix sort. It copies the terms from `source` into `range`, ordered by one
+ * digit: the bits of the key that follow the first n_skipped bits. Each group of terms with the
+ * same digit then goes to sort_or_defer. If `source` is NULL, the pass reads all of self->terms. */
 INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
 {
     const int n_bits = MIN(bit_length(range.size), MAX_DIGIT_BITS);
@@ -116,6 +119,7 @@ INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range, cons
     return true;
 }
 
+/* Like counting_sort_by_digit, but uses a sorting network, which is faster for a small range. */
 static bool network_sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
 {
     const int low_bits = MAX(bit_length(range.size), 8);
@@ -163,8 +167,9 @@ static void list_sorted_terms(const sjl_strings *terms, const sorted_term *sorte
 {
     uint32_t end = 0;
     for (int64_t first = 0; first < terms->n_strings; first += 32) {
-        /* A short term needs no look-up of its text. This macro then gives term 0, so that the
-         * prefetches and loads below need no branch. */
+        /* Only a long term's text must be looked up, because a short term is in its own key. For a
+         * short term, this macro gives the number 0, so that the code below can look up every term
+         * without a branch. */
 #define NUMBER_IF_LONG(i) (sorted[i].number & ~LONG_TERM & -(sorted[i].number >> 31))
         for (int64_t i = first; i < first + 32 && i + 64 < terms->n_strings; i++) {
             __builtin_prefetch(terms->offsets + NUMBER_IF_LONG(i + 64));

@@ -10,8 +10,9 @@
 
 #define MIN_SLOT_BITS 8
 
-/* Searches from slot `place` on, and returns the slot with the wanted key, or else the first
- * free slot. If the key is of a long term, the term's text is in `bytes`. */
+/* Searches from slot `place` on, and returns the slot with the wanted key. If there is none, it
+ * returns the first free slot. The key of a long term holds only an offset, and `bytes` is the text
+ * which that offset refers to. */
 INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wanted, uint32_t place, const uint8_t *bytes)
 {
     for (const uint32_t *key = wanted.key;; place++) {
@@ -26,8 +27,8 @@ INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wante
     }
 }
 
-/* Prefetches the text of the long term in a slot. For any other slot it prefetches the start of
- * all the text, which is harmless and avoids a branch. */
+/* If slot `place` holds a long term, this prefetches the term's text. Otherwise it prefetches
+ * offset 0, which is harmless and avoids a branch. */
 INLINE void prefetch_long_term(const sjl_term_table *table, uint32_t place)
 {
     const uint32_t *key = table->slots[place].key;
@@ -110,9 +111,9 @@ typedef struct {
     sjl_csr_buffer *out;
 } numbering;
 
-/* Probes one slot for each key, a vector of keys at a time, and outputs the numbers of the terms
- * that it finds. It leaves in `keys` only the keys that need another probe, or whose terms may
- * have to be added to the table. */
+/* Looks at one slot of the table for each key, a vector of keys at a time. The numbers of the terms
+ * that are found go to job->out. Afterwards `keys` holds only the unresolved keys: those that must
+ * try the next slot, and those whose terms may have to be added to the table. */
 static void probe_once(const numbering *job, term_keys *restrict keys, const uint8_t *bytes)
 {
     const sjl_term_table *table = job->table;
@@ -159,8 +160,9 @@ static int number_batch(const numbering *job, token_spans tokens)
         return SJL_NO_MEMORY;
     term_keys keys;
     make_keys(table, tokens, &keys);
-    /* Probing with wide vectors is quicker than scalar code as long as there are enough keys to
-     * fill half a vector, and each call of probe_once resolves at least a quarter of them. */
+    /* Probe with vectors while that is quicker than the scalar loop below. It stops being quicker
+     * when fewer than half a vector of keys remain, or when a call of probe_once resolves less than
+     * a quarter of the keys. */
     for (int64_t n_before = INT32_MAX; LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
         n_before = keys.n_keys;
         probe_once(job, &keys, tokens.bytes);

@@ -22,9 +22,9 @@ INLINE u32v rotate_left(u32v v, int bits) { return v << bits | v >> (32 - bits);
 /* Keeps the first n_bytes bytes of each 32-bit word, at most four, and clears the others. */
 INLINE u32v first_bytes(u32v words, u32v n_bytes) { return words & ~(broadcast(UINT32_MAX) << 4 * n_bytes << 4 * n_bytes); }
 
-/* One step of MurmurHash3_x86_32. `whole` is all ones in the lanes whose block has four bytes,
- * and zero in those with a last, partial block. A lane whose token has ended gets a block of
- * zeros, which leaves its hash unchanged. */
+/* Mixes one 4-byte block into a MurmurHash3_x86_32 hash, in each lane. MurmurHash treats a token's
+ * last, partial block differently, so the mask `whole` marks the lanes whose block is complete. If
+ * a lane's token has already ended, pass a block of zeros, which leaves the hash unchanged. */
 INLINE u32v murmur_step(u32v hash, u32v block, u32v whole)
 {
     hash ^= rotate_left(block * 0xCC9E2D51, 15) * 0x1B873593;

@@ -6,8 +6,9 @@
 /* A callback that receives a document's features, in several calls and in no particular order */
 typedef int (*token_sink)(void *context, token_spans tokens);
 
-/* An internal status, never returned to callers: the document has a glyph without
- * SJL_GLYPH_PLAIN, so spell_out must rewrite the document first. */
+/* This status means that the document has a character that needs special handling: its glyph lacks
+ * SJL_GLYPH_PLAIN. emit_features then rewrites the document with spell_out and tries again, so the
+ * status never leaves this file. */
 #define NOT_PLAIN (-1)
 
 typedef struct {
@@ -44,7 +45,7 @@ static int emit_ngrams(tokenizer *self, token_spans units)
     return status;
 }
 
-/* Words */
+/* The word analyzer */
 
 /* Returns whether the token pattern simply matches each maximal run of token characters. */
 INLINE bool takes_whole_runs(const sjl_analyzer *rules)
@@ -132,11 +133,11 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
     return emit_ngrams(self, (token_spans){text, starts, ends, n_words});
 }
 
-/* Characters */
+/* The char and char_wb analyzers */
 
-/* Emits the char_wb n-grams: those within each word, padded with a space on each side. spaces[w]
- * is the position, in characters, of the space before word w. spaces[n_words] is that of the
- * space after the last word. */
+/* Emits the n-grams of the char_wb analyzer. It takes n-grams within each word, after padding the
+ * word with a space on each side. `spaces` lists the character positions of the spaces, so that
+ * word w lies between spaces[w] and spaces[w + 1]. */
 static int emit_word_bounded(tokenizer *self, const uint8_t *text, const uint32_t *offsets,
                              const uint32_t *spaces, int64_t n_words)
 {

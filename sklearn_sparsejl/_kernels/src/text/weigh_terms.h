@@ -30,7 +30,8 @@ static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t 
         /* There are eight partial sums whatever the vector width, so that every instruction set
          * rounds in the same way. */
         double sums[8] = {0};
-        memset(values + n_values, 0, 8 * sizeof *values); /* emit_row reserved slack after the row */
+        /* Pad the row with zeros, in the spare room that emit_row left after it. */
+        memset(values + n_values, 0, 8 * sizeof *values);
         for (int64_t i = 0; i < n_values; i += 8)
             UNROLL for (int lane = 0; lane < 8; lane++) {
                 const double value = values[i + lane];

@@ -12,10 +12,13 @@ INLINE u8v in_ascii_set(u8v bytes, const sjl_ascii_set *set)
     return found;
 }
 
-/* Writes an ASCII document to `text`, lowercased if the rules say so, with SJL_SEPARATOR in
- * place of each character that cannot be in a token. With `classes`, it writes instead a bit
- * mask of the character classes that each byte is in. If the token pattern has only one class,
- * the separators already show that class, so the mask has only the SJL_WORDLIKE bit. */
+/* Writes one byte to `text` for each character of an ASCII document.
+ *
+ * If `classes` is false, that byte is the character, lowercased if the rules say so. A character
+ * that cannot be in a token becomes SJL_SEPARATOR.
+ *
+ * If `classes` is true, the byte is a bit mask of the character's classes. For a token pattern with
+ * only one class, just the SJL_WORDLIKE bit is computed, because no other bit is read. */
 INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const sjl_document *document, bool classes)
 {
     const sjl_alphabet *alphabet = rules->alphabet;
@@ -143,8 +146,8 @@ INLINE int64_t next_bit(const uint64_t *bitmap, int64_t position)
     }
 }
 
-/* Returns the last offset from `low` to `high` at which a word may end. If there is none, the
- * result is below `low`. */
+/* Returns the last offset from `low` to `high` at which a word may end. If at_boundary is set, a
+ * word may end only at a \b boundary. If there is no such offset, the result is below `low`. */
 INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, int64_t high)
 {
     while (at_boundary && high >= low && !((classes[high - 1] ^ classes[high]) >> SJL_WORDLIKE))
@@ -152,9 +155,10 @@ INLINE int64_t last_end(const uint8_t *classes, bool at_boundary, int64_t low, i
     return high;
 }
 
-/* Matches a token pattern that has one character class, within each run of characters of that
- * class. Like Python's re, it takes the leftmost match and makes it as long as possible.
- * `classes` is read only to test for \b. Returns the number of words. */
+/* Finds the words for a token pattern that has one character class. `runs` lists the runs of
+ * characters of that class, and every word lies within one run. Like Python's re, this takes the
+ * leftmost match and makes it as long as possible. `classes` is read only to test for \b. Returns
+ * the number of words. */
 INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const uint8_t *classes,
                           uint32_t *restrict starts, uint32_t *restrict ends, bool ascii)
 {
@@ -180,12 +184,14 @@ INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const 
     return n_words;
 }
 
-/* The offsets at which tokens may start and words must stop. match_tokens reads most starts from
- * a list. Searching for each start from the end of the previous token would be slower, because
- * the CPU could not begin one token before it had finished the previous one. */
+/* Where tokens may start in a document, and where words must stop.
+ *
+ * Most starts are listed in advance, so that the CPU can work on several tokens at once. If each
+ * start were searched for from the end of the previous token, the CPU would have to finish that
+ * token first. */
 typedef struct {
-    /* The offsets of marks (one-character tokens), and of the first byte in each run of bytes at
-     * which a word could start */
+    /* The offsets of the likely starts: every one-character token (SJL_MARK), and the first byte of
+     * every run of characters that can start a word */
     uint32_t *listed;
     uint64_t *unlisted; /* a bitmap of the possible word starts that are not in `listed` */
     uint64_t *stops;    /* a bitmap of the bytes that cannot continue a word */
@@ -237,8 +243,8 @@ INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, i
                 end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
             }
             starts[n_tokens] = (uint32_t)start;
-            /* This case uses bit masks to tell a word from a mark (a one-character token),
-             * because a branch would often be mispredicted. */
+            /* Here a token may be a word or a one-character mark. We choose between them with bit
+             * masks, because a branch would often be mispredicted. */
             if (has_marks) {
                 const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
                 const int is_word = here >> SJL_FIRST & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
