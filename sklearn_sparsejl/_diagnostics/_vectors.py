@@ -13,7 +13,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from .._operator import RowBlocks
-from .._reading import check_matrix, check_sound, load_matrix
+from .._reading import check_entries, check_matrix, load_matrix
 from .._types import ArrayOrSparse
 
 #: An array, a CSR matrix, or rows that are read from disk when they are needed
@@ -40,7 +40,7 @@ def check_rows(X: Any, name: str) -> CheckedRows:
     The result may share memory with `X`, so it must not be modified.
     """
     try:
-        matrix = check_sound(check_matrix(X, name), name)
+        matrix = check_entries(check_matrix(X, name), name)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a matrix of finite numbers with one row per sample; got "

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
     from .._text import TermMap
-    from ._projection import LinearMap
+    from ._projection_map import LinearMap
     from ._svd_map import ComponentMap
 
     # Named tuples cannot inherit from a protocol. These assignments make mypy check

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._operator import Csr, StoredOperator, real_dtype
-from .._reading import check_matrix, check_sound, load_matrix
+from .._reading import check_entries, check_matrix, load_matrix
 
 CSR_FIELDS = ("data", "indices", "indptr", "shape")
 
@@ -16,7 +16,7 @@ def read_given_matrix(
 ) -> StoredOperator:
     """Check and copy the matrix. If `n_features` is given, check its width too."""
     given = np.asarray(given) if isinstance(given, np.matrix) else given
-    matrix = load_matrix(check_sound(check_matrix(given, name), name))
+    matrix = load_matrix(check_entries(check_matrix(given, name), name))
     if n_features is not None and matrix.shape[1] != n_features:
         raise ValueError(
             f"{name} has the shape {matrix.shape}, but the projection was fitted on "

@@ -18,7 +18,7 @@ from .._operator import (
 from .._operator_parameters import DISTINCT_ROW_CONSTRUCTIONS, make_operator
 from .._output import as_output
 from .._parameters import check_choice, check_flag, check_n_jobs
-from .._reading import check_matrix_or_vector, check_sound, load_matrix
+from .._reading import check_entries, check_matrix_or_vector, load_matrix
 from .._types import Ranking
 
 
@@ -76,7 +76,7 @@ def check_weights(
 ) -> tuple[np.ndarray | csr_matrix, bool]:
     """Return a linear model's weights as a matrix, and whether they were a vector."""
     matrix, is_vector = check_matrix_or_vector(weights, "weights")
-    rows = load_matrix(check_sound(matrix, "weights"))
+    rows = load_matrix(check_entries(matrix, "weights"))
     rows = rows.T if is_vector else rows
     if rows.shape[1] != width:
         raise ValueError(

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -23,7 +23,6 @@ from .._operator import (
     Csr,
     HashedOperator,
     Matrix,
-    Operator,
     ProjectionOperator,
     RowBlocks,
     StoredOperator,
@@ -31,7 +30,7 @@ from .._operator import (
     real_dtype,
 )
 from .._operator_parameters import resolve_seed
-from .._output import RowOutput, as_output, check_nameable
+from .._output import as_output, check_nameable
 from .._parameters import (
     MAX_COMPONENTS,
     check_flag,
@@ -42,15 +41,14 @@ from .._parameters import (
 )
 from .._planning import jl_dimension
 from .._reading import (
+    check_entries,
     check_features,
     check_finite,
     check_indices,
     check_matrix,
-    check_sound,
     is_dask,
     known_shape,
     load_matrix,
-    run_on,
 )
 from .._types import (
     ArrayOrSparse,
@@ -63,6 +61,7 @@ from .._types import (
     SparseInput,
 )
 from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
+from ._projection_map import LinearMap
 from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:
@@ -84,60 +83,6 @@ def check_dense_width(projection: BaseRandomProjection, n_features: int) -> None
             f"each row dense and takes at most {MAX_DENSE_FEATURES:,}. Use "
             "SparseJLProjection, which has no such limit."
         )
-
-
-class LinearMap(NamedTuple):
-    """The feature map of a fitted projection."""
-
-    operator: ProjectionOperator
-    n_features: int
-    dtype: np.dtype | None  # None means that the input's dtype decides
-    dense_output: bool
-    n_jobs: int | None
-
-    @property
-    def takes_numbers(self) -> bool:
-        return True
-
-    @property
-    def takes_column_ranges(self) -> bool:
-        # Only the sparse JL matrix is cheaper to apply to a range of columns than to
-        # whole rows.
-        return isinstance(self.operator, Operator)
-
-    @property
-    def is_large(self) -> bool:
-        return isinstance(self.operator, StoredOperator)
-
-    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
-        stays_sparse = is_sparse and self.operator.is_sparse and not self.dense_output
-        width = self.operator.n_components
-        return RowOutput(width, self.dtype_for(np.dtype(dtype)), not stays_sparse)
-
-    def transform(self, X: object) -> ArrayOrSparse:
-        return self.apply(check_matrix(X))
-
-    def transform_range(self, X: object, first_column: int) -> ArrayOrSparse:
-        return self.apply(check_matrix(X), first_key=first_column)
-
-    def for_worker(self) -> "LinearMap":
-        return self._replace(n_jobs=1)
-
-    def dtype_for(self, given: np.dtype) -> np.dtype:
-        """Return the dtype in which input of the `given` dtype is projected."""
-        return real_dtype(given) if self.dtype is None else self.dtype
-
-    def apply(self, matrix: Matrix | Csc, **options: Any) -> ArrayOrSparse:
-        """Project a validated matrix. `options` go to the operator's `apply` method."""
-        projected = run_on(
-            self.operator.apply,
-            matrix,
-            dense_output=self.dense_output,
-            dtype=self.dtype_for(matrix.dtype),
-            n_jobs=self.n_jobs,
-            **options,
-        )
-        return as_output(projected)
 
 
 class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):
@@ -286,7 +231,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             Dense, even for sparse X.
         """
         check_is_fitted(self)
-        matrix = check_sound(check_matrix(X))
+        matrix = check_entries(check_matrix(X))
         if matrix.shape[1] != self.n_components_:
             raise ValueError(
                 f"X has {matrix.shape[1]} columns, but inverse_transform takes the "

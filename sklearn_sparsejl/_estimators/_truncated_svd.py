@@ -19,10 +19,10 @@ from .._low_rank import (
 from .._operator import FLOAT32, Matrix
 from .._parameters import check_flag, check_n_jobs
 from .._reading import (
+    check_entries,
     check_features,
     check_matrix,
     check_one_batch,
-    check_sound,
     load_matrix,
     run_on,
 )
@@ -346,7 +346,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             whitening. It is always dense.
         """
         weights, mean, _, scales, _ = self._feature_map()
-        rows = load_matrix(check_sound(check_matrix(X)))
+        rows = load_matrix(check_entries(check_matrix(X)))
         if rows.shape[1] != weights.shape[1]:
             raise ValueError(
                 f"X has {rows.shape[1]} columns, but inverse_transform takes the "

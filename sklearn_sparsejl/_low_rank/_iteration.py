@@ -70,7 +70,7 @@ def find_range(problem: Problem) -> Round:
     problem = problem._replace(width=min(problem.width, *matrix.shape))
     # Early rounds may use fast, low-precision ("rough") products. Those are too inexact
     # if the mean is large, because subtracting it cancels most of their digits.
-    is_in_range = problem.moments.fit_in_float32(settings.center)
+    is_in_range = problem.moments.fits_in_float32(settings.center)
     may_be_rough = is_in_range and problem.cancellation < 100
     rough = matrix.rough() if may_be_rough and settings.n_iter is None else None
     return iterate(problem, _start(problem._replace(matrix=rough or matrix)), rough)

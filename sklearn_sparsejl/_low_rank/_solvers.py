@@ -23,7 +23,7 @@ def in_enough_precision(
     """Solve float32 data in float32, and again in float64 if too few digits remain."""
     # The rounding error of a product is proportional to the norm of the uncentred X.
     least = survey.moments.energy(center=False) ** 0.5 / MAX_FLOAT32_LOSS
-    if survey.dtype == FLOAT32 and survey.moments.fit_in_float32(center, least**2):
+    if survey.dtype == FLOAT32 and survey.moments.fits_in_float32(center, least**2):
         found = solve(FLOAT32)
         if found.values[-1] > least and found.gram_loss < MAX_FLOAT32_LOSS:
             return found
@@ -63,11 +63,11 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
         vectors = gram_svd(gram, len(gram))[1]
         if matrix.is_wide:
             vectors = orthonormalise(matrix.transposed_times(vectors), matrix.n_threads)
-        return _measure(problem._replace(k=k), vectors, keep_output)
+        return _rayleigh_ritz(problem._replace(k=k), vectors, keep_output)
     vectors = vectors.astype(matrix.dtype)
     if matrix.is_wide:
         weights = vectors / values.astype(matrix.dtype)
-        return _from_left(problem, values, vectors, weights, keep_output)
+        return _from_left_vectors(problem, values, vectors, weights, keep_output)
     make_largest_entries_positive(vectors, 1)  # so that the output needs no flipping
     output = matrix.times(vectors) if keep_output else None
     return Solution(values, vectors, squares, output)
@@ -80,14 +80,14 @@ def solve_randomized(problem: Problem, keep_output: bool) -> Solution:
     n_iter, (factor, root) = last.n_iter, nystrom_factor(problem, last)
     values, vectors, right = tall_svd(factor, problem.k, n_threads)
     if not problem.matrix.is_wide:
-        return _measure(problem, vectors, keep_output)._replace(n_iter=n_iter)
+        return _rayleigh_ritz(problem, vectors, keep_output)._replace(n_iter=n_iter)
     weights = parallel_matmul(last.basis, root @ right / scale, n_threads)
     del last, factor  # free their memory before the components are allocated
-    found = _from_left(problem, values * scale, vectors, weights, keep_output)
+    found = _from_left_vectors(problem, values * scale, vectors, weights, keep_output)
     return found._replace(n_iter=n_iter)
 
 
-def _from_left(
+def _from_left_vectors(
     problem: Problem,
     values: np.ndarray,
     left: np.ndarray,
@@ -104,12 +104,14 @@ def _from_left(
     # X.
     if is_steep(values) or problem.cancellation > 30 or not problem.moments.spread:
         vectors = orthonormalise(vectors, problem.matrix.n_threads)
-        return _measure(problem, vectors, keep)
+        return _rayleigh_ritz(problem, vectors, keep)
     output = left * values.astype(left.dtype)
     return Solution(values, vectors, len(left) * output.var(0, FLOAT64), output)
 
 
-def _measure(problem: Problem, vectors: np.ndarray, keep_output: bool) -> Solution:
+def _rayleigh_ritz(
+    problem: Problem, vectors: np.ndarray, keep_output: bool
+) -> Solution:
     """Return the best solution within the span of `vectors`, in one pass over X.
 
     This is the Rayleigh-Ritz step. It rotates the orthonormal `vectors` so that the

@@ -104,7 +104,7 @@ class Moments(NamedTuple):
                 "X up."
             )
 
-    def fit_in_float32(self, center: bool, least: float = 0) -> bool:
+    def fits_in_float32(self, center: bool, least: float = 0) -> bool:
         """Whether the energy exceeds `least`, and is in the safe range for float32."""
         low, high = FLOAT32_ENERGIES
         is_large_enough = max(low, least) < self.energy(center)

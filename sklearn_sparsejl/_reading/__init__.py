@@ -18,12 +18,12 @@ from ._documents import (
 from ._missing import is_missing
 from ._numbers import (
     REAL_KINDS,
+    check_entries,
     check_features,
     check_finite,
     check_matrix,
     check_matrix_or_vector,
     check_one_batch,
-    check_sound,
     frame_dtype,
     join_columns,
     known_shape,

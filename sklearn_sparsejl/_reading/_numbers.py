@@ -80,7 +80,7 @@ def check_matrix_or_vector(X: Any, name: str) -> tuple[Matrix, bool]:
     return _read(X, name, allow_vector=True)
 
 
-def check_sound(matrix: Matrix, name: str = "X") -> Matrix:
+def check_entries(matrix: Matrix, name: str = "X") -> Matrix:
     """Check that values are finite and indices in range, which `check_matrix` skips."""
     check_indices(matrix, name)
     check_finite(matrix, name)
