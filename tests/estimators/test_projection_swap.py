@@ -3,20 +3,17 @@
 import copy
 import pickle
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
 from matrices import assert_identical, dense, random_csr
 from numpy.testing import assert_allclose
-from onnx_models import assert_exports
 from scipy import linalg, sparse
 from sklearn.base import clone
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
 import sklearn_sparsejl as jl
 from sklearn_sparsejl import SignConsistentProjection, SparseJLProjection
-from sklearn_sparsejl.dask import transform
 from sklearn_sparsejl.onnx import register
 
 X = random_csr(12, 50, 9)
@@ -77,7 +74,7 @@ def test_scikit_learns_parameters_carry_over():
 
 
 def assert_uses(projection, matrix):
-    """Every way to use a projection gives the product with `matrix`."""
+    """Every local way to use a projection gives the product with `matrix`."""
     stays_sparse = sparse.issparse(matrix) and not projection.dense_output
     matrix = dense(matrix)
     expected, Y = X @ matrix.T, np.eye(len(matrix))
@@ -91,11 +88,21 @@ def assert_uses(projection, matrix):
             assert_allclose(dense(projected), expected, atol=1e-12)
         assert_allclose(each.inverse_transform(Y), linalg.pinv(matrix).T, atol=1e-9)
     assert len(projection.get_feature_names_out()) == len(matrix)
-    blocks = da.from_array(X.toarray(), (5, 20))
+
+
+def assert_exports(projection, rows):
+    pytest.importorskip("onnx_models").assert_exports(projection, rows)
+
+
+def assert_ships(projection, matrix):
+    """Dask and ONNX use `matrix` too. Call this last, as it skips without them."""
+    blocks = pytest.importorskip("dask.array").from_array(X.toarray(), (5, 20))
+    from sklearn_sparsejl.dask import transform
+
     for collection in blocks, blocks.map_blocks(sparse.csr_matrix):
         lazy = transform(projection, collection)
         assert type(lazy.compute()) is type(lazy._meta)
-        assert_allclose(dense(lazy.compute()), expected, atol=1e-12)
+        assert_allclose(dense(lazy.compute()), X @ dense(matrix).T, atol=1e-12)
     assert_exports(projection, X.toarray())
 
 
@@ -107,7 +114,8 @@ def test_an_assigned_matrix_is_used_until_the_next_fit(cls, form, stores_inverse
     hashed = projection.fit_transform(X)
     projection.components_ = form(MATRIX)
     assert_uses(projection, form(MATRIX))
-    assert_identical(projection.fit(X).transform(X), hashed)
+    assert_identical(copy.deepcopy(projection).fit(X).transform(X), hashed)
+    assert_ships(projection, MATRIX)
 
 
 @for_each_projection
@@ -128,9 +136,11 @@ class Drawn(SparseJLProjection):
 
 
 def test_a_subclass_is_asked_for_its_matrix_once():
-    register()
     projection = Drawn(6).fit(X)
     assert_uses(projection, projection.components_)
+    pytest.importorskip("onnx_models")
+    register()  # again, now that the subclass exists
+    assert_ships(projection, projection.components_)
 
 
 @pytest.mark.parametrize("form", [sparse.csr_matrix, np.array, np.matrix])
@@ -152,6 +162,7 @@ def test_a_matrix_may_stand_in_for_a_fit():
     assert_uses(projection, MATRIX.toarray())
     assert not hasattr(clone(projection), "components_")
     assert projection.transform(X.astype(np.float32)).dtype == np.float32
+    assert_ships(projection, MATRIX)
 
 
 def test_rows_that_are_read_in_blocks_meet_the_assigned_matrix():
