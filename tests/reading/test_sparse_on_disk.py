@@ -1,15 +1,16 @@
 """Sparse rows in files are read in bounded slices, by every projection and the SVD."""
 
-import anndata
 import numpy as np
 import pytest
-import zarr
 from matrices import OnDisk, assert_identical, dense, random_csr
 from numpy.testing import assert_allclose
 from scipy import sparse
 
 import sklearn_sparsejl as jl
 from sklearn_sparsejl._reading import _row_blocks
+
+anndata = pytest.importorskip("anndata")
+zarr = pytest.importorskip("zarr")
 
 # anndata and zarr warn of each other's coming changes.
 pytestmark = pytest.mark.filterwarnings("ignore:::(anndata|zarr)")
