@@ -12,7 +12,12 @@ class ParameterError(ValueError, TypeError):
 
 
 class UnreadableError(ValueError, TypeError, AttributeError):
-    """A sample of the wrong type, for which scikit-learn may raise AttributeError."""
+    """Input that cannot be used, usually a sample of the wrong type.
+
+    It is also an AttributeError, for two reasons. scikit-learn may raise that for such
+    a sample. And `hasattr` must return False if the SVD raises this error while it
+    computes a fitted attribute.
+    """
 
 
 class EncodingError(ParameterError, LookupError):

@@ -62,16 +62,21 @@ def make_operator(
         )
         if construction == "uniform":
             raise ParameterError(
-                f"independence={independence} cannot hold with construction='uniform', "
-                "which replaces a repeated row by one that the polynomial did not "
-                "draw. Use construction='block', or independence=None."
+                f"independence={independence} cannot hold with construction='uniform'. "
+                "That construction replaces an output that was drawn twice, which "
+                "breaks k-wise independence. Use construction='block', or "
+                "independence=None."
             )
     seed = check_integer(seed, "seed", 0, MAX_SEED)
     return Operator(n_components, s, seed, str(construction), signs, independence)
 
 
 def check_key_range(operator: Operator, largest_key: int) -> None:
-    """Refuse keys so large that polynomial hashing would map them onto smaller keys."""
+    """Refuse column numbers (keys) of 2**61 - 1 or more if `independence` is set.
+
+    The polynomial hash works modulo that prime, so such a key would get the same column
+    as a smaller key.
+    """
     if operator.independence and largest_key >= MERSENNE_PRIME:
         raise ValueError(
             f"independence={operator.independence} holds only for keys and feature "

@@ -55,7 +55,7 @@ def check_flag(value: object, name: str) -> bool:
     raise ParameterError(f"{name} must be True or False; got {name}={value!r}.")
 
 
-def check_float_type(value: Any) -> np.dtype:
+def check_float_dtype(value: Any) -> np.dtype:
     """Return a projection's `dtype` as a NumPy dtype, either float32 or float64."""
     if value is np.float32 or value is np.float64:
         return np.dtype(value)
@@ -67,7 +67,7 @@ def check_float_type(value: Any) -> np.dtype:
     )
 
 
-def check_sparse_type(value: Any) -> np.dtype:
+def check_sparse_dtype(value: Any) -> np.dtype:
     """Return `value` as a NumPy dtype that SciPy's sparse matrices support."""
     try:
         dtype = np.dtype(value)

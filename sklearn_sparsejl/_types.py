@@ -41,7 +41,8 @@ UnknownShape: TypeAlias = np.ndarray[tuple[NoReturn, NoReturn, NoReturn], Any]
 class SparseInput(Protocol):
     """Matches SciPy's sparse matrices and arrays.
 
-    Without scipy-stubs, a type checker treats SciPy's own classes as Any.
+    We use a protocol because, without scipy-stubs, a type checker treats SciPy's own
+    classes as Any. An overload that named them would then match every input.
     """
 
     def tocsr(self) -> Any: ...

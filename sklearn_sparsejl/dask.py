@@ -39,7 +39,7 @@ from ._dask._graphs import (
 from ._dask._tasks import (
     Output,
     add_present,
-    detach_subclass,
+    copy_for_workers,
     sketch_share,
     summarise_rows,
     transform_partition,
@@ -280,7 +280,7 @@ def _transform_numbers(
     width, dtype, is_dense = feature_map.output_for(X.dtype, is_sparse(X._meta))
     output = Output.current(dtype, not is_dense)
     if has_own_transform(estimator):
-        transformer = detach_subclass(estimator)
+        transformer = copy_for_workers(estimator)
         rows = collection if hasattr(collection, "columns") else _with_whole_rows(X)
     elif feature_map.is_large:
         transformer, rows = feature_map, _with_whole_rows(X)
@@ -301,7 +301,7 @@ def _transform_samples(
     width, dtype, is_dense = feature_map.output_for(None, is_sparse=False)
     output = Output.current(dtype, not is_dense)
     is_replaced = has_own_transform(estimator)
-    transformer = detach_subclass(estimator) if is_replaced else feature_map
+    transformer = copy_for_workers(estimator) if is_replaced else feature_map
     work = partial(transform_partition, transformer, output, width)
     send = once_per_worker if feature_map.is_large else in_each_task
     partitions, lengths = split_rows(watch_conversions(collection))

@@ -87,7 +87,7 @@ def _columns(frame: Frame) -> Iterable[tuple[Hashable, "pd.Series"]]:
 
 
 def _is_printed_container(text: str) -> bool:
-    """Whether text is exactly what Python or NumPy prints for a container."""
+    """Whether text is a printed list, tuple, dict, set or NumPy array of strings."""
     if not text.startswith(("[", "(", "{")):
         return False
     if PRINTED_ARRAY.fullmatch(text):

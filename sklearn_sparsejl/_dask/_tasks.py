@@ -43,7 +43,7 @@ class Output(NamedTuple):
             return as_output(Csr.of(sparse.csr_array(shape, dtype=self.dtype)))
 
 
-def detach_subclass(estimator: BaseEstimator) -> BaseEstimator:
+def copy_for_workers(estimator: BaseEstimator) -> BaseEstimator:
     """Copy an estimator for workers, and set the copy to use one core.
 
     Use this if the user has overridden `transform`. Workers then need the whole

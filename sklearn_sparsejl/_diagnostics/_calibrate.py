@@ -39,14 +39,15 @@ STEPS_PER_DOUBLING = 8
 MAX_COMPONENTS = 2**30
 
 # n_draws="auto" is normally 500 / delta, so that 500 failures are expected. For long
-# rows it is lowered, until the drawn vectors hold about AUTO_ENTRIES entries in all,
-# but it never goes below 100 / delta.
+# rows it is lowered until the drawn vectors hold about AUTO_ENTRIES entries in all, but
+# not below 100 / delta. The result is then capped at AUTO_MAX_DRAWS.
 AUTO_FAILURES = (100, 500)
 AUTO_ENTRIES = 6_000_000
 AUTO_MAX_DRAWS = 100_000
 
-# The draws must be enough to expect this many failures. With fewer, the confidence
-# bound is several times the true rate, so the chosen m would be too large.
+# There must be enough draws that a failure rate of delta would give at least this many
+# failures. With fewer, the confidence bound is several times the true rate, so the
+# chosen m would be too large.
 MIN_FAILURES = 10
 
 
@@ -185,7 +186,7 @@ def calibrate(
     _check_resolution(indices, delta, risk, kind)
     independent = IndependentTrials(X, indices, generator)
     tiled = None
-    if TiledTrials.suit(X, indices):
+    if TiledTrials.are_faster_for(X, indices):
         tiled = TiledTrials(X, indices, lengths, generator)
     signs = "column" if sign_consistent else "entry"
     table: list[Candidate] = []
@@ -308,8 +309,9 @@ def _check_resolution(
     otherwise = "raise delta, or use plan_projection, which needs no sample."
     if len(indices) * delta < MIN_FAILURES:
         raise ValueError(
-            f"{len(indices):,} draws of {unit} cannot resolve delta={delta:g}: that "
-            f"takes at least {MIN_FAILURES / delta:,.0f}. Raise n_draws, {otherwise}"
+            f"{len(indices):,} draws of {unit} are too few to confirm "
+            f"delta={delta:g}: that takes at least {MIN_FAILURES / delta:,.0f}. Raise "
+            f"n_draws, {otherwise}"
         )
     # Suppose that a fraction delta of all possible vectors always fail. A sample needs
     # this many distinct vectors to include one of those with the requested confidence.
@@ -317,8 +319,9 @@ def _check_resolution(
     n_distinct = len(np.unique(indices, axis=0))
     if n_distinct < n_needed:
         raise ValueError(
-            f"The {n_distinct:,} {unit} found in X cannot resolve delta={delta:g}: "
-            f"that takes at least {math.ceil(n_needed):,}. Pass more rows, {otherwise}"
+            f"The {n_distinct:,} {unit} found in X are too few to confirm "
+            f"delta={delta:g}: that takes at least {math.ceil(n_needed):,}. Pass more "
+            f"rows, {otherwise}"
         )
 
 

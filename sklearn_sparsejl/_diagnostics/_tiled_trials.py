@@ -35,9 +35,9 @@ MAX_TILE_ENTRIES = 2**22
 # permutations would too often move an entry to the same position.
 MIN_WIDTH = 512
 
-# Tiles are faster than a separate matrix for each vector under two conditions. A tile
-# must have at least this many nonzeros per column, and m must be small enough for the
-# tile's output to stay in the CPU cache.
+# Tiles are faster than a separate matrix for each vector under two conditions. On
+# average, at least this many of a tile's vectors must be nonzero at each position. And
+# m must be small enough for the tile's output to stay in the CPU cache.
 MIN_NONZEROS_PER_COLUMN = 4
 MAX_TILED_COMPONENTS = 2**15
 
@@ -48,6 +48,7 @@ KEPT_ENTRIES = 2**26
 # Tiles are projected in float32. If a ratio comes this close to 1 - eps or 1 + eps, it
 # is computed again in float64, because count data often lands exactly on those limits.
 FLOAT32_TOLERANCE = 1e-4
+# `_scramble` adds and subtracts this constant to round subnormal numbers to zero.
 NEGLIGIBLE = 2.0**-60
 
 
@@ -70,7 +71,7 @@ class TiledTrials:
         self.kept: dict[int, NDArray[np.float32]] = {}
 
     @staticmethod
-    def suit(X: CheckedRows, indices: NDArray[np.int64]) -> bool:
+    def are_faster_for(X: CheckedRows, indices: NDArray[np.int64]) -> bool:
         """Return whether the first few vectors are dense enough to gain from tiles."""
         if sp.issparse(X):
             return False
@@ -113,7 +114,11 @@ class TiledTrials:
         return is_failure(squares**power, eps)
 
     def _get_tiles(self, draws: slice) -> tuple[NDArray[np.float32], int]:
-        """Return the tiles that hold these draws, and the index of the first draw."""
+        """Return the scrambled vectors whose numbers are in the slice `draws`.
+
+        There is one vector in each row, and every `n_lanes` consecutive rows form a
+        tile. The number of the first vector is returned too.
+        """
         tiles = self.kept.get(draws.start)
         if tiles is None:
             tiles = np.empty((draws.stop - draws.start, self.width), np.float32)

@@ -25,7 +25,7 @@ from ._vectors import (
 # temporary arrays would be slower. They would not fit in the cache, and each would need
 # fresh pages from the operating system.
 ARRAY_RUN_ENTRIES = 2**15
-# Each read from a data frame or a file is costly, so more entries are read at a time.
+# Each read from an array on disk is costly, so more entries are read at a time.
 LAZY_RUN_ENTRIES = 2**18
 
 _Chunk = TypeVar("_Chunk")
@@ -86,9 +86,10 @@ def _find_failures(
         row_lengths(vectors), np.diff(vectors.indptr)
     )
     # Each vector needs its own matrix. Under a shared matrix, similar vectors would
-    # fail together, and the estimate would be far noisier. We get that effect in one
-    # product, by moving every nonzero to a column of its own. This works because the
-    # matrix's columns are independent and identically distributed.
+    # fail together, and the estimate would be far noisier. So we move every nonzero to
+    # a column of its own, and one product then acts like a separate matrix for each
+    # vector. This works because the matrix's columns are independent and identically
+    # distributed.
     columns = np.arange(vectors.nnz, dtype=vectors.indptr.dtype)
     spread = Csr(unit_values, columns, vectors.indptr, (vectors.shape[0], vectors.nnz))
     failures = []
@@ -125,8 +126,9 @@ def bound_failure_rate(
     The bound is wrong with probability `risk`. For fixed rows and one matrix per draw,
     the draws are independent and the Clopper-Pearson bound is exact. However, the rows
     are themselves a sample, and draws may share a matrix. Both add variance, which we
-    estimate from the correlation between draws that share a row or a matrix. The bound
-    then uses an effective number of draws that is smaller in proportion.
+    estimate from the correlation between draws that share a row or a matrix. We divide
+    the number of draws by the factor by which the variance has grown, and compute the
+    bound for that smaller number.
     """
     rate, n_draws = float(failed.mean()), float(len(failed))
     if rate == 1:

@@ -88,8 +88,8 @@ def _copy_rows(X: Any, rows: NDArray[np.int64]) -> ArrayOrSparse:
         X = X.take(distinct)
     copied = X[rows].astype(np.float64, copy=False)
     if sp.issparse(copied):
-        # Sort the indices. Otherwise SciPy's subtraction allocates an array as wide as
-        # X.
+        # `sum_duplicates` also sorts each row's column indices. If they were unsorted,
+        # SciPy's subtraction would allocate an array as wide as X.
         copied.sum_duplicates()
     return copied
 

@@ -12,7 +12,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 from .._inheritance import listed_attributes, overrides
 from .._kernels.dict_edits import version_of
 from .._output import RowOutput, refuse_long_display
-from .._parameters import check_sparse_type
+from .._parameters import check_sparse_dtype
 from .._text import (
     COUNTING_STEPS,
     LEARNING_STEPS,
@@ -185,7 +185,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         if not isinstance(other, SparseJLCountVectorizer):
             raise TypeError(
                 f"merge takes a {type(self).__name__}; got {type(other).__name__}, "
-                "which keeps no counts. Fit one of ours on its documents."
+                f"which keeps no counts. Fit a {type(self).__name__} on the same "
+                "documents, and merge that."
             )
         learner = self._learner()
         check_mergeable(self, other)
@@ -302,7 +303,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         analysis = make_analysis(self, SparseJLCountVectorizer)
         check_pruning(self)
         dtype = np.intc if self.dtype is None else self.dtype
-        return analysis, check_sparse_type(dtype)
+        return analysis, check_sparse_dtype(dtype)
 
     def _learner(self, warn: bool = False) -> Learner:
         analysis, dtype = self._check_counting()
@@ -370,7 +371,7 @@ def _vocabulary_of(terms: FittedTerms) -> Vocabulary:
         return terms.vocabulary
     if terms.problem:
         raise NotFittedError(
-            f"The documents so far leave no vocabulary: {terms.problem.rstrip('.')}. "
-            "Or pass more documents to partial_fit."
+            f"The documents so far give no vocabulary: {terms.problem.rstrip('.')}. "
+            "You can also pass more documents to partial_fit."
         )
     raise NotFittedError("Vocabulary not fitted or provided. Call fit first.")

@@ -10,7 +10,7 @@ from .._types import Auto, FloatArray, Seed
 from ._docstrings import with_shared_entries
 from ._projection import HashedProjection, check_dense_width
 
-MAX_SAMPLES = 2**20
+MAX_COORDINATES = 2**20
 
 
 # The result type is Any and not FloatArray. Otherwise mypy would infer list[object] for
@@ -32,9 +32,10 @@ class FastJLProjection(HashedProjection[Any]):
     Parameters
     ----------
     n_components : int or "auto", default="auto"
-        Number of outputs, m, at most 2**20. "auto" is the Johnson-Lindenstrauss bound
-        for `eps` and `delta`. The worst-case proof for this transform needs a further
-        factor of ``log(n_features / delta)``, which "auto" leaves out.
+        Number of outputs, m: at most 2**20, or 2**16 if `n_intermediate` is given.
+        "auto" is the Johnson-Lindenstrauss bound for `eps` and `delta`. The worst-case
+        proof for this transform needs a further factor of ``log(n_features / delta)``,
+        which "auto" leaves out.
     $eps
     $delta
     n_intermediate : int or None, default=None
@@ -106,14 +107,16 @@ class FastJLProjection(HashedProjection[Any]):
     ) -> HadamardOperator:
         check_dense_width(self, n_features)
         if self.n_intermediate is None:
-            check_integer(n_components, "n_components", 1, MAX_SAMPLES)
+            check_integer(n_components, "n_components", 1, MAX_COORDINATES)
             return HadamardOperator(n_components, n_features, seed)
+        # The final sign matrix is an `Operator` with s = n_components, so MAX_S
+        # applies.
         check_integer(n_components, "n_components", 1, MAX_S)
         n_intermediate = check_integer(
             self.n_intermediate,
             "n_intermediate",
             n_components,
-            MAX_SAMPLES,
+            MAX_COORDINATES,
             also="None",
         )
         return HadamardOperator(n_components, n_features, seed, n_intermediate)

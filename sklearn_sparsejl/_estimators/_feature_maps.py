@@ -39,7 +39,7 @@ class FeatureMap(Protocol):
 
     @property
     def takes_column_ranges(self) -> bool:
-        """Whether this is a `ColumnRangeMap`. Other maps need whole samples."""
+        """Whether `transform_range` works. If not, the map needs whole samples."""
 
     @property
     def is_large(self) -> bool:

@@ -58,8 +58,8 @@ def check_feature_list(features: object) -> None:
     """Refuse a single string, which would be read as a list of characters."""
     if isinstance(features, (str, bytes)):
         raise ValueError(
-            f"features must be a list of strings; got the string {features!r:.80}. "
-            "Put it in a list."
+            "feature_columns takes a list of strings; got the string "
+            f"{features!r:.80}. Put it in a list."
         )
 
 

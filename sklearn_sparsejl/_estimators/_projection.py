@@ -34,7 +34,7 @@ from .._output import as_output, check_nameable
 from .._parameters import (
     MAX_COMPONENTS,
     check_flag,
-    check_float_type,
+    check_float_dtype,
     check_fraction,
     check_integer,
     check_n_jobs,
@@ -324,13 +324,14 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         return self.n_components_
 
     def _feature_map(self) -> LinearMap:
-        if not self.__sklearn_is_fitted__():  # check_is_fitted is slow, so avoid it
+        # check_is_fitted is slow, so call it only when it will raise an error.
+        if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
         return LinearMap(
             self._given or self._operator,
             self.n_features_in_,
-            None if self.dtype is None else check_float_type(self.dtype),
+            None if self.dtype is None else check_float_dtype(self.dtype),
             check_flag(self.dense_output, "dense_output"),
             self.n_jobs,
         )
@@ -348,7 +349,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         """
         n_samples, n_features = shape
         dtype = real_dtype(
-            dtype if self.dtype is None else check_float_type(self.dtype)
+            dtype if self.dtype is None else check_float_dtype(self.dtype)
         )
         if self._parameter_constraints:  # empty, unless a subclass declares some
             self._validate_params()
@@ -427,7 +428,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             # Displaying the estimator reads its tags, and that must work even with a
             # bad dtype.
             with suppress(ParameterError):
-                name = check_float_type(self.dtype).name
+                name = check_float_dtype(self.dtype).name
                 tags.transformer_tags.preserves_dtype = [name]
         return tags
 

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from .._errors import ParameterError
 from .._operator import FeatureHashing, Operator
 from .._output import RowOutput, name_outputs
-from .._parameters import check_flag, check_integer, check_sparse_type
+from .._parameters import check_flag, check_integer, check_sparse_dtype
 from .._types import DistinctRowConstruction, Names, Ranking, Rows, UnknownShape, Vector
 from ._feature_maps import FeatureMap
 from ._frames import FramesMixin
@@ -63,7 +63,7 @@ class HashingMixin(FramesMixin):
         raise NotImplementedError
 
     def _check_hashing(self) -> tuple[Operator, np.dtype]:
-        dtype = check_sparse_type(self.dtype)
+        dtype = check_sparse_dtype(self.dtype)
         signed = check_flag(self.alternate_sign, "alternate_sign")
         operator = operator_of(self, self.n_features, self.s, "n_features", signed)
         if dtype.kind in "biu" and operator.s > 1:

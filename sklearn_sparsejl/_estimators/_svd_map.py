@@ -87,7 +87,7 @@ class ComponentMap(NamedTuple):
             working = dtype if offset is None else np.promote_types(dtype, offset.dtype)
             if weights.dtype != working or not is_kernel_ready(weights):
                 if X.nnz < len(weights):  # convert only the weights that X reads
-                    X, weights = _with_own_weights(X, weights)
+                    X, weights = _gather_used_weights(X, weights)
                 weights = np.array(weights, working, order="C")
             out = np.empty((X.shape[0], weights.shape[1]), working)
             is_finite = multiply_csr(X, weights, out, n_threads)
@@ -107,7 +107,7 @@ class ComponentMap(NamedTuple):
         return out
 
 
-def _with_own_weights(X: Csr, weights: np.ndarray) -> tuple[Csr, np.ndarray]:
+def _gather_used_weights(X: Csr, weights: np.ndarray) -> tuple[Csr, np.ndarray]:
     """Return a smaller X and weights whose product is still ``X @ weights``.
 
     The new weights have one row for each stored entry of X: the row that the entry is

@@ -1,4 +1,7 @@
-"""Converts the stream of an SVD to plain values for pickling, and back."""
+"""Converts an SVD's `Stream` to plain values for pickling, and back.
+
+The stream is the state that `partial_fit` keeps between calls.
+"""
 
 from typing import Any
 
@@ -14,7 +17,11 @@ DAMAGED = (
 
 
 def store_stream(stream: Stream) -> dict[str, Any]:
-    """Return a summary of all the rows. Buffered rows are summarised, not stored."""
+    """Return the stream as a dict of plain values, for pickling.
+
+    Rows that are still waiting in the stream's buffer are added to its summary, so no
+    raw rows are stored.
+    """
     return {
         **stream.summary._asdict(),
         "moments": stream.summary.moments._asdict(),
@@ -52,11 +59,11 @@ def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
 def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:
     """Convert a stream that release 1.1 stored, keeping the same components.
 
-    That release stored a sketch ``C @ S``. C is the sum of
-    ``outer(x - origin, x - origin)`` over all rows x, restricted to the features in
-    use, and S is the transpose of a sparse JL matrix. From the sketch we compute the
-    Nystrom approximation of C, in the form ``factor @ factor.T`` that today's streams
-    keep.
+    That release stored a sketch ``C @ S`` as "product", and the point on which it
+    centred the rows as "origin". C is the sum of ``outer(x - origin, x - origin)`` over
+    all rows x, restricted to the features in use, and S is the transpose of a sparse JL
+    matrix. From the sketch we compute the Nystrom approximation of C, in the form
+    ``factor @ factor.T`` that today's streams keep.
     """
     operator, moments = Operator(**state["operator"]), Moments(**state["moments"])
     stored, product = np.asarray(state["used"]), np.asarray(state["product"], FLOAT64)

@@ -234,7 +234,9 @@ class SparseJLTfidfVectorizer(
         n_jobs: int | None = None,
         missing: Missing = "error",
     ) -> None:
-        super().__init__(  # type: ignore[call-arg]  # it reaches TfidfVectorizer's
+        # At run time this calls `TfidfVectorizer.__init__`, which takes these
+        # arguments.
+        super().__init__(  # type: ignore[call-arg]
             input=input,
             encoding=encoding,
             decode_error=decode_error,
@@ -608,6 +610,7 @@ def _check_projectable(
         weights is None or is_stock_transformer(weights)
     ):
         raise ValueError(
-            "n_components cannot follow a custom _tfidf, or a vocabulary_ in which two "
-            "terms share a column. Set n_components=None, and add a SparseJLProjection."
+            "n_components cannot be used with a custom _tfidf, or with a vocabulary_ "
+            "in which two terms share a column. Set n_components=None, and add a "
+            "SparseJLProjection."
         )

@@ -148,7 +148,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     array([5., 3.])
     """
 
-    _parameter_constraints: Any = {}  # noqa: RUF012  # _check_settings checks them
+    # This is empty because `_check_settings` runs our own checks of the parameters.
+    _parameter_constraints: Any = {}  # noqa: RUF012
 
     whiten = False  # for a subclass whose __init__ does not set it
 
@@ -289,7 +290,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         if not isinstance(other, SparseJLTruncatedSVD):
             raise TypeError(
                 f"merge takes a SparseJLTruncatedSVD; got {type(other).__name__}, "
-                "which keeps no stream. Call partial_fit on its rows instead."
+                "which keeps no summary of its rows. Call partial_fit on those rows."
             )
         if not other.__sklearn_is_fitted__():
             return self
@@ -356,7 +357,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return rows if mean is None else rows + mean
 
     def _feature_map(self) -> ComponentMap:
-        if not self.__sklearn_is_fitted__():  # check_is_fitted is slow, so avoid it
+        # check_is_fitted is slow, so call it only when it will raise an error.
+        if not self.__sklearn_is_fitted__():
             check_is_fitted(self)
         check_n_jobs(self.n_jobs)
         state = self._solved_state()
@@ -422,7 +424,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return True
 
     def _fit_in_parts(self, total: Total, template: Any) -> None:
-        """Fit on partitioned data. `template` is an empty matrix with its columns."""
+        """Fit on partitioned data. `template` has the data's columns and no rows."""
         if self.algorithm == "arpack":
             raise ParameterError(
                 "algorithm='arpack' needs all the rows in one place. Use 'randomized'."
@@ -480,7 +482,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             )
         else:
             stream = Stream(settings, n_features, FLOAT32)
-        return stream.under(settings)
+        return stream.with_settings(settings)
 
     def _solved_state(self) -> dict[str, Any]:
         """Return ``vars(self)``, after computing the components if they are missing.

@@ -1,8 +1,9 @@
 """A table of each character's lowercased, accent-stripped form and regex classes.
 
-The answers come from the running Python's `str` and `re`. Lowercasing and accent
+The table is computed with the running Python's `str` and `re`. Lowercasing and accent
 stripping act on one character at a time, except for a capital sigma, so they fit in a
-table. An entry, called a glyph, is filled in when a document first has its character.
+table. An entry is called a glyph. The ASCII glyphs are computed at the start. Any other
+glyph is computed, with its neighbours, when its character first appears in a document.
 src/kernels.h describes the bits of a glyph.
 
 Threads share a table. A glyph is written once, under a lock, and never changes after

@@ -48,7 +48,7 @@ ArrowType = namedtuple(
 )
 
 BAD_OFFSETS = "its offsets decrease, or point outside its text"
-NO_BUFFER = "it lacks a buffer that its type has"
+NO_BUFFER = "it lacks a buffer that its type requires"
 
 
 def corrupt(problem):
@@ -120,7 +120,7 @@ cdef class ArrowData:
 
     def child(self, int64_t i):
         if not 0 <= i < self.array.n_children:
-            raise corrupt("it lacks a child that its type has")
+            raise corrupt("it lacks a child that its type requires")
         return view_array(self.owner, self.array.children[i])
 
     def dictionary(self):
@@ -256,7 +256,8 @@ def copy_run(ArrowData data not None, bint wide, int64_t start, int64_t stop):
     """Copy the strings at positions start:stop of an Arrow string array.
 
     `start` and `stop` already include ``data.offset``. `wide` says that the array's
-    offsets have 64 bits. This is compiled because it runs for every column of a table.
+    offsets have 64 bits. This runs for every string column of a table, so it reads the
+    Arrow buffers directly, without first making NumPy views of them.
     """
     cdef int64_t i, signs = 0, n_strings = stop - start, end = data.offset + data.length
     if not 0 <= start <= stop <= end:

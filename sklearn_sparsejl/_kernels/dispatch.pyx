@@ -19,8 +19,9 @@ cdef extern from * nogil:
     void store_path(const sjl_path **, const sjl_path *)
 
 
-# One thread may select a path while others run kernels. That is safe, because the paths
-# give the same results: see sjl_path in kernels.h.
+# One thread may select a path while others run kernels. That is safe, because all paths
+# give the same results, apart from rounding in the 16-bit mode of multiply_csr. See
+# sjl_path in kernels.h.
 cdef const sjl_path *selected = NULL
 
 cdef dict CONSTRUCTIONS = {
@@ -80,7 +81,7 @@ cdef sjl_operator as_operator(object operator) except *:
     )
     # `fit` checks these values, but a damaged pickle could still hold invalid ones.
     if not (0 < op.s <= op.n_components < 1U << 31 and 0 <= op.independence <= 64):
-        raise ValueError(f"Not a valid matrix: {operator}. Fit the estimator again.")
+        raise ValueError(f"Invalid fitted settings: {operator}. Call fit again.")
     return op
 
 
@@ -105,7 +106,7 @@ cdef bint check_status(int status) except -1:
     if status & _c.SJL_NO_MEMORY:
         raise MemoryError(
             "Unable to allocate memory for the result. Pass fewer rows at a time, "
-            "or lower s."
+            "or lower s if the estimator has that parameter."
         )
     if status & _c.SJL_BAD_INDEX:
         raise IndexError("A sparse matrix has an index out of range.")

@@ -180,8 +180,10 @@ cdef class _Packer:
         """Add a dict's items, reading several ahead so that they can be prefetched.
 
         We hold no references to the items that were read ahead, so they would be freed
-        if the dict were edited. An item of an unusual type may run Python code that
-        edits the dict. After such an item, the remaining ones are read one at a time.
+        if the dict were edited. Adding an item may run Python code that edits the dict.
+        The exception is a plain str key with a plain float, int or str value, in a dict
+        that is not a table's row. After any other item, the remaining ones are read one
+        at a time.
         """
         cdef PyObject *names[ITEMS_AHEAD]
         cdef PyObject *values[ITEMS_AHEAD]

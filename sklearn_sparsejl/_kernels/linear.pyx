@@ -1,4 +1,8 @@
-"""Products of a hashed matrix A with numeric arrays.
+"""Multiplies numeric arrays by a projection matrix A, or by each other.
+
+A function that takes an `operator` does not store A. It computes each column by hashing
+a 64-bit key, and input column j has the key ``first_key + j``. An array is called
+aligned if NumPy's `flags.aligned` is true.
 
 A function that returns a bool returns whether every value that it wrote is finite.
 Unless a function says otherwise, the rows of dense input must be contiguous, and the
@@ -154,7 +158,10 @@ def project_csc(
     uint64_t first_key,
     CsrBuffer out not None,  # IN/OUT
 ):
-    """Append X @ A.T to out, for at most 2**16 outputs."""
+    """Append X @ A.T to `out`.
+
+    A must have at most 2**16 rows, and either s = 1 or the block construction.
+    """
     cdef _c.sjl_operator op = as_operator(operator)
     cdef int status
     with nogil:
@@ -196,7 +203,7 @@ def multiply_csr(
     if X.rows.wide_indices:
         raise ValueError("The indices must be int32.")
     if <uint64_t>right.n_rows != X.rows.last_column + 1 or right.type != product.type:
-        raise ValueError("The dense matrix does not fit the sparse one.")
+        raise ValueError("`dense` needs a row for each column of X, and out's dtype.")
     with nogil:
         status = kernels_for(item_size).multiply_csr(&X.rows, &right, &product, paired)
     return check_status(status)
@@ -313,8 +320,9 @@ cdef class RotationTables:
         self.tables.stack = self.hold_rotation(factors.stack)
         order = factors.stack.last_order.ravel()
         if (tail := factors.tail) is not None:
-            # The tail is an extra rotation of some of the main rotation's outputs. Its
-            # table lists positions in `order`, but the kernel needs coordinates.
+            # `tail` is an extra rotation of some of the outputs of `stack`. Output i of
+            # `stack` is stored at coordinate order[i]. `tail.members` holds output
+            # numbers, so convert them to coordinates for the kernel.
             self.tables.tail = self.hold_rotation(
                 tail._replace(members=order[tail.members])
             )

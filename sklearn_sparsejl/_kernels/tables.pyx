@@ -36,8 +36,9 @@ from .strings import pack_strings
 #
 # - `labels` has the column's strings. It is None if every item is a number.
 # - `codes` has each item's index in `labels`, or else MISSING or NUMBER. It is None if
-#   item i is simply label i.
-# - `values` has the value of each item that is a number. NaN means a missing number.
+#   every item is a number, or if item i is simply label i.
+# - `values[i]` is the value of item i if that is a number, and NaN means a missing
+#   number. `values` may be None if no item is a number.
 # - `indptr` says that row r has the items from indptr[r] to indptr[r + 1]. It is None
 #   if every row has exactly one item.
 Cells = namedtuple(
@@ -69,9 +70,9 @@ cdef struct Column:
 def pack_ascii(cells):
     """Pack a 1-D object array of ASCII strings; return None for any other array.
 
-    Going through a list would visit each string several times, and most visits miss the
-    cache. This visits each string once. As in NumPy's own functions, no other thread
-    may assign to the array meanwhile, because object arrays have no lock.
+    Converting the array to a list first would visit each string several times, and most
+    visits miss the cache. This visits each string once. As in NumPy's own functions, no
+    other thread may assign to the array meanwhile, because object arrays have no lock.
     """
     cdef Py_buffer view
     cdef StringBuilder labels = StringBuilder()
@@ -285,6 +286,7 @@ cdef int64_t list_features(
                     name_of[n_features] = column.first_name
                     n_features += (value < 0) | (value > 0)
                     if isinf(value):
+                        # The caller reads the infinite value from here, for its error.
                         values[0] = value
                         return row * n_columns + c
                 else:
@@ -302,8 +304,9 @@ def pack_table(
 ):
     """Convert the Cells of all columns to PackedFeatures.
 
-    The codes in the Cells must be valid, as they are not checked here. `columns` lists
-    the column titles if interaction features will be added, and is None otherwise.
+    The codes in the Cells must be valid, as they are not checked here. `titles` holds
+    the start of each column's feature names. `columns` is copied into the result. It
+    lists the column names if interaction features will be added, and is None otherwise.
     """
     cdef int64_t c, n_columns = len(cells), n_items = 0, n_names = 0, n_bytes = 0, fault
     cdef Column *views = <Column *>calloc(n_columns + 1, sizeof(Column))

@@ -74,7 +74,7 @@ cdef class TermTable:
         with nogil:
             status = active().index_terms(&self.table, n_spare)
         if status & _c.SJL_REPEATED:
-            raise ValueError("a term stands twice in the vocabulary")
+            raise ValueError("a term occurs twice in the vocabulary")
         check_status(status)
 
     def __dealloc__(self):
@@ -121,8 +121,8 @@ cdef class TermTable:
         return indptr, numbers
 
     def sort(self):
-        """Return the terms sorted by their bytes, and each term's number."""
-        cdef const _c.sjl_strings *met = &self.table.terms
+        """Return the terms sorted by their bytes, and their numbers in that order."""
+        cdef const _c.sjl_strings *unsorted = &self.table.terms
         cdef int status
         if self.given is not None:
             raise ValueError("Cannot sort a table of given terms, as it may be shared.")
@@ -130,14 +130,15 @@ cdef class TermTable:
         # called later, it rebuilds them.
         free(self.table.slots)
         self.table.slots, self.table.slot_bits = NULL, 0
-        order = np.empty(met.n_strings, np.int32)
+        order = np.empty(unsorted.n_strings, np.int32)
         cdef int32_t[::1] numbers = order
         cdef Strings terms = new_strings(
-            met.n_strings, met.offsets[met.n_strings] if met.n_strings else 0
+            unsorted.n_strings,
+            unsorted.offsets[unsorted.n_strings] if unsorted.n_strings else 0
         )
         with nogil:
             status = active().sort_terms(
-                met,
+                unsorted,
                 &numbers[0],
                 <uint32_t *>terms.view.offsets,
                 <uint8_t *>terms.view.bytes,
@@ -168,8 +169,8 @@ cdef class Tally:
         cdef void *larger
         if self.n_documents + n_rows >= 1LL << 32:
             raise ValueError(
-                "One call counts fewer than 2**32 documents. Pass them to partial_fit "
-                "in several parts."
+                "One call cannot count 2**32 or more documents. Pass them to "
+                "partial_fit in several parts."
             )
         if n_terms > self.capacity:
             larger = realloc(self.tallies, 2 * n_terms * sizeof(sjl_tally))

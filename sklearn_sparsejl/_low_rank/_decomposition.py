@@ -70,8 +70,9 @@ def count_for_share(gram: np.ndarray, moments: Moments, settings: Settings) -> i
     if not (share := settings.share):
         return len(gram)
     # Dropping some eigenvectors loses at most the sum of their eigenvalues in variance.
-    # If `gram` continues an earlier fit, count what that fit dropped too. The result
-    # includes one extra eigenvector, to allow for rounding.
+    # If `partial_fit` follows `fit`, `gram` lacks the components that `fit` discarded,
+    # so count their energy as dropped too. The result includes one extra eigenvector,
+    # to allow for rounding.
     dropped = max(moments.energy(settings.center) - np.trace(gram), 0)
     left_out = dropped + np.cumsum(np.linalg.eigvalsh(gram))
     return min(int(np.sum(left_out >= (1 - share) * moments.spread)) + 1, len(gram))

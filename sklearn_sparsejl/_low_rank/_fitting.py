@@ -29,8 +29,8 @@ def decompose(X: Matrix, settings: Settings, keep_output: bool) -> Decomposition
         return _decompose(*open_rows(X, settings.n_threads), settings, keep_output)
     total = total_of(X, settings.n_threads)
     survey = total(Survey.of, Survey.sum, False)
-    in_type = partial(Parts, total, X, settings.n_threads, survey)
-    return _decompose(in_type, survey, settings, keep_output)
+    rows_as = partial(Parts, total, X, settings.n_threads, survey)
+    return _decompose(rows_as, survey, settings, keep_output)
 
 
 def _is_wide_and_float(X: np.ndarray) -> bool:
@@ -44,7 +44,7 @@ def decompose_parts(total: Total, settings: Settings) -> Decomposition:
 
 
 def _decompose(
-    in_type: Callable[[np.dtype], Rows], survey: Survey, settings: Settings, keep: bool
+    rows_as: Callable[[np.dtype], Rows], survey: Survey, settings: Settings, keep: bool
 ) -> Decomposition:
     moments, center, share = survey.moments, settings.center, settings.share
     moments.check_not_tiny(center)
@@ -52,7 +52,7 @@ def _decompose(
 
     def solve(k: int, dtype: np.dtype) -> Solution:
         check_size(len(moments.mean), k, MAX_COMPONENT_ENTRIES)
-        matrix = Centred(in_type(dtype), in_use.mean) if center else in_type(dtype)
+        matrix = Centred(rows_as(dtype), in_use.mean) if center else rows_as(dtype)
         problem = Problem(matrix, in_use, settings, k, settings.width(k))
         return _choose_and_solve(problem, keep)
 
@@ -73,8 +73,9 @@ def _choose_and_solve(problem: Problem, keep_output: bool) -> Solution:
     is_small = (d <= 1000 and n >= 10 * d) or max(n, d) <= 500
     pca_is_exact = is_dense and (is_small or k >= 0.8 * rank or settings.share)
     # Estimate the cost of each solver, in multiplications done by BLAS. The constants
-    # are rough: 6 for a sparse multiplication, 10 * size**3 for an eigendecomposition,
-    # and 14 for the number of products with X that the randomized solver usually needs.
+    # are rough. Multiplying by one sparse entry costs 6, or 24 in a Gram matrix. An
+    # eigendecomposition costs 10 * size**3. The randomized solver usually needs 14
+    # products with X, and 50 * size * width**2 for its work on the basis.
     per_column = matrix.n_stored * (1 if is_dense else 6)
     exact_cost = per_column * size * (1 if is_dense else 4) + 10 * size**3
     is_cheaper = exact_cost < 14 * per_column * width + 50 * size * width**2

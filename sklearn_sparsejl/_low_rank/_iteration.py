@@ -29,7 +29,7 @@ SHIFTS = (0.7, 0.8, 0.15)
 MAX_SHIFT = 0.45
 # Iteration cannot recover a direction that the sparse sketch missed. So a few columns
 # start as Gaussian noise, which has a component in every direction.
-N_DENSE_COLUMNS = 4
+N_NOISE_COLUMNS = 4
 
 
 class Problem(NamedTuple):
@@ -79,8 +79,9 @@ def find_range(problem: Problem) -> Round:
 def _start(problem: Problem) -> np.ndarray:
     matrix, _, settings, _, width = problem
     size, operator = matrix.short_side, settings.sketching_operator(width)
-    # A sketch of the rows needs each row's position, which is not known here. So start
-    # from A @ S instead, where S is a sparse JL matrix.
+    # Sketching the rows needs each row's index in X. If the parts of X are on other
+    # machines, those indices are unknown. Then start from A @ S instead, where S is a
+    # sparse JL matrix.
     if not matrix.is_ordered:
         S = operator.columns(0, size, matrix.dtype).toarray()
         return matrix.total(methodcaller("gram_product", S))
@@ -107,10 +108,10 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
     matrix, _, settings, k, width = problem
     size, n_threads = len(start), matrix.n_threads
     last = MAX_ITERATIONS if settings.n_iter is None else settings.n_iter
-    n_dense = min(N_DENSE_COLUMNS, max(width - k, 0))
+    n_noise = min(N_NOISE_COLUMNS, max(width - k, 0))
     block = np.divide(start, max(start.max(), -start.min()) or 1, order="C")
     rng = np.random.default_rng(settings.seed)
-    block[:, width - n_dense :] = rng.normal(size=(size, n_dense))
+    block[:, width - n_noise :] = rng.normal(size=(size, n_noise))
     squares, n_iter = None, 0  # `squares` is the Gram matrix of `block`, if it is known
     while True:
         if n_iter >= min(last, ENOUGH_ITERATIONS) or width == size:
@@ -126,7 +127,7 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
             break
         squares = inner_products(block, block, n_threads)
         is_rough = rough is not None
-        progress = Progress.estimate(gram, squares, block.dtype, k, n_dense, is_rough)
+        progress = Progress.estimate(gram, squares, block.dtype, k, n_noise, is_rough)
         if progress is None:
             if rough:  # too many digits were lost, so repeat in full precision
                 block, squares, rough = basis, None, None
@@ -156,8 +157,9 @@ def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarra
     root of ``Q.T @ A @ Q``. `root` is returned too.
 
     If Q has more columns than A has rank, ``Q.T @ A @ Q`` is singular. So we first add
-    to each of its diagonal entries a small multiple of that column's rounding error.
-    Adding the same constant to all of them would swamp the small eigenvalues.
+    to its diagonal entry j a small multiple of the rounding error in column j of
+    ``A @ Q``. Adding the same constant to all of them would swamp the small
+    eigenvalues.
     """
     _, product, gram, _ = last
     precision = 4 * float(np.finfo(product.dtype).eps) * problem.cancellation

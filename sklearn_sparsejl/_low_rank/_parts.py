@@ -91,7 +91,7 @@ class Parts(Rows):
         return self.total(methodcaller("times", basis), lambda x: np.vstack(list(x)))
 
     def transposed_times(self, basis: Sketch) -> np.ndarray:
-        """Return ``X.T @ S`` for a sketch S. Dense arrays are not supported here."""
+        """Return ``X.T @ S``. In this class, `basis` must be a sketch S."""
         sketch = basis.operator.sketch(
             self.X, check_finite=False, n_jobs=self.n_threads
         )

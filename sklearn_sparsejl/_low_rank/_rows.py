@@ -38,6 +38,9 @@ class Rows:
     X is *wide* if it has fewer rows than columns. Its *short side* is the smaller of
     those two dimensions, and its *long side* is the larger. Its *Gram matrix* is the
     smaller of ``X.T @ X`` and ``X @ X.T``, so its size is the short side.
+
+    A matrix that is read in parts never counts as wide, because only ``X.T @ X`` can be
+    summed over the parts.
     """
 
     times: Callable[..., np.ndarray]  # X @ basis

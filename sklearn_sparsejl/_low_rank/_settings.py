@@ -6,8 +6,8 @@ from .._operator import Operator
 
 # The limits on the number of entries in a working array, and in `components_`
 MAX_ENTRIES, MAX_COMPONENT_ENTRIES = 2**30, 2**31
-# The basis has at least this many columns. In a narrower sketch, two features would too
-# often be hashed in exactly the same way, and could not be told apart.
+# The default basis has at least this many columns. In a narrower sketch, two features
+# would too often be hashed in exactly the same way, and could not be told apart.
 MIN_WIDTH = 32
 
 
@@ -37,9 +37,10 @@ class Settings(NamedTuple):
         """Return how many directions to work with, in order to find k components."""
         if self.n_oversamples is not None:
             return k + self.n_oversamples
-        # A fit adds 10 columns, as in scikit-learn. A stream adds k / 2, which keeps
-        # 99% of the energy that a fit captures on the News data set. The width is then
-        # rounded up to a multiple of 16, the number of floats in a cache line.
+        # A fit adds 10 columns, as in scikit-learn. A stream adds k / 2. On 20
+        # Newsgroups, its components then explain 99% as much as those of a fit. The
+        # width is then rounded up to a multiple of 16, the number of floats in a cache
+        # line.
         width = k + (k // 2 if in_stream else 10)
         return max(width + -width % 16, MIN_WIDTH)
 
@@ -56,6 +57,6 @@ def check_size(n_features: int, width: int, limit: int = MAX_ENTRIES) -> None:
     if n_features * width > limit:
         raise ValueError(
             f"The SVD would hold {width:,} numbers for each of {n_features:,} "
-            f"features, and the limit is {limit:,} entries. Lower n_components or "
-            "n_oversamples, or use fewer features."
+            f"features, and the limit is {limit:,} entries. Lower n_components, or "
+            "n_oversamples if you set it, or use fewer features."
         )

@@ -20,15 +20,15 @@ from ._rows import Rows
 # captured so far, and also below 0.9% of the energy not captured.
 CAPTURED_TOLERANCE, RESIDUAL_TOLERANCE = 5e-4, 9e-3
 # If the eigenvalues decay slowly, those tolerances are never met. Three iterations then
-# match scikit-learn's accuracy, so we stop there. We go on only while an iteration
-# still gains at least SLOW_GAIN times the captured or the uncaptured energy, whichever
-# is less.
+# match scikit-learn's accuracy. So from the third on, we also stop once an iteration
+# gains less than SLOW_GAIN times the smaller of the captured and the uncaptured energy.
 ENOUGH_ITERATIONS, SLOW_GAIN = 3, 6e-3
 MAX_ITERATIONS = 6
 # A few large eigenvalues can hold nearly all the energy, for example if one column is
 # unscaled. The tests above would then ignore the other eigenvalues. So we also require
-# that, on average, the last round raised each eigenvalue by less than this fraction.
-# Dense local data gets the looser limit, because each pass over it is expensive.
+# that, on average, the last round raised each eigenvalue by less than this fraction. A
+# dense matrix, unless it is on a cluster, gets the looser limit, because each pass over
+# it is expensive.
 MAX_MEAN_GAIN, DENSE_MEAN_GAIN = 0.015, 0.07
 # Convergence counts as fast if the largest eigenvalue outside the basis is below this
 # fraction of the k-th eigenvalue. In that case we iterate to full precision.
@@ -43,7 +43,9 @@ class Progress(NamedTuple):
 
     before: np.ndarray  # the first k eigenvalues, estimated from the basis Q alone
     after: np.ndarray  # all the eigenvalues, estimated from Q and A @ Q
-    smallest: float  # an estimate of the largest eigenvalue that the basis leaves out
+    # The smallest eigenvalue found. It serves as an estimate of the largest eigenvalue
+    # that the basis leaves out.
+    smallest: float
 
     @classmethod
     def estimate(
@@ -52,15 +54,16 @@ class Progress(NamedTuple):
         squares: np.ndarray,
         dtype: np.dtype,
         k: int,
-        n_dense: int,
+        n_noise: int,
         rough: bool,
     ) -> "Progress | None":
         """Estimate the eigenvalues of A from an orthonormal basis Q and ``A @ Q``.
 
         `gram` is ``Q.T @ A @ Q``, and `squares` is ``Q.T @ A @ A @ Q``. Return None if
-        one of the first k eigenvalues is lost in rounding error.
+        either is nearly singular, or if one of the first k eigenvalues is lost in
+        rounding error.
 
-        The last `n_dense` columns of Q started as random noise, and converge late. So
+        The last `n_noise` columns of Q started as random noise, and converge late. So
         their eigenvalues are skipped when `smallest` is chosen.
         """
         root, _ = inverse_root(gram, dtype)
@@ -70,7 +73,7 @@ class Progress(NamedTuple):
         after = np.linalg.eigvalsh(root.T @ squares @ root)[::-1]
         if not before[:k][-1] > (ROUGH_FLOOR if rough else FLOOR) * before[0]:
             return None
-        return cls(before[:k], after, max(after[-n_dense - 1], 0))
+        return cls(before[:k], after, max(after[-n_noise - 1], 0))
 
     @property
     def leading(self) -> np.ndarray:

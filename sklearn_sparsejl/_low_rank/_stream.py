@@ -64,7 +64,7 @@ class Stream:
         has_scatter = any(isinstance(summary, Scatter) for summary in self.earlier)
         return has_scatter or self.n_features <= MAX_EXACT_FEATURES
 
-    def under(self, settings: Settings) -> "Stream":
+    def with_settings(self, settings: Settings) -> "Stream":
         """Return the stream with new settings, or raise if it cannot support them."""
         if not self.is_exact and not isinstance(settings.n_components, int):
             raise ValueError(
@@ -134,9 +134,9 @@ class Stream:
             )
 
     def solve(self) -> Decomposition:
-        """Compute the components from the summary.
+        """Compute the components from the summary, never from the buffered rows.
 
-        A pickle stores only the summary, so an unpickled stream gives the same result.
+        A pickle stores only the summary, so pickling cannot change the result.
         """
         summary, settings = self.summary, self.settings
         summary.moments.check_not_tiny(settings.center)

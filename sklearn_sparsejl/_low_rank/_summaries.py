@@ -42,9 +42,9 @@ class Directions(NamedTuple):
         mean = self.moments.n_rows**0.5 * self.moments.mean[self.used]
         if not center:
             return np.column_stack([self.factor, mean])
-        # Centring subtracts outer(mean, mean) from F @ F.T. If we solve F @ a = mean
-        # for a, the result is F @ (I - outer(a, a)) @ F.T. The new factor is therefore
-        # F times the square root of the middle matrix.
+        # Let F be self.factor, and let a solve F @ a = mean. Centring subtracts
+        # outer(mean, mean) from F @ F.T, which leaves F @ (I - outer(a, a)) @ F.T. So
+        # the new factor is F times the square root of I - outer(a, a).
         a = np.linalg.lstsq(self.factor, mean, rcond=None)[0]
         shrink = 1 / max(1 + max(1 - a @ a, 0) ** 0.5, a @ a)
         return self.factor - np.outer(self.factor @ a, shrink * a)
@@ -52,8 +52,8 @@ class Directions(NamedTuple):
     def solve(self, k: int, settings: Settings) -> Solution:
         factor = self.centred(settings.center)
         values, vectors, right = tall_svd(factor, k, settings.n_threads)
-        # If `centred` appended a column for the mean, that column is no part of the
-        # variance.
+        # `centred` may have appended a column for the mean, which holds no variance. So
+        # find the share of each squared singular value that the other columns give.
         if self.is_centred:
             shares = np.square(right[: self.factor.shape[1]]).sum(axis=0)
             return Solution(values, vectors, values**2 * shares)
@@ -109,7 +109,7 @@ def leading_directions(
     surveys = [Survey(x.moments, x.used, None, x.factor.dtype) for x in earlier]
     if X is not None:
         used_earlier = Survey.sum(surveys).used if earlier else None
-        in_type, new = open_rows(X, n_threads, used_earlier)
+        rows_as, new = open_rows(X, n_threads, used_earlier)
         surveys.append(new)
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
@@ -131,7 +131,7 @@ def leading_directions(
         if X is None:
             matrix = DenseRows(np.hstack(top).T, dtype, n_threads)
         else:
-            matrix = in_type(dtype)
+            matrix = rows_as(dtype)
             if center:
                 matrix = Centred(matrix, new.moments.mean[used])
             matrix = Stacked(np.hstack(top, dtype=dtype).T, matrix) if top else matrix

@@ -221,8 +221,9 @@ def _label_column(
 def _number_column(graph: Graph, name: str, column: Input, dtype: np.dtype) -> Features:
     if column.dtype.kind not in "biuf":
         raise graph.refusal(
-            f"column {name!r} held numbers when it was fitted, but its input does not. "
-            "Declare it as a DoubleTensorType."
+            f"column {name!r} is read as numbers, but its input is not numeric. "
+            "Declare it as a DoubleTensorType or, if each cell is one label, name it "
+            "in categorical. A column of lists cannot be exported."
         )
     if dtype.kind == "i" and column.dtype.kind == "f":
         raise graph.refusal(

@@ -42,7 +42,7 @@ CAN_ADD_CASTS = ORIGINAL_PARSERS.keys() >= {Pipeline, ColumnTransformer, Feature
 
 
 def register_pipeline_parsers() -> None:
-    """Register our parsers, which change nothing in a model without our estimators."""
+    """Register our parsers. They affect only models that contain our estimators."""
     if CAN_ADD_CASTS:
         update_registered_parser(Pipeline, _parse_pipeline)
         for union_class in (ColumnTransformer, FeatureUnion):

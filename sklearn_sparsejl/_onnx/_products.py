@@ -5,8 +5,8 @@ from scipy import sparse
 
 from ._graph import Graph
 
-# A stored matrix entry takes 5 bytes, so a matrix with this many entries stays well
-# below ONNX's limit of 2 GB for a file.
+# A stored entry takes at most 12 bytes: a float64 and an int32 index. So a matrix with
+# this many entries stays below ONNX's limit of 2 GB for a file.
 MAX_ENTRIES = 2**26
 
 # ONNX Runtime cannot multiply dense input by a sparse matrix, so we have two methods.
@@ -15,7 +15,7 @@ MAX_ENTRIES = 2**26
 # as much as many multiplications. We use the first if the matrix is small or not very
 # sparse.
 SMALL_MATRIX = 2**20
-MULTIPLICATIONS_PER_MOVE = 32
+MULTIPLICATIONS_PER_COPY = 32
 
 
 def check_size(graph: Graph, n_entries: int, fix: str) -> None:
@@ -50,7 +50,7 @@ def multiply(
         return graph.add("Mul", graph.cast(stored, dtype), scale)
 
     n_cells = matrix.shape[0] * matrix.shape[1]
-    dense_limit = min(MULTIPLICATIONS_PER_MOVE * matrix.nnz, MAX_ENTRIES)
+    dense_limit = min(MULTIPLICATIONS_PER_COPY * matrix.nnz, MAX_ENTRIES)
     if n_cells <= max(SMALL_MATRIX, dense_limit):
         return graph.add("MatMul", X, weights(_dense_transpose(graph, matrix)))
 

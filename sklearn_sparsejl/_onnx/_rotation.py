@@ -39,6 +39,9 @@ def _add_rotations(
 ) -> tuple[str, np.ndarray]:
     """Apply every rotation to X, and put the results side by side.
 
+    A rotation runs in rounds. Each round splits the coordinates into small groups, and
+    mixes the coordinates within each group.
+
     The result's columns are left in a scrambled order, to save a Gather. So this also
     returns an array that gives the column of each coordinate.
     """

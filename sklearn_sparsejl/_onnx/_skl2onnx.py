@@ -63,8 +63,8 @@ with _placeholders_for_removed_classes():
 
 # Our pipeline parser needs two private names from skl2onnx: the function that parses
 # one step, and the table of its own parsers. If a release removes them, we do not
-# install our parser. Pipelines then still export, with a warning wherever we would have
-# added a cast.
+# install our parser. Pipelines then still export, with a warning wherever a step might
+# need a cast.
 try:
     from skl2onnx._parse import _parse_sklearn as parse_step
     from skl2onnx._parse import sklearn_parsers_map

@@ -75,7 +75,8 @@ def add_terms(
     indices = graph.look_up(ngrams, {**columns, padding: -1}, -1)
     indices = graph.add("Slice", indices, graph.constant([0]), graph.constant([-1]))
     is_term = graph.cast(graph.add("Greater", indices, graph.constant(-1)), dtype)
-    # A word outside the vocabulary has the index -1, so it adds 0 to the last column.
+    # An n-gram outside the vocabulary has the index -1, which ONNX reads as the last
+    # column. Its weight in `is_term` is 0, so that column is unchanged.
     counts = graph.bincount(indices, is_term, len(feature_map.vocabulary), dtype)
     rows = _add_weights(graph, counts, feature_map, dtype)
     if feature_map.hashing is None:

@@ -65,8 +65,8 @@ def add_tokens(
     both_ends = pattern.starts_at_boundary and pattern.ends_at_boundary
     if is_default:
         # Python lowercases a dotted I to an i and a combining dot, and that dot ends
-        # the word. Ending the word at the dotted I gives the same tokens, and avoids
-        # `_expand_dotted_i`, which needs opset 20.
+        # the word. So we allow a dotted I only as the last letter of a word. That gives
+        # the same tokens without `_expand_dotted_i`, which needs opset 20.
         inner = _spell_class("", rf"(?!{DOTTED_I})\w" if lowercase else r"\w", False)
         found = f"{inner}+{spell(rest)}"
     elif both_ends and is_empty(rf"(?!\w)(?:{first}|{rest})|(?=\w)(?:{marks})"):

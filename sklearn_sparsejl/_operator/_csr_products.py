@@ -11,7 +11,13 @@ import numpy as np
 
 from .._kernels import dispatch, linear
 from .._kernels.buffer import CsrBuffer
-from .._row_chunks import ALONE, Workers, find_workers, map_in_process, split_by_cost
+from .._row_chunks import (
+    ALONE,
+    Workers,
+    find_workers,
+    map_in_process,
+    split_by_cost,
+)
 from ._matrices import Csc, Csr, real_dtype
 from ._stacking import stack_dense, stack_outward, stack_sparse
 
@@ -28,9 +34,10 @@ PARALLEL_WORK = 1 << 22
 # from 2**18 to 2**22, this size was fastest on 20 Newsgroups.
 COPIED_CHUNK_WORK = 1 << 19
 # CSC input is usually converted to CSR. The kernel that projects it directly must store
-# all the products and scan all the outputs, so it is faster only within these limits.
+# s values for each entry of X, and then scan all n_rows * m outputs. So it is faster
+# only within these limits.
 MAX_CSC_S = 2
-MAX_CSC_COMPONENTS = 1 << 16
+MAX_CSC_COMPONENTS = 1 << 16  # a hard limit: the kernel stores positions in 16 bits
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
 # Limits for `_list_columns`, which computes the whole projection matrix in advance.
@@ -105,7 +112,7 @@ def _stack_chunks(
     )
 
 
-def suits_columns(operator: "Operator", X: Csc, n_jobs: int | None) -> bool:
+def suits_csc_kernel(operator: "Operator", X: Csc, n_jobs: int | None) -> bool:
     """Whether `project_csc`, which uses one thread, beats a conversion to CSR."""
     n_entries, m = X.matrix.nnz * operator.s, operator.n_components
     suits = (
@@ -134,7 +141,7 @@ def sketch_csr(
 ) -> tuple[Csr, bool]:
     """Return ``A @ X``, and whether it is finite.
 
-    Each output row is a sum of a few rows of X, so X need not be transposed.
+    Each output row is a weighted sum of rows of X, so X need not be transposed.
     """
     n_rows, n_columns = X.shape
     if n_columns > np.iinfo(np.int32).max:

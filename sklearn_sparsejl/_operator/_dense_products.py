@@ -27,8 +27,9 @@ PARALLEL_WORK = 1 << 25
 # Column-major input can be projected in strips. A strip is a range of rows, chosen so
 # that its output takes about this many bytes and stays in the L2 cache.
 STRIP_BYTES = 512 << 10
-# For small s, a strip takes at least STRIP_WIDTH_BYTES / s from each input column, even
-# if its output then outgrows the cache. Long contiguous reads matter more there.
+# For small s, a strip has enough rows to read at least STRIP_WIDTH_BYTES / s bytes from
+# each input column, even if its output then outgrows the cache. Long contiguous reads
+# matter more there.
 STRIP_WIDTH_BYTES = 4096
 MAX_STRIP_S = 2
 # At s = 1, each input column is added to just one output column. If the columns have at
@@ -130,7 +131,11 @@ def sum_columns(X: np.ndarray) -> np.ndarray:
 
 
 def is_tileable(X: np.ndarray) -> bool:
-    """Whether the dense kernels can read X in place, with no conversion."""
+    """Whether the kernels that copy a few rows (a tile) at a time can read X as it is.
+
+    Unlike `is_kernel_ready`, this accepts column-major arrays, float16 and most integer
+    types.
+    """
     is_contiguous = X.itemsize in X.strides or X.shape[1] == 1
     return X.dtype in linear.TILE_TYPES and X.flags.aligned and is_contiguous
 

@@ -57,12 +57,12 @@ class FeatureHashing(NamedTuple):
 
     @property
     def saturate(self) -> bool:
-        """Whether to set every stored value to 1, which `binary` means at s = 1."""
+        """Whether to set every stored value to 1, as `binary` does when s is 1."""
         return self.binary and self.operator.s == 1
 
     @property
     def distinct(self) -> bool:
-        """Whether a repeated feature counts once, which `binary` means at s > 1."""
+        """Whether a repeated feature counts once, as under `binary` when s > 1."""
         return self.binary and self.operator.s > 1
 
     def batch_size(self, size: int) -> int:

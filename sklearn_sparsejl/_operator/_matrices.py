@@ -150,7 +150,7 @@ class Csc(NamedTuple):
 
 
 class RowBlocks(NamedTuple):
-    """Rows that are read a block at a time, as from a file or from columns."""
+    """Rows that are read a block at a time, from a file or a columnar table."""
 
     shape: tuple[int, int]
     dtype: np.dtype
@@ -159,6 +159,7 @@ class RowBlocks(NamedTuple):
     # Only data on disk has `take`. It reads the rows with the given ascending indices.
     take: Callable[[np.ndarray], np.ndarray] | None = None
     names: list[str] | None = None
+    # Whether the input was one-dimensional
     is_vector: bool = False
     is_sparse: bool = False
 

@@ -8,8 +8,9 @@ from .._errors import UnreadableError
 from ._dense_products import sum_columns
 from ._matrices import FLOAT64, Csr, Loaded, NotFiniteError
 
-# The range that a matrix's sum of squares must be in for float64, and then for float32.
-# Both are narrower than the dtype's own range, to leave room for intermediate results.
+# To compute in float64, a matrix's sum of squares must lie between MIN_ENERGY and
+# MAX_ENERGY. For float32, it must lie within FLOAT32_ENERGIES. Both ranges are narrower
+# than the dtype's own, to leave room for intermediate results.
 MIN_ENERGY, MAX_ENERGY = 1e-280, 1e305
 FLOAT32_ENERGIES = 1e-20, 1e30
 
@@ -100,8 +101,8 @@ class Moments(NamedTuple):
             # hasattr should then return False, so the error must be an AttributeError,
             # as this one is.
             raise UnreadableError(
-                "The values of X are too small: their squares round to zero. Scale "
-                "X up."
+                "The values of X are too small: the sum of their squares is below "
+                f"{MIN_ENERGY:g}. Scale X up."
             )
 
     def fits_in_float32(self, center: bool, least: float = 0) -> bool:
@@ -138,8 +139,8 @@ def check_energy(energy: float) -> None:
     """Refuse a sum of squares that float64 cannot work with."""
     if not energy < MAX_ENERGY:
         raise ValueError(
-            "The values of X are too large: the sum of their squares overflows. Scale "
-            "X down."
+            "The values of X are too large: the sum of their squares is above "
+            f"{MAX_ENERGY:g}. Scale X down."
         )
 
 

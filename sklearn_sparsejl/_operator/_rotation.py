@@ -42,9 +42,13 @@ class Rotations(NamedTuple):
     # The first n_sign_rounds rounds use random signs. The other rounds use random
     # angles.
     n_sign_rounds: int
-    members: np.ndarray  # of shape (n_rotations, n_rounds, n_groups, group_size)
-    weights: np.ndarray  # of the same shape
-    last_order: np.ndarray  # of shape (n_rotations, width)
+    # The coordinates in each group. The shape is (n_rotations, n_rounds, n_groups,
+    # group_size).
+    members: np.ndarray
+    weights: np.ndarray  # one coefficient for each member
+    # For each rotation, the permutation of its last round. Outputs are taken in this
+    # order.
+    last_order: np.ndarray
 
 
 class Fold(NamedTuple):
@@ -225,8 +229,9 @@ class RotationOperator(WholeRowOperator):
 def count_rounds(width: int) -> int:
     """Return the number of rounds needed to mix `width` coordinates well.
 
-    Each round spreads a value over 16 coordinates. We use one round more than it takes
-    for a value to reach all of them, and at least MIN_ROUNDS.
+    Each round multiplies by 16 the number of coordinates that a value has reached. We
+    use one round more than it takes to reach all `width` coordinates, and at least
+    MIN_ROUNDS. A width below 16 gets NARROW_ROUNDS.
     """
     if width < GROUP_SIZE:
         return NARROW_ROUNDS

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from .._kernels import linear
 from .._row_chunks import map_chunks
-from ._csr_products import project_csc, project_csr, sketch_csr, suits_columns
+from ._csr_products import project_csc, project_csr, sketch_csr, suits_csc_kernel
 from ._dense_products import add_rows, project_dense, sketch_blocks
 from ._inverse import least_norm_preimages
 from ._matrices import (
@@ -109,7 +109,9 @@ class Operator(NamedTuple):
             if X.is_sparse and not dense_output:
                 return stack_rows([*map_chunks(apply, map(X.read, X.slices), n_jobs)])
             return stack_blocks(apply, X, self.n_components, dtype, n_jobs)
-        if isinstance(X, Csc) and (dense_output or not suits_columns(self, X, n_jobs)):
+        if isinstance(X, Csc) and (
+            dense_output or not suits_csc_kernel(self, X, n_jobs)
+        ):
             X = Csr.of_csc(X.matrix, dtype)
         projected: Loaded
         if isinstance(X, Csc):

@@ -44,7 +44,7 @@ class StoredOperator(NamedTuple):
         return self.transposed.size
 
     def to_matrix(self, n_features: int, dtype: np.dtype) -> Loaded:
-        """Return a copy of A, in the type in which it was given."""
+        """Return a copy of A, as an array or a Csr. The arguments are ignored."""
         matrix = self.transposed.T.copy()
         return matrix if isinstance(matrix, np.ndarray) else Csr.of(matrix.tocsr())
 

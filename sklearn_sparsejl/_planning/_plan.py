@@ -160,7 +160,7 @@ def _search(
     if shape is not None:
         return ProjectionPlan(shape.n_components, shape.s, eps, delta)
 
-    promise = f"keeps the promise of eps={eps:g} and delta={delta:.3g}"
+    promise = f"keeps errors within eps={eps:g} with failure rate delta={delta:.3g}"
     if sign_consistent:
         given = f"any s up to {MAX_S}" if s is None else f"s={s}"
         advice = "" if s is None else ", or let s be chosen for you"

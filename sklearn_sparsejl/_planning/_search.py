@@ -45,9 +45,9 @@ class Search:
     def smallest(self, least_components: int, s: int | None) -> Shape | None:
         """Return the smallest shape whose failure probability is at most delta.
 
-        Fewer outputs come first, and then a smaller s. More outputs than
-        `least_components` are tried only for a sign-consistent matrix. Return None if
-        no shape is good enough.
+        Choose the smallest n_components that works, and then the smallest s for it.
+        n_components is raised above `least_components` only for a sign-consistent
+        matrix. Return None if no shape is good enough.
         """
         sizes = [least_components]
         if self._sign_consistent:

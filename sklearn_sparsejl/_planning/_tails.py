@@ -54,8 +54,8 @@ def _upper_tail(total: IndependentSum, threshold: int, negligible: Floats) -> Fl
     values, masses, counts = total
 
     # Very large values would dominate the tilted distribution, so leave them out of it.
-    # Instead, count any sum that includes one as reaching the threshold, which is
-    # nearly always true.
+    # Instead, assume that a sum reaches the threshold whenever it includes such a
+    # value. That is nearly always true.
     mean, deviation = _moments(total)
     huge = values > threshold + max(0, np.max(_BULK_WIDTH * deviation - mean))
     lost = masses[..., huge].sum(axis=-1)

@@ -387,9 +387,9 @@ class ArrowColumn(Column):
     def _dictionary_cells(self, rows: slice, role: Role) -> Cells:
         codes, items = self.codes(rows), self.items
         role = role._replace(takes_numbers=False)
-        # A slice of a long column still has the column's whole dictionary. If that is
-        # much longer than the slice, look up each cell, and do not convert the whole
-        # dictionary.
+        # This chunk may have been cut from a longer Arrow array, and then still has
+        # that array's whole dictionary. If the dictionary is much longer than the
+        # chunk, look up each cell instead of converting the whole dictionary.
         if not len(items) or len(items) > 64 * len(self):
             used = [
                 slice(code, code + 1) if code >= 0 else None for code in codes.tolist()

@@ -279,8 +279,8 @@ class ExtensionColumn(Column):
         if self.array.dtype.type is str:
             texts = self.array[rows].to_numpy(object, na_value=None)
             return object_cells(texts.tolist(), role)
-        is_short = self.is_coded and len(self.array.categories) <= len(self)
-        if is_short and (labels := self._category_labels(role)) is not None:
+        has_few_categories = self.is_coded and len(self.array.categories) <= len(self)
+        if has_few_categories and (labels := self._category_labels(role)) is not None:
             return coded_cells(labels, self.array.codes[rows])
         codes, distinct = self.array[rows].factorize()
         return coded_cells(pack_labels(distinct.tolist(), role), codes)

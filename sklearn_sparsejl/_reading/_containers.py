@@ -58,7 +58,10 @@ def split_rows(n_rows: int, columns: Sequence[Column], step: int) -> Iterator[sl
 
 
 def count_rows(X: Any) -> int | None:
-    """Return the length of a list or of an array-like in memory, or else None."""
+    """Return the length of a list or an array-like, or None for anything else.
+
+    A Dask collection gives None, because its length may have to be computed.
+    """
     cls = type(X)
     if cls is list:
         return len(X)
@@ -113,8 +116,8 @@ def stand_in_for(X: Any) -> Any:
     """
     cls = type(X)
     if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(cls, "columns"):
-        # A column of dtype `object` may hold anything, so fetch some of its cells to
-        # see.
+        # The dtype `object` does not say what a column holds. So scan every partition,
+        # and keep a row for each Python type found in such a column.
         if (X.dtypes == np.dtype(object)).any():
             return X.map_partitions(
                 _row_of_each_type, meta=X._meta, enforce_metadata=False
@@ -174,7 +177,11 @@ def as_tensor(X: Any, name: str) -> Any:
 
 
 def recognise(X: Any) -> Table | Column | None:
-    """Return X as a table or a column, or None if it is neither. No cell is read."""
+    """Return X as a table or a column, or None if it is neither.
+
+    The cells are normally not read yet. But a column that ArrowColumn cannot read may
+    be converted to NumPy now.
+    """
     cls = type(X)
     if cls in (list, tuple):
         return None
@@ -185,7 +192,8 @@ def recognise(X: Any) -> Table | Column | None:
     if is_frame(X):
         return Table.of(X.columns, [_pandas_column(c) for _, c in X.items()], len(X))
     if is_dask(X):
-        if getattr(X, "ndim", None) == 1:  # a Dask Series has `columns` too
+        # A Dask Series has a `columns` attribute, but it is not a table.
+        if getattr(X, "ndim", None) == 1:
             return None
     else:
         is_pandas = hasattr(cls, "factorize") and hasattr(cls, "isna")

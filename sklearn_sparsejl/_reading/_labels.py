@@ -46,7 +46,8 @@ class Role(NamedTuple):
     takes_numbers: bool = True
     #: Whether the hasher's `categorical` parameter includes the column
     is_categorical: bool = False
-    #: Whether the label of a string enum is its string value, and not its name
+    #: Whether a string enum is labelled by its value, such as "red". If not, it is
+    #: labelled by str(), such as "Color.RED".
     enums_as_text: bool = False
 
 

@@ -35,7 +35,11 @@ def refuse_masked(X: object, name: str) -> None:
 
 
 def missing_as_nan(array: np.ndarray) -> np.ndarray:
-    """Replace the missing values in an array of objects, dates or durations by NaN."""
+    """Replace the missing values in an array of objects by NaN.
+
+    An array of dates or durations is converted to floats, in its own unit, and NaT
+    becomes NaN.
+    """
     if array.dtype.kind in "mM":
         return np.where(np.isnat(array), np.nan, array.astype(np.int64))
     if array.dtype == object and not set(map(type, array.flat)) <= {int, float}:

@@ -200,8 +200,8 @@ def join_columns(blocks: list[ArrayOrSparse]) -> ArrayOrSparse:
 def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
     """Return a Dask array's shape.
 
-    If the number of rows is unknown, it is given as 0, or raises an error if
-    `needs_n_samples` is true.
+    If the number of rows is unknown, raise an error when `needs_n_samples` is true, and
+    otherwise report 0 rows.
     """
     if not is_dask_array(X) or X.ndim != 2 or X.dtype.kind not in REAL_KINDS:
         raise ValueError(

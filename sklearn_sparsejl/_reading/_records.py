@@ -32,8 +32,8 @@ class Schema(NamedTuple):
     #: round trip through CSV or JSON changes those types, so the hasher warns if they
     #: differ later.
     #:
-    #: This field is None in a pickle from release 1.0. That also tells us to hash a
-    #: string enum by its name, as that release did.
+    #: This field is None in a pickle from release 1.0. In that case we label a string
+    #: enum by str(), as that release did.
     kinds: dict[str, list[str]] | None = None
 
 

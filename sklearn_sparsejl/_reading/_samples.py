@@ -104,7 +104,7 @@ def read_samples(
     elif as_tokens:
         samples = chain.from_iterable(zip(*c, strict=True) for _, c in found.parts)
     else:
-        return _read_table(found, reader, hashing)
+        return _table_batches(found, reader, hashing)
     if reader.schema and input_type != "dict":
         samples, are_dicts = _peek_for_dicts(samples)
         # The hasher was fitted on a table, and tables ignore `input_type`. A row of
@@ -155,7 +155,7 @@ def _are_table_rows(rows: Any, width: int) -> bool:
 
 
 def _starts_with_fitted_column(table: Table, reader: RecordReader) -> bool:
-    """Whether the table's first column is one of several columns that `fit` saw."""
+    """Whether `fit` saw two or more columns, including this table's first column."""
     names = reader.schema.names if reader.schema else []
     return len(names) > 1 and any(str(name) in names for name in table.names[:1])
 
@@ -271,7 +271,7 @@ def _column_samples(column: Column, input_type: str) -> Iterable[Any]:
             yield cell
 
 
-def _read_table(
+def _table_batches(
     table: Table, reader: RecordReader, hashing: FeatureHashing
 ) -> Iterator[TableRows]:
     names = [str(name) for name in table.names]
@@ -295,12 +295,12 @@ def _read_rows(
     first: int,
 ) -> list[Cells]:
     return [
-        _read_cells(column, rows, name, reader, first)
+        _pack_column(column, rows, name, reader, first)
         for name, column in zip(names, columns, strict=True)
     ]
 
 
-def _read_cells(
+def _pack_column(
     column: Column, rows: slice, name: str, reader: RecordReader, first: int
 ) -> Cells:
     try:
@@ -315,7 +315,8 @@ def _read_cells(
             "surrogate that UTF-8 cannot encode. Repair it with "
             "text.encode('utf-8', 'replace')."
         ) from None
-    # `codes` is None only if every cell was a string, so the cells need no second look.
+    # For a column of objects, `codes` is None only if every cell is a string. We then
+    # know the kind without scanning the cells again.
     is_plain_text = column.holds_objects and cells.codes is None
     kinds = {TEXT} if is_plain_text else column.kinds(rows)
     # Do not warn about a column's type if all its cells are missing, because the

@@ -107,8 +107,8 @@ def _keys_from_buffers(
             if (missing := np.isnan(numbers)).any():
                 raise _bad_key(first + int(missing.argmax()), np.nan)
             return None
-        signed = np.int64 if numbers.dtype.kind == "i" else np.uint64
-        return np.require(numbers, signed, ["C", "A"]).view(np.uint64)
+        wide_type = np.int64 if numbers.dtype.kind == "i" else np.uint64
+        return np.require(numbers, wide_type, ["C", "A"]).view(np.uint64)
     if isinstance(column, ArrayColumn) and column.array.dtype.kind in "mM":
         return _time_keys(np.asarray(column.array[everything]), first)
     if not isinstance(column, ArrowColumn):
@@ -174,8 +174,8 @@ def _check_strings_allowed(operator: Operator) -> None:
     if operator.independence:
         raise ValueError(
             f"independence={operator.independence} cannot hold for string keys, "
-            "because two strings may have the same 64-bit hash. Number them, or set "
-            "independence=None."
+            "because two strings may have the same 64-bit hash. Map the strings to "
+            "integers yourself, or set independence=None."
         )
 
 
@@ -229,7 +229,7 @@ def _common_kind(keys: list[Any]) -> Any:
 
 def _bad_key(position: int, key: object) -> UnreadableError:
     return UnreadableError(
-        "The keys of a batch must be all integers or all strings, or all dates or "
+        "The keys of a batch must be all integers, all strings, all dates or all "
         f"durations, but key {position} is {key!r:.80}. Convert it, or drop it if "
         "missing."
     )

@@ -1,8 +1,9 @@
 """Chooses the workers that chunks of rows go to.
 
 We ask joblib how many workers to use, and whether they are threads or processes. But we
-start our own pool, because joblib shares its pool between calls. A user's generator of
-input may be using that pool, and we could shut it down or resize it under them.
+start our own pool, because joblib shares its pool between calls. If the input is a
+generator that itself uses joblib, we might otherwise shut down or resize joblib's pool
+while the generator is using it.
 """
 
 import multiprocessing

@@ -95,7 +95,7 @@ class StreamSketch:
 
     @property
     def independence(self) -> int | None:
-        """The k of k-wise independent hashing, or None for the fast mixer."""
+        """The k of k-wise independent hashing, or None for the default, faster hash."""
         return self._operator.independence
 
     @property

@@ -85,7 +85,9 @@ class _Counter:
         return NumberedRows(indptr, numbers)
 
     def finish(self) -> tuple[TermCounts, np.ndarray]:
-        """Return the counts, and the position of each term number in them.
+        """Return the counts, and an array that says where each term is in them.
+
+        Element i of the array is the position of term number i in ``counts.terms``.
 
         This frees the hash table, so nothing more can be counted.
         """

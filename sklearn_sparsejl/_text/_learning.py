@@ -34,9 +34,9 @@ class FittedTerms(NamedTuple):
     counted_with: str = ""
     #: If there are counts but no vocabulary, the error message that explains why
     problem: str = ""
-    #: The `vocabulary_` dict that users see, and its version number (from `version_of`)
-    #: at the last time that it matched `vocabulary`. If the dict's version is now
-    #: different, the user may have edited it.
+    #: The `vocabulary_` dict that users see, and the dict's version when it last
+    #: matched `vocabulary`. The version comes from `dict_edits.version_of`, and changes
+    #: whenever the dict is edited.
     agrees_with: tuple[dict[Any, int] | None, int] = (None, 0)
 
 
@@ -84,10 +84,11 @@ class Learner(NamedTuple):
         X: Any,
         select: Callable[[Learned, deque[NumberedRows]], np.ndarray] | None = None,
     ) -> tuple[Learned, deque[NumberedRows]]:
-        """Learn a vocabulary, and also return the columns of each document's terms.
+        """Learn a vocabulary, and also return a row for each document.
 
-        If `select` is given, it is called with the pruned vocabulary and the rows, and
-        returns the columns to keep.
+        A row lists the column numbers of the document's terms. If `select` is given, it
+        is called with the pruned vocabulary and those rows, and returns the column
+        numbers to keep.
         """
         counts, rows = count_terms(self.analysis, X, self.given, True, self.n_jobs)
         learned, kept = self._prune(counts)

@@ -29,7 +29,11 @@ ANALYSIS = (
 
 
 def check_text_parameters(vectorizer: "TextMixin") -> None:
-    """Check the text parameters, skipping any that the chosen analyzer ignores."""
+    """Check the text parameters.
+
+    `preprocessor`, `strip_accents`, `tokenizer` and `stop_words` are checked only if
+    the chosen analyzer uses them.
+    """
     check_choice(vectorizer.input, "input", ("content", "filename", "file"))
     errors = ("strict", "ignore", "replace")
     check_choice(vectorizer.decode_error, "decode_error", errors)

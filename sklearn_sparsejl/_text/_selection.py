@@ -132,8 +132,8 @@ def _chi2_bounds(X: csr_matrix, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         squares += observed
     squares /= totals
     # Bound how far our score can be from scikit-learn's. Rounding changes a sum of n
-    # positive numbers by at most n * eps / 2 of its size. The two computations use
-    # fewer than 32 such sums in all, which gives 16 * n * eps times `squares`.
+    # positive numbers by at most n * eps / 2 of its size. Each score combines a few
+    # such sums, so we allow 32 times that relative error, which is a generous margin.
     error = squares * (16 * n_rows * float(np.finfo(X.dtype).eps))
     scores = squares - totals
     return scores - error, scores + error

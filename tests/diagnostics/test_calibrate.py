@@ -180,7 +180,7 @@ def test_plot_draws_the_table(result):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"delta": 1e-6}, "cannot resolve delta=1e-06.*Raise n_draws"),
+        ({"delta": 1e-6}, "too few to confirm delta=1e-06.*Raise n_draws"),
         ({"X": np.eye(50), "kind": "norms"}, "50 nonzero rows.*at least 59. Pass more"),
         (
             {"X": np.eye(30), "eps": 0.01},

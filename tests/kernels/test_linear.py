@@ -194,7 +194,7 @@ def test_one_bad_value_anywhere_is_found(operator, n_rows, value, seed):
 
 
 def test_an_impossible_operator_never_reaches_the_c():
-    with pytest.raises(ValueError, match="Not a valid matrix"):
+    with pytest.raises(ValueError, match="Invalid fitted settings"):
         Operator(4, 9, seed=0).apply(np.eye(3))
 
 

@@ -77,7 +77,7 @@ def test_terms_with_one_hash_are_told_apart(monkeypatch):
 
 @pytest.mark.parametrize("term", [b"", b"p" * 11, b"p" * 12, b"p" * 99])
 def test_a_repeated_term_is_refused(term):
-    with pytest.raises(ValueError, match="stands twice"):
+    with pytest.raises(ValueError, match="occurs twice"):
         terms.TermTable(pack_strings([term, b"q", term]))
 
 

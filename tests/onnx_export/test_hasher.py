@@ -199,7 +199,7 @@ def test_tables_that_onnx_cannot_repeat_are_refused(table):
     table = table[["town", "area"]]
     hasher = SparseJLHasher(16).fit(table)
     assert_refused(hasher, table[["town"]], "fitted on 2 columns")
-    assert_refused(hasher, table.assign(area="1"), "'area' held numbers")
+    assert_refused(hasher, table.assign(area="1"), "'area' is read as numbers")
     assert_refused(hasher, table, "opset 20", target_opset=19)
     options = {id(hasher): {"separator": " "}}
     assert_refused(hasher, table, "fitted on a table", options=options)

@@ -137,7 +137,7 @@ def test_one_key_is_recovered_exactly_from_uneven_blocks():
         ([1, 2], [1, None], "real numbers"),
         ([1, "a"], 1, "key 1 is 'a'"),
         (["a", None], 1, "key 1 is None"),
-        (np.array([1.0]), 1, "all integers or all strings"),
+        (np.array([1.0]), 1, "all integers, all strings"),
         ([True], 1, "key 0 is True"),
         ([2**64], 1, "fit in 64 bits"),
         ({"tea": 5}, 1, "values would be ignored"),

@@ -84,7 +84,7 @@ def as_text(content):
         ({"lengths": [2, 2]}, "lengths"),
         ({"lengths": ...}, "'lengths' is missing"),
         ({"text": as_text(b"aab")}, "lengths"),
-        ({"text": as_text(b"aaaa")}, "stands twice"),
+        ({"text": as_text(b"aaaa")}, "occurs twice"),
         ({"text": as_text(b"a\xc3\xa9b")}, "decode"),
         ({"text": as_text(b"aa\xf9b")}, "a term has an invalid encoding"),
         ({"text": octets(), "lengths": octets()}, "there are none"),

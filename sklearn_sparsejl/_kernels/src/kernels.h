@@ -93,7 +93,8 @@ typedef struct {
     bool murmur;     /* hash as scikit-learn does, instead of with `op` */
     bool distinct;   /* a repeated feature counts once */
     bool saturate;   /* every stored value becomes 1 */
-    int norm;        /* applied only if the features have no values */
+    /* The caller may set this only if the features have no values. */
+    int norm;
 } sjl_hashing;
 
 /* A list of strings. String i is bytes[offsets[i]:offsets[i + 1]]. Both arrays have SJL_PADDING
@@ -143,8 +144,9 @@ typedef struct {
 /* This flag marks a character that becomes a list of glyphs. The low 32 bits then say where that
  * list starts in the alphabet's `lists`. A 0 ends the list. */
 #define SJL_GLYPH_LISTED (1ULL << 36)
-/* Capital sigma has a second list of glyphs, used at the end of a word. Unicode's "cased" and
- * "case-ignorable" properties of its neighbours decide whether it ends a word. */
+/* Capital sigma lowercases differently at the end of a word. The glyphs for that case form a second
+ * list, which follows the 0 that ends the first. Unicode's "cased" and "case-ignorable" properties
+ * of its neighbours decide whether it ends a word. */
 #define SJL_GLYPH_SIGMA (1ULL << 37)
 #define SJL_GLYPH_CASED (1ULL << 38)
 #define SJL_GLYPH_CASE_IGNORABLE (1ULL << 39)
@@ -203,8 +205,8 @@ typedef struct {
 } sjl_term_slot;
 
 /* A hash table from each term to its position in `terms`: see term_table.h. A new table is all
- * zeros except for a secret salt. The table's owner must free `slots`, and also the arrays of
- * `terms` if the table allocated them. */
+ * zeros, except for `max_terms` and a secret `salt`. The table's owner must free `slots`, and also
+ * the arrays of `terms` if the table allocated them. */
 typedef struct {
     uint64_t salt[2];
     int64_t max_terms;
@@ -236,16 +238,16 @@ typedef struct {
     const uint8_t *sign_bits; /* one bit for each input, followed by SJL_PADDING bytes */
 } sjl_hadamard;
 
-/* The rotation tables below store each coordinate's index multiplied by 8. This saves a shift when
- * the kernel computes the coordinate's address. Coordinates lie up to 64 bytes apart, but an x86
- * load instruction can multiply an index by at most 8. */
+/* In `members` and `kept` below, each coordinate's index is stored multiplied by 8. In a tile,
+ * neighbouring coordinates are up to 64 bytes apart, but an x86 address can multiply an index by at
+ * most 8. So storing the other factor in the table saves a shift. */
 #define SJL_MEMBER_UNIT 8
 
 /* A rotation of `width` coordinates. It is a sequence of n_groups small rotations, each of which
  * mixes one group of coordinates. For each group, `members` lists its group_size coordinates, and
  * `weights` holds group_size numbers of the kernel's floating type.
  *
- * In the first n_sign_groups groups, the weights are all the same size and have random signs. In
+ * In the first n_sign_groups groups, all weights have the same absolute value, and random signs. In
  * the other groups, they are the cosines and sines of random angles. */
 typedef struct {
     int64_t width, n_groups, n_sign_groups;
@@ -287,8 +289,8 @@ typedef struct {
     /* Writes the CSR arrays of X.T: see transpose_csr.h */
     int (*transpose_csr)(const sjl_csr *X, int64_t *indptr, int32_t *indices, void *data);
     /* out = X @ dense. X must have int32 indices. If `paired` is true, the product uses 16-bit
-     * floats, as multiply_csr.h describes. That mode needs the float32 kernel, and at least 16
-     * columns in `dense`. */
+     * floats, as multiply_csr.h describes. That mode needs the float32 kernel, and each row of
+     * `dense` must take at least 64 bytes. */
     int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired);
     /* out += A[:, keys] @ rows. If `keys` is NULL, the keys are consecutive from first_key. */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,

@@ -5,9 +5,9 @@
 /* This file is included once for each floating type `real`, after tiles.h. */
 #include "../shared/columns.h"
 
-#ifndef FULL_OUTPUTS
+#ifndef STEP_OUTPUTS
 /* Each step computes this many outputs, with two SIMD vectors of sums for each output. */
-#define FULL_OUTPUTS (VECTOR_BYTES == 64 ? 8 : 4)
+#define STEP_OUTPUTS (VECTOR_BYTES == 64 ? 8 : 4)
 
 /* Returns whether the dense method applies and is faster. It does not apply to the independent
  * construction, in which a column may have two nonzeros in the same row. */
@@ -18,39 +18,39 @@ static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
 #endif
 
 /* Expands the sparse columns in `table` to dense weights of 1, -1 or 0. The outputs are taken in
- * groups of FULL_OUTPUTS, and the layout is weights[group][column][position in the group]. */
+ * groups of STEP_OUTPUTS, and the layout is weights[group][column][position in the group]. */
 static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_t n_columns)
 {
-    const int64_t group_size = table->capacity * FULL_OUTPUTS;
-    memset(weights, 0, ROUND_UP(table->op.n_components, FULL_OUTPUTS) * table->capacity * sizeof *weights);
+    const int64_t group_size = table->capacity * STEP_OUTPUTS;
+    memset(weights, 0, ROUND_UP(table->op.n_components, STEP_OUTPUTS) * table->capacity * sizeof *weights);
     for (uint32_t slot = 0; slot < table->op.s; slot++)
         for (int64_t j = 0; j < n_columns; j++) {
             const uint32_t entry = table->entries[slot * table->stride + j], output = entry & ROW_MASK;
-            weights[output / FULL_OUTPUTS * group_size + j * FULL_OUTPUTS + output % FULL_OUTPUTS] =
+            weights[output / STEP_OUTPUTS * group_size + j * STEP_OUTPUTS + output % STEP_OUTPUTS] =
                 (real)(1 - 2 * (int)(entry >> 31));
         }
 }
 
 /* Multiplies n_columns of a tile's input columns, held in `panel`, by the dense weights, and adds
  * the product to the tile's sums. One column of the tile takes n_vectors SIMD vectors, which must
- * be an even number. `sums` must be padded to a multiple of FULL_OUTPUTS outputs. */
+ * be an even number. `sums` must be padded to a multiple of STEP_OUTPUTS outputs. */
 static void TYPED(add_full_columns)(real *sums, const real *panel, const real *weights, const column_batch *table,
                                     int64_t n_columns, int64_t n_vectors)
 {
-    for (int64_t first = 0; first < table->op.n_components; first += FULL_OUTPUTS, weights += table->capacity * FULL_OUTPUTS)
+    for (int64_t first = 0; first < table->op.n_components; first += STEP_OUTPUTS, weights += table->capacity * STEP_OUTPUTS)
         for (int v = 0; v < n_vectors; v += 2) {
-            realv *stored = (realv *)sums + first * n_vectors + v, held[FULL_OUTPUTS][2];
-            UNROLL for (int k = 0; k < 2 * FULL_OUTPUTS; k++)
+            realv *stored = (realv *)sums + first * n_vectors + v, held[STEP_OUTPUTS][2];
+            UNROLL for (int k = 0; k < 2 * STEP_OUTPUTS; k++)
                 held[k / 2][k % 2] = stored[k / 2 * n_vectors + k % 2];
             for (int64_t j = 0; j < n_columns; j++) {
                 const realv *column = (const realv *)panel + j * n_vectors + v, low = column[0], high = column[1];
-                UNROLL for (int k = 0; k < FULL_OUTPUTS; k++) {
-                    const realv weight = weights[j * FULL_OUTPUTS + k] - (realv){0};
+                UNROLL for (int k = 0; k < STEP_OUTPUTS; k++) {
+                    const realv weight = weights[j * STEP_OUTPUTS + k] - (realv){0};
                     held[k][0] = TYPED(add_signed)(held[k][0], low, weight);
                     held[k][1] = TYPED(add_signed)(held[k][1], high, weight);
                 }
             }
-            UNROLL for (int k = 0; k < 2 * FULL_OUTPUTS; k++)
+            UNROLL for (int k = 0; k < 2 * STEP_OUTPUTS; k++)
                 stored[k / 2 * n_vectors + k % 2] = held[k / 2][k % 2];
         }
 }

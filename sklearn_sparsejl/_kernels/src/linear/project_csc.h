@@ -1,9 +1,13 @@
 /* Projects a CSC matrix directly, for cases where converting it to CSR would take most of the time.
  *
  * The output rows are split into groups, each small enough for the L2 cache. The first pass goes
- * through the input columns in order. It multiplies each nonzero by its entries in the projection
- * matrix A, and appends ("deals") each product, called a term, to the list of its output row's
- * group. The second pass adds up each group's terms and writes the group's rows. */
+ * through the input columns in order. It multiplies each nonzero by the s entries in its column of
+ * the projection matrix A. Each product is called a term. The term is appended, or "dealt", to a
+ * list, and there is one list for each group of output rows. The second pass adds up each group's
+ * terms and writes the group's rows.
+ *
+ * In this file, X is the transpose of the input in CSR form, so each row of X is an input
+ * column. */
 /* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
@@ -18,7 +22,8 @@ typedef struct __attribute__((packed)) {
 } TYPED(dealt_term);
 
 /* Computes one term for each of X's nonzeros from `start` to `end - 1`, and appends each term to
- * the list of its group. Nonzero start + i is multiplied by the entry of A in entries[i]. */
+ * the list of its group. On input, entries[i] holds the entry of A that multiplies the nonzero at
+ * position start + i. The function overwrites `entries`. */
 INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32_t *restrict entries, real scale,
                             int group_bits, uint32_t stride, TYPED(dealt_term) **next)
 {
@@ -46,10 +51,9 @@ INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32
 
 /* Appends every term of the product to the list of its group.
  *
- * For a batch of columns, this handles the first nonzero of each column of A, then the second, and
- * so on. An output's terms must still arrive in column order. So s must be 1, or the construction
- * must be the block one, where an output gets only first nonzeros, or only second ones, and so
- * on. */
+ * For each batch of input columns, this handles slot 0 of all their columns of A, then slot 1, and
+ * so on. Each output must receive its terms in the order of the input columns. So call this only if
+ * s is 1, or with the block construction, where each output belongs to only one slot. */
 static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key, int group_bits, uint32_t stride,
                               TYPED(dealt_term) **next)
 {
@@ -60,9 +64,9 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
         for (uint32_t slot = 0; slot < batch->op.s; slot++)
             for (int64_t start = indptr[0], key = 0; start < indptr[n_keys]; start += DEALT_AT_ONCE) {
                 const int64_t end = MIN(start + DEALT_AT_ONCE, indptr[n_keys]);
-                /* Fill `entries` with the entry of A that each nonzero of X is multiplied by.
-                 * Nonzeros of one column share an entry, so we store whole vectors of copies. The
-                 * next column overwrites any surplus copies. */
+                /* Fill `entries` with the entry of A that each nonzero of X is multiplied by. All
+                 * nonzeros of one input column use the same entry, so we store whole vectors of
+                 * copies. The next column overwrites any surplus copies. */
                 uint32_t entries[DEALT_AT_ONCE + LANES];
                 for (int64_t position = start;; position = indptr[++key]) {
                     const u32v entry = broadcast(batch->entries[slot * batch->stride + key]);
@@ -77,8 +81,8 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
     }
 }
 
-/* X is the transpose of the input, in CSR form. m must be at most 2^16, so that a term's `place`
- * fits in 16 bits. */
+/* Appends the projected rows to `out`. m must be at most 2^16, so that a term's `place` fits in 16
+ * bits. */
 static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key, sjl_csr_buffer *out)
 {
     const uint32_t m = op->n_components, stride = ROUND_UP(m, LANES);

@@ -30,8 +30,8 @@ static int count_indices(const sjl_csr *matrix, int64_t *restrict counts)
     return SJL_OK;
 }
 
-/* Computes the columns of the projection matrix A that n_keys nonzeros of X are multiplied by,
- * starting with nonzero number `start`. */
+/* Takes n_keys nonzeros of X, starting at position `start`. For each one, computes the column of
+ * the projection matrix A that multiplies it. */
 static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_key,
                         int64_t start, int64_t n_keys)
 {

@@ -26,16 +26,17 @@ static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_op
 {
     const int64_t m = op->n_components;
     int64_t bytes = m * TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : TILE_BYTES;
-    /* If s is large and the sums are few, the tallest tile is fastest. It has more rows, so each
-     * entry of A and each page of X is visited less often. */
+    /* The tallest tile is fastest if s is at least 4, the sums in use at one time fit in the L1
+     * cache, and all the sums fit in the L2 cache. It has more rows, so each entry of A and each
+     * page of X is visited less often. */
     const int64_t sums_per_turn = op->construction == SJL_BLOCK ? 2 * m / op->s : m;
     if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES && m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
         bytes = MAX_TILE_BYTES;
     while (bytes > MIN_TILE_BYTES && (bytes / 2 >= n_rows * item_size || m * bytes > MAX_SUMS_BYTES))
         bytes /= 2;
     /* Tiles have a fixed cost for each output, because their sums must be cleared and transposed.
-     * So they pay off only if a row needs many additions compared with m. We demand four times as
-     * many additions when a single row's sums would fit in the cache but a tile's would not. */
+     * So they pay off only if a row needs at least m / 4 additions. If one row's sums fit in the
+     * cache but a tile's do not, it must need at least m. */
     const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
     const int64_t n_additions = n_columns * op->s;
     return n_rows < 2 || m * bytes > MAX_SUMS_BYTES || m > (only_rows_fit ? n_additions : 4 * n_additions) ? 0 : bytes;
@@ -106,9 +107,9 @@ static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *e
  * If `weights` is not NULL, it holds the same columns in dense form, and is used instead. */
 static void TYPED(project_tile)(const column_batch *table, const real *weights, sjl_dense X, int64_t bytes, real *panels, real *sums)
 {
-    /* In the block construction, different blocks write to different outputs. The blocks are
-     * therefore processed a few at a time, in turns, so that each turn's sums fit in the L1
-     * cache. */
+    /* In the block construction, each of a column's s nonzeros, or slots, writes to its own range
+     * of outputs. So the slots are processed a few at a time, and each such pass is called a turn.
+     * A turn's sums fit in the L1 cache. */
     const uint32_t s = table->op.s;
     const uint32_t fitting = L1_SUMS_BYTES / (slot_range(table, 0).size * bytes);
     const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
@@ -123,7 +124,8 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
     const int64_t step = n_squares * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);
     const bool far = table->op.n_components * bytes > L2_SUMS_BYTES;
 
-    /* The first panel is cut short, so that all later panels start at the start of a cache line. */
+    /* If the rows are long and contiguous, the first panel is cut short, so that later panels start
+     * on a cache line in the first row. */
     const int64_t n_columns = X.n_columns, unaligned = -(uintptr_t)X.data % CACHE_LINE / ITEM_SIZES[X.type];
     const bool aligns = unaligned && X.column_stride == 1 && n_columns > 4 * panel_columns;
     TYPED(tile_load) load = {panels, height, X, TYPED(entry_size)(&table->op)};
@@ -144,7 +146,7 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
             for (int64_t j = 0; j < width; j += step) {
                 TYPED(load_tile)(&load, n_squares);
                 if (weights)
-                    TYPED(add_full_columns)(sums, panel + j * height, weights + (start + j) * FULL_OUTPUTS, table,
+                    TYPED(add_full_columns)(sums, panel + j * height, weights + (start + j) * STEP_OUTPUTS, table,
                                             MIN(step, width - j), bytes / VECTOR_BYTES);
                 else
                     TYPED(scatter_tile)(sums, panel + j * height, entries + j, table->stride, n_slots,
@@ -162,7 +164,7 @@ INLINE sjl_dense TYPED(part_of)(const sjl_dense *X, int64_t row, int64_t n_rows,
 
 /* Copies a tile's sums to `out`, checks that they are finite, and resets them to zero, in one
  * pass. */
-static int TYPED(empty_tile)(real *sums, int64_t height, const sjl_dense *out)
+static int TYPED(flush_tile)(real *sums, int64_t height, const sjl_dense *out)
 {
     int status = SJL_OK;
     for (int64_t first = 0; first < out->n_columns; first += STORED_COLUMNS, sums += STORED_COLUMNS * height) {
@@ -176,15 +178,16 @@ static int TYPED(empty_tile)(real *sums, int64_t height, const sjl_dense *out)
 
 /* Projects X tile by tile.
  *
- * A may have too many columns for one table. There are then two methods, and `redraws` picks the
- * cheaper. The first computes all the columns again for each tile. The second applies one table to
- * every tile before it computes the next table, and keeps the partial sums in `out` meanwhile. */
+ * A may have too many columns for one table. There are then two methods, and `redraws` is set to
+ * pick the cheaper. If it is true, all the columns are computed again for each tile. Otherwise each
+ * table is applied to every tile before the next table is computed, and `out` holds the partial
+ * sums meanwhile. */
 static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out,
                                 int64_t bytes)
 {
     const int64_t m = op->n_components, height = bytes / sizeof(real), sums_bytes = m * bytes;
     const bool redraws = X->n_rows <= height || (X->n_columns * op->s > TABLE_ENTRIES && sums_bytes > 2 * L2_SUMS_BYTES);
-    const int64_t padded_m = ROUND_UP(m, FULL_OUTPUTS);
+    const int64_t padded_m = ROUND_UP(m, STEP_OUTPUTS);
     real *panels = allocate(2 * (PANEL_BYTES + MAX_TILE_BYTES)), *sums = allocate(padded_m * bytes);
     column_batch table;
     int status = open_batch(&table, op, MIN(X->n_columns, TABLE_ENTRIES / 4), redraws ? TABLE_ENTRIES / 16 : TABLE_ENTRIES);
@@ -196,7 +199,7 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
         memset(sums, 0, padded_m * bytes);
     const int64_t span = redraws ? X->n_columns : table.capacity;
     /* If the input is column-major and has many rows, the first tile is cut short, so that later
-     * tiles start at a multiple of 128 bytes. */
+     * tiles start at aligned addresses in the first column. */
     const int64_t unaligned = -(uintptr_t)X->data % TILE_BYTES / ITEM_SIZES[X->type] % height;
     const int64_t first_height = unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
     for (int64_t start = 0, drawn = -1; start < X->n_columns && !FATAL(status); start += span)
@@ -213,7 +216,7 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
                 }
                 TYPED(project_tile)(&table, weights, part, bytes, panels, sums);
             }
-            status |= TYPED(empty_tile)(sums, height, &out_rows);
+            status |= TYPED(flush_tile)(sums, height, &out_rows);
         }
     close_batch(&table);
     release(panels);

@@ -13,9 +13,9 @@
 #define MAX_ROTATED_TILE_BYTES (16 << 20)
 
 /* Says which addresses to prefetch while a tile is rotated, so that the next tile's input is in the
- * cache when it is needed. Each group of coordinates issues one prefetch. The prefetches take the
- * next tile's rows in turn, and those rows are row_bytes apart. After each round of the rows, they
- * move `step` bytes further along. */
+ * cache when it is needed. Each group of coordinates issues one prefetch. Group g prefetches from
+ * row g % height of the next tile, at (g / height) * step bytes from that row's start. The first
+ * row starts at `first`, and the rows are row_bytes apart. */
 typedef struct {
     const char *first;
     int64_t row_bytes, step;
@@ -125,11 +125,12 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
 }
 
-/* Rotates a tile in place. A rotation is a series of rounds. Each round puts the coordinates in a
- * random order, and mixes them in groups.
+/* Rotates a tile in place. A rotation is a series of rounds. Each round splits the coordinates into
+ * random groups, and mixes each group. The tables list the groups of one round after another.
  *
- * The caller needs only n_outputs coordinates: the first ones in the last round's order. The other
- * coordinates may be left with stale values. */
+ * The caller needs only n_outputs coordinates. They are the first member of each group of the last
+ * round, then the second member of each, and so on. The other coordinates may be left with stale
+ * values. */
 static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation, int64_t n_outputs, coming_rows coming)
 {
 #define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
@@ -145,9 +146,9 @@ static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotati
         MIX(1, 0, first_angle, 16, WITH_SIGNS, 16);
         return MIX(1, first_angle, end, 16, WITH_ANGLES, 16);
     }
-    /* The last round has n_whole full groups, and the outputs take the first coordinate of each
-     * group, then the second, and so on. So with few outputs, only the first 4 or 8 coordinates of
-     * each of those groups need to be written back. */
+    /* The last round ends with n_whole groups that share no coordinates, and the outputs come from
+     * those groups. If there are few outputs, only the first 4 or 8 members of each such group need
+     * to be written back. */
     const int64_t first_pruned = n_outputs <= 8 * n_whole ? end - n_whole : end;
     MIX(TILE_ROWS, 0, first_angle, 16, WITH_SIGNS, 16);
     const int status = MIX(TILE_ROWS, first_angle, first_pruned, 16, WITH_ANGLES, 16);
@@ -229,7 +230,8 @@ INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t colum
     if (X->column_stride != 1 || row >= X->n_rows || !n_groups)
         return (coming_rows){X->data, 0, 0};
     const int64_t item_size = ITEM_SIZES[X->type], step = (width * item_size * TILE_ROWS + n_groups - 1) / n_groups;
-    /* If the rows are contiguous, prefetching them as one run of bytes is a little faster. */
+    /* If each row starts where the previous one ends, prefetching all of them as one run of bytes
+     * is a little faster. */
     if (X->row_stride == width)
         return (coming_rows){element_at(X, row, column), step, step * TILE_ROWS};
     return (coming_rows){element_at(X, row, column), X->row_stride * item_size, step};
@@ -313,9 +315,9 @@ INLINE int TYPED(choose_height)(const sjl_orthogonal *A, int64_t n_rows)
     return tile_bytes > (n_rows == 1 ? L2_SUMS_BYTES : MAX_ROTATED_TILE_BYTES) ? 1 : TILE_ROWS;
 }
 
-/* Returns a view of the rows that go into one tile. If `panel` is not NULL, X is column-major, and
- * the view is of a copy in `panel`. That copy is made for several tiles at once, because reading
- * only a few bytes from each column is slow. */
+/* Returns a view of the rows that go into one tile. For column-major X, the caller may pass a
+ * buffer in `panel`. The rows of several tiles are then copied there at once, because reading only
+ * a few bytes from each column is slow. The view points into that copy. */
 static sjl_dense TYPED(rows_for_tile)(const sjl_dense *X, int64_t row, int height, real *panel)
 {
     const int64_t panel_rows = MAX_TILE_BYTES / sizeof(real);

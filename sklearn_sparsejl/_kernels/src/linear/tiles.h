@@ -31,7 +31,7 @@ INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_
 {
     int64_t i = 0;
     for (; i + LANES <= n_values; i += LANES) {
-        const f32v widened = widen_halves(in + i);
+        const f32v widened = widen_float16(in + i);
         if (REAL_BITS == 32)
             AT(f32v, out + i) = widened;
         else
@@ -41,14 +41,15 @@ INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_
     if (i < n_values) {
         uint16_t rest[LANES] = {0};
         memcpy(rest, in + i, (n_values - i) * sizeof *in);
-        const f32v widened = widen_halves(rest);
+        const f32v widened = widen_float16(rest);
         for (int lane = 0; i + lane < n_values; lane++)
             out[i + lane] = widened[lane];
     }
 }
 
 /* Converts values from `type` to real. The input is n_runs runs, each of n_values contiguous
- * values. `stride` and `out_stride` are the distances between runs, in elements. */
+ * values. `stride` and `out_stride` are the distances between runs, in elements. For each run, this
+ * prefetches the input that lies `ahead` elements further on. */
 INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
                                 int64_t n_runs, int64_t n_values, int64_t ahead)
 {

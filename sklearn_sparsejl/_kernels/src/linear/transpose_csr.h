@@ -1,6 +1,7 @@
 /* Converts CSC to CSR. SciPy's conversion misses the cache on every value, and takes longer than
  * the projection that follows. This conversion first distributes the values into groups of 256
- * output rows, and then sorts each group in cache. */
+ * output rows, and then sorts each group in cache. The CSC arrays are passed as X, the CSR form of
+ * the transposed matrix. */
 /* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
@@ -12,9 +13,9 @@ static void TYPED(deal_values)(const sjl_csr X, int64_t *restrict next, uint8_t 
                                int32_t *restrict indices, real *restrict data)
 {
     const int64_t nnz = X.indptr[X.n_rows];
-    /* We need the input row of each nonzero. An inner loop for each row would give that, but its
-     * exit would often be mispredicted. So row_steps counts the rows that start at each position,
-     * and a running sum of those counts gives the row. */
+    /* We need to know which row of X holds each nonzero. An inner loop for each row would give
+     * that, but its exit would often be mispredicted. So row_steps counts the rows that start at
+     * each position, and a running sum of those counts gives the row. */
     for (int64_t start = 0, row = 0; start < nnz; start += BATCH_ENTRIES) {
         const int64_t end = MIN(start + BATCH_ENTRIES, nnz);
         int32_t row_steps[BATCH_ENTRIES] = {0}, current = (int32_t)row;

@@ -1,8 +1,8 @@
 /* Adds scaled columns of the projection matrix into a dense output row.
  *
- * Every kernel adds the contributions to an output in the same order: that of the input's columns
- * or features. So the memory layout, the chunking and the instruction set cannot change any bit of
- * a result. */
+ * Every kernel that applies the sparse projection adds an output's contributions in the order in
+ * which the row lists its columns or features. So the memory layout, the chunking and the
+ * instruction set cannot change any bit of a projection. */
 /* This file is included once for each floating type `real`. */
 #include "columns.h"
 
@@ -10,7 +10,8 @@
 
 INLINE real TYPED(entry_size)(const sjl_operator *op) { return (real)(1 / sqrt(op->s)); }
 
-/* Returns the terms, each negated if the entry at the same position has its sign bit set. */
+/* Applies the signs of matrix entries to a vector of values. Lane i is negated if the top bit of
+ * entries[i] is set. */
 INLINE realv TYPED(apply_signs)(realv terms, const uint32_t *entries)
 {
     u32v signs = shuffle(AT(u32v, entries), AT(u32v, entries), LANE_INDEX / REAL_WORDS);

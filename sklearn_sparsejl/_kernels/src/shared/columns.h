@@ -1,7 +1,7 @@
 /* Computes columns of the projection matrix from 64-bit keys. A key is the number of an input
- * column, or the hash of a token. This is the only file in which the constructions (block, uniform
- * and independent) differ. It implements format version 1 of docs/hash_format.md, so its results
- * may never change. */
+ * column, or the hash of a token. This file alone defines the constructions (block, uniform and
+ * independent). It implements format version 1 of docs/hash_format.md, so its results may never
+ * change. */
 #pragma once
 #include "scratch.h"
 
@@ -15,7 +15,7 @@
 #define MAX_INDEPENDENCE 64
 /* If the matrix has at most this many rows, each entry is drawn from 32 random bits. With more
  * rows, 32 bits would make some rows measurably likelier than others, so 64 bits are used. */
-#define MAX_NARROW_ROWS (1u << 24)
+#define MAX_32_BIT_ROWS (1u << 24)
 
 enum { SUBKEY_MASK = 1, SUBKEY_STREAM, SUBKEY_TOKEN, SUBKEY_POLYNOMIAL };
 
@@ -44,7 +44,7 @@ static uint64_t subkey(uint64_t seed, int purpose)
  * are called slots. The entry in slot t of key i is entries[t * stride + i]. */
 typedef struct {
     sjl_operator op;
-    uint64_t key_mask, stream;
+    uint64_t key_salt, stream;
     uint32_t block_size;
     int64_t capacity, stride;
     uint64_t *keys; /* filled by the caller, and overwritten by draw_columns */
@@ -70,7 +70,7 @@ static int open_batch(column_batch *batch, const sjl_operator *op, int64_t max_k
     int64_t capacity = ROUND_UP(MAX(MIN(max_keys, max_entries / op->s), 1), LANES);
     *batch = (column_batch){
         .op = *op,
-        .key_mask = subkey(op->seed, SUBKEY_MASK),
+        .key_salt = subkey(op->seed, SUBKEY_MASK),
         .stream = subkey(op->seed, SUBKEY_STREAM),
         .block_size = op->n_components / op->s,
         .capacity = capacity,
@@ -107,11 +107,11 @@ static inline row_range slot_range(const column_batch *batch, uint32_t slot)
 /* Turns two vectors of random 64-bit words into one vector of entries. Each entry uses 32 bits of
  * its word: the low ones if `half` is 0, and the high ones if it is 1. The top one of those bits
  * gives the sign. The other 31 are read as a fraction in [0, 1), which picks a row of `range`. */
-INLINE u32v narrow_entries(const u64v *words, int half, row_range range)
+INLINE u32v entries_from_32_bits(const u64v *words, int half, row_range range)
 {
     u32v products[2];
     UNROLL for (int i = 0; i < 2; i++)
-        products[i] = (u32v)multiply_halves((u64v)((u32v)words[i] << 1) >> 32 * half,
+        products[i] = (u32v)multiply_low_32((u64v)((u32v)words[i] << 1) >> 32 * half,
                                             (u64v)broadcast(range.size));
     u32v rows = shuffle(products[0], products[1], 2 * LANE_INDEX + 1) + range.first;
     return rows | (shuffle((u32v)words[0], (u32v)words[1], 2 * LANE_INDEX + half) & NEGATIVE);
@@ -123,20 +123,20 @@ INLINE uint32_t wide_entry(uint64_t draw, row_range range)
     return (row + range.first) | (uint32_t)(draw >> 32 & NEGATIVE);
 }
 
-static void draw_mixed(column_batch *batch, int64_t n_keys)
+static void draw_splitmix(column_batch *batch, int64_t n_keys)
 {
     const sjl_operator op = batch->op;
-    const uint64_t key_mask = batch->key_mask;
+    const uint64_t key_salt = batch->key_salt;
     const int64_t stride = batch->stride;
     uint64_t *states = batch->keys;
     for (int64_t i = 0; i < n_keys; i += WIDE_LANES)
-        AT(u64v, states + i) = mix_lanes(AT(u64v, states + i) ^ key_mask);
+        AT(u64v, states + i) = mix_lanes(AT(u64v, states + i) ^ key_salt);
 
     uint64_t counter = batch->stream;
     for (uint32_t slot = 0; slot < op.s; slot++, counter += GAMMA) {
         uint32_t *entries = batch->entries + slot * stride;
         row_range range = slot_range(batch, slot);
-        if (op.n_components > MAX_NARROW_ROWS) {
+        if (op.n_components > MAX_32_BIT_ROWS) {
             for (int64_t i = 0; i < n_keys; i++)
                 entries[i] = wide_entry(mix(states[i] + counter), range);
             continue;
@@ -146,9 +146,9 @@ static void draw_mixed(column_batch *batch, int64_t n_keys)
         for (int64_t i = 0; i < n_keys; i += LANES) {
             const u64v words[2] = {mix_lanes(AT(u64v, states + i) + counter),
                                    mix_lanes(AT(u64v, states + i + WIDE_LANES) + counter)};
-            AT(u32v, entries + i) = narrow_entries(words, 0, range);
+            AT(u32v, entries + i) = entries_from_32_bits(words, 0, range);
             if (has_next)
-                AT(u32v, entries + stride + i) = narrow_entries(words, 1, next_range);
+                AT(u32v, entries + stride + i) = entries_from_32_bits(words, 1, next_range);
         }
     }
 }
@@ -243,7 +243,7 @@ static void draw_columns(column_batch *batch, int64_t n_keys)
     if (batch->op.independence)
         draw_polynomial(batch, n_keys);
     else
-        draw_mixed(batch, n_keys);
+        draw_splitmix(batch, n_keys);
     if (batch->op.construction == SJL_UNIFORM) {
         if (batch->op.s <= 16 * LANES)
             separate_rows_by_pairs(batch, n_keys);

@@ -80,7 +80,7 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
 
 /* Each of the three sections below defines these functions for one vector size:
  *
- * - multiply_halves multiplies the low 32 bits of each 64-bit lane, and returns 64-bit products.
+ * - multiply_low_32 multiplies the low 32 bits of each 64-bit lane, and returns 64-bit products.
  * - minimum and maximum compare each pair of lanes as unsigned numbers.
  * - nonzero_32 and nonzero_64 return a mask with a bit set for each lane that is not zero.
  * - token_bytes returns a mask with a bit set for each byte that is not SJL_SEPARATOR.
@@ -92,7 +92,7 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
  *   product is exact, so a fused multiply-add gives the same result as separate operations. */
 #if VECTOR_BYTES == 64
 
-INLINE u64v multiply_halves(u64v a, u64v b) { return (u64v)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
+INLINE u64v multiply_low_32(u64v a, u64v b) { return (u64v)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
 INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm512_min_epu32((__m512i)a, (__m512i)b); }
 INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm512_max_epu32((__m512i)a, (__m512i)b); }
 INLINE uint32_t nonzero_32(u32v v) { return _mm512_test_epi32_mask((__m512i)v, (__m512i)v); }
@@ -134,7 +134,7 @@ INLINE u64v gather_64(const void *base, u32half offsets)
 
 #elif VECTOR_BYTES == 32
 
-INLINE u64v multiply_halves(u64v a, u64v b) { return (u64v)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
+INLINE u64v multiply_low_32(u64v a, u64v b) { return (u64v)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
 INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm256_min_epu32((__m256i)a, (__m256i)b); }
 INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm256_max_epu32((__m256i)a, (__m256i)b); }
 INLINE uint32_t nonzero_32(u32v v) { return _mm256_movemask_ps((__m256)(v == 0)) ^ 0xFF; }
@@ -186,7 +186,7 @@ INLINE u64v gather_64(const void *base, u32half offsets)
 
 #else
 
-INLINE u64v multiply_halves(u64v a, u64v b)
+INLINE u64v multiply_low_32(u64v a, u64v b)
 {
     return (u64v){(uint64_t)(uint32_t)a[0] * (uint32_t)b[0], (uint64_t)(uint32_t)a[1] * (uint32_t)b[1]};
 }
@@ -266,7 +266,7 @@ INLINE u8v load_first_bytes(const uint8_t *address, int n_bytes)
 }
 
 /* Loads one IEEE half-precision number for each lane, and converts them to floats. */
-INLINE f32v widen_halves(const uint16_t *halves)
+INLINE f32v widen_float16(const uint16_t *halves)
 {
 #if VECTOR_BYTES == 64
     return _mm512_cvtph_ps(_mm256_loadu_si256((const __m256i *)halves));

@@ -65,13 +65,13 @@ INLINE void sort_group(u32v *group)
     }
 }
 
-INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool from_scratch)
+INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool is_unsorted)
 {
     for (int64_t start = 0; start < n_vectors; start += GROUP) {
         u32v group[GROUP];
         UNROLL for (int i = 0; i < GROUP; i++)
             group[i] = vectors[start + i];
-        if (from_scratch)
+        if (is_unsorted)
             sort_group(group);
         else
             finish_group(group, GROUP / 2);
@@ -81,8 +81,8 @@ INLINE void update_groups(u32v *vectors, int64_t n_vectors, bool from_scratch)
 }
 
 /* Sorts the keys with a bitonic network, in the variant where every comparison puts the smaller key
- * first. In that variant the length need not be a power of two. Padding with infinite keys would
- * never move anything, so the comparisons with padding are simply skipped.
+ * first. In that variant the length need not be a power of two. We pad the keys with UINT32_MAX
+ * only to fill whole vectors. Any further padding would never move, so we skip its comparisons.
  *
  * This overwrites the spare bytes after the end of `keys`. */
 static void network_sort(uint32_t *keys, int64_t n_keys)

@@ -1,7 +1,10 @@
-/* Collects the entries of one output row, sums those in the same column, and appends the sorted
- * row to a CSR buffer. If the entries are few compared with the row's width, they are listed and
- * then sorted. Otherwise they are added into a dense row, which is then scanned. So memory is
- * proportional to the number of entries, even if the width is huge. */
+/* Collects the entries of one output row, sums those in the same column, and appends the sorted row
+ * to a CSR buffer. If the entries are few compared with the row's width, they are listed and then
+ * sorted. Otherwise they are added into a dense row, which is then scanned. So memory is
+ * proportional to the number of entries, even if the width is huge.
+ *
+ * An entry is encoded as in columns.h. Its row in the projection matrix A is the column of the
+ * output row that it adds to. */
 /* This file is included once for each floating type `real`, after accumulate.h. */
 #include "csr_buffer.h"
 #include "sort.h"
@@ -77,10 +80,10 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     if (!terms)
         return SJL_NO_MEMORY;
     terms += n_before;
-    /* The terms of each output must be listed in the order of their keys. The quick way is to list
-     * the first entry of every key, then the second, and so on. That keeps the order if s is 1. It
-     * also does in the block construction, where each output gets only first entries, or only
-     * second ones, and so on. */
+    /* The values added to one output must stay in input order, so that rounding does not vary. It
+     * is quickest to list slot 0 of every column of A, then slot 1, and so on. That keeps the order
+     * if s is 1. It also keeps the order in the block construction, where each output belongs to
+     * only one slot. */
     if (s == 1 || (row->in_blocks && n_keys >= 4)) {
         for (uint32_t slot = 0; slot < s; slot++, entries += stride, listed += n_keys, terms += n_keys)
             for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
@@ -117,8 +120,8 @@ INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) *row, int32_t *columns,
     return n_stored;
 }
 
-/* Copies the dense row's stored sums to `columns` and `values`, and resets the dense row.
- * Returns the number of values copied. */
+/* Copies the dense row's nonzero sums to `columns` and `values`, and resets the dense row. With
+ * keep_zeros, it also copies sums that cancelled to zero. Returns the number of values copied. */
 static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
 {
     const u32v compared_bits = row->keep_zeros ? broadcast(UINT32_MAX) : ~REAL_SIGNS;
@@ -163,10 +166,12 @@ static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, re
     return TYPED(drop_zeros)(row, columns, values, n_touched);
 }
 
-/* Decodes a vector of sorted keys into `columns` and `values`. A key is twice a column number, plus
- * one if the value is -1 and not +1. Returns false if a column occurs twice, in which case the
- * output must not be used. */
-INLINE bool TYPED(list_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns, real *values)
+/* Decodes a vector of sorted keys into `columns` and `values`. A key holds the column number in its
+ * upper 31 bits, and its lowest bit is set if the value is -1. `following` holds the key after each
+ * key, and `present` has a bit set for each lane in use.
+ *
+ * Returns false if a column occurs twice, in which case the output must not be used. */
+INLINE bool TYPED(write_if_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns, real *values)
 {
     AT(u32v, columns) = keys >> 1;
     const u32v signs = keys << 31, one = (u32v)((realv){0} + 1);
@@ -178,11 +183,11 @@ INLINE bool TYPED(list_distinct)(u32v keys, u32v following, uint32_t present, in
 
 /* Sorts and writes a row of at most LANES entries of +1 or -1, within one register. Returns
  * false if a column occurs twice, and the caller must then use the general method. */
-INLINE bool TYPED(list_short_row)(const uint32_t *entries, int n_entries, int32_t *columns, real *values)
+INLINE bool TYPED(write_short_row)(const uint32_t *entries, int n_entries, int32_t *columns, real *values)
 {
     const u32v entry = AT(u32v, entries), absent = (u32v)((i32v)((uint32_t)n_entries - 1 - LANE_INDEX) >> 31);
     const u32v keys = sort_lanes(entry << 1 | entry >> 31 | absent);
-    return TYPED(list_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1), (1u << n_entries) - 1, columns, values);
+    return TYPED(write_if_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1), (1u << n_entries) - 1, columns, values);
 }
 
 /* Sorts the entries of a row whose values are all +1 or -1, and adds up those in the same column.
@@ -194,7 +199,7 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, rea
 {
     const int64_t n_entries = row->n_entries;
     uint32_t *keys = row->entries.data;
-    if (n_entries <= LANES && TYPED(list_short_row)(keys, (int)n_entries, columns, values))
+    if (n_entries <= LANES && TYPED(write_short_row)(keys, (int)n_entries, columns, values))
         return n_entries;
     for (int64_t i = 0; i < n_entries; i += LANES)
         AT(u32v, keys + i) = AT(u32v, keys + i) << 1 | AT(u32v, keys + i) >> 31;
@@ -206,7 +211,7 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, rea
 
     int64_t n_stored = 0;
     while (n_entries <= row->width && n_stored < n_entries &&
-           TYPED(list_distinct)(AT(u32v, keys + n_stored), AT(u32v, keys + n_stored + 1),
+           TYPED(write_if_distinct)(AT(u32v, keys + n_stored), AT(u32v, keys + n_stored + 1),
                                 (1u << MIN(n_entries - n_stored, LANES)) - 1, columns + n_stored, values + n_stored))
         n_stored += LANES;
     if (n_stored >= n_entries)

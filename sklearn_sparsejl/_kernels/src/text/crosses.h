@@ -10,7 +10,7 @@
 typedef struct {
     const uint8_t *name;
     uint32_t length;
-    int32_t order; /* the rank of the member's column: see sjl_crosses in kernels.h */
+    int32_t rank; /* the rank of the member's column: see sjl_crosses in kernels.h */
     double value;
 } cross_member;
 
@@ -51,9 +51,9 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
     const bool is_like_last = n_features == self->n_members && n_features == self->n_last_features;
     for (int64_t k = 0; k < n_features; k++) {
         const int64_t i = is_like_last ? (uint32_t)keys[k] : k;
-        const int32_t order = ranks[local.column_of[local.name_of ? local.name_of[first + i] : first + i]];
-        const uint64_t key = (uint64_t)order << 32 | i;
-        if (order < 0)
+        const int32_t rank = ranks[local.column_of[local.name_of ? local.name_of[first + i] : first + i]];
+        const uint64_t key = (uint64_t)rank << 32 | i;
+        if (rank < 0)
             continue;
         int64_t place = n_members++;
         for (; place && keys[place - 1] > key; place--)
@@ -99,7 +99,7 @@ static int cross_pairs(crosser *self, const cross_member *restrict members)
     double n_crosses = 0, n_bytes = 0;
     for (int64_t first = 0, end; first < n_members; first = end) {
         int64_t lengths = 0;
-        for (end = first; end < n_members && members[end].order == members[first].order; end++)
+        for (end = first; end < n_members && members[end].rank == members[first].rank; end++)
             lengths += members[end].length + 1;
         n_crosses += (double)(end - first) * (n_members - end);
         n_bytes += (double)lengths * (n_members - (end - first));
@@ -113,7 +113,7 @@ static int cross_pairs(crosser *self, const cross_member *restrict members)
     int64_t n_done = self->n_crosses;
     for (int64_t i = 0, others = 0; i < n_members; i++) {
         const cross_member left = members[i];
-        while (others < n_members && members[others].order <= left.order)
+        while (others < n_members && members[others].rank <= left.rank)
             others++;
         for (int64_t j = others; j < n_members; j++) {
             const cross_member right = members[j];
@@ -129,13 +129,13 @@ static int cross_pairs(crosser *self, const cross_member *restrict members)
     return SJL_OK;
 }
 
-/* Returns the position of the first member whose column has a rank of at least `order`. */
-INLINE int64_t find_member(const cross_member *members, int64_t n_members, int32_t order)
+/* Returns the position of the first member whose column has a rank of at least `rank`. */
+INLINE int64_t find_member(const cross_member *members, int64_t n_members, int32_t rank)
 {
     int64_t low = 0;
     for (int64_t high = n_members; low < high;) {
         const int64_t middle = (low + high) / 2;
-        if (members[middle].order < order)
+        if (members[middle].rank < rank)
             low = middle + 1;
         else
             high = middle;
@@ -154,7 +154,7 @@ static int cross_tuple(crosser *self, const cross_member *members, const int32_t
     for (int c = 0; c < n_columns; c++) {
         int64_t first = find_member(members, self->n_members, columns[c]), end = first;
         uint32_t length = 0;
-        for (; end < self->n_members && members[end].order == columns[c]; end++)
+        for (; end < self->n_members && members[end].rank == columns[c]; end++)
             length = MAX(length, members[end].length);
         if (end == first)
             return SJL_OK;
@@ -187,10 +187,10 @@ static int cross_row(crosser *self, const sjl_features *features, const sjl_cros
         return SJL_NO_MEMORY;
     if (!crosses->starts)
         return cross_pairs(self, members);
-    const int64_t last = self->n_crosses + SJL_MAX_CROSSES;
+    const int64_t max_crosses = self->n_crosses + SJL_MAX_CROSSES;
     int status = SJL_OK;
     for (const int32_t *start = crosses->starts; !status && start < crosses->starts + crosses->n_tuples; start++)
-        status = cross_tuple(self, members, crosses->members + start[0], start[1] - start[0], last - self->n_crosses);
+        status = cross_tuple(self, members, crosses->members + start[0], start[1] - start[0], max_crosses - self->n_crosses);
     return status;
 }
 

@@ -104,8 +104,9 @@ typedef struct {
     real values[BATCH_KEYS];
 } TYPED(feature_run);
 
-/* Hashes every distinct name in advance, if names are likely to repeat, as they do in categorical
- * columns. */
+/* Hashes the whole list of names in advance, if the features refer to it through `name_of`, as they
+ * do for tables. A name that many rows share is then hashed only once. This is skipped if the list
+ * has more than twice as many names as there are features. */
 static int TYPED(hash_names)(const TYPED(hasher) *self, TYPED(feature_run) *run)
 {
     const sjl_features *features = run->features;
@@ -176,7 +177,7 @@ INLINE int TYPED(add_features)(TYPED(hasher) *self, TYPED(feature_run) *run, int
 
 typedef struct {
     TYPED(hasher) hasher;
-    TYPED(feature_run) own;
+    TYPED(feature_run) input;
     column_batch cross_batch;
     int64_t n_done;
     sjl_csr_buffer *out;
@@ -196,7 +197,7 @@ static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row
     for (; row < n_rows && indptr[row + 1] <= end; row++) {
         const int64_t n_entries = indptr[row + 1] - indptr[row];
         if (n_entries > LANES ||
-            !TYPED(list_short_row)(entries + (indptr[row] - start), (int)n_entries, out->indices + nnz, (real *)out->data + nnz))
+            !TYPED(write_short_row)(entries + (indptr[row] - start), (int)n_entries, out->indices + nnz, (real *)out->data + nnz))
             break;
         *++row_end = nnz += n_entries;
     }
@@ -211,20 +212,20 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
 {
     TYPED(feature_job) *job = context;
     TYPED(feature_run) crossed = {crosses, &job->cross_batch};
-    const sjl_features *features = job->own.features;
+    const sjl_features *features = job->input.features;
     int status = SJL_OK;
     const sjl_hashing *how = &job->hasher.hashing;
     const bool stores_signs = !crosses && !features->values && how->op.s == 1 && !how->norm && !how->saturate;
     for (int64_t i = 0; i < (crosses ? crosses : features)->n_rows && !status; i++) {
-        if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->own, i, job->out)) == features->n_rows)
+        if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->input, i, job->out)) == features->n_rows)
             break;
         const int64_t row = job->n_done++, first = features->indptr[row];
-        /* `distinct` is set only for documents. Their `name_of` is NULL, so feature i simply has
-         * name i. */
+        /* `distinct` is set only when each sample is a list of tokens that was built in Python.
+         * Such samples have no `name_of`, so feature i simply has name i. */
         if (how->distinct)
             status = TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first, features->indptr[row + 1] - first));
         else
-            status = TYPED(add_features)(&job->hasher, &job->own, row);
+            status = TYPED(add_features)(&job->hasher, &job->input, row);
         if (!status && crosses)
             status = TYPED(add_features)(&job->hasher, &crossed, i);
         if (!status)
@@ -237,7 +238,7 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
  * stops at the first group of rows that does not suit that path; job->n_done says where. */
 static int TYPED(hash_label_pairs)(TYPED(feature_job) *job, const int32_t *ranks)
 {
-    const sjl_features *features = job->own.features;
+    const sjl_features *features = job->input.features;
     label_lanes *lanes = allocate(sizeof *lanes);
     if (!lanes)
         return SJL_NO_MEMORY;
@@ -263,7 +264,7 @@ static int TYPED(hash_label_pairs)(TYPED(feature_job) *job, const int32_t *ranks
 static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *features,
                                 const sjl_crosses *crosses, sjl_csr_buffer *out)
 {
-    TYPED(feature_job) job = {.own = {features, &job.hasher.batch}, .out = out};
+    TYPED(feature_job) job = {.input = {features, &job.hasher.batch}, .out = out};
     int status = TYPED(open_hasher)(&job.hasher, hashing, features->values);
     if (crosses)
         status |= open_batch(&job.cross_batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
@@ -271,11 +272,11 @@ static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *
         status = TYPED(hash_label_pairs)(&job, crosses->ranks);
     sjl_features rest = *features;
     rest.n_rows -= job.n_done, rest.indptr += job.n_done;
-    job.own.end = rest.indptr[0];
-    if (!status && rest.n_rows && !(status = TYPED(hash_names)(&job.hasher, &job.own)))
+    job.input.end = rest.indptr[0];
+    if (!status && rest.n_rows && !(status = TYPED(hash_names)(&job.hasher, &job.input)))
         status = crosses ? cross_features(&rest, crosses, TYPED(hash_next_rows), &job)
                          : TYPED(hash_next_rows)(&job, NULL);
-    release(job.own.hashed);
+    release(job.input.hashed);
     close_batch(&job.cross_batch);
     TYPED(close_hasher)(&job.hasher);
     return status;

@@ -8,8 +8,8 @@
 
 #define MAX_LABELS 64
 #define MAX_LABEL_WORDS 32
-/* A label must leave three of its bytes unused. MurmurHash reads 4-byte blocks, so in the name
- * "a&b", up to three leftover bytes of "a&" are put in front of the label "b". */
+/* A label must be at least three bytes shorter than its buffer. MurmurHash reads 4-byte blocks, so
+ * in the name "a&b", up to three leftover bytes of "a&" are put in front of the label "b". */
 #define MAX_LABEL_BYTES (4 * MAX_LABEL_WORDS - 3)
 
 /* MurmurHash's state after reading the first part of a name. `hash` covers the whole 4-byte blocks
@@ -30,7 +30,8 @@ typedef struct {
 } label_lanes;
 
 /* Records where the labels of n_rows rows are. Returns false if the rows do not suit this fast
- * path: it needs few and short labels, and at most one label from each column. */
+ * path. Each row must have few and short labels, at most one from each column, and only from
+ * columns that take part in crosses. */
 static bool find_labels(label_lanes *self, const sjl_features *features, const int32_t *ranks, int64_t first_row, int n_rows)
 {
     self->most_labels = 0;
@@ -42,7 +43,7 @@ static bool find_labels(label_lanes *self, const sjl_features *features, const i
         for (; self->most_labels < n_labels; self->most_labels++)
             AT(u32v, self->starts[self->most_labels]) = AT(u32v, self->ends[self->most_labels]) = (u32v){0};
         for (int i = 0; i < n_labels; i++) {
-            if (members[i].length > MAX_LABEL_BYTES || (i && members[i].order == members[i - 1].order))
+            if (members[i].length > MAX_LABEL_BYTES || (i && members[i].rank == members[i - 1].rank))
                 return false;
             self->starts[i][lane] = (uint32_t)(members[i].name - features->names.bytes);
             self->ends[i][lane] = self->starts[i][lane] + members[i].length;

@@ -20,7 +20,7 @@ typedef struct {
     int64_t n_keys;
 } term_keys;
 
-INLINE uint64_t read_word(const uint8_t *bytes)
+INLINE uint64_t read_u64(const uint8_t *bytes)
 {
     uint64_t word;
     memcpy(&word, bytes, sizeof word);
@@ -38,10 +38,10 @@ INLINE uint64_t folded_product(uint64_t a, uint64_t b)
 INLINE uint32_t hash_long_term(const uint64_t *salt, const uint8_t *term, uint32_t length)
 {
     const uint32_t last = length - 8;
-    uint64_t hash = folded_product(read_word(term) ^ salt[0], read_word(term + MIN(last, 8)) ^ salt[1]);
+    uint64_t hash = folded_product(read_u64(term) ^ salt[0], read_u64(term + MIN(last, 8)) ^ salt[1]);
     for (uint32_t done = 24; UNLIKELY(done < last); done += 8)
-        hash = folded_product(read_word(term + done) ^ salt[0], hash ^ salt[1]);
-    hash = folded_product(read_word(term + MIN(last, 16)) ^ salt[0], read_word(term + last) ^ hash ^ salt[1]);
+        hash = folded_product(read_u64(term + done) ^ salt[0], hash ^ salt[1]);
+    hash = folded_product(read_u64(term + MIN(last, 16)) ^ salt[0], read_u64(term + last) ^ hash ^ salt[1]);
     return (uint32_t)((hash + length) * GAMMA >> 32);
 }
 
@@ -50,7 +50,7 @@ INLINE bool is_same_long_term(const uint8_t *a, const uint8_t *b, uint32_t lengt
     const uint32_t last = length - 8, starts[] = {0, MIN(last, 8), MIN(last, 16), last};
     uint64_t difference = 0;
     UNROLL for (int i = 0; i < 4; i++)
-        difference |= read_word(a + starts[i]) ^ read_word(b + starts[i]);
+        difference |= read_u64(a + starts[i]) ^ read_u64(b + starts[i]);
     return !difference && (!UNLIKELY(last > 24) || !memcmp(a + 24, b + 24, last - 24));
 }
 
@@ -61,8 +61,8 @@ INLINE u32v hash_short_terms(const uint64_t *salt, const u32v *words)
 {
     const u64v a = (u64v)(words[0] + (uint32_t)salt[0]), b = (u64v)(words[1] + (uint32_t)(salt[0] >> 32));
     const u64v c = (u64v)(words[2] + (uint32_t)salt[1]), d = (u64v){0} + (salt[1] >> 32);
-    const u32v even = (u32v)(multiply_halves(a, b) + multiply_halves(c, d));
-    const u32v odd = (u32v)(multiply_halves(a >> 32, b >> 32) + multiply_halves(c >> 32, d));
+    const u32v even = (u32v)(multiply_low_32(a, b) + multiply_low_32(c, d));
+    const u32v odd = (u32v)(multiply_low_32(a >> 32, b >> 32) + multiply_low_32(c >> 32, d));
     const u32v low_halves = (LANE_INDEX & ~1u) + (LANE_INDEX & 1) * LANES;
     return (shuffle(even, odd, low_halves) ^ shuffle(even, odd, low_halves + 1)) * (uint32_t)(GAMMA >> 32);
 }
@@ -89,7 +89,9 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
         AT(u32v, keys->places + i) = hash_short_terms(salt, words) >> shift & ~is_long;
         compress_32(long_tokens + n_long, LANE_INDEX + (uint32_t)i, nonzero_32(is_long));
         n_long += __builtin_popcount(nonzero_32(is_long));
-        const volatile uint32_t *places = keys->places + i; /* loads are cheaper than extracting lanes */
+        /* `volatile` makes the compiler reload each place from memory, which is cheaper than
+         * extracting it from the vector register. */
+        const volatile uint32_t *places = keys->places + i;
         UNROLL for (int lane = 0; lane < LANES; lane++)
             __builtin_prefetch(slots + places[lane]);
     }
@@ -103,9 +105,9 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
     keys->n_keys = tokens.n_tokens;
 }
 
-/* Appends some keys from the vectors `words` to the list `keys`, which has n_keys so far. The bit
- * mask `chosen` selects the lanes to append. Returns the list's new length. It is safe to append to
- * the list that `words` was loaded from. */
+/* Appends to the list `keys` those lanes of `words` and `places` that the bit mask `chosen`
+ * selects. The list's length is n_keys, and the new length is returned. A caller may filter a list
+ * in place this way. */
 INLINE int64_t append_keys(term_keys *keys, int64_t n_keys, const u32v *words, u32v places, uint32_t chosen)
 {
     UNROLL for (int k = 0; k < 3; k++)

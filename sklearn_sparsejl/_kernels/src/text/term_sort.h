@@ -14,8 +14,9 @@
 #define MAX_DIGIT_BITS 16
 
 typedef struct {
-    /* The term's next 11 bytes, padded with zeros, after the `depth` bytes that have already been
-     * compared. The twelfth byte counts the term's remaining bytes, and is capped at 12. */
+    /* The 11 bytes of the term that start at its range's `depth`, padded with zeros. The earlier
+     * bytes have already been compared. The twelfth byte is the term's length minus `depth`, capped
+     * at 12. */
     uint8_t key[MAX_SHORT_TERM + 1];
     uint32_t number; /* has the LONG_TERM bit if the whole term does not fit in `key` */
 } sorted_term;
@@ -37,7 +38,7 @@ INLINE sorted_term read_term(const sjl_strings *terms, uint32_t number, uint32_t
     const uint32_t start = terms->offsets[number], length = terms->offsets[number + 1] - start;
     const uint8_t *text = terms->bytes + start + depth, *mask = ones + MAX_SHORT_TERM - MIN(length - depth, MAX_SHORT_TERM);
     const uint64_t marked = number | (length > MAX_SHORT_TERM ? LONG_TERM : 0);
-    const uint64_t words[2] = {read_word(text) & read_word(mask), (read_word(text + 8) & read_word(mask + 8)) |
+    const uint64_t words[2] = {read_u64(text) & read_u64(mask), (read_u64(text + 8) & read_u64(mask + 8)) |
                                                                       MIN(length - depth, MAX_SHORT_TERM + 1) << 24 | marked << 32};
     sorted_term term;
     memcpy(&term, words, sizeof term);
@@ -47,7 +48,7 @@ INLINE sorted_term read_term(const sjl_strings *terms, uint32_t number, uint32_t
 /* Returns the key as a number. These numbers sort in the same order as the terms. */
 INLINE unsigned __int128 key_value(const sorted_term *term)
 {
-    return (unsigned __int128)__builtin_bswap64(read_word(term->key)) << 32 | __builtin_bswap32((uint32_t)(read_word(term->key + 4) >> 32));
+    return (unsigned __int128)__builtin_bswap64(read_u64(term->key)) << 32 | __builtin_bswap32((uint32_t)(read_u64(term->key + 4) >> 32));
 }
 
 /* Skips the first n_skipped bits of the key, and returns the next n_bits bits. n_bits must be at
@@ -55,7 +56,7 @@ INLINE unsigned __int128 key_value(const sorted_term *term)
 INLINE uint32_t digit_of(const sorted_term *term, int n_skipped, int n_bits)
 {
     const int byte = MIN(n_skipped / 8, 4);
-    return (uint32_t)(__builtin_bswap64(read_word(term->key + byte)) << (n_skipped - 8 * byte) >> (64 - n_bits));
+    return (uint32_t)(__builtin_bswap64(read_u64(term->key + byte)) << (n_skipped - 8 * byte) >> (64 - n_bits));
 }
 
 static void insertion_sort(const term_sorter *self, sorted_term *terms, uint32_t size, uint32_t depth)
@@ -146,10 +147,10 @@ static bool split_range(term_sorter *self, unsorted_range range)
     sorted_term *terms = self->all + range.start, *copy = make_room(&self->spare, range.size * sizeof *copy, 0);
     if (!copy)
         return false;
-    const uint64_t first[2] = {read_word(terms->key), read_word(terms->key + 4)};
+    const uint64_t first[2] = {read_u64(terms->key), read_u64(terms->key + 4)};
     uint64_t differing[2] = {0};
     for (uint32_t i = 0; i < range.size; i++) {
-        differing[0] |= read_word(terms[i].key) ^ first[0], differing[1] |= read_word(terms[i].key + 4) ^ first[1];
+        differing[0] |= read_u64(terms[i].key) ^ first[0], differing[1] |= read_u64(terms[i].key + 4) ^ first[1];
         copy[i] = terms[i];
     }
     if (!(differing[0] | differing[1])) { /* all keys are equal, so compare the terms' next bytes */

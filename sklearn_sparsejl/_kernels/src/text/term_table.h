@@ -1,8 +1,8 @@
 /* A hash table from terms to their numbers, with linear probing.
  *
  * A slot holds a key (see term_keys.h) and a number, and a free slot is all zeros. So finding a
- * short term costs one cache miss, and a long term costs a second for its text. Tokens are
- * looked up in batches, so that their cache misses overlap. */
+ * short term costs one cache miss. A long term costs two, because its text must be read as well.
+ * Tokens are looked up in batches, so that their cache misses overlap. */
 #pragma once
 #include "../shared/csr_buffer.h"
 #include "term_keys.h"
@@ -11,8 +11,8 @@
 #define MIN_SLOT_BITS 8
 
 /* Searches from slot `place` on, and returns the slot with the wanted key. If there is none, it
- * returns the first free slot. The key of a long term holds only an offset, and `bytes` is the text
- * which that offset refers to. */
+ * returns the first free slot. If `wanted` is a long term, its key holds an offset in place of the
+ * text, and that offset points into `bytes`. */
 INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wanted, uint32_t place, const uint8_t *bytes)
 {
     for (const uint32_t *key = wanted.key;; place++) {

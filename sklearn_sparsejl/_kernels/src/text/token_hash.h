@@ -76,8 +76,8 @@ INLINE u32v murmur_entry(murmur_columns columns, u32v hash)
     if (!(width & (width - 1))) {
         column &= width - 1;
     } else { /* Barrett reduction: the estimated quotient is exact, or too small by one. */
-        u64v even = multiply_halves((u64v)column, (u64v)broadcast(columns.reciprocal));
-        u64v odd = multiply_halves((u64v)column >> 32, (u64v)broadcast(columns.reciprocal));
+        u64v even = multiply_low_32((u64v)column, (u64v)broadcast(columns.reciprocal));
+        u64v odd = multiply_low_32((u64v)column >> 32, (u64v)broadcast(columns.reciprocal));
         column -= (u32v)(even >> 32 | odd >> 32 << 32) * width;
         column = minimum(column, column - width);
     }

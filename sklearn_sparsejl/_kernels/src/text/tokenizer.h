@@ -47,7 +47,8 @@ static int emit_ngrams(tokenizer *self, token_spans units)
 
 /* The word analyzer */
 
-/* Returns whether the token pattern simply matches each maximal run of token characters. */
+/* Returns whether the token pattern's matches are simply the maximal runs of token characters. Runs
+ * of one character may be left out. */
 INLINE bool takes_whole_runs(const sjl_analyzer *rules)
 {
     return rules->is_one_class && !rules->starts_at_boundary && !rules->ends_at_boundary && !rules->max_length &&

@@ -38,8 +38,10 @@ INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const
     }
 }
 
-/* Like write_ascii, for a document with any characters. Returns the number of bytes written, or
- * -1 if spell_out must rewrite the document first. */
+/* Like write_ascii, but for any document, so a character may take up to four bytes of UTF-8. If
+ * `classes` is true, each of those bytes gets the character's class mask.
+ *
+ * Returns the number of bytes written, or -1 if spell_out must rewrite the document first. */
 INLINE int64_t write_glyphs(uint8_t *restrict text, const uint64_t *glyphs, sjl_document document, bool classes, int width)
 {
     int64_t n_bytes = 0;
