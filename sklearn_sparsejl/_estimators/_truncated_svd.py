@@ -465,7 +465,10 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         estimator.
         """
         kept = {name: x for name, x in vars(new).items() if name not in LEARNED}
-        self.__dict__ = kept | learned
+        old, self.__dict__ = self.__dict__, kept | learned
+        # Free-threaded Python keeps a replaced __dict__ alive for a while. Empty it, or
+        # the buffers of hundreds of calls to partial_fit would stay in memory.
+        old.clear()
 
     def _stream_so_far(self, n_features: int) -> Stream:
         """Return the rows learned so far, as a stream under the current parameters."""

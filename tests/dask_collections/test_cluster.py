@@ -101,17 +101,20 @@ def test_a_cluster_fits_tfidf_and_each_worker_gets_its_terms_once(client, tmp_pa
     assert {count("loaded")[worker] for worker in count("used")} == {1}
 
 
-def test_a_workers_warning_of_converted_objects_reaches_the_client(client):
+def test_a_workers_warning_of_converted_objects_reaches_the_client(client, monkeypatch):
     frame = object_frame(OBJECTS["lists"])
     collection = dd.from_map(lambda _: frame, [0], meta=frame[:0])
     result = transform(SparseJLHasher(8), collection)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        result.compute(scheduler=client)
-        deadline = time.monotonic() + PATIENCE  # it travels apart from the result
-        while not any("convert-string" in str(w.message) for w in caught):
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
+    # The client warns on another thread, which free-threaded Python's catch_warnings
+    # does not record.
+    shown = []
+    monkeypatch.setattr(warnings, "showwarning", lambda text, *_: shown.append(text))
+    warnings.simplefilter("always", UserWarning)
+    result.compute(scheduler=client)
+    deadline = time.monotonic() + PATIENCE  # it travels apart from the result
+    while not any("convert-string" in str(text) for text in shown):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def test_errors_and_settings_cross_between_client_and_workers(client):
