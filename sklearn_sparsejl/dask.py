@@ -18,6 +18,7 @@ from ._types import Seed
 
 try:
     import dask.array as da
+    from dask.array.utils import meta_from_array
     from dask.delayed import Delayed
 except ImportError as error:
     raise ImportError(
@@ -236,9 +237,8 @@ def sketch_rows(
     _check_array(array, "array", ndims=(1, 2), offset_axis=0)
     split_every = check_integer(split_every, "split_every", 2)
     operator = make_operator(n_components, s, resolve_seed(random_state), construction)
-    output = Output.current(
-        real_dtype(array.dtype), array.ndim == 2 and is_sparse(array._meta)
-    )
+    has_sparse_blocks = array.ndim == 2 and is_sparse(meta_from_array(array))
+    output = Output.current(real_dtype(array.dtype), has_sparse_blocks)
     sketch = partial(sketch_share, operator, output)
     meta = output.zeros(*[0] * array.ndim)
     return sum_shares(sketch, array, 0, operator.n_components, meta, split_every)
@@ -248,8 +248,10 @@ def _as_numbers(X: Any) -> tuple[da.Array, Any]:
     """Return X as a 2D Dask array, and an empty array or frame with X's columns."""
     frame = None
     if hasattr(X, "columns"):
-        refuse_text_columns(frame := X._meta)
-        X = X.astype(frame_dtype(X._meta_nonempty)).to_dask_array()
+        from dask.dataframe.utils import make_meta, meta_nonempty
+
+        refuse_text_columns(frame := make_meta(X))
+        X = X.astype(frame_dtype(meta_nonempty(frame))).to_dask_array()
     _check_array(X, "collection", ndims=(2,), offset_axis=1)
     return X, np.empty((0, X.shape[1]), bool) if frame is None else frame
 
@@ -277,7 +279,8 @@ def _transform_numbers(
     """Transform an array or a frame of numbers."""
     X, template = _as_numbers(collection)
     validate_data(estimator, template, reset=False, skip_check_array=True)
-    width, dtype, is_dense = feature_map.output_for(X.dtype, is_sparse(X._meta))
+    has_sparse_blocks = is_sparse(meta_from_array(X))
+    width, dtype, is_dense = feature_map.output_for(X.dtype, has_sparse_blocks)
     output = Output.current(dtype, not is_dense)
     if has_own_transform(estimator):
         transformer = copy_for_workers(estimator)

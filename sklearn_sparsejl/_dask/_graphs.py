@@ -10,6 +10,7 @@ from uuid import uuid4
 import dask.array as da
 import numpy as np
 from dask import config
+from dask.array.utils import meta_from_array
 from dask.base import tokenize
 from dask.delayed import Delayed, delayed
 from dask.highlevelgraph import HighLevelGraph
@@ -146,7 +147,7 @@ def combine_blocks(
             merged = (*index[:axis], index[axis] // group, *index[axis + 1 :])
             groups.setdefault((name, *merged), []).append((array.name, *index))
         layer = {key: (combine, members) for key, members in groups.items()}
-        array = _as_array(name, layer, array, axis, size, array._meta)
+        array = _as_array(name, layer, array, axis, size, meta_from_array(array))
     return array
 
 

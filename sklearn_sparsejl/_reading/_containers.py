@@ -116,13 +116,16 @@ def stand_in_for(X: Any) -> Any:
     """
     cls = type(X)
     if is_dask(X) and getattr(X, "ndim", None) == 2 and hasattr(cls, "columns"):
+        from dask.dataframe.utils import make_meta
+
+        empty = make_meta(X)
         # The dtype `object` does not say what a column holds. So scan every partition,
         # and keep a row for each Python type found in such a column.
         if (X.dtypes == np.dtype(object)).any():
             return X.map_partitions(
-                _row_of_each_type, meta=X._meta, enforce_metadata=False
+                _row_of_each_type, meta=empty, enforce_metadata=False
             ).compute()
-        return X._meta
+        return empty
     if hasattr(cls, "collect_schema") and hasattr(cls, "sink_parquet"):
         return X.clear().collect()
     if not is_stream(X):
