@@ -18,6 +18,7 @@ from sklearn.decomposition import TruncatedSVD
 from sklearn.exceptions import DataDimensionalityWarning
 from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 from svd_workloads import in_batches, news
+from threadpoolctl import threadpool_limits
 from timing import Task, arrays_of, median_times, show_seconds
 
 from sklearn_sparsejl import (
@@ -174,6 +175,7 @@ def print_peak_memory() -> None:
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", DataDimensionalityWarning)
+    threadpool_limits(1)
     if sys.platform == "linux":  # first: other work leaves huge pages in the heap
         print_peak_memory()
     print("\n| Work | Varying | Times |\n| --- | --- | --- |")
