@@ -174,7 +174,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default="sweep.png")
     output = parser.parse_args().output
     warnings.simplefilter("ignore")
-    size = (5.5 * len(PATHS), 2.2 * len(PANELS))
+    size = (7 * len(PATHS), 2.2 * len(PANELS))
     figure, axes = plt.subplots(
         len(PANELS), len(PATHS), figsize=size, squeeze=False, layout="constrained"
     )
