@@ -114,7 +114,8 @@ def test_an_assigned_matrix_is_used_until_the_next_fit(cls, form, stores_inverse
     hashed = projection.fit_transform(X)
     projection.components_ = form(MATRIX)
     assert_uses(projection, form(MATRIX))
-    assert_identical(copy.deepcopy(projection).fit(X).transform(X), hashed)
+    assert_identical(projection.fit(X).transform(X), hashed)
+    projection.components_ = form(MATRIX)
     assert_ships(projection, MATRIX)
 
 
