@@ -6,8 +6,12 @@
 #include <math.h>
 #undef cabs
 
-typedef struct { double re, im; } double_pair;
-typedef struct { float re, im; } float_pair;
+typedef struct {
+    double re, im;
+} double_pair;
+typedef struct {
+    float re, im;
+} float_pair;
 
 static double_pair times(double_pair a, double_pair b)
 {

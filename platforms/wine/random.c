@@ -3,7 +3,4 @@
 
 #include <ntsecapi.h>
 
-BOOL WINAPI ProcessPrng(BYTE *bytes, SIZE_T n_bytes)
-{
-    return RtlGenRandom(bytes, n_bytes);
-}
+BOOL WINAPI ProcessPrng(BYTE *bytes, SIZE_T n_bytes) { return RtlGenRandom(bytes, n_bytes); }

@@ -56,9 +56,11 @@ int main(void)
         const sjl_real_kernels *kernels = item_size == 4 ? path->float32 : path->float64;
         int64_t length, n_bytes, n_rows = number();
         const void *data = read_bytes(&length), *more = read_bytes(&n_bytes);
-        const int64_t width = length / item_size / n_rows, out_bytes = n_rows * op.n_components * item_size;
+        const int64_t width = length / item_size / n_rows,
+                      out_bytes = n_rows * op.n_components * item_size;
         const sjl_hashing hashing = {op, .murmur = op.s == 1 && op.seed == 0};
-        const sjl_dense X = {n_rows, width, width, data, 1, item_size == 4 ? SJL_FLOAT32 : SJL_FLOAT64};
+        const sjl_dense X = {n_rows, width, width,
+                             data,   1,     item_size == 4 ? SJL_FLOAT32 : SJL_FLOAT64};
         sjl_csr_buffer rows = {.item_size = item_size};
         int status = 0;
 
@@ -79,18 +81,21 @@ int main(void)
                 glyphs[c] = tolower(c) | SJL_GLYPH_PLAIN | (isspace(c) ? SJL_GLYPH_SPACE : 0) |
                             1ULL << SJL_GLYPH_LENGTH_SHIFT;
             sjl_alphabet alphabet = {true, {4, "0A_a", {10, 26, 1, 26}}, .glyphs = glyphs};
-            sjl_analyzer analyzer = {options[0], options[1], options[2], &alphabet, .min_length = 2,
-                                     .is_one_class = true};
+            sjl_analyzer analyzer = {options[0], options[1],      options[2],
+                                     &alphabet,  .min_length = 2, .is_one_class = true};
             sjl_document document = {data, length, 1, true};
             status = kernels->hash_documents(&hashing, &analyzer, &document, 1, &rows);
         } else {
             void *out = malloc(out_bytes);
             const uint32_t *samples = more; /* then the sign bits */
             if (request == DENSE)
-                status = kernels->project_dense(&op, &X, 0, &(sjl_dense){n_rows, op.n_components, op.n_components, out, 1, X.type});
+                status = kernels->project_dense(
+                    &op, &X, 0,
+                    &(sjl_dense){n_rows, op.n_components, op.n_components, out, 1, X.type});
             else
                 status = kernels->sample_hadamard(
-                    &(sjl_hadamard){op.s, op.n_components, samples, (const uint8_t *)(samples + op.n_components)},
+                    &(sjl_hadamard){op.s, op.n_components, samples,
+                                    (const uint8_t *)(samples + op.n_components)},
                     &X, out);
             print_bytes(out, out_bytes);
         }

@@ -33,8 +33,7 @@ static int count_paths(void)
     if (!__get_cpuid(1, &eax, &ebx, &basic, &edx) ||
         !__get_cpuid_count(7, 0, &eax, &extended, &ecx, &edx) ||
         !has_all(basic, bit_OSXSAVE | bit_AVX | bit_FMA | bit_F16C | bit_POPCNT) ||
-        !has_all(extended, bit_AVX2 | bit_BMI | bit_BMI2) ||
-        !has_all(saved_registers(), SAVES_YMM))
+        !has_all(extended, bit_AVX2 | bit_BMI | bit_BMI2) || !has_all(saved_registers(), SAVES_YMM))
         return 1;
     if (!has_all(extended, bit_AVX512F | bit_AVX512DQ | bit_AVX512BW | bit_AVX512VL) ||
         !has_all(saved_registers(), SAVES_ZMM))

@@ -18,7 +18,7 @@ enum {
     SJL_BAD_INDEX = 4,
     SJL_SURROGATE = 8,
     SJL_TOO_LONG = 16,
-    SJL_TOO_MANY = 32,    /* too many terms in a table, or interaction features in a row */
+    SJL_TOO_MANY = 32,      /* too many terms in a table, or interaction features in a row */
     SJL_CALLER_FAILED = 64, /* a callback from the caller failed */
     SJL_REPEATED = 128,     /* a term occurs twice in a list that must be distinct */
 };
@@ -63,7 +63,17 @@ typedef struct {
     const void *data;
 } sjl_csr;
 
-enum { SJL_FLOAT16, SJL_FLOAT32, SJL_FLOAT64, SJL_INT8, SJL_UINT8, SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64 };
+enum {
+    SJL_FLOAT16,
+    SJL_FLOAT32,
+    SJL_FLOAT64,
+    SJL_INT8,
+    SJL_UINT8,
+    SJL_INT16,
+    SJL_UINT16,
+    SJL_INT32,
+    SJL_INT64
+};
 
 /* A dense matrix. Strides count elements, and may be negative.
  *
@@ -90,9 +100,9 @@ typedef struct {
 /* The settings for hashing a sample's string features into an output row */
 typedef struct {
     sjl_operator op;
-    bool murmur;     /* hash as scikit-learn does, instead of with `op` */
-    bool distinct;   /* a repeated feature counts once */
-    bool saturate;   /* every stored value becomes 1 */
+    bool murmur;   /* hash as scikit-learn does, instead of with `op` */
+    bool distinct; /* a repeated feature counts once */
+    bool saturate; /* every stored value becomes 1 */
     /* The caller may set this only if the features have no values. */
     int norm;
 } sjl_hashing;
@@ -283,7 +293,8 @@ typedef struct {
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
                               const uint16_t *listed, sjl_csr_buffer *out);
     /* out = X @ A.T, given the CSR arrays of X.T: see project_csc.h */
-    int (*project_csc)(const sjl_operator *, const sjl_csr *, uint64_t first_key, sjl_csr_buffer *out);
+    int (*project_csc)(const sjl_operator *, const sjl_csr *, uint64_t first_key,
+                       sjl_csr_buffer *out);
     int (*project_dense)(const sjl_operator *, const sjl_dense *X, uint64_t first_key,
                          const sjl_dense *out);
     /* Writes the CSR arrays of X.T: see transpose_csr.h */
@@ -291,7 +302,8 @@ typedef struct {
     /* out = X @ dense. X must have int32 indices. If `paired` is true, the product uses 16-bit
      * floats, as multiply_csr.h describes. That mode needs the float32 kernel, and each row of
      * `dense` must take at least 64 bytes. */
-    int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired);
+    int (*multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out,
+                        bool paired);
     /* out += A[:, keys] @ rows. If `keys` is NULL, the keys are consecutive from first_key. */
     int (*add_rows)(const sjl_operator *, const sjl_dense *rows, const uint64_t *keys,
                     uint64_t first_key, void *out);
@@ -299,8 +311,7 @@ typedef struct {
     int (*gather_rows)(const sjl_csr *weights, const sjl_dense *rows, const sjl_dense *out);
     /* out = weights @ rows, for sparse rows of fewer than 2^31 columns. The indices of `weights`
      * are not checked. */
-    int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows,
-                        sjl_csr_buffer *out);
+    int (*combine_rows)(const sjl_csr *weights, const sjl_csr *rows, sjl_csr_buffer *out);
     /* Subtracts the first row of X from every row. Then adds the column sums of those differences
      * to `sums`, and the column sums of their squares to `squares`. X may have contiguous rows or
      * contiguous columns. */
@@ -315,9 +326,8 @@ typedef struct {
      * After any other failure, that row has not been appended. The sjl_crosses may be NULL. */
     int (*hash_features)(const sjl_hashing *, const sjl_features *, const sjl_crosses *,
                          sjl_csr_buffer *out);
-    int (*hash_documents)(const sjl_hashing *, const sjl_analyzer *,
-                          const sjl_document *, int64_t n_documents,
-                          sjl_csr_buffer *out);
+    int (*hash_documents)(const sjl_hashing *, const sjl_analyzer *, const sjl_document *,
+                          int64_t n_documents, sjl_csr_buffer *out);
     /* Appends a row of counts or tf-idf weights for each row of `terms`. A row of `terms` lists a
      * term's number once for each occurrence of the term. If `columns` is not NULL, term t goes to
      * the output column columns[t], or is dropped if that is -1. */
@@ -342,7 +352,8 @@ typedef struct {
     void (*string_keys)(uint64_t seed, const sjl_strings *, uint64_t *keys);
     /* Computes the interaction features of each row, and passes them to the callback a few rows at
      * a time. */
-    int (*cross_features)(const sjl_features *, const sjl_crosses *, sjl_feature_sink, void *context);
+    int (*cross_features)(const sjl_features *, const sjl_crosses *, sjl_feature_sink,
+                          void *context);
     /* For each sample, these two kernels append an unsorted row of term numbers, without values.
      * With `grow`, unknown terms are added to the table. Without `grow`, unknown terms are
      * skipped, and threads may share the table. */

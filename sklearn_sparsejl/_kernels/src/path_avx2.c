@@ -3,9 +3,8 @@
 #include <immintrin.h>
 
 #ifdef __clang__
-#pragma clang attribute push( \
-    __attribute__((target("avx2,fma,f16c,bmi,bmi2,popcnt"))), \
-    apply_to = function)
+#pragma clang attribute push(__attribute__((target("avx2,fma,f16c,bmi,bmi2,popcnt"))), \
+                             apply_to = function)
 #else
 #pragma GCC target("avx2,fma,f16c,bmi,bmi2,popcnt")
 #endif

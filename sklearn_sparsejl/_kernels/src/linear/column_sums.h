@@ -6,8 +6,8 @@
 
 #define SUMMED_AT_ONCE 8
 
-INLINE void TYPED(sum_some_rows)(const sjl_dense *X, int64_t first, int n_rows, double *restrict sums,
-                                 double *restrict squares)
+INLINE void TYPED(sum_some_rows)(const sjl_dense *X, int64_t first, int n_rows,
+                                 double *restrict sums, double *restrict squares)
 {
     const real *origin = X->data, *rows = origin + first * X->row_stride;
     for (int64_t j = 0; j < X->n_columns; j++) {
@@ -24,8 +24,8 @@ static void TYPED(sum_one_column)(const real *column, int64_t n_rows, double *su
 {
     double sums[SUMMED_AT_ONCE] = {0}, squares[SUMMED_AT_ONCE] = {0};
     int64_t i = 0;
-    for (; i + SUMMED_AT_ONCE <= n_rows; i += SUMMED_AT_ONCE)
-        UNROLL for (int lane = 0; lane < SUMMED_AT_ONCE; lane++) {
+    for (; i + SUMMED_AT_ONCE <= n_rows; i += SUMMED_AT_ONCE) UNROLL
+        for (int lane = 0; lane < SUMMED_AT_ONCE; lane++) {
             const double step = (double)column[i + lane] - column[0];
             sums[lane] += step, squares[lane] += step * step;
         }
@@ -39,12 +39,14 @@ static void TYPED(sum_columns)(const sjl_dense *X, double *sums, double *squares
 {
     if (X->column_stride != 1) {
         for (int64_t j = 0; j < X->n_columns; j++)
-            TYPED(sum_one_column)((const real *)X->data + j * X->column_stride, X->n_rows, sums + j, squares + j);
+            TYPED(sum_one_column)((const real *)X->data + j * X->column_stride, X->n_rows, sums + j,
+                                  squares + j);
         return;
     }
     int64_t row = 0;
     for (; row + 4 <= X->n_rows; row += 4) {
-        prefetch((const real *)X->data + (row + 8) * X->row_stride, MIN(4 * X->n_columns * sizeof(real), 2048));
+        prefetch((const real *)X->data + (row + 8) * X->row_stride,
+                 MIN(4 * X->n_columns * sizeof(real), 2048));
         TYPED(sum_some_rows)(X, row, 4, sums, squares);
     }
     for (; row < X->n_rows; row++)

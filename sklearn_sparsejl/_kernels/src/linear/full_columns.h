@@ -13,7 +13,8 @@
  * construction, in which a column may have two nonzeros in the same row. */
 static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
 {
-    return op->construction != SJL_INDEPENDENT && op->n_components <= 4 * op->s && op->n_components <= 4096 && n_rows >= 64;
+    return op->construction != SJL_INDEPENDENT && op->n_components <= 4 * op->s &&
+           op->n_components <= 4096 && n_rows >= 64;
 }
 #endif
 
@@ -22,10 +23,12 @@ static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
 static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_t n_columns)
 {
     const int64_t group_size = table->capacity * STEP_OUTPUTS;
-    memset(weights, 0, ROUND_UP(table->op.n_components, STEP_OUTPUTS) * table->capacity * sizeof *weights);
+    memset(weights, 0,
+           ROUND_UP(table->op.n_components, STEP_OUTPUTS) * table->capacity * sizeof *weights);
     for (uint32_t slot = 0; slot < table->op.s; slot++)
         for (int64_t j = 0; j < n_columns; j++) {
-            const uint32_t entry = table->entries[slot * table->stride + j], output = entry & ROW_MASK;
+            const uint32_t entry = table->entries[slot * table->stride + j],
+                           output = entry & ROW_MASK;
             weights[output / STEP_OUTPUTS * group_size + j * STEP_OUTPUTS + output % STEP_OUTPUTS] =
                 (real)(1 - 2 * (int)(entry >> 31));
         }
@@ -34,16 +37,18 @@ static void TYPED(fill_weights)(real *weights, const column_batch *table, int64_
 /* Multiplies n_columns of a tile's input columns, held in `panel`, by the dense weights, and adds
  * the product to the tile's sums. One column of the tile takes n_vectors SIMD vectors, which must
  * be an even number. `sums` must be padded to a multiple of STEP_OUTPUTS outputs. */
-static void TYPED(add_full_columns)(real *sums, const real *panel, const real *weights, const column_batch *table,
-                                    int64_t n_columns, int64_t n_vectors)
+static void TYPED(add_full_columns)(real *sums, const real *panel, const real *weights,
+                                    const column_batch *table, int64_t n_columns, int64_t n_vectors)
 {
-    for (int64_t first = 0; first < table->op.n_components; first += STEP_OUTPUTS, weights += table->capacity * STEP_OUTPUTS)
+    for (int64_t first = 0; first < table->op.n_components;
+         first += STEP_OUTPUTS, weights += table->capacity * STEP_OUTPUTS)
         for (int v = 0; v < n_vectors; v += 2) {
             realv *stored = (realv *)sums + first * n_vectors + v, held[STEP_OUTPUTS][2];
             UNROLL for (int k = 0; k < 2 * STEP_OUTPUTS; k++)
                 held[k / 2][k % 2] = stored[k / 2 * n_vectors + k % 2];
             for (int64_t j = 0; j < n_columns; j++) {
-                const realv *column = (const realv *)panel + j * n_vectors + v, low = column[0], high = column[1];
+                const realv *column = (const realv *)panel + j * n_vectors + v, low = column[0],
+                            high = column[1];
                 UNROLL for (int k = 0; k < STEP_OUTPUTS; k++) {
                     const realv weight = weights[j * STEP_OUTPUTS + k] - (realv){0};
                     held[k][0] = TYPED(add_signed)(held[k][0], low, weight);

@@ -18,8 +18,8 @@
 
 INLINE void TYPED(butterflies)(realv *vectors, int n_stages)
 {
-    UNROLL for (int step = 1; step < 1 << n_stages; step *= 2)
-        UNROLL for (int i = 0; i < 1 << n_stages; i++)
+    UNROLL for (int step = 1; step < 1 << n_stages; step *= 2) UNROLL
+        for (int i = 0; i < 1 << n_stages; i++)
             if (!(i & step)) {
                 realv low = vectors[i], high = vectors[i + step];
                 vectors[i] = low + high;
@@ -66,8 +66,8 @@ INLINE void TYPED(later_pass)(real *points, int64_t size, int64_t stride, int n_
 
 /* Applies the random signs to `in`, and writes its Hadamard transform to `points`. `in` has n_given
  * values, and is treated as if zeros padded it to `size` values. */
-static void TYPED(transform_segment)(real *points, int64_t size, const real *in,
-                                     int64_t n_given, const uint8_t *sign_bits)
+static void TYPED(transform_segment)(real *points, int64_t size, const real *in, int64_t n_given,
+                                     const uint8_t *sign_bits)
 {
     int64_t stride = FIRST_PASS_REALS;
     if (size * sizeof(real) > L1_SEGMENT_BYTES) {
@@ -86,7 +86,8 @@ static void TYPED(transform_segment)(real *points, int64_t size, const real *in,
         }
         for (int64_t start = 0; start < n_given; start += stride) {
             prefetch(in + size + start, stride * sizeof(real));
-            TYPED(first_pass)(points + start, (start < n_whole ? in : points) + start, sign_bits + start / 8);
+            TYPED(first_pass)(points + start, (start < n_whole ? in : points) + start,
+                              sign_bits + start / 8);
         }
     }
     for (; stride < size; stride <<= PASS_STAGES) {

@@ -19,8 +19,8 @@
 
 /* Computes n_vectors SIMD vectors of one output row. The last vector starts at offset `last` and
  * may overlap the one before it, so a row of any width needs no scalar loop at its end. */
-INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, int64_t stride, int64_t last,
-                              real *out, int n_vectors, bool paired)
+INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, int64_t stride,
+                              int64_t last, real *out, int n_vectors, bool paired)
 {
     realv sums[MAX_SUM_VECTORS] = {0}, lower_sums[MAX_SUM_VECTORS] = {0};
     const uint32_t *indices = X.indices;
@@ -33,7 +33,8 @@ INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, i
          * integer arithmetic rather than pointer arithmetic. */
         const uint64_t later = indices[MIN(position + GATHERS_AHEAD, final_position)];
         UNROLL for (int offset = 0; offset < n_vectors * VECTOR_BYTES; offset += CACHE_LINE)
-            __builtin_prefetch((const void *)((uintptr_t)dense + later * stride * sizeof(real) + offset));
+            __builtin_prefetch(
+                (const void *)((uintptr_t)dense + later * stride * sizeof(real) + offset));
         const real value = ((const real *)X.data)[position], *source = dense + index * stride;
         UNROLL for (int v = 0; v < n_vectors; v++) {
             /* In paired mode, the whole 32-bit word stands in for the float in its upper half. The
@@ -43,7 +44,8 @@ INLINE int TYPED(sum_vectors)(const sjl_csr X, int64_t row, const real *dense, i
              * instruction sets. Unpaired results do not. */
             if (paired) {
                 sums[v] = TYPED(add_signed)(sums[v], words, value - (realv){0});
-                lower_sums[v] = TYPED(add_signed)(lower_sums[v], (realv)((u32v)words << 16), value - (realv){0});
+                lower_sums[v] = TYPED(add_signed)(lower_sums[v], (realv)((u32v)words << 16),
+                                                  value - (realv){0});
             } else
                 sums[v] += value * words;
         }
@@ -69,12 +71,14 @@ static int TYPED(sum_scalars)(const sjl_csr X, int64_t row, const sjl_dense *den
         if (UNLIKELY(index > X.last_column))
             return SJL_BAD_INDEX;
         for (int64_t j = 0; j < dense->n_columns; j++)
-            out[j] += ((const real *)X.data)[position] * ((const real *)dense->data)[index * dense->row_stride + j];
+            out[j] += ((const real *)X.data)[position] *
+                      ((const real *)dense->data)[index * dense->row_stride + j];
     }
     return TYPED(check_finite)(out, dense->n_columns);
 }
 
-INLINE int TYPED(multiply_rows)(const sjl_csr X, const sjl_dense *dense, const sjl_dense *out, bool paired)
+INLINE int TYPED(multiply_rows)(const sjl_csr X, const sjl_dense *dense, const sjl_dense *out,
+                                bool paired)
 {
     const int64_t width = dense->n_columns, stride = dense->row_stride;
     const int64_t step = (paired ? MAX_PAIRED_VECTORS : MAX_SUM_VECTORS) * REAL_LANES;
@@ -91,10 +95,12 @@ INLINE int TYPED(multiply_rows)(const sjl_csr X, const sjl_dense *dense, const s
             switch ((n_left + REAL_LANES - 1) / REAL_LANES) {
 #define SUM_VECTORS(n) \
     case n: \
-        status |= TYPED(sum_vectors)(X, row, panel, stride, n_left - REAL_LANES, sums + first, n, paired); \
+        status |= TYPED(sum_vectors)(X, row, panel, stride, n_left - REAL_LANES, sums + first, n, \
+                                     paired); \
         break;
-                SUM_VECTORS(1) SUM_VECTORS(2) SUM_VECTORS(3) SUM_VECTORS(4)
-                SUM_VECTORS(5) SUM_VECTORS(6) SUM_VECTORS(7) SUM_VECTORS(8)
+                SUM_VECTORS(1)
+                SUM_VECTORS(2) SUM_VECTORS(3) SUM_VECTORS(4) SUM_VECTORS(5) SUM_VECTORS(6)
+                    SUM_VECTORS(7) SUM_VECTORS(8)
 #undef SUM_VECTORS
             }
         }
@@ -102,7 +108,8 @@ INLINE int TYPED(multiply_rows)(const sjl_csr X, const sjl_dense *dense, const s
     return status;
 }
 
-static int TYPED(multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out, bool paired)
+static int TYPED(multiply_csr)(const sjl_csr *X, const sjl_dense *dense, const sjl_dense *out,
+                               bool paired)
 {
     if (REAL_BITS == 32 && paired)
         return TYPED(multiply_rows)(*X, dense, out, true);

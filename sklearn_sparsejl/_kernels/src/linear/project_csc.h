@@ -24,8 +24,9 @@ typedef struct __attribute__((packed)) {
 /* Computes one term for each of X's nonzeros from `start` to `end - 1`, and appends each term to
  * the list of its group. On input, entries[i] holds the entry of A that multiplies the nonzero at
  * position start + i. The function overwrites `entries`. */
-INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32_t *restrict entries, real scale,
-                            int group_bits, uint32_t stride, TYPED(dealt_term) **next)
+INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end,
+                            uint32_t *restrict entries, real scale, int group_bits, uint32_t stride,
+                            TYPED(dealt_term) * *next)
 {
     uint32_t groups[DEALT_AT_ONCE];
     real terms[DEALT_AT_ONCE];
@@ -54,15 +55,16 @@ INLINE void TYPED(deal_run)(const sjl_csr *X, int64_t start, int64_t end, uint32
  * For each batch of input columns, this handles slot 0 of all their columns of A, then slot 1, and
  * so on. Each output must receive its terms in the order of the input columns. So call this only if
  * s is 1, or with the block construction, where each output belongs to only one slot. */
-static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key, int group_bits, uint32_t stride,
-                              TYPED(dealt_term) **next)
+static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t first_key,
+                              int group_bits, uint32_t stride, TYPED(dealt_term) * *next)
 {
     const real scale = TYPED(entry_size)(&batch->op);
     for (int64_t first = 0; first < X.n_rows; first += batch->capacity) {
         const int64_t n_keys = MIN(batch->capacity, X.n_rows - first), *indptr = X.indptr + first;
         draw_run(batch, NULL, first_key, first, n_keys);
         for (uint32_t slot = 0; slot < batch->op.s; slot++)
-            for (int64_t start = indptr[0], key = 0; start < indptr[n_keys]; start += DEALT_AT_ONCE) {
+            for (int64_t start = indptr[0], key = 0; start < indptr[n_keys];
+                 start += DEALT_AT_ONCE) {
                 const int64_t end = MIN(start + DEALT_AT_ONCE, indptr[n_keys]);
                 /* Fill `entries` with the entry of A that each nonzero of X is multiplied by. All
                  * nonzeros of one input column use the same entry, so we store whole vectors of
@@ -83,13 +85,15 @@ static void TYPED(deal_terms)(const sjl_csr X, column_batch *batch, uint64_t fir
 
 /* Appends the projected rows to `out`. m must be at most 2^16, so that a term's `place` fits in 16
  * bits. */
-static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key, sjl_csr_buffer *out)
+static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key,
+                              sjl_csr_buffer *out)
 {
     const uint32_t m = op->n_components, stride = ROUND_UP(m, LANES);
     const int group_bits = MAX(bit_length(GROUP_SUMS_BYTES / (stride * sizeof(real))) - 1, 0);
     const int64_t n_rows = X->last_column + 1, n_groups = (X->last_column >> group_bits) + 1;
     const int64_t nnz = X->indptr[X->n_rows], n_sums = (int64_t)stride << group_bits;
-    TYPED(dealt_term) *dealt = allocate(nnz * op->s * sizeof *dealt), **next = allocate(n_groups * sizeof *next);
+    TYPED(dealt_term) *dealt = allocate(nnz * op->s * sizeof *dealt),
+                      **next = allocate(n_groups * sizeof *next);
     int64_t *row_sizes = calloc(n_groups << group_bits, sizeof *row_sizes);
     real *sums = allocate(n_sums * sizeof *sums);
     column_batch batch;
@@ -108,11 +112,13 @@ static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t
     }
     TYPED(sparse_row) row = TYPED(open_row)(m, true, false);
     for (int64_t group = 0, i = 0; !FATAL(status) && group < n_groups; group++) {
-        for (const TYPED(dealt_term) *term = group ? next[group - 1] : dealt, *end = next[group]; term < end; term++) {
+        for (const TYPED(dealt_term) *term = group ? next[group - 1] : dealt, *end = next[group];
+             term < end; term++) {
             __builtin_prefetch(term + 128);
             sums[term->place] += term->term;
         }
-        for (row.sums = sums; !FATAL(status) && i < MIN((group + 1) << group_bits, n_rows); row.sums += stride) {
+        for (row.sums = sums; !FATAL(status) && i < MIN((group + 1) << group_bits, n_rows);
+             row.sums += stride) {
             row.n_entries = row_sizes[i++] * op->s;
             row.dense = row.n_entries;
             status |= TYPED(emit_row)(&row, out);

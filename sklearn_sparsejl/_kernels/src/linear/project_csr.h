@@ -32,8 +32,8 @@ static int count_indices(const sjl_csr *matrix, int64_t *restrict counts)
 
 /* Takes n_keys nonzeros of X, starting at position `start`. For each one, computes the column of
  * the projection matrix A that multiplies it. */
-static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_key,
-                        int64_t start, int64_t n_keys)
+static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_key, int64_t start,
+                        int64_t n_keys)
 {
     uint64_t *restrict keys = batch->keys, largest = 0;
     for (int64_t i = 0; i < n_keys; i++) {
@@ -99,7 +99,8 @@ static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t
             if (sums)
                 TYPED(scatter)(sums, entries, batch.stride, op->s, values, scale, n_keys);
             else
-                status |= TYPED(add_to_row)(&row, entries, batch.stride, op->s, values, scale, n_keys);
+                status |=
+                    TYPED(add_to_row)(&row, entries, batch.stride, op->s, values, scale, n_keys);
             position += n_keys;
         }
         if (!FATAL(status))

@@ -22,7 +22,8 @@
 
 /* Returns the size in bytes of one column of a tile, or 0 if projecting rows one by one is
  * faster. */
-static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_operator *op, int64_t item_size)
+static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_operator *op,
+                                 int64_t item_size)
 {
     const int64_t m = op->n_components;
     int64_t bytes = m * TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : TILE_BYTES;
@@ -30,16 +31,21 @@ static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_op
      * cache, and all the sums fit in the L2 cache. It has more rows, so each entry of A and each
      * page of X is visited less often. */
     const int64_t sums_per_turn = op->construction == SJL_BLOCK ? 2 * m / op->s : m;
-    if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES && m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
+    if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES &&
+        m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
         bytes = MAX_TILE_BYTES;
-    while (bytes > MIN_TILE_BYTES && (bytes / 2 >= n_rows * item_size || m * bytes > MAX_SUMS_BYTES))
+    while (bytes > MIN_TILE_BYTES &&
+           (bytes / 2 >= n_rows * item_size || m * bytes > MAX_SUMS_BYTES))
         bytes /= 2;
     /* Tiles have a fixed cost for each output, because their sums must be cleared and transposed.
      * So they pay off only if a row needs at least m / 4 additions. If one row's sums fit in the
      * cache but a tile's do not, it must need at least m. */
     const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
     const int64_t n_additions = n_columns * op->s;
-    return n_rows < 2 || m * bytes > MAX_SUMS_BYTES || m > (only_rows_fit ? n_additions : 4 * n_additions) ? 0 : bytes;
+    return n_rows < 2 || m * bytes > MAX_SUMS_BYTES ||
+                   m > (only_rows_fit ? n_additions : 4 * n_additions)
+               ? 0
+               : bytes;
 }
 #endif
 
@@ -57,7 +63,11 @@ INLINE void TYPED(add_column)(void *target, const realv *column, const uint32_t 
     }
     typedef real real16 VECTOR(16);
     typedef real real32 VECTOR(MIN(32, VECTOR_BYTES));
-    const union { u32v whole; real16 low16; real32 low32; } term = {(u32v)column[0] ^ signs};
+    const union {
+        u32v whole;
+        real16 low16;
+        real32 low32;
+    } term = {(u32v)column[0] ^ signs};
     if (bytes == 16)
         AT(real16, target) += term.low16;
     else
@@ -67,8 +77,9 @@ INLINE void TYPED(add_column)(void *target, const realv *column, const uint32_t 
 /* Adds each input column of a panel to the sums of n_slots outputs. `entries` gives those outputs
  * and their signs. Set `far` if the sums do not fit in the cache. Each addition then prefetches the
  * sums that a later addition will need. */
-INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint32_t *entries, int64_t stride,
-                                      uint32_t n_slots, int64_t n_columns, uint32_t bytes, bool far)
+INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint32_t *entries,
+                                      int64_t stride, uint32_t n_slots, int64_t n_columns,
+                                      uint32_t bytes, bool far)
 {
     const int64_t ahead = 1 + ENTRIES_AHEAD / n_slots;
     _Pragma("GCC unroll 2") for (int64_t j = 0; j < n_columns; j++) {
@@ -86,47 +97,60 @@ INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint3
     }
 }
 
-static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *entries, int64_t stride,
-                                uint32_t n_slots, int64_t n_columns, int64_t bytes, bool far)
+static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *entries,
+                                int64_t stride, uint32_t n_slots, int64_t n_columns, int64_t bytes,
+                                bool far)
 {
-#define SCATTER(slots, size, is_far) TYPED(scatter_tile_slots)(sums, panel, entries, stride, slots, n_columns, size, is_far)
+#define SCATTER(slots, size, is_far) \
+    TYPED(scatter_tile_slots)(sums, panel, entries, stride, slots, n_columns, size, is_far)
     if (VECTOR_BYTES >= 32 && bytes == MAX_TILE_BYTES)
         n_slots == 2 ? SCATTER(2, MAX_TILE_BYTES, false) : SCATTER(n_slots, MAX_TILE_BYTES, false);
     else if (bytes == TILE_BYTES && !far)
-        n_slots == 1 ? SCATTER(1, TILE_BYTES, false) : n_slots == 2 ? SCATTER(2, TILE_BYTES, false)
-        : n_slots == 4 ? SCATTER(4, TILE_BYTES, false) : SCATTER(n_slots, TILE_BYTES, false);
+        n_slots == 1   ? SCATTER(1, TILE_BYTES, false)
+        : n_slots == 2 ? SCATTER(2, TILE_BYTES, false)
+        : n_slots == 4 ? SCATTER(4, TILE_BYTES, false)
+                       : SCATTER(n_slots, TILE_BYTES, false);
     else if (far)
-        bytes == 128 ? SCATTER(n_slots, 128, true) : bytes == 64 ? SCATTER(n_slots, 64, true)
-        : bytes == 32 ? SCATTER(n_slots, 32, true) : SCATTER(n_slots, 16, true);
+        bytes == 128  ? SCATTER(n_slots, 128, true)
+        : bytes == 64 ? SCATTER(n_slots, 64, true)
+        : bytes == 32 ? SCATTER(n_slots, 32, true)
+                      : SCATTER(n_slots, 16, true);
     else
-        bytes == 64 ? SCATTER(n_slots, 64, false) : bytes == 32 ? SCATTER(n_slots, 32, false) : SCATTER(n_slots, 16, false);
+        bytes == 64   ? SCATTER(n_slots, 64, false)
+        : bytes == 32 ? SCATTER(n_slots, 32, false)
+                      : SCATTER(n_slots, 16, false);
 #undef SCATTER
 }
 
 /* Projects the rows of X and adds the result to a tile's sums. `table` holds the columns of A.
  * If `weights` is not NULL, it holds the same columns in dense form, and is used instead. */
-static void TYPED(project_tile)(const column_batch *table, const real *weights, sjl_dense X, int64_t bytes, real *panels, real *sums)
+static void TYPED(project_tile)(const column_batch *table, const real *weights, sjl_dense X,
+                                int64_t bytes, real *panels, real *sums)
 {
     /* In the block construction, each of a column's s nonzeros, or slots, writes to its own range
      * of outputs. So the slots are processed a few at a time, and each such pass is called a turn.
      * A turn's sums fit in the L1 cache. */
     const uint32_t s = table->op.s;
     const uint32_t fitting = L1_SUMS_BYTES / (slot_range(table, 0).size * bytes);
-    const uint32_t turn_slots = table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
+    const uint32_t turn_slots =
+        table->op.construction == SJL_BLOCK && fitting && !weights ? MIN(fitting, s) : s;
     const int n_turns = (s + turn_slots - 1) / turn_slots;
-    const int64_t height = bytes / sizeof(real), panel_columns = PANEL_BYTES / MAX(bytes, TILE_BYTES);
+    const int64_t height = bytes / sizeof(real),
+                  panel_columns = PANEL_BYTES / MAX(bytes, TILE_BYTES);
     /* The loop below alternates between loading part of the next panel and adding part of the
      * current one. Larger parts are faster in two cases. With dense weights, the sums are then
      * loaded into registers less often. With column-major input and the tallest tile, the CPU can
      * then wait for the TLB misses of several columns at once. */
     const bool in_long_steps = weights || (X.column_stride != 1 && bytes == MAX_TILE_BYTES);
-    const int64_t n_squares = in_long_steps ? LONG_STEP_BYTES / (REAL_LANES * VECTOR_BYTES) : SQUARES_PER_STEP;
+    const int64_t n_squares =
+        in_long_steps ? LONG_STEP_BYTES / (REAL_LANES * VECTOR_BYTES) : SQUARES_PER_STEP;
     const int64_t step = n_squares * n_turns * REAL_LANES / MAX(bytes / VECTOR_BYTES, 1);
     const bool far = table->op.n_components * bytes > L2_SUMS_BYTES;
 
     /* If the rows are long and contiguous, the first panel is cut short, so that later panels start
      * on a cache line in the first row. */
-    const int64_t n_columns = X.n_columns, unaligned = -(uintptr_t)X.data % CACHE_LINE / ITEM_SIZES[X.type];
+    const int64_t n_columns = X.n_columns,
+                  unaligned = -(uintptr_t)X.data % CACHE_LINE / ITEM_SIZES[X.type];
     const bool aligns = unaligned && X.column_stride == 1 && n_columns > 4 * panel_columns;
     TYPED(tile_load) load = {panels, height, X, TYPED(entry_size)(&table->op)};
     load.X.n_columns = MIN(aligns ? unaligned : panel_columns, n_columns);
@@ -136,7 +160,8 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
         width = load.X.n_columns;
         /* The next panel is loaded in steps between the additions, so that loading overlaps with
          * arithmetic. */
-        load.tile = panel == panels ? panels + (PANEL_BYTES + MAX_TILE_BYTES) / sizeof(real) : panels;
+        load.tile =
+            panel == panels ? panels + (PANEL_BYTES + MAX_TILE_BYTES) / sizeof(real) : panels;
         if ((load.X.n_columns = MIN(panel_columns, n_columns - start - width)))
             load.X.data = element_at(&X, 0, start + width);
         load.row = load.column = 0;
@@ -146,20 +171,26 @@ static void TYPED(project_tile)(const column_batch *table, const real *weights, 
             for (int64_t j = 0; j < width; j += step) {
                 TYPED(load_tile)(&load, n_squares);
                 if (weights)
-                    TYPED(add_full_columns)(sums, panel + j * height, weights + (start + j) * STEP_OUTPUTS, table,
+                    TYPED(add_full_columns)(sums, panel + j * height,
+                                            weights + (start + j) * STEP_OUTPUTS, table,
                                             MIN(step, width - j), bytes / VECTOR_BYTES);
                 else
-                    TYPED(scatter_tile)(sums, panel + j * height, entries + j, table->stride, n_slots,
-                                        MIN(step, width - j), bytes, far);
+                    TYPED(scatter_tile)(sums, panel + j * height, entries + j, table->stride,
+                                        n_slots, MIN(step, width - j), bytes, far);
             }
         }
     }
 }
 
-INLINE sjl_dense TYPED(part_of)(const sjl_dense *X, int64_t row, int64_t n_rows, int64_t column, int64_t n_columns)
+INLINE sjl_dense TYPED(part_of)(const sjl_dense *X, int64_t row, int64_t n_rows, int64_t column,
+                                int64_t n_columns)
 {
-    return (sjl_dense){MIN(n_rows, X->n_rows - row), MIN(n_columns, X->n_columns - column), X->row_stride,
-                       element_at(X, row, column), X->column_stride, X->type};
+    return (sjl_dense){MIN(n_rows, X->n_rows - row),
+                       MIN(n_columns, X->n_columns - column),
+                       X->row_stride,
+                       element_at(X, row, column),
+                       X->column_stride,
+                       X->type};
 }
 
 /* Copies a tile's sums to `out`, checks that they are finite, and resets them to zero, in one
@@ -167,7 +198,8 @@ INLINE sjl_dense TYPED(part_of)(const sjl_dense *X, int64_t row, int64_t n_rows,
 static int TYPED(flush_tile)(real *sums, int64_t height, const sjl_dense *out)
 {
     int status = SJL_OK;
-    for (int64_t first = 0; first < out->n_columns; first += STORED_COLUMNS, sums += STORED_COLUMNS * height) {
+    for (int64_t first = 0; first < out->n_columns;
+         first += STORED_COLUMNS, sums += STORED_COLUMNS * height) {
         const sjl_dense part = TYPED(part_of)(out, 0, out->n_rows, first, STORED_COLUMNS);
         status |= TYPED(check_finite)(sums, part.n_columns * height);
         TYPED(store_tile)(sums, height, &part);
@@ -182,15 +214,17 @@ static int TYPED(flush_tile)(real *sums, int64_t height, const sjl_dense *out)
  * pick the cheaper. If it is true, all the columns are computed again for each tile. Otherwise each
  * table is applied to every tile before the next table is computed, and `out` holds the partial
  * sums meanwhile. */
-static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out,
-                                int64_t bytes)
+static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key,
+                                const sjl_dense *out, int64_t bytes)
 {
     const int64_t m = op->n_components, height = bytes / sizeof(real), sums_bytes = m * bytes;
-    const bool redraws = X->n_rows <= height || (X->n_columns * op->s > TABLE_ENTRIES && sums_bytes > 2 * L2_SUMS_BYTES);
+    const bool redraws = X->n_rows <= height ||
+                         (X->n_columns * op->s > TABLE_ENTRIES && sums_bytes > 2 * L2_SUMS_BYTES);
     const int64_t padded_m = ROUND_UP(m, STEP_OUTPUTS);
     real *panels = allocate(2 * (PANEL_BYTES + MAX_TILE_BYTES)), *sums = allocate(padded_m * bytes);
     column_batch table;
-    int status = open_batch(&table, op, MIN(X->n_columns, TABLE_ENTRIES / 4), redraws ? TABLE_ENTRIES / 16 : TABLE_ENTRIES);
+    int status = open_batch(&table, op, MIN(X->n_columns, TABLE_ENTRIES / 4),
+                            redraws ? TABLE_ENTRIES / 16 : TABLE_ENTRIES);
     const bool in_full = bytes >= TILE_BYTES && suits_full_columns(op, X->n_rows);
     real *weights = in_full ? allocate(padded_m * table.capacity * sizeof(real)) : NULL;
     if (!panels || !sums || (in_full && !weights))
@@ -201,13 +235,16 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
     /* If the input is column-major and has many rows, the first tile is cut short, so that later
      * tiles start at aligned addresses in the first column. */
     const int64_t unaligned = -(uintptr_t)X->data % TILE_BYTES / ITEM_SIZES[X->type] % height;
-    const int64_t first_height = unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
+    const int64_t first_height =
+        unaligned && X->column_stride != 1 && X->n_rows > 16 * height ? unaligned : height;
     for (int64_t start = 0, drawn = -1; start < X->n_columns && !FATAL(status); start += span)
-        for (int64_t row = 0, n_rows = first_height; row < X->n_rows; row += n_rows, n_rows = height) {
+        for (int64_t row = 0, n_rows = first_height; row < X->n_rows;
+             row += n_rows, n_rows = height) {
             const sjl_dense out_rows = TYPED(part_of)(out, row, n_rows, 0, m);
             if (start)
                 TYPED(load_tile)(&(TYPED(tile_load)){sums, height, out_rows, 1}, INT64_MAX);
-            for (int64_t column = start; column < MIN(start + span, X->n_columns); column += table.capacity) {
+            for (int64_t column = start; column < MIN(start + span, X->n_columns);
+                 column += table.capacity) {
                 const sjl_dense part = TYPED(part_of)(X, row, n_rows, column, table.capacity);
                 if (drawn != column) {
                     draw_run(&table, NULL, first_key, drawn = column, part.n_columns);
@@ -225,12 +262,14 @@ static int TYPED(project_tiles)(const sjl_operator *op, const sjl_dense *X, uint
     return status;
 }
 
-static int TYPED(project_rows)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out)
+static int TYPED(project_rows)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key,
+                               const sjl_dense *out)
 {
     const int64_t m = op->n_components;
     const bool is_ready = X->type == OWN_TYPE && X->column_stride == 1;
     column_batch table;
-    int status = open_batch(&table, op, X->n_columns, X->n_rows > 1 ? TABLE_ENTRIES / 8 : BATCH_ENTRIES);
+    int status =
+        open_batch(&table, op, X->n_columns, X->n_rows > 1 ? TABLE_ENTRIES / 8 : BATCH_ENTRIES);
     real *staged = is_ready ? NULL : allocate(table.capacity * sizeof(real));
     if (!is_ready && !staged)
         status = SJL_NO_MEMORY;
@@ -246,7 +285,8 @@ static int TYPED(project_rows)(const sjl_operator *op, const sjl_dense *X, uint6
                 TYPED(convert)(staged, 0, values, 0, X->type, 1, width, 0);
             if (!start)
                 memset(sums, 0, m * sizeof(real));
-            TYPED(scatter)(sums, table.entries, table.stride, op->s, is_ready ? values : staged, TYPED(entry_size)(op), width);
+            TYPED(scatter)(sums, table.entries, table.stride, op->s, is_ready ? values : staged,
+                           TYPED(entry_size)(op), width);
             if (start + width == X->n_columns)
                 status |= TYPED(check_finite)(sums, m);
         }
@@ -256,12 +296,14 @@ static int TYPED(project_rows)(const sjl_operator *op, const sjl_dense *X, uint6
     return status;
 }
 
-static int TYPED(project_dense)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key, const sjl_dense *out)
+static int TYPED(project_dense)(const sjl_operator *op, const sjl_dense *X, uint64_t first_key,
+                                const sjl_dense *out)
 {
     int64_t bytes = choose_tile_bytes(X->n_rows, X->n_columns, op, sizeof(real));
     if (!bytes && out->column_stride != 1) /* only the tile kernel can write column-major output */
         bytes = MIN_TILE_BYTES;
     if (op->n_components * bytes > UINT32_MAX)
         return SJL_NO_MEMORY;
-    return bytes ? TYPED(project_tiles)(op, X, first_key, out, bytes) : TYPED(project_rows)(op, X, first_key, out);
+    return bytes ? TYPED(project_tiles)(op, X, first_key, out, bytes)
+                 : TYPED(project_rows)(op, X, first_key, out);
 }

@@ -31,7 +31,8 @@ enum { WITH_SIGNS, WITH_ANGLES };
 INLINE uint64_t TYPED(offset_of)(uint64_t member, int height)
 {
     const uint64_t bytes = height * sizeof(real);
-    return bytes >= SJL_MEMBER_UNIT ? member * (bytes / SJL_MEMBER_UNIT) : member / (SJL_MEMBER_UNIT / bytes);
+    return bytes >= SJL_MEMBER_UNIT ? member * (bytes / SJL_MEMBER_UNIT)
+                                    : member / (SJL_MEMBER_UNIT / bytes);
 }
 
 INLINE realv TYPED(read_coordinate)(const real *tile, uint64_t member, int height)
@@ -74,8 +75,8 @@ INLINE void TYPED(mix_pair)(realv *pair, const real *weights, int kind, bool tra
 /* Applies a Hadamard transform in place to values[0], values[2], ..., values[size - 2]. */
 INLINE void TYPED(mix_alternate)(realv *values, int size)
 {
-    UNROLL for (int step = size / 2; step >= 2; step /= 2)
-        UNROLL for (int i = 0; i < size; i += 2)
+    UNROLL for (int step = size / 2; step >= 2; step /= 2) UNROLL
+        for (int i = 0; i < size; i += 2)
             if (!(i & step))
                 TYPED(butterfly)(values + i, values + i + step);
 }
@@ -86,8 +87,8 @@ INLINE void TYPED(mix_alternate)(realv *values, int size)
  * If `kind` is WITH_ANGLES, this returns SJL_NOT_FINITE when a group holds NaN or infinity. The
  * check is needed here because a bad input value might never reach the coordinates that are kept as
  * output. */
-INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotation, int64_t first, int64_t end,
-                             int size, int kind, int n_kept, coming_rows coming)
+INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotation, int64_t first,
+                             int64_t end, int size, int kind, int n_kept, coming_rows coming)
 {
     const uint32_t *members = rotation->members + first * size;
     const real *weights = (const real *)rotation->weights + first * size;
@@ -97,13 +98,16 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
         realv values[MAX_GROUP];
         uint64_t places[MAX_GROUP];
         if (height > 1 && size == MAX_GROUP)
-            prefetch(coming.first + group % height * coming.row_bytes + group / height * coming.step, 6 * VECTOR_BYTES);
+            prefetch(coming.first + group % height * coming.row_bytes +
+                         group / height * coming.step,
+                     6 * VECTOR_BYTES);
         /* Each value is used as soon as it is loaded and stored as soon as it is final,
          * because 16 values fill all the registers of AVX2. */
         UNROLL for (int low = 0; low < half; low += 2) {
             UNROLL for (int i = low; i < size; i += half) {
                 values[i] = TYPED(read_coordinate)(tile, places[i] = members[i], height);
-                values[i + 1] = TYPED(read_coordinate)(tile, places[i + 1] = members[i + 1], height);
+                values[i + 1] =
+                    TYPED(read_coordinate)(tile, places[i + 1] = members[i + 1], height);
                 TYPED(mix_pair)(values + i, weights + i, kind, false);
             }
             if (half < size) {
@@ -111,15 +115,17 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
                 TYPED(butterfly)(values + low + 1, values + low + half + 1);
             }
         }
-        UNROLL for (int start = 0; start < n_kept; start += half)
-            UNROLL for (int parity = start; parity < start + 2; parity++) {
+        UNROLL for (int start = 0; start < n_kept; start += half) UNROLL
+            for (int parity = start; parity < start + 2; parity++) {
                 TYPED(mix_alternate)(values + parity, half);
                 if (kind == WITH_ANGLES && !parity)
                     nans |= (u32v)(values[0] * 0);
                 /* There are registers for only about eight coordinate indices, so the other indices
                  * are read from memory again. */
                 UNROLL for (int i = parity; i < MIN(start + half, n_kept); i += 2)
-                    TYPED(write_coordinate)(tile, i < 8 ? places[i] : ((const volatile uint32_t *)members)[i], height, values[i]);
+                    TYPED(write_coordinate)(
+                        tile, i < 8 ? places[i] : ((const volatile uint32_t *)members)[i], height,
+                        values[i]);
             }
     }
     return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : SJL_OK;
@@ -131,16 +137,23 @@ INLINE int TYPED(mix_groups)(real *tile, int height, const sjl_rotation *rotatio
  * The caller needs only n_outputs coordinates. They are the first member of each group of the last
  * round, then the second member of each, and so on. The other coordinates may be left with stale
  * values. */
-static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation, int64_t n_outputs, coming_rows coming)
+static int TYPED(rotate_tile)(real *tile, int height, const sjl_rotation *rotation,
+                              int64_t n_outputs, coming_rows coming)
 {
-#define MIX(rows, first, end, size, kind, n_kept) TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
-    const int64_t end = rotation->n_groups, first_angle = rotation->n_sign_groups, n_whole = rotation->width / MAX_GROUP;
+#define MIX(rows, first, end, size, kind, n_kept) \
+    TYPED(mix_groups)(tile, rows, rotation, first, end, size, kind, n_kept, coming)
+    const int64_t end = rotation->n_groups, first_angle = rotation->n_sign_groups,
+                  n_whole = rotation->width / MAX_GROUP;
     switch (rotation->group_size) {
     case 0:
-    case 1: return SJL_OK;
-    case 2: return MIX(TILE_ROWS, 0, end, 2, WITH_ANGLES, 2);
-    case 4: return MIX(TILE_ROWS, 0, end, 4, WITH_ANGLES, 4);
-    case 8: return MIX(TILE_ROWS, 0, end, 8, WITH_ANGLES, 8);
+    case 1:
+        return SJL_OK;
+    case 2:
+        return MIX(TILE_ROWS, 0, end, 2, WITH_ANGLES, 2);
+    case 4:
+        return MIX(TILE_ROWS, 0, end, 4, WITH_ANGLES, 4);
+    case 8:
+        return MIX(TILE_ROWS, 0, end, 8, WITH_ANGLES, 8);
     }
     if (height == 1) {
         MIX(1, 0, first_angle, 16, WITH_SIGNS, 16);
@@ -169,7 +182,8 @@ INLINE void TYPED(unmix_groups)(real *tile, int height, const sjl_rotation *rota
         TYPED(mix_alternate)(values, size);
         TYPED(mix_alternate)(values + 1, size);
         UNROLL for (int i = 0; i < size; i += 2)
-            TYPED(mix_pair)(values + i, weights + i, group < rotation->n_sign_groups ? WITH_SIGNS : WITH_ANGLES, true);
+            TYPED(mix_pair)(values + i, weights + i,
+                            group < rotation->n_sign_groups ? WITH_SIGNS : WITH_ANGLES, true);
         UNROLL for (int i = 0; i < size; i++)
             TYPED(write_coordinate)(tile, members[i], height, values[i]);
     }
@@ -178,10 +192,18 @@ INLINE void TYPED(unmix_groups)(real *tile, int height, const sjl_rotation *rota
 static void TYPED(rotate_tile_back)(real *tile, int height, const sjl_rotation *rotation)
 {
     switch (rotation->group_size) {
-    case 2: TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 2); break;
-    case 4: TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 4); break;
-    case 8: TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 8); break;
-    case 16: height == 1 ? TYPED(unmix_groups)(tile, 1, rotation, 16) : TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 16);
+    case 2:
+        TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 2);
+        break;
+    case 4:
+        TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 4);
+        break;
+    case 8:
+        TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 8);
+        break;
+    case 16:
+        height == 1 ? TYPED(unmix_groups)(tile, 1, rotation, 16)
+                    : TYPED(unmix_groups)(tile, TILE_ROWS, rotation, 16);
     }
 }
 
@@ -225,11 +247,13 @@ static void TYPED(load_rows)(real *tile, int height, const sjl_dense *X)
 
 /* Returns the addresses to prefetch for the next tile, which is `width` columns wide and starts at
  * X[row][column]. The prefetches will be spread over n_groups groups. */
-INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t column, int64_t width, int64_t n_groups)
+INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t column, int64_t width,
+                                  int64_t n_groups)
 {
     if (X->column_stride != 1 || row >= X->n_rows || !n_groups)
         return (coming_rows){X->data, 0, 0};
-    const int64_t item_size = ITEM_SIZES[X->type], step = (width * item_size * TILE_ROWS + n_groups - 1) / n_groups;
+    const int64_t item_size = ITEM_SIZES[X->type],
+                  step = (width * item_size * TILE_ROWS + n_groups - 1) / n_groups;
     /* If each row starts where the previous one ends, prefetching all of them as one run of bytes
      * is a little faster. */
     if (X->row_stride == width)
@@ -240,7 +264,8 @@ INLINE coming_rows TYPED(rows_at)(const sjl_dense *X, int64_t row, int64_t colum
 /* Divides each sum by the square root of the number of columns that were added into it. */
 static void TYPED(scale_sums)(const sjl_orthogonal *A, real *sums, int height)
 {
-    const int64_t width = A->stack.width, count = A->n_features / width, n_fuller = A->n_features % width;
+    const int64_t width = A->stack.width, count = A->n_features / width,
+                  n_fuller = A->n_features % width;
     const real scales[2] = {(real)(1 / sqrt(count + 1)), (real)(1 / sqrt(count))};
     for (int64_t i = 0; i < n_fuller * height; i++)
         sums[i] *= scales[0];
@@ -248,19 +273,23 @@ static void TYPED(scale_sums)(const sjl_orthogonal *A, real *sums, int height)
         sums[i] *= scales[1];
 }
 
-INLINE void TYPED(add_to_buckets)(real *sums, const real *tile, const uint32_t *buckets, int64_t width, int height)
+INLINE void TYPED(add_to_buckets)(real *sums, const real *tile, const uint32_t *buckets,
+                                  int64_t width, int height)
 {
     for (int64_t j = 0; j < width; j++) {
         const uint64_t bucket = (uint64_t)(buckets[j] & ROW_MASK) * SJL_MEMBER_UNIT;
-        const u32v term = (u32v)TYPED(read_coordinate)(tile, j * SJL_MEMBER_UNIT, height) ^ (broadcast(buckets[j]) & REAL_SIGNS);
-        TYPED(write_coordinate)(sums, bucket, height, TYPED(read_coordinate)(sums, bucket, height) + (realv)term);
+        const u32v term = (u32v)TYPED(read_coordinate)(tile, j * SJL_MEMBER_UNIT, height) ^
+                          (broadcast(buckets[j]) & REAL_SIGNS);
+        TYPED(write_coordinate)(sums, bucket, height,
+                                TYPED(read_coordinate)(sums, bucket, height) + (realv)term);
     }
 }
 
 /* Reduces up to `height` rows of X, starting at `row`, to A->stack.width coordinates each. The rows
  * are cut into segments of columns. Each segment is loaded into `tile`, rotated there, and added
  * into `sums`. */
-static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_t row, int height, real *tile, real *sums)
+static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_t row, int height,
+                             real *tile, real *sums)
 {
     memset(sums, 0, A->stack.width * height * sizeof *sums);
     for (int64_t start = 0, end; start < A->n_features; start = end) {
@@ -270,7 +299,8 @@ static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_
         const bool is_last = end == A->n_features;
         TYPED(load_rows)(tile, height, &part);
         TYPED(rotate_tile)(tile, height, segment, segment->width,
-                           TYPED(rows_at)(X, row + is_last * height, is_last ? 0 : end, segment->width, segment->n_groups));
+                           TYPED(rows_at)(X, row + is_last * height, is_last ? 0 : end,
+                                          segment->width, segment->n_groups));
         if (height == 1)
             TYPED(add_to_buckets)(sums, tile, A->buckets + start, segment->width, 1);
         else
@@ -281,7 +311,8 @@ static void TYPED(fold_rows)(const sjl_orthogonal *A, const sjl_dense *X, int64_
 
 /* Writes the kept coordinates of a tile to `out`, so that out[i][j] = scales[j] *
  * tile[kept[j]][i]. */
-static int TYPED(store_kept)(const real *tile, int height, const uint32_t *kept, const real *scales, const sjl_dense *out)
+static int TYPED(store_kept)(const real *tile, int height, const uint32_t *kept, const real *scales,
+                             const sjl_dense *out)
 {
     real *rows = (real *)out->data;
     const int64_t n_rows = out->n_rows, n_columns = out->n_columns, stride = out->row_stride;
@@ -328,14 +359,16 @@ static sjl_dense TYPED(rows_for_tile)(const sjl_dense *X, int64_t row, int heigh
         const sjl_dense tall = TYPED(part_of)(X, row, panel_rows, 0, X->n_columns);
         TYPED(load_tile)(&(TYPED(tile_load)){panel, panel_rows, tall, 1}, INT64_MAX);
     }
-    return (sjl_dense){rows.n_rows, rows.n_columns, 1, panel + row % panel_rows, panel_rows, OWN_TYPE};
+    return (sjl_dense){rows.n_rows, rows.n_columns, 1, panel + row % panel_rows,
+                       panel_rows,  OWN_TYPE};
 }
 
 static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const sjl_dense *out)
 {
     const int64_t width = A->stack.width, m = out->n_columns, n_groups = A->stack.n_groups;
     const int height = TYPED(choose_height)(A, X->n_rows);
-    const bool has_panel = X->column_stride != 1 && !A->buckets && width * MAX_TILE_BYTES <= MAX_ROTATED_TILE_BYTES;
+    const bool has_panel =
+        X->column_stride != 1 && !A->buckets && width * MAX_TILE_BYTES <= MAX_ROTATED_TILE_BYTES;
     real *tile = allocate(width * height * sizeof(real));
     real *segment = allocate(A->last_segment.width * height * sizeof(real));
     real *panel = has_panel ? allocate(width * MAX_TILE_BYTES) : NULL;
@@ -343,7 +376,8 @@ static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const
     for (int64_t row = 0; row < X->n_rows && !FATAL(status); row += height) {
         const sjl_dense rows = TYPED(rows_for_tile)(X, row, height, panel);
         const coming_rows none = {X->data};
-        const coming_rows coming = A->buckets ? none : TYPED(rows_at)(X, row + height, 0, width, n_groups);
+        const coming_rows coming =
+            A->buckets ? none : TYPED(rows_at)(X, row + height, 0, width, n_groups);
         for (int64_t first = 0; first < m; first += width) {
             const sjl_rotation rotation = TYPED(stacked_rotation)(&A->stack, first / width);
             const sjl_dense outputs = TYPED(part_of)(out, row, height, first, width);
@@ -351,9 +385,11 @@ static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const
                 TYPED(fold_rows)(A, X, row, height, segment, tile);
             else
                 TYPED(load_rows)(tile, height, &rows);
-            status |= TYPED(rotate_tile)(tile, height, &rotation, A->tail.width ? A->tail.width : width, coming);
+            status |= TYPED(rotate_tile)(tile, height, &rotation,
+                                         A->tail.width ? A->tail.width : width, coming);
             TYPED(rotate_tile)(tile, height, &A->tail, A->tail.width, none);
-            status |= TYPED(store_kept)(tile, height, A->kept + first, (const real *)A->scales + first, &outputs);
+            status |= TYPED(store_kept)(tile, height, A->kept + first,
+                                        (const real *)A->scales + first, &outputs);
         }
     }
     release(tile);
@@ -363,7 +399,8 @@ static int TYPED(rotate_rows)(const sjl_orthogonal *A, const sjl_dense *X, const
 }
 
 /* Applies the transpose of fold_rows, and writes one tile's rows to `out`. */
-static void TYPED(unfold_rows)(const sjl_orthogonal *A, real *sums, int height, real *tile, const sjl_dense *out)
+static void TYPED(unfold_rows)(const sjl_orthogonal *A, real *sums, int height, real *tile,
+                               const sjl_dense *out)
 {
     TYPED(scale_sums)(A, sums, height);
     for (int64_t start = 0; start < A->n_features; start += TYPED(segment_at)(A, start)->width) {
@@ -372,14 +409,16 @@ static void TYPED(unfold_rows)(const sjl_orthogonal *A, real *sums, int height, 
         for (int64_t j = 0; j < segment->width; j++) {
             const uint32_t bucket = A->buckets[start + j];
             for (int i = 0; i < height; i++)
-                tile[j * height + i] = (bucket & NEGATIVE ? -1 : 1) * sums[(int64_t)(bucket & ROW_MASK) * height + i];
+                tile[j * height + i] =
+                    (bucket & NEGATIVE ? -1 : 1) * sums[(int64_t)(bucket & ROW_MASK) * height + i];
         }
         TYPED(rotate_tile_back)(tile, height, segment);
         TYPED(store_tile)(tile, height, &part);
     }
 }
 
-static int TYPED(rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y, const sjl_dense *out)
+static int TYPED(rotate_rows_back)(const sjl_orthogonal *A, const sjl_dense *Y,
+                                   const sjl_dense *out)
 {
     const int64_t width = A->stack.width, m = Y->n_columns;
     const int height = TYPED(choose_height)(A, Y->n_rows);

@@ -30,7 +30,8 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
 {
     const int64_t width = rows->n_columns, stride = rows->row_stride;
     const real scale = TYPED(entry_size)(op), scales[2] = {scale, -scale};
-    const int64_t ahead = MIN(1 + BYTES_AHEAD / (width * (int64_t)sizeof(real) + 1), 4 * ROWS_AHEAD);
+    const int64_t ahead =
+        MIN(1 + BYTES_AHEAD / (width * (int64_t)sizeof(real) + 1), 4 * ROWS_AHEAD);
     real *out = output;
     column_batch batch;
     int status = open_batch(&batch, op, MIN(rows->n_rows, BATCH_KEYS), BATCH_ENTRIES);
@@ -51,8 +52,9 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
                 const uint32_t *entries = batch.entries + slot * batch.stride;
                 const uint32_t coming = op->s == 1 ? entries[MIN(i + ahead, n_keys - 1)]
                                                    : entries[i + (slot + 1 < op->s) * batch.stride];
-                TYPED(add_scaled)(out + (entries[i] & ROW_MASK) * width, row, scales[entries[i] >> 31], width,
-                                  out + (coming & ROW_MASK) * width, slot ? row : row + 2 * ahead * stride);
+                TYPED(add_scaled)(
+                    out + (entries[i] & ROW_MASK) * width, row, scales[entries[i] >> 31], width,
+                    out + (coming & ROW_MASK) * width, slot ? row : row + 2 * ahead * stride);
             }
     }
     close_batch(&batch);
@@ -60,8 +62,8 @@ static int TYPED(add_rows)(const sjl_operator *op, const sjl_dense *rows, const 
 }
 
 /* Adds the weighted rows to `sums`, in order. If is_first, the sums start from zero. */
-INLINE int TYPED(add_weighted_rows)(real *sums, bool is_first, const real *const *rows, const real *weights, int n_rows,
-                                    int64_t n_values)
+INLINE int TYPED(add_weighted_rows)(real *sums, bool is_first, const real *const *rows,
+                                    const real *weights, int n_rows, int64_t n_values)
 {
     u32v nans = {0};
     int64_t j = 0;
@@ -80,7 +82,8 @@ INLINE int TYPED(add_weighted_rows)(real *sums, bool is_first, const real *const
             sum += rows[i][tail] * weights[i];
         sums[tail] = sum;
     }
-    return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE : TYPED(check_finite)(sums + j, n_values - j);
+    return nonzero_32(nans & ~REAL_SIGNS) ? SJL_NOT_FINITE
+                                          : TYPED(check_finite)(sums + j, n_values - j);
 }
 
 /* out = weights @ rows. Each output row gathers its input rows a few at a time, so its
@@ -98,11 +101,16 @@ static int TYPED(gather_rows)(const sjl_csr *weights, const sjl_dense *rows, con
             const real *sources[GATHERED_ROWS];
             real factors[GATHERED_ROWS];
             for (int i = 0; i < n_rows; i++) {
-                sources[i] = (const real *)rows->data + (int64_t)csr_index(weights, position + i) * rows->row_stride;
+                sources[i] = (const real *)rows->data +
+                             (int64_t)csr_index(weights, position + i) * rows->row_stride;
                 factors[i] = ((const real *)weights->data)[position + i];
             }
-#define ADD_ROWS(n) TYPED(add_weighted_rows)(sums, position == first, sources, factors, n, rows->n_columns)
-            status |= n_rows == 4 ? ADD_ROWS(4) : n_rows == 3 ? ADD_ROWS(3) : n_rows == 2 ? ADD_ROWS(2) : ADD_ROWS(1);
+#define ADD_ROWS(n) \
+    TYPED(add_weighted_rows)(sums, position == first, sources, factors, n, rows->n_columns)
+            status |= n_rows == 4   ? ADD_ROWS(4)
+                      : n_rows == 3 ? ADD_ROWS(3)
+                      : n_rows == 2 ? ADD_ROWS(2)
+                                    : ADD_ROWS(1);
 #undef ADD_ROWS
         }
     }
@@ -110,7 +118,8 @@ static int TYPED(gather_rows)(const sjl_csr *weights, const sjl_dense *rows, con
 }
 
 /* Adds weight * rows[source] to `row`. */
-static int TYPED(add_csr_row)(TYPED(sparse_row) *row, const sjl_csr *rows, int64_t source, real weight)
+static int TYPED(add_csr_row)(TYPED(sparse_row) * row, const sjl_csr *rows, int64_t source,
+                              real weight)
 {
     const int64_t end = rows->indptr[source + 1];
     for (int64_t start = rows->indptr[source]; start < end; start += BATCH_KEYS) {
@@ -133,15 +142,18 @@ static int TYPED(add_csr_row)(TYPED(sparse_row) *row, const sjl_csr *rows, int64
 static int TYPED(combine_rows)(const sjl_csr *weights, const sjl_csr *rows, sjl_csr_buffer *out)
 {
     TYPED(sparse_row) row = TYPED(open_row)(rows->last_column + 1, true, false);
-    const int64_t last_weight = weights->indptr[weights->n_rows] - 1, index_bytes = rows->wide_indices ? 8 : 4;
+    const int64_t last_weight = weights->indptr[weights->n_rows] - 1,
+                  index_bytes = rows->wide_indices ? 8 : 4;
     int status = SJL_OK;
     for (int64_t i = 0; i < weights->n_rows && !FATAL(status); i++) {
         for (int64_t k = weights->indptr[i]; k < weights->indptr[i + 1] && !FATAL(status); k++) {
             const int64_t coming = csr_index(weights, MIN(k + ROWS_AHEAD, last_weight));
-            const int64_t start = rows->indptr[coming], length = MIN(rows->indptr[coming + 1] - start, BATCH_KEYS);
+            const int64_t start = rows->indptr[coming],
+                          length = MIN(rows->indptr[coming + 1] - start, BATCH_KEYS);
             prefetch((const real *)rows->data + start, length * sizeof(real));
             prefetch((const char *)rows->indices + start * index_bytes, length * index_bytes);
-            status |= TYPED(add_csr_row)(&row, rows, csr_index(weights, k), ((const real *)weights->data)[k]);
+            status |= TYPED(add_csr_row)(&row, rows, csr_index(weights, k),
+                                         ((const real *)weights->data)[k]);
         }
         if (!FATAL(status))
             status |= TYPED(emit_row)(&row, out);

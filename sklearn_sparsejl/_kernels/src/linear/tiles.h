@@ -20,7 +20,8 @@ static const uint8_t ITEM_SIZES[] = {
 
 INLINE const char *element_at(const sjl_dense *X, int64_t row, int64_t column)
 {
-    return (const char *)X->data + (row * X->row_stride + column * X->column_stride) * ITEM_SIZES[X->type];
+    return (const char *)X->data +
+           (row * X->row_stride + column * X->column_stride) * ITEM_SIZES[X->type];
 }
 #endif
 
@@ -34,8 +35,8 @@ INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_
         const f32v widened = widen_float16(in + i);
         if (REAL_BITS == 32)
             AT(f32v, out + i) = widened;
-        else
-            UNROLL for (int lane = 0; lane < LANES; lane++)
+        else UNROLL
+            for (int lane = 0; lane < LANES; lane++)
                 out[i + lane] = widened[lane];
     }
     if (i < n_values) {
@@ -50,8 +51,9 @@ INLINE void TYPED(convert_halves)(real *restrict out, const uint16_t *in, int64_
 /* Converts values from `type` to real. The input is n_runs runs, each of n_values contiguous
  * values. `stride` and `out_stride` are the distances between runs, in elements. For each run, this
  * prefetches the input that lies `ahead` elements further on. */
-INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
-                                int64_t n_runs, int64_t n_values, int64_t ahead)
+INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const void *in,
+                                int64_t stride, int type, int64_t n_runs, int64_t n_values,
+                                int64_t ahead)
 {
 #define CONVERT_RUNS(source_type, conversion) \
     for (int64_t run = 0; run < n_runs; run++, out += out_stride) { \
@@ -60,24 +62,34 @@ INLINE void TYPED(convert_runs)(real *restrict out, int64_t out_stride, const vo
         conversion; \
     } \
     break
-#define CAST_RUNS(source_type) CONVERT_RUNS(source_type, for (int64_t i = 0; i < n_values; i++) out[i] = (real)values[i])
+#define CAST_RUNS(source_type) \
+    CONVERT_RUNS(source_type, for (int64_t i = 0; i < n_values; i++) out[i] = (real)values[i])
     switch (type) {
-    case SJL_FLOAT16: CONVERT_RUNS(uint16_t, TYPED(convert_halves)(out, values, n_values));
-    case SJL_FLOAT32: CAST_RUNS(float);
-    case SJL_FLOAT64: CAST_RUNS(double);
-    case SJL_INT8: CAST_RUNS(int8_t);
-    case SJL_UINT8: CAST_RUNS(uint8_t);
-    case SJL_INT16: CAST_RUNS(int16_t);
-    case SJL_UINT16: CAST_RUNS(uint16_t);
-    case SJL_INT32: CAST_RUNS(int32_t);
-    default: CAST_RUNS(int64_t);
+    case SJL_FLOAT16:
+        CONVERT_RUNS(uint16_t, TYPED(convert_halves)(out, values, n_values));
+    case SJL_FLOAT32:
+        CAST_RUNS(float);
+    case SJL_FLOAT64:
+        CAST_RUNS(double);
+    case SJL_INT8:
+        CAST_RUNS(int8_t);
+    case SJL_UINT8:
+        CAST_RUNS(uint8_t);
+    case SJL_INT16:
+        CAST_RUNS(int16_t);
+    case SJL_UINT16:
+        CAST_RUNS(uint16_t);
+    case SJL_INT32:
+        CAST_RUNS(int32_t);
+    default:
+        CAST_RUNS(int64_t);
     }
 #undef CAST_RUNS
 #undef CONVERT_RUNS
 }
 
-static void TYPED(convert)(real *restrict out, int64_t out_stride, const void *in, int64_t stride, int type,
-                           int64_t n_runs, int64_t n_values, int64_t ahead)
+static void TYPED(convert)(real *restrict out, int64_t out_stride, const void *in, int64_t stride,
+                           int type, int64_t n_runs, int64_t n_values, int64_t ahead)
 {
     if (n_values == STAGED_COLUMNS)
         TYPED(convert_runs)(out, out_stride, in, stride, type, n_runs, STAGED_COLUMNS, ahead);
@@ -107,15 +119,18 @@ INLINE void TYPED(transpose)(u32v *square)
  * Each column is stored as a whole SIMD vector. If the tile's columns are shorter than that, each
  * store spills into the next column, which is written afterwards. The last store spills into spare
  * room after the tile. */
-INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int64_t stride, int64_t n_rows,
-                               int64_t n_columns, real scale)
+INLINE void TYPED(load_square)(real *tile, int64_t height, const real *rows, int64_t stride,
+                               int64_t n_rows, int64_t n_columns, real scale)
 {
     u32v square[REAL_LANES];
     UNROLL for (int i = 0; i < REAL_LANES; i++) {
         square[i] = (u32v){0};
         if (i < n_rows) {
             prefetch((const char *)rows + PREFETCH_BYTES, 1);
-            square[i] = (u32v)((n_columns == REAL_LANES ? AT(realv, rows) : (realv)load_first(rows, n_columns * REAL_WORDS)) * scale);
+            square[i] =
+                (u32v)((n_columns == REAL_LANES ? AT(realv, rows)
+                                                : (realv)load_first(rows, n_columns * REAL_WORDS)) *
+                       scale);
             rows += stride;
         }
     }
@@ -138,7 +153,7 @@ typedef struct {
 /* Loads about n_squares square blocks from row-major input. It reads only REAL_LANES rows at a
  * time. Rows often map to the same cache set, so reading more at once would make them evict each
  * other. */
-static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
+static void TYPED(load_from_rows)(TYPED(tile_load) * load, int64_t n_squares)
 {
     const sjl_dense X = load->X;
     const int64_t height = load->height;
@@ -149,23 +164,26 @@ static void TYPED(load_from_rows)(TYPED(tile_load) *load, int64_t n_squares)
         const real *rows = (const real *)element_at(&X, n_rows ? load->row : 0, load->column);
         int64_t stride = X.row_stride;
         if (X.type != OWN_TYPE) {
-            TYPED(convert)(staged, STAGED_COLUMNS, rows, stride, X.type, n_rows, n_columns, 3 * STAGED_COLUMNS);
+            TYPED(convert)(staged, STAGED_COLUMNS, rows, stride, X.type, n_rows, n_columns,
+                           3 * STAGED_COLUMNS);
             rows = staged, stride = STAGED_COLUMNS;
         }
         for (int64_t j = 0; j < n_columns; j += REAL_LANES, n_squares--) {
             real *tile = load->tile + (load->column + j) * height + load->row;
             if (n_rows == REAL_LANES && j + REAL_LANES <= n_columns)
-                TYPED(load_square)(tile, height, rows + j, stride, REAL_LANES, REAL_LANES, load->scale);
+                TYPED(load_square)(tile, height, rows + j, stride, REAL_LANES, REAL_LANES,
+                                   load->scale);
             else
-                TYPED(load_square)(tile, height, rows + j, stride, n_rows, MIN(n_columns - j, REAL_LANES), load->scale);
+                TYPED(load_square)(tile, height, rows + j, stride, n_rows,
+                                   MIN(n_columns - j, REAL_LANES), load->scale);
         }
         if ((load->column += n_columns) >= X.n_columns)
             load->column = 0, load->row += REAL_LANES;
     }
 }
 
-INLINE void TYPED(load_whole_columns)(real *tile, const real *columns, int64_t stride, int64_t n_columns, real scale,
-                                      int height)
+INLINE void TYPED(load_whole_columns)(real *tile, const real *columns, int64_t stride,
+                                      int64_t n_columns, real scale, int height)
 {
     for (int64_t j = 0; j < n_columns; j++, columns += stride, tile += height) {
         prefetch(columns + COLUMNS_AHEAD * stride, height * sizeof(real));
@@ -177,20 +195,23 @@ INLINE void TYPED(load_whole_columns)(real *tile, const real *columns, int64_t s
 
 /* Loads the next columns from column-major input. They need no transposing, but each starts at a
  * distant address, so later columns are prefetched. */
-static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
+static void TYPED(load_from_columns)(TYPED(tile_load) * load, int64_t n_squares)
 {
     const sjl_dense X = load->X;
     const int64_t height = load->height, per_column = (height + REAL_LANES - 1) / REAL_LANES;
-    const int64_t n_columns = MIN(X.n_columns - load->column, MIN(n_squares, INT32_MAX) * REAL_LANES / per_column);
+    const int64_t n_columns =
+        MIN(X.n_columns - load->column, MIN(n_squares, INT32_MAX) * REAL_LANES / per_column);
     const int64_t ahead = COLUMNS_AHEAD * X.column_stride;
     const real *columns = (const real *)element_at(&X, 0, load->column), scale = load->scale;
     real *tile = load->tile + load->column * height;
     load->column += n_columns;
     if (X.type == OWN_TYPE && X.n_rows == height && height * sizeof(real) >= TILE_BYTES) {
         if (height * sizeof(real) == TILE_BYTES)
-            TYPED(load_whole_columns)(tile, columns, X.column_stride, n_columns, scale, TILE_BYTES / sizeof(real));
+            TYPED(load_whole_columns)(tile, columns, X.column_stride, n_columns, scale,
+                                      TILE_BYTES / sizeof(real));
         else
-            TYPED(load_whole_columns)(tile, columns, X.column_stride, n_columns, scale, MAX_TILE_BYTES / sizeof(real));
+            TYPED(load_whole_columns)(tile, columns, X.column_stride, n_columns, scale,
+                                      MAX_TILE_BYTES / sizeof(real));
         return;
     }
     if (X.n_rows < height)
@@ -202,23 +223,25 @@ static void TYPED(load_from_columns)(TYPED(tile_load) *load, int64_t n_squares)
 
 /* The fast path of load_tile, for whole squares of row-major input that needs no conversion.
  * Returns false, and loads nothing, if it does not apply. */
-INLINE bool TYPED(load_whole_squares)(TYPED(tile_load) *load, int64_t n_squares)
+INLINE bool TYPED(load_whole_squares)(TYPED(tile_load) * load, int64_t n_squares)
 {
     enum { HEIGHT = TILE_BYTES / sizeof(real) };
     const int64_t first = load->column, stride = load->X.row_stride;
     if (load->X.type != OWN_TYPE || load->X.column_stride != 1 || load->height != HEIGHT ||
-        load->row + REAL_LANES > load->X.n_rows || n_squares > (load->X.n_columns - first) / REAL_LANES)
+        load->row + REAL_LANES > load->X.n_rows ||
+        n_squares > (load->X.n_columns - first) / REAL_LANES)
         return false;
     const real *rows = (const real *)load->X.data + load->row * stride + first, scale = load->scale;
     real *tile = load->tile + first * HEIGHT + load->row;
     for (int64_t j = 0; j < n_squares * REAL_LANES; j += REAL_LANES)
-        TYPED(load_square)(tile + j * HEIGHT, HEIGHT, rows + j, stride, REAL_LANES, REAL_LANES, scale);
+        TYPED(load_square)(tile + j * HEIGHT, HEIGHT, rows + j, stride, REAL_LANES, REAL_LANES,
+                           scale);
     if ((load->column += n_squares * REAL_LANES) == load->X.n_columns)
         load->column = 0, load->row += REAL_LANES;
     return true;
 }
 
-INLINE void TYPED(load_tile)(TYPED(tile_load) *load, int64_t n_squares)
+INLINE void TYPED(load_tile)(TYPED(tile_load) * load, int64_t n_squares)
 {
     if (!load->X.n_columns || TYPED(load_whole_squares)(load, n_squares))
         return;

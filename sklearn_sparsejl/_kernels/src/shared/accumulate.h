@@ -32,8 +32,9 @@ INLINE void TYPED(scatter_slots)(real *restrict sums, const uint32_t *entries, i
             realv scaled[REAL_WORDS];
             UNROLL for (int part = 0; part < REAL_WORDS; part++) {
                 int first = i + part * REAL_LANES, n_left = MAX(MIN(n_run - first, REAL_LANES), 0);
-                scaled[part] = values ? (realv)load_first(values + start + first, n_left * REAL_WORDS) * scale
-                                      : scale - (realv){0};
+                scaled[part] =
+                    values ? (realv)load_first(values + start + first, n_left * REAL_WORDS) * scale
+                           : scale - (realv){0};
             }
             for (uint32_t slot = 0; slot < s; slot++) {
                 const uint32_t *drawn = entries + slot * stride + start + i;
@@ -43,8 +44,8 @@ INLINE void TYPED(scatter_slots)(real *restrict sums, const uint32_t *entries, i
                         TYPED(apply_signs)(scaled[part], drawn + part * REAL_LANES);
             }
         }
-        for (int64_t i = 0; i < n_run; i++)
-            _Pragma("GCC unroll 8") for (int64_t slot = 0; slot < s; slot++)
+        for (int64_t i = 0; i < n_run; i++) _Pragma("GCC unroll 8")
+            for (int64_t slot = 0; slot < s; slot++)
                 sums[rows[slot * run + i]] += terms[slot * run + i];
     }
 }

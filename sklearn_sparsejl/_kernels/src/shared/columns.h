@@ -194,7 +194,8 @@ static void separate_rows_by_pairs(column_batch *batch, int64_t n_keys)
             for (uint32_t earlier = 0; earlier < slot; earlier++)
                 gap = minimum(gap, (entry ^ AT(u32v, column + earlier * stride)) & ROW_MASK);
             u32v replaced = (gap - 1) & ROW_MASK;
-            AT(u32v, column + slot * stride) = (entry & ~replaced) | (replaced & (first_spare + slot));
+            AT(u32v, column + slot * stride) =
+                (entry & ~replaced) | (replaced & (first_spare + slot));
         }
     }
 }
@@ -256,8 +257,8 @@ static void draw_columns(column_batch *batch, int64_t n_keys)
 
 /* Computes the columns for n_keys keys, starting with keys[start]. If `keys` is NULL, the keys are
  * the consecutive numbers from first_key + start on. */
-static void draw_run(column_batch *batch, const uint64_t *keys, uint64_t first_key,
-                     int64_t start, int64_t n_keys)
+static void draw_run(column_batch *batch, const uint64_t *keys, uint64_t first_key, int64_t start,
+                     int64_t n_keys)
 {
     uint64_t *run = batch->keys;
     if (keys)

@@ -54,7 +54,8 @@ static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_
     if (!rows->nnz)
         return;
     memcpy(buffer->indices + start, rows->indices, rows->nnz * sizeof *buffer->indices);
-    memcpy((char *)buffer->data + start * buffer->item_size, rows->data, rows->nnz * buffer->item_size);
+    memcpy((char *)buffer->data + start * buffer->item_size, rows->data,
+           rows->nnz * buffer->item_size);
 }
 
 static inline void sjl_buffer_trim(sjl_csr_buffer *buffer) { resize_values(buffer, buffer->nnz); }

@@ -17,7 +17,7 @@
 #define QUOTE(a) QUOTE_(a)
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
-#define ROUND_UP(n, step) (((n) + (step)-1) / (step) * (step))
+#define ROUND_UP(n, step) (((n) + (step) - 1) / (step) * (step))
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 /* For functions that must be specialised on their constant arguments */
 #define INLINE static inline __attribute__((always_inline))
@@ -92,13 +92,22 @@ INLINE u32v shuffle(u32v a, u32v b, u32v index)
  *   product is exact, so a fused multiply-add gives the same result as separate operations. */
 #if VECTOR_BYTES == 64
 
-INLINE u64v multiply_low_32(u64v a, u64v b) { return (u64v)_mm512_mul_epu32((__m512i)a, (__m512i)b); }
+INLINE u64v multiply_low_32(u64v a, u64v b)
+{
+    return (u64v)_mm512_mul_epu32((__m512i)a, (__m512i)b);
+}
 INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm512_min_epu32((__m512i)a, (__m512i)b); }
 INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm512_max_epu32((__m512i)a, (__m512i)b); }
 INLINE uint32_t nonzero_32(u32v v) { return _mm512_test_epi32_mask((__m512i)v, (__m512i)v); }
 INLINE uint32_t nonzero_64(u32v v) { return _mm512_test_epi64_mask((__m512i)v, (__m512i)v); }
-INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm512_fmadd_ps(value, sign, sum); }
-INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm512_fmadd_pd(value, sign, sum); }
+INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign)
+{
+    return _mm512_fmadd_ps(value, sign, sum);
+}
+INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign)
+{
+    return _mm512_fmadd_pd(value, sign, sum);
+}
 
 INLINE uint64_t token_bytes(u8v v)
 {
@@ -134,27 +143,42 @@ INLINE u64v gather_64(const void *base, u32half offsets)
 
 #elif VECTOR_BYTES == 32
 
-INLINE u64v multiply_low_32(u64v a, u64v b) { return (u64v)_mm256_mul_epu32((__m256i)a, (__m256i)b); }
+INLINE u64v multiply_low_32(u64v a, u64v b)
+{
+    return (u64v)_mm256_mul_epu32((__m256i)a, (__m256i)b);
+}
 INLINE u32v minimum(u32v a, u32v b) { return (u32v)_mm256_min_epu32((__m256i)a, (__m256i)b); }
 INLINE u32v maximum(u32v a, u32v b) { return (u32v)_mm256_max_epu32((__m256i)a, (__m256i)b); }
 INLINE uint32_t nonzero_32(u32v v) { return _mm256_movemask_ps((__m256)(v == 0)) ^ 0xFF; }
 INLINE uint32_t nonzero_64(u32v v) { return _mm256_movemask_pd((__m256d)((u64v)v == 0)) ^ 0xF; }
-INLINE uint64_t token_bytes(u8v v) { return ~(uint32_t)_mm256_movemask_epi8((__m256i)(v == SJL_SEPARATOR)); }
-INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign) { return _mm256_fmadd_ps(value, sign, sum); }
-INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign) { return _mm256_fmadd_pd(value, sign, sum); }
+INLINE uint64_t token_bytes(u8v v)
+{
+    return ~(uint32_t)_mm256_movemask_epi8((__m256i)(v == SJL_SEPARATOR));
+}
+INLINE f32v add_signed_32(f32v sum, f32v value, f32v sign)
+{
+    return _mm256_fmadd_ps(value, sign, sum);
+}
+INLINE f64v add_signed_64(f64v sum, f64v value, f64v sign)
+{
+    return _mm256_fmadd_pd(value, sign, sum);
+}
 
 /* CHOSEN_LANES[mask] lists the positions of the bits that are set in `mask`. Each position takes
  * four bits of the table's entry. */
 #define LANE_IF_SET(mask, lane) \
-    (((mask) >> (lane)&1u) * (lane) << 4 * __builtin_popcount((mask) & ((1 << (lane)) - 1)))
+    (((mask) >> (lane) & 1u) * (lane) << 4 * __builtin_popcount((mask) & ((1 << (lane)) - 1)))
 #define LANES_OF(mask) \
     (LANE_IF_SET(mask, 1) | LANE_IF_SET(mask, 2) | LANE_IF_SET(mask, 3) | LANE_IF_SET(mask, 4) | \
      LANE_IF_SET(mask, 5) | LANE_IF_SET(mask, 6) | LANE_IF_SET(mask, 7))
 #define FOUR(f, first, step) f(first), f(first + step), f(first + 2 * step), f(first + 3 * step)
-#define LANES_OF_4(first) LANES_OF(first), LANES_OF(first + 1), LANES_OF(first + 2), LANES_OF(first + 3)
+#define LANES_OF_4(first) \
+    LANES_OF(first), LANES_OF(first + 1), LANES_OF(first + 2), LANES_OF(first + 3)
 #define LANES_OF_16(first) FOUR(LANES_OF_4, first, 4)
-#define LANES_OF_64(first) LANES_OF_16(first), LANES_OF_16(first + 16), LANES_OF_16(first + 32), LANES_OF_16(first + 48)
-static const uint32_t CHOSEN_LANES[256] = {LANES_OF_64(0), LANES_OF_64(64), LANES_OF_64(128), LANES_OF_64(192)};
+#define LANES_OF_64(first) \
+    LANES_OF_16(first), LANES_OF_16(first + 16), LANES_OF_16(first + 32), LANES_OF_16(first + 48)
+static const uint32_t CHOSEN_LANES[256] = {LANES_OF_64(0), LANES_OF_64(64), LANES_OF_64(128),
+                                           LANES_OF_64(192)};
 
 INLINE void compress_32(void *out, u32v v, uint32_t chosen)
 {
@@ -188,7 +212,8 @@ INLINE u64v gather_64(const void *base, u32half offsets)
 
 INLINE u64v multiply_low_32(u64v a, u64v b)
 {
-    return (u64v){(uint64_t)(uint32_t)a[0] * (uint32_t)b[0], (uint64_t)(uint32_t)a[1] * (uint32_t)b[1]};
+    return (u64v){(uint64_t)(uint32_t)a[0] * (uint32_t)b[0],
+                  (uint64_t)(uint32_t)a[1] * (uint32_t)b[1]};
 }
 
 INLINE u32v minimum(u32v a, u32v b) { return b ^ ((a ^ b) & (u32v)(a < b)); }
@@ -277,7 +302,8 @@ INLINE f32v widen_float16(const uint16_t *halves)
      * as if it had an implicit leading 1, and the value of that 1 is subtracted at the end. */
     const u32v bits = {halves[0], halves[1], halves[2], halves[3]}, exponent = bits & 0x7C00;
     const u32v special = (u32v)(exponent == 0x7C00), subnormal = (u32v)(exponent == 0);
-    const u32v rebiased = ((bits & 0x7FFF) << 13) + (112 << 23) + (special & 112 << 23) + (subnormal & 1 << 23);
+    const u32v rebiased =
+        ((bits & 0x7FFF) << 13) + (112 << 23) + (special & 112 << 23) + (subnormal & 1 << 23);
     return (f32v)((u32v)((f32v)rebiased - (f32v)(subnormal & 113 << 23)) | bits >> 15 << 31);
 #endif
 }
@@ -287,7 +313,8 @@ INLINE f32v widen_float16(const uint16_t *halves)
  *
  * This is quicker than four gather instructions, which are slow on many CPUs. `offsets` is volatile
  * so that the compiler reads each offset from memory, instead of extracting it from a vector. */
-INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *offsets, size_t unit, u32v blocks[4])
+INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *offsets, size_t unit,
+                                 u32v blocks[4])
 {
     u32v rows[4], pairs[4];
     UNROLL for (int k = 0; k < 4; k++) {
@@ -296,7 +323,8 @@ INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *o
         __m512i row = _mm512_inserti32x4(_mm512_castsi128_si512(LOAD_128(0)), LOAD_128(1), 1);
         rows[k] = (u32v)_mm512_inserti32x4(_mm512_inserti32x4(row, LOAD_128(2), 2), LOAD_128(3), 3);
 #elif VECTOR_BYTES == 32
-        rows[k] = (u32v)_mm256_inserti128_si256(_mm256_castsi128_si256(LOAD_128(0)), LOAD_128(1), 1);
+        rows[k] =
+            (u32v)_mm256_inserti128_si256(_mm256_castsi128_si256(LOAD_128(0)), LOAD_128(1), 1);
 #else
         rows[k] = AT(u32v, base + unit * offsets[k]);
 #endif
@@ -304,14 +332,19 @@ INLINE void gather_listed_blocks(const uint8_t *base, const volatile uint32_t *o
     }
     const u32v group = LANE_INDEX & ~3u, word = LANE_INDEX & 3;
     UNROLL for (int k = 0; k < 4; k++)
-        pairs[k] = shuffle(rows[k & 2], rows[k | 1], group + (word & 1) * LANES + word / 2 + 2 * (k & 1));
+        pairs[k] =
+            shuffle(rows[k & 2], rows[k | 1], group + (word & 1) * LANES + word / 2 + 2 * (k & 1));
     UNROLL for (int k = 0; k < 4; k++)
-        blocks[k] = shuffle(pairs[k / 2], pairs[2 + k / 2], group + word / 2 * LANES + (word & 1) + 2 * (k & 1));
+        blocks[k] = shuffle(pairs[k / 2], pairs[2 + k / 2],
+                            group + word / 2 * LANES + (word & 1) + 2 * (k & 1));
 }
 
 INLINE void gather_blocks(const uint8_t *base, u32v offsets, u32v blocks[4])
 {
-    volatile union { u32v whole; uint32_t at[LANES]; } spilled = {offsets};
+    volatile union {
+        u32v whole;
+        uint32_t at[LANES];
+    } spilled = {offsets};
     gather_listed_blocks(base, spilled.at, 1, blocks);
 }
 
@@ -331,9 +364,11 @@ INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, i
 #define LOAD_128(part) _mm_loadu_si128((const __m128i *)ADDRESS(part))
 #if VECTOR_BYTES == 64
             __m512i low = _mm512_inserti32x4(_mm512_castsi128_si512(LOAD_128(0)), LOAD_128(1), 1);
-            loaded[k] = (u32v)_mm512_inserti32x4(_mm512_inserti32x4(low, LOAD_128(2), 2), LOAD_128(3), 3);
+            loaded[k] =
+                (u32v)_mm512_inserti32x4(_mm512_inserti32x4(low, LOAD_128(2), 2), LOAD_128(3), 3);
 #elif VECTOR_BYTES == 32
-            loaded[k] = (u32v)_mm256_inserti128_si256(_mm256_castsi128_si256(LOAD_128(0)), LOAD_128(1), 1);
+            loaded[k] =
+                (u32v)_mm256_inserti128_si256(_mm256_castsi128_si256(LOAD_128(0)), LOAD_128(1), 1);
 #else
             loaded[k] = AT(u32v, ADDRESS(0));
 #endif
@@ -342,7 +377,8 @@ INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, i
         }
         UNROLL for (int k = 0; k < side; k++)
             pairs[k] = side == 2 ? loaded[k]
-                                 : shuffle(loaded[k & 2], loaded[k | 1], group + (word & 1) * LANES + word / 2 + 2 * (k & 1));
+                                 : shuffle(loaded[k & 2], loaded[k | 1],
+                                           group + (word & 1) * LANES + word / 2 + 2 * (k & 1));
         UNROLL for (int k = 0; k < side; k++)
             square[side * block + k] = shuffle(pairs[k / 2], pairs[side / 2 + k / 2],
                                                group + word / 2 * LANES + (word & 1) + 2 * (k & 1));
@@ -351,7 +387,10 @@ INLINE void load_transposed(u32v *square, const void *rows, int64_t row_bytes, i
 
 /* These functions compare LANES values of 32 or 64 bits with the value that fills `blank`. They
  * return a mask with a bit set for each value that differs. */
-INLINE uint32_t differing_32(const void *values, u32v blank) { return nonzero_32(AT(u32v, values) ^ blank); }
+INLINE uint32_t differing_32(const void *values, u32v blank)
+{
+    return nonzero_32(AT(u32v, values) ^ blank);
+}
 
 INLINE uint32_t differing_64(const void *values, u32v blank)
 {

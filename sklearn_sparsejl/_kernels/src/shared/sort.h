@@ -45,8 +45,8 @@ INLINE void exchange_vectors(u32v *low, u32v *high, bool mirrored)
 
 INLINE void finish_group(u32v *group, int distance)
 {
-    UNROLL for (int step = GROUP / 2; step; step /= 2)
-        UNROLL for (int i = 0; i < GROUP; i++)
+    UNROLL for (int step = GROUP / 2; step; step /= 2) UNROLL
+        for (int i = 0; i < GROUP; i++)
             if (step <= distance && !(i & step))
                 exchange_vectors(group + i, group + i + step, false);
     UNROLL for (int i = 0; i < GROUP; i++)
@@ -92,7 +92,8 @@ static void network_sort(uint32_t *keys, int64_t n_keys)
         const u32v past_end = (u32v)((i32v)((uint32_t)n_keys - 1 - LANE_INDEX) >> 31);
         u32v low = sort_lanes(vectors[0] | past_end);
         if (n_keys > LANES) {
-            u32v high = sort_lanes(vectors[1] | (u32v)((i32v)((uint32_t)n_keys - 1 - LANES - LANE_INDEX) >> 31));
+            u32v high = sort_lanes(vectors[1] |
+                                   (u32v)((i32v)((uint32_t)n_keys - 1 - LANES - LANE_INDEX) >> 31));
             exchange_vectors(&low, &high, true);
             low = finish_lanes(low, LANES / 2);
             vectors[1] = finish_lanes(high, LANES / 2);
@@ -105,12 +106,12 @@ static void network_sort(uint32_t *keys, int64_t n_keys)
         AT(u32v, keys + n_keys + i * LANES) = broadcast(UINT32_MAX);
     update_groups(vectors, n_vectors, true);
     for (int64_t half = GROUP; half < n_vectors; half *= 2) {
-        for (int64_t high = half; high < n_vectors; high = (high + GROUP) | half)
-            UNROLL for (int i = 0; i < GROUP; i++)
+        for (int64_t high = half; high < n_vectors; high = (high + GROUP) | half) UNROLL
+            for (int i = 0; i < GROUP; i++)
                 exchange_vectors(vectors + (high ^ (2 * half - 1)) - i, vectors + high + i, true);
         for (int64_t step = half / 2; step >= GROUP; step /= 2)
-            for (int64_t high = step; high < n_vectors; high = (high + GROUP) | step)
-                UNROLL for (int i = 0; i < GROUP; i++)
+            for (int64_t high = step; high < n_vectors; high = (high + GROUP) | step) UNROLL
+                for (int i = 0; i < GROUP; i++)
                     exchange_vectors(vectors + high - step + i, vectors + high + i, false);
         update_groups(vectors, n_vectors, false);
     }

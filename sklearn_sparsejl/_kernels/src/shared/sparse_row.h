@@ -25,10 +25,11 @@ typedef struct {
 static TYPED(sparse_row) TYPED(open_row)(uint32_t width, bool weighted, bool keep_zeros)
 {
     int columns_per_entry = width > 1 << 17 ? 4 : LANES >= 8 ? 24 : 8;
-    return (TYPED(sparse_row)){width, weighted, keep_zeros, .dense_from = width / columns_per_entry};
+    return (TYPED(sparse_row)){width, weighted, keep_zeros,
+                               .dense_from = width / columns_per_entry};
 }
 
-static void TYPED(close_row)(TYPED(sparse_row) *row)
+static void TYPED(close_row)(TYPED(sparse_row) * row)
 {
     release(row->sums);
     release(row->entries.data);
@@ -37,7 +38,7 @@ static void TYPED(close_row)(TYPED(sparse_row) *row)
     release(row->spare.data);
 }
 
-static int TYPED(make_dense)(TYPED(sparse_row) *row)
+static int TYPED(make_dense)(TYPED(sparse_row) * row)
 {
     if (!row->sums) {
         int64_t padded_width = ROUND_UP((int64_t)row->width, LANES);
@@ -54,7 +55,7 @@ static int TYPED(make_dense)(TYPED(sparse_row) *row)
 /* Adds n_keys scaled columns of the projection matrix to the row. The arguments are as for
  * `scatter` in accumulate.h. If the row is not weighted, `values` is ignored and `scale` must be
  * 1. */
-static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, int64_t stride,
+static int TYPED(add_to_row)(TYPED(sparse_row) * row, const uint32_t *entries, int64_t stride,
                              uint32_t s, const real *values, real scale, int64_t n_keys)
 {
     int64_t n_before = row->n_entries, n_after = n_before + n_keys * s;
@@ -66,7 +67,8 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
         return SJL_OK;
     }
 
-    uint32_t *listed = make_room(&row->entries, n_after * sizeof *listed, n_before * sizeof *listed);
+    uint32_t *listed =
+        make_room(&row->entries, n_after * sizeof *listed, n_before * sizeof *listed);
     if (!listed)
         return SJL_NO_MEMORY;
     listed += n_before;
@@ -85,10 +87,12 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
      * if s is 1. It also keeps the order in the block construction, where each output belongs to
      * only one slot. */
     if (s == 1 || (row->in_blocks && n_keys >= 4)) {
-        for (uint32_t slot = 0; slot < s; slot++, entries += stride, listed += n_keys, terms += n_keys)
+        for (uint32_t slot = 0; slot < s;
+             slot++, entries += stride, listed += n_keys, terms += n_keys)
             for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
                 AT(u32v, listed + i) = AT(u32v, entries + i);
-                AT(realv, terms + i) = (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
+                AT(realv, terms + i) =
+                    (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
             }
         return SJL_OK;
     }
@@ -102,7 +106,7 @@ static int TYPED(add_to_row)(TYPED(sparse_row) *row, const uint32_t *entries, in
     return SJL_OK;
 }
 
-INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) *row, int32_t *columns, real *values,
+INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) * row, int32_t *columns, real *values,
                                  int64_t n_values)
 {
     uint32_t zeros = 0, all = (1u << REAL_LANES) - 1;
@@ -122,7 +126,7 @@ INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) *row, int32_t *columns,
 
 /* Copies the dense row's nonzero sums to `columns` and `values`, and resets the dense row. With
  * keep_zeros, it also copies sums that cancelled to zero. Returns the number of values copied. */
-static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+static int64_t TYPED(scan_sums)(TYPED(sparse_row) * row, int32_t *columns, real *values)
 {
     const u32v compared_bits = row->keep_zeros ? broadcast(UINT32_MAX) : ~REAL_SIGNS;
     real *sums = row->sums;
@@ -148,12 +152,13 @@ static int64_t TYPED(scan_sums)(TYPED(sparse_row) *row, int32_t *columns, real *
 
 /* Like scan_sums, but quicker for a row that is mostly empty. It finds the columns that have
  * entries first, and then reads only their sums. */
-static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) * row, int32_t *columns, real *values)
 {
     real *sums = row->sums;
     u32v column_numbers = LANE_INDEX;
     int64_t n_touched = 0;
-    _Pragma("GCC unroll 4") for (int64_t first = 0, width = row->width; first < width; first += LANES) {
+    _Pragma(
+        "GCC unroll 4") for (int64_t first = 0, width = row->width; first < width; first += LANES) {
         const uint32_t touched = TYPED(differing)(sums + first, REAL_SIGNS);
         compress_32(columns + n_touched, column_numbers, touched);
         n_touched += __builtin_popcount(touched);
@@ -171,7 +176,8 @@ static int64_t TYPED(scan_few_sums)(TYPED(sparse_row) *row, int32_t *columns, re
  * key, and `present` has a bit set for each lane in use.
  *
  * Returns false if a column occurs twice, in which case the output must not be used. */
-INLINE bool TYPED(write_if_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns, real *values)
+INLINE bool TYPED(write_if_distinct)(u32v keys, u32v following, uint32_t present, int32_t *columns,
+                                     real *values)
 {
     AT(u32v, columns) = keys >> 1;
     const u32v signs = keys << 31, one = (u32v)((realv){0} + 1);
@@ -183,11 +189,14 @@ INLINE bool TYPED(write_if_distinct)(u32v keys, u32v following, uint32_t present
 
 /* Sorts and writes a row of at most LANES entries of +1 or -1, within one register. Returns
  * false if a column occurs twice, and the caller must then use the general method. */
-INLINE bool TYPED(write_short_row)(const uint32_t *entries, int n_entries, int32_t *columns, real *values)
+INLINE bool TYPED(write_short_row)(const uint32_t *entries, int n_entries, int32_t *columns,
+                                   real *values)
 {
-    const u32v entry = AT(u32v, entries), absent = (u32v)((i32v)((uint32_t)n_entries - 1 - LANE_INDEX) >> 31);
+    const u32v entry = AT(u32v, entries),
+               absent = (u32v)((i32v)((uint32_t)n_entries - 1 - LANE_INDEX) >> 31);
     const u32v keys = sort_lanes(entry << 1 | entry >> 31 | absent);
-    return TYPED(write_if_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1), (1u << n_entries) - 1, columns, values);
+    return TYPED(write_if_distinct)(keys, shuffle(keys, broadcast(UINT32_MAX), LANE_INDEX + 1),
+                                    (1u << n_entries) - 1, columns, values);
 }
 
 /* Sorts the entries of a row whose values are all +1 or -1, and adds up those in the same column.
@@ -195,7 +204,7 @@ INLINE bool TYPED(write_short_row)(const uint32_t *entries, int n_entries, int32
  * at its last entry, minus the running sum at the previous column's last entry.
  *
  * Returns the number of values written, or -1 if memory runs out. */
-static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+static int64_t TYPED(merge_counts)(TYPED(sparse_row) * row, int32_t *columns, real *values)
 {
     const int64_t n_entries = row->n_entries;
     uint32_t *keys = row->entries.data;
@@ -212,7 +221,8 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, rea
     int64_t n_stored = 0;
     while (n_entries <= row->width && n_stored < n_entries &&
            TYPED(write_if_distinct)(AT(u32v, keys + n_stored), AT(u32v, keys + n_stored + 1),
-                                (1u << MIN(n_entries - n_stored, LANES)) - 1, columns + n_stored, values + n_stored))
+                                    (1u << MIN(n_entries - n_stored, LANES)) - 1,
+                                    columns + n_stored, values + n_stored))
         n_stored += LANES;
     if (n_stored >= n_entries)
         return n_entries;
@@ -238,7 +248,7 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) *row, int32_t *columns, rea
 
 /* Sums the terms of each column, given sorted keys. A key's high bits are the column, and its
  * low `position_bits` bits are the position of its term in row->values. */
-INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *keys, bool wide,
+INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) * row, const void *keys, bool wide,
                                    int position_bits, int32_t *columns, real *values)
 {
     const real *terms = row->values.data;
@@ -250,7 +260,8 @@ INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *key
         /* If all the keys in this vector have different columns, they need no adding and are copied
          * at once. That is the usual case in a wide row. */
         if (!wide && first + LANES < n_entries && narrow[0] >> position_bits != last_column &&
-            nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> position_bits) == (1u << LANES) - 1) {
+            nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> position_bits) ==
+                (1u << LANES) - 1) {
             AT(u32v, columns + last + 1) = AT(u32v, narrow) >> position_bits;
             __builtin_prefetch(columns + last + 128);
             prefetch(values + last + 128, LANES * sizeof *values);
@@ -273,7 +284,7 @@ INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) *row, const void *key
     return TYPED(drop_zeros)(row, columns, values, last + 1);
 }
 
-static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real *values)
+static int64_t TYPED(merge_terms)(TYPED(sparse_row) * row, int32_t *columns, real *values)
 {
     const int64_t n_entries = row->n_entries;
     const int low_bit = bit_length(n_entries - 1), high_bit = low_bit + bit_length(row->width - 1);
@@ -284,7 +295,8 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real
 
     if (high_bit <= 32) {
         for (int64_t i = 0; i < n_entries; i += LANES)
-            AT(u32v, entries + i) = (AT(u32v, entries + i) & ROW_MASK) << low_bit | (LANE_INDEX + (uint32_t)i);
+            AT(u32v, entries + i) =
+                (AT(u32v, entries + i) & ROW_MASK) << low_bit | (LANE_INDEX + (uint32_t)i);
         uint32_t *keys = sort_32(entries, &row->spare, n_entries, low_bit, high_bit);
         return keys ? TYPED(merge_sorted)(row, keys, false, low_bit, columns, values) : -1;
     }
@@ -298,7 +310,7 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) *row, int32_t *columns, real
 }
 
 /* Appends the row to `out`, and resets `row` for the next one. */
-static int TYPED(emit_row)(TYPED(sparse_row) *row, sjl_csr_buffer *out)
+static int TYPED(emit_row)(TYPED(sparse_row) * row, sjl_csr_buffer *out)
 {
     if (sjl_buffer_reserve(out, 1, MIN(row->n_entries, row->width) + 2 * LANES))
         return SJL_NO_MEMORY;

@@ -37,7 +37,8 @@ static void close_crosser(crosser *self)
 
 /* Lists the features of a row that take part in crosses, sorted by the rank of their column.
  * Returns NULL if memory runs out. */
-static cross_member *list_members(crosser *self, const sjl_features *features, const int32_t *ranks, int64_t row)
+static cross_member *list_members(crosser *self, const sjl_features *features, const int32_t *ranks,
+                                  int64_t row)
 {
     const int64_t first = features->indptr[row], n_features = features->indptr[row + 1] - first;
     cross_member *members = make_room(&self->members, n_features * sizeof *members, 0);
@@ -51,7 +52,8 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
     const bool is_like_last = n_features == self->n_members && n_features == self->n_last_features;
     for (int64_t k = 0; k < n_features; k++) {
         const int64_t i = is_like_last ? (uint32_t)keys[k] : k;
-        const int32_t rank = ranks[local.column_of[local.name_of ? local.name_of[first + i] : first + i]];
+        const int32_t rank =
+            ranks[local.column_of[local.name_of ? local.name_of[first + i] : first + i]];
         const uint64_t key = (uint64_t)rank << 32 | i;
         if (rank < 0)
             continue;
@@ -63,8 +65,8 @@ static cross_member *list_members(crosser *self, const sjl_features *features, c
     for (int64_t k = 0; k < n_members; k++) {
         const int64_t i = first + (uint32_t)keys[k];
         const uint32_t *offset = local.names.offsets + (local.name_of ? local.name_of[i] : i);
-        members[k] = (cross_member){local.names.bytes + offset[0], offset[1] - offset[0], (int32_t)(keys[k] >> 32),
-                                    local.values ? local.values[i] : 1};
+        members[k] = (cross_member){local.names.bytes + offset[0], offset[1] - offset[0],
+                                    (int32_t)(keys[k] >> 32), local.values ? local.values[i] : 1};
     }
     self->n_members = n_members, self->n_last_features = n_features;
     return members;
@@ -75,9 +77,11 @@ static int make_room_for_crosses(crosser *self, double n_crosses, double n_bytes
     if (n_bytes + self->n_bytes > SJL_MAX_TEXT_BYTES)
         return SJL_TOO_LONG;
     const size_t n_before = self->n_crosses, n_after = n_before + (size_t)n_crosses;
-    const bool has_room = make_room(&self->bytes, self->n_bytes + (size_t)n_bytes, self->n_bytes) &&
-                          make_room(&self->offsets, (n_after + 1) * sizeof(uint32_t), (n_before + 1) * sizeof(uint32_t)) &&
-                          make_room(&self->values, n_after * sizeof(double), n_before * sizeof(double));
+    const bool has_room =
+        make_room(&self->bytes, self->n_bytes + (size_t)n_bytes, self->n_bytes) &&
+        make_room(&self->offsets, (n_after + 1) * sizeof(uint32_t),
+                  (n_before + 1) * sizeof(uint32_t)) &&
+        make_room(&self->values, n_after * sizeof(double), n_before * sizeof(double));
     return has_room ? SJL_OK : SJL_NO_MEMORY;
 }
 
@@ -104,7 +108,9 @@ static int cross_pairs(crosser *self, const cross_member *restrict members)
         n_crosses += (double)(end - first) * (n_members - end);
         n_bytes += (double)lengths * (n_members - (end - first));
     }
-    const int status = n_crosses > SJL_MAX_CROSSES ? SJL_TOO_MANY : make_room_for_crosses(self, n_crosses, n_bytes);
+    const int status = n_crosses > SJL_MAX_CROSSES
+                           ? SJL_TOO_MANY
+                           : make_room_for_crosses(self, n_crosses, n_bytes);
     if (status)
         return status;
     uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
@@ -145,7 +151,8 @@ INLINE int64_t find_member(const cross_member *members, int64_t n_members, int32
 
 /* Writes a cross for every way to choose one member from each of `columns`. The choice in the
  * last column varies fastest. */
-static int cross_tuple(crosser *self, const cross_member *members, const int32_t *columns, int n_columns, int64_t limit)
+static int cross_tuple(crosser *self, const cross_member *members, const int32_t *columns,
+                       int n_columns, int64_t limit)
 {
     member_range *ranges = make_room(&self->ranges, n_columns * sizeof *ranges, 0);
     if (!ranges)
@@ -161,7 +168,9 @@ static int cross_tuple(crosser *self, const cross_member *members, const int32_t
         ranges[c] = (member_range){first, end, first};
         n_crosses *= end - first, longest += length + 1.0;
     }
-    const int status = n_crosses > limit ? SJL_TOO_MANY : make_room_for_crosses(self, n_crosses, n_crosses * longest);
+    const int status = n_crosses > limit
+                           ? SJL_TOO_MANY
+                           : make_room_for_crosses(self, n_crosses, n_crosses * longest);
     for (int advancing = 0; !status && advancing >= 0;) {
         uint8_t *const bytes = self->bytes.data, *out = bytes + self->n_bytes;
         double value = 1;
@@ -172,15 +181,18 @@ static int cross_tuple(crosser *self, const cross_member *members, const int32_t
         }
         if (value != 0) {
             ((double *)self->values.data)[self->n_crosses++] = value;
-            ((uint32_t *)self->offsets.data)[self->n_crosses] = (uint32_t)(self->n_bytes = out - 1 - bytes);
+            ((uint32_t *)self->offsets.data)[self->n_crosses] =
+                (uint32_t)(self->n_bytes = out - 1 - bytes);
         }
-        for (advancing = n_columns - 1; advancing >= 0 && ++ranges[advancing].current == ranges[advancing].end; advancing--)
+        for (advancing = n_columns - 1;
+             advancing >= 0 && ++ranges[advancing].current == ranges[advancing].end; advancing--)
             ranges[advancing].current = ranges[advancing].first;
     }
     return status;
 }
 
-static int cross_row(crosser *self, const sjl_features *features, const sjl_crosses *crosses, int64_t row)
+static int cross_row(crosser *self, const sjl_features *features, const sjl_crosses *crosses,
+                     int64_t row)
 {
     const cross_member *members = list_members(self, features, crosses->ranks, row);
     if (!members)
@@ -189,18 +201,22 @@ static int cross_row(crosser *self, const sjl_features *features, const sjl_cros
         return cross_pairs(self, members);
     const int64_t max_crosses = self->n_crosses + SJL_MAX_CROSSES;
     int status = SJL_OK;
-    for (const int32_t *start = crosses->starts; !status && start < crosses->starts + crosses->n_tuples; start++)
-        status = cross_tuple(self, members, crosses->members + start[0], start[1] - start[0], max_crosses - self->n_crosses);
+    for (const int32_t *start = crosses->starts;
+         !status && start < crosses->starts + crosses->n_tuples; start++)
+        status = cross_tuple(self, members, crosses->members + start[0], start[1] - start[0],
+                             max_crosses - self->n_crosses);
     return status;
 }
 
 /* Passes the crosses of all rows to `sink`, a block of rows at a time. If a row fails, the rows
  * before it are still passed on, so the caller can tell which row failed. */
-static int cross_features(const sjl_features *features, const sjl_crosses *crosses, sjl_feature_sink sink, void *context)
+static int cross_features(const sjl_features *features, const sjl_crosses *crosses,
+                          sjl_feature_sink sink, void *context)
 {
     crosser self = {0};
     int64_t indptr[CROSSES_PER_BLOCK + 1] = {0};
-    int status = make_room(&self.offsets, 0, 0) ? make_room_for_crosses(&self, 0, 0) : SJL_NO_MEMORY;
+    int status =
+        make_room(&self.offsets, 0, 0) ? make_room_for_crosses(&self, 0, 0) : SJL_NO_MEMORY;
     for (int64_t row = 0; !status && row < features->n_rows;) {
         int64_t n_rows = 0;
         *(uint32_t *)self.offsets.data = 0;
@@ -208,7 +224,9 @@ static int cross_features(const sjl_features *features, const sjl_crosses *cross
         while (row < features->n_rows && MAX(n_rows, self.n_crosses) < CROSSES_PER_BLOCK &&
                !(status = cross_row(&self, features, crosses, row++)))
             indptr[++n_rows] = self.n_crosses;
-        const sjl_features block = {n_rows, indptr, {indptr[n_rows], self.offsets.data, self.bytes.data},
+        const sjl_features block = {n_rows,
+                                    indptr,
+                                    {indptr[n_rows], self.offsets.data, self.bytes.data},
                                     .values = features->values ? self.values.data : NULL};
         const int sink_status = sink(context, &block);
         status = sink_status < 0 ? SJL_CALLER_FAILED : sink_status ? sink_status : status;

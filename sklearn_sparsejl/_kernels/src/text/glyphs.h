@@ -30,7 +30,8 @@ INLINE uint32_t next_code_point(const void *characters, int width, int64_t *posi
  * Some glyphs need special handling, and lack the flag SJL_GLYPH_PLAIN. Their length is zero, so
  * writing one is harmless. A loop can therefore write every glyph without testing it, and check
  * only at the end that all of them had the flag. */
-INLINE uint64_t next_glyph(const uint64_t *glyphs, const void *characters, int width, int64_t *position)
+INLINE uint64_t next_glyph(const uint64_t *glyphs, const void *characters, int width,
+                           int64_t *position)
 {
     if (width == SPELLED)
         return ((const uint64_t *)characters)[(*position)++];
@@ -56,7 +57,8 @@ INLINE int64_t put_glyph(uint8_t *text, int64_t n_bytes, uint64_t glyph)
 
 /* Like next_glyph, but asks the alphabet to compute a glyph that is not in its table yet.
  * Returns 0 if that fails. */
-INLINE uint64_t next_known_glyph(const sjl_alphabet *alphabet, const sjl_document *document, int64_t *position)
+INLINE uint64_t next_known_glyph(const sjl_alphabet *alphabet, const sjl_document *document,
+                                 int64_t *position)
 {
     const uint32_t code_point = next_code_point(document->characters, document->width, position);
     const uint64_t glyph = __atomic_load_n(alphabet->glyphs + code_point, __ATOMIC_ACQUIRE);
@@ -68,7 +70,8 @@ INLINE uint64_t next_known_glyph(const sjl_alphabet *alphabet, const sjl_documen
 /* Rewrites a document as an array of plain glyphs in `spelled`, and points `document` at that
  * array. This expands characters that become several glyphs, and chooses between the final and
  * the ordinary lowercase form of each capital sigma. */
-static int spell_out(const sjl_alphabet *alphabet, sjl_document *document, scratch *spelled, bool *has_surrogate)
+static int spell_out(const sjl_alphabet *alphabet, sjl_document *document, scratch *spelled,
+                     bool *has_surrogate)
 {
     const sjl_document source = *document;
     int64_t n_glyphs = 0;
@@ -78,19 +81,22 @@ static int spell_out(const sjl_alphabet *alphabet, sjl_document *document, scrat
         const uint64_t glyph = next_known_glyph(alphabet, &source, &i), single[2] = {glyph};
         if (!glyph)
             return SJL_CALLER_FAILED;
-        const uint64_t *list = glyph & SJL_GLYPH_LISTED ? alphabet->lists + (uint32_t)glyph : single;
+        const uint64_t *list =
+            glyph & SJL_GLYPH_LISTED ? alphabet->lists + (uint32_t)glyph : single;
         if (UNLIKELY(glyph & SJL_GLYPH_SIGMA) && after_cased) {
             uint64_t following = SJL_GLYPH_CASE_IGNORABLE;
             for (int64_t ahead = i; ahead < source.length && following & SJL_GLYPH_CASE_IGNORABLE;)
                 if (!(following = next_known_glyph(alphabet, &source, &ahead)))
                     return SJL_CALLER_FAILED;
             if (!(following & SJL_GLYPH_CASED))
-                while (*list++) {}
+                while (*list++) {
+                }
         }
         if (!(glyph & SJL_GLYPH_CASE_IGNORABLE))
             after_cased = glyph & SJL_GLYPH_CASED;
         for (; *list; list++) {
-            uint64_t *glyphs = make_room(spelled, (n_glyphs + 1) * sizeof *list, n_glyphs * sizeof *list);
+            uint64_t *glyphs =
+                make_room(spelled, (n_glyphs + 1) * sizeof *list, n_glyphs * sizeof *list);
             if (!glyphs)
                 return SJL_NO_MEMORY;
             seen |= glyphs[n_glyphs++] = *list;

@@ -14,7 +14,7 @@ typedef struct {
     TYPED(sparse_row) row;
 } TYPED(hasher);
 
-static int TYPED(open_hasher)(TYPED(hasher) *self, const sjl_hashing *hashing, bool weighted)
+static int TYPED(open_hasher)(TYPED(hasher) * self, const sjl_hashing *hashing, bool weighted)
 {
     *self = (TYPED(hasher)){
         .hashing = *hashing,
@@ -26,7 +26,7 @@ static int TYPED(open_hasher)(TYPED(hasher) *self, const sjl_hashing *hashing, b
     return open_batch(&self->batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
 }
 
-static void TYPED(close_hasher)(TYPED(hasher) *self)
+static void TYPED(close_hasher)(TYPED(hasher) * self)
 {
     close_batch(&self->batch);
     close_set(&self->seen);
@@ -44,11 +44,13 @@ static int TYPED(add_tokens)(void *context, token_spans tokens)
             murmur_entries(&batch->op, piece, batch->entries);
         } else {
             token_keys(self->salt, piece, batch->keys);
-            if (self->hashing.distinct && (n_keys = keep_new_keys(&self->seen, batch->keys, n_keys)) < 0)
+            if (self->hashing.distinct &&
+                (n_keys = keep_new_keys(&self->seen, batch->keys, n_keys)) < 0)
                 return SJL_NO_MEMORY;
             draw_columns(batch, n_keys);
         }
-        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, batch->op.s, NULL, 1, n_keys))
+        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, batch->op.s, NULL, 1,
+                              n_keys))
             return SJL_NO_MEMORY;
     }
     return SJL_OK;
@@ -72,7 +74,7 @@ static double TYPED(row_norm)(const real *values, int64_t n_values, int norm)
     return norm == SJL_L1 ? total : sqrt(total);
 }
 
-static int TYPED(finish_sample)(TYPED(hasher) *self, sjl_csr_buffer *out)
+static int TYPED(finish_sample)(TYPED(hasher) * self, sjl_csr_buffer *out)
 {
     const int64_t start = out->nnz;
     const int status = TYPED(emit_row)(&self->row, out);
@@ -107,7 +109,7 @@ typedef struct {
 /* Hashes the whole list of names in advance, if the features refer to it through `name_of`, as they
  * do for tables. A name that many rows share is then hashed only once. This is skipped if the list
  * has more than twice as many names as there are features. */
-static int TYPED(hash_names)(const TYPED(hasher) *self, TYPED(feature_run) *run)
+static int TYPED(hash_names)(const TYPED(hasher) * self, TYPED(feature_run) * run)
 {
     const sjl_features *features = run->features;
     const token_spans names = string_spans(&features->names, 0, features->names.n_strings);
@@ -122,7 +124,7 @@ static int TYPED(hash_names)(const TYPED(hasher) *self, TYPED(feature_run) *run)
     return SJL_OK;
 }
 
-static void TYPED(draw_next_run)(const TYPED(hasher) *self, TYPED(feature_run) *run)
+static void TYPED(draw_next_run)(const TYPED(hasher) * self, TYPED(feature_run) * run)
 {
     const sjl_features *features = run->features;
     column_batch *batch = run->batch;
@@ -160,7 +162,7 @@ static void TYPED(draw_next_run)(const TYPED(hasher) *self, TYPED(feature_run) *
         draw_columns(batch, n_keys);
 }
 
-INLINE int TYPED(add_features)(TYPED(hasher) *self, TYPED(feature_run) *run, int64_t row)
+INLINE int TYPED(add_features)(TYPED(hasher) * self, TYPED(feature_run) * run, int64_t row)
 {
     const column_batch *batch = run->batch;
     const int64_t end = run->features->indptr[row + 1];
@@ -168,8 +170,8 @@ INLINE int TYPED(add_features)(TYPED(hasher) *self, TYPED(feature_run) *run, int
         if (next == run->end)
             TYPED(draw_next_run)(self, run);
         n_keys = MIN(end, run->end) - next;
-        if (TYPED(add_to_row)(&self->row, batch->entries + (next - run->start), batch->stride, batch->op.s,
-                              run->values + (next - run->start), 1, n_keys))
+        if (TYPED(add_to_row)(&self->row, batch->entries + (next - run->start), batch->stride,
+                              batch->op.s, run->values + (next - run->start), 1, n_keys))
             return SJL_NO_MEMORY;
     }
     return SJL_OK;
@@ -186,9 +188,11 @@ typedef struct {
 /* A fast path for short rows whose values are all 1, which are common in tables. Starting at `row`,
  * it sorts each row's entries within one register and appends them to `out`. Returns the first row
  * that it could not handle. */
-static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row, sjl_csr_buffer *out)
+static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) * run, int64_t row,
+                                      sjl_csr_buffer *out)
 {
-    const int64_t *indptr = run->features->indptr, n_rows = MIN(run->features->n_rows, row + BATCH_KEYS);
+    const int64_t *indptr = run->features->indptr,
+                  n_rows = MIN(run->features->n_rows, row + BATCH_KEYS);
     if (sjl_buffer_reserve(out, BATCH_KEYS, BATCH_KEYS + 2 * LANES))
         return row;
     const int64_t start = run->start, end = run->end;
@@ -197,7 +201,8 @@ static int64_t TYPED(hash_short_rows)(const TYPED(feature_run) *run, int64_t row
     for (; row < n_rows && indptr[row + 1] <= end; row++) {
         const int64_t n_entries = indptr[row + 1] - indptr[row];
         if (n_entries > LANES ||
-            !TYPED(write_short_row)(entries + (indptr[row] - start), (int)n_entries, out->indices + nnz, (real *)out->data + nnz))
+            !TYPED(write_short_row)(entries + (indptr[row] - start), (int)n_entries,
+                                    out->indices + nnz, (real *)out->data + nnz))
             break;
         *++row_end = nnz += n_entries;
     }
@@ -215,15 +220,19 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
     const sjl_features *features = job->input.features;
     int status = SJL_OK;
     const sjl_hashing *how = &job->hasher.hashing;
-    const bool stores_signs = !crosses && !features->values && how->op.s == 1 && !how->norm && !how->saturate;
+    const bool stores_signs =
+        !crosses && !features->values && how->op.s == 1 && !how->norm && !how->saturate;
     for (int64_t i = 0; i < (crosses ? crosses : features)->n_rows && !status; i++) {
-        if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->input, i, job->out)) == features->n_rows)
+        if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->input, i, job->out)) ==
+                                features->n_rows)
             break;
         const int64_t row = job->n_done++, first = features->indptr[row];
         /* `distinct` is set only when each sample is a list of tokens that was built in Python.
          * Such samples have no `name_of`, so feature i simply has name i. */
         if (how->distinct)
-            status = TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first, features->indptr[row + 1] - first));
+            status =
+                TYPED(add_tokens)(&job->hasher, string_spans(&features->names, first,
+                                                             features->indptr[row + 1] - first));
         else
             status = TYPED(add_features)(&job->hasher, &job->input, row);
         if (!status && crosses)
@@ -236,7 +245,7 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
 
 /* Hashes rows of labels and all pairs of their labels, by the fast path in label_pairs.h. It
  * stops at the first group of rows that does not suit that path; job->n_done says where. */
-static int TYPED(hash_label_pairs)(TYPED(feature_job) *job, const int32_t *ranks)
+static int TYPED(hash_label_pairs)(TYPED(feature_job) * job, const int32_t *ranks)
 {
     const sjl_features *features = job->input.features;
     label_lanes *lanes = allocate(sizeof *lanes);
@@ -251,7 +260,8 @@ static int TYPED(hash_label_pairs)(TYPED(feature_job) *job, const int32_t *ranks
             uint32_t entries[MAX_LABELS * (MAX_LABELS + 1) / 2 + LANES];
             const int n_entries = lanes->n_labels[lane] * (lanes->n_labels[lane] + 1) / 2;
             for (int i = 0; i < n_entries; i += LANES)
-                AT(u32v, entries + i) = gather_32(&lanes->entries[i][lane], LANE_INDEX * VECTOR_BYTES);
+                AT(u32v, entries + i) =
+                    gather_32(&lanes->entries[i][lane], LANE_INDEX * VECTOR_BYTES);
             if (!(status = TYPED(add_to_row)(&job->hasher.row, entries, 0, 1, NULL, 1, n_entries)))
                 status = TYPED(finish_sample)(&job->hasher, job->out);
         }

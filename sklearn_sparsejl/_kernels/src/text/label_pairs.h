@@ -32,18 +32,23 @@ typedef struct {
 /* Records where the labels of n_rows rows are. Returns false if the rows do not suit this fast
  * path. Each row must have few and short labels, at most one from each column, and only from
  * columns that take part in crosses. */
-static bool find_labels(label_lanes *self, const sjl_features *features, const int32_t *ranks, int64_t first_row, int n_rows)
+static bool find_labels(label_lanes *self, const sjl_features *features, const int32_t *ranks,
+                        int64_t first_row, int n_rows)
 {
     self->most_labels = 0;
     for (int lane = 0; lane < n_rows; lane++) {
-        const int64_t row = first_row + lane, n_labels = features->indptr[row + 1] - features->indptr[row];
-        const cross_member *members = n_labels > MAX_LABELS ? NULL : list_members(&self->lister, features, ranks, row);
+        const int64_t row = first_row + lane,
+                      n_labels = features->indptr[row + 1] - features->indptr[row];
+        const cross_member *members =
+            n_labels > MAX_LABELS ? NULL : list_members(&self->lister, features, ranks, row);
         if (!members || self->lister.n_members != n_labels)
             return false;
         for (; self->most_labels < n_labels; self->most_labels++)
-            AT(u32v, self->starts[self->most_labels]) = AT(u32v, self->ends[self->most_labels]) = (u32v){0};
+            AT(u32v, self->starts[self->most_labels]) = AT(u32v, self->ends[self->most_labels]) =
+                (u32v){0};
         for (int i = 0; i < n_labels; i++) {
-            if (members[i].length > MAX_LABEL_BYTES || (i && members[i].rank == members[i - 1].rank))
+            if (members[i].length > MAX_LABEL_BYTES ||
+                (i && members[i].rank == members[i - 1].rank))
                 return false;
             self->starts[i][lane] = (uint32_t)(members[i].name - features->names.bytes);
             self->ends[i][lane] = self->starts[i][lane] + members[i].length;
@@ -85,7 +90,8 @@ INLINE name_start add_ampersand(const u32v *words, int n_words, u32v length)
 
 INLINE u32v finish_name(const name_start *start, const u32v *words, int n_words, u32v length)
 {
-    const u32v n_carried = start->length & 3, shift = 8 * n_carried, n_whole = (n_carried + length) >> 2;
+    const u32v n_carried = start->length & 3, shift = 8 * n_carried,
+               n_whole = (n_carried + length) >> 2;
     u32v hash = start->hash, carried = start->rest;
     for (int w = 0; w < n_words; w++) {
         hash = murmur_step(hash, carried | words[w] << shift, (u32v)((i32v)(w - n_whole) >> 31));
@@ -97,14 +103,15 @@ INLINE u32v finish_name(const name_start *start, const u32v *words, int n_words,
 static void hash_label_lanes(label_lanes *self, const sjl_operator *op, const uint8_t *bytes)
 {
     const murmur_columns columns = murmur_columns_of(op);
-    uint32_t(*entries)[LANES] = self->entries;
+    uint32_t (*entries)[LANES] = self->entries;
     self->before[0] = (name_start){0};
     for (int j = 0; j < self->most_labels; j++) {
         const u32v starts = AT(u32v, self->starts[j]), ends = AT(u32v, self->ends[j]);
         _Alignas(CACHE_LINE) u32v words[MAX_LABEL_WORDS];
         const int n_words = read_label_words(bytes, starts, ends, words);
         for (int i = 0; i <= j; i++)
-            AT(u32v, entries++) = murmur_entry(columns, finish_name(self->before + i, words, n_words, ends - starts));
+            AT(u32v, entries++) =
+                murmur_entry(columns, finish_name(self->before + i, words, n_words, ends - starts));
         self->before[j + 1] = add_ampersand(words, n_words, ends - starts);
     }
 }

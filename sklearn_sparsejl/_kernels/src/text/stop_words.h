@@ -52,7 +52,8 @@ static int open_stop_set(stop_set *set, sjl_strings list)
     return SJL_OK;
 }
 
-static bool search_stop_set(const stop_set *set, uint64_t place, const uint8_t *word, uint32_t length)
+static bool search_stop_set(const stop_set *set, uint64_t place, const uint8_t *word,
+                            uint32_t length)
 {
     for (; set->prefixes[place]; place = (place + 1) & ((1ULL << set->bits) - 1)) {
         const uint32_t *offset = set->list.offsets + set->words[place];

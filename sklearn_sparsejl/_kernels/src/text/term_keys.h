@@ -38,10 +38,12 @@ INLINE uint64_t folded_product(uint64_t a, uint64_t b)
 INLINE uint32_t hash_long_term(const uint64_t *salt, const uint8_t *term, uint32_t length)
 {
     const uint32_t last = length - 8;
-    uint64_t hash = folded_product(read_u64(term) ^ salt[0], read_u64(term + MIN(last, 8)) ^ salt[1]);
+    uint64_t hash =
+        folded_product(read_u64(term) ^ salt[0], read_u64(term + MIN(last, 8)) ^ salt[1]);
     for (uint32_t done = 24; UNLIKELY(done < last); done += 8)
         hash = folded_product(read_u64(term + done) ^ salt[0], hash ^ salt[1]);
-    hash = folded_product(read_u64(term + MIN(last, 16)) ^ salt[0], read_u64(term + last) ^ hash ^ salt[1]);
+    hash = folded_product(read_u64(term + MIN(last, 16)) ^ salt[0],
+                          read_u64(term + last) ^ hash ^ salt[1]);
     return (uint32_t)((hash + length) * GAMMA >> 32);
 }
 
@@ -59,12 +61,14 @@ INLINE bool is_same_long_term(const uint8_t *a, const uint8_t *b, uint32_t lengt
  * makes those depend on all the others. */
 INLINE u32v hash_short_terms(const uint64_t *salt, const u32v *words)
 {
-    const u64v a = (u64v)(words[0] + (uint32_t)salt[0]), b = (u64v)(words[1] + (uint32_t)(salt[0] >> 32));
+    const u64v a = (u64v)(words[0] + (uint32_t)salt[0]),
+               b = (u64v)(words[1] + (uint32_t)(salt[0] >> 32));
     const u64v c = (u64v)(words[2] + (uint32_t)salt[1]), d = (u64v){0} + (salt[1] >> 32);
     const u32v even = (u32v)(multiply_low_32(a, b) + multiply_low_32(c, d));
     const u32v odd = (u32v)(multiply_low_32(a >> 32, b >> 32) + multiply_low_32(c >> 32, d));
     const u32v low_halves = (LANE_INDEX & ~1u) + (LANE_INDEX & 1) * LANES;
-    return (shuffle(even, odd, low_halves) ^ shuffle(even, odd, low_halves + 1)) * (uint32_t)(GAMMA >> 32);
+    return (shuffle(even, odd, low_halves) ^ shuffle(even, odd, low_halves + 1)) *
+           (uint32_t)(GAMMA >> 32);
 }
 
 /* Computes the keys of up to TERMS_PER_BATCH tokens, and prefetches the first slot for each key. */
@@ -99,7 +103,8 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
         const uint32_t start = tokens.starts[*i], length = tokens.ends[*i] - start;
         const uint32_t hash = hash_long_term(salt, tokens.bytes + start, length);
         __builtin_prefetch(slots + (hash >> shift));
-        keys->words[0][*i] = hash, keys->words[1][*i] = start, keys->words[2][*i] = LONG_TERM | length;
+        keys->words[0][*i] = hash, keys->words[1][*i] = start,
+        keys->words[2][*i] = LONG_TERM | length;
         keys->places[*i] = hash >> shift;
     }
     keys->n_keys = tokens.n_tokens;
@@ -108,7 +113,8 @@ static void make_keys(const sjl_term_table *table, token_spans tokens, term_keys
 /* Appends to the list `keys` those lanes of `words` and `places` that the bit mask `chosen`
  * selects. The list's length is n_keys, and the new length is returned. A caller may filter a list
  * in place this way. */
-INLINE int64_t append_keys(term_keys *keys, int64_t n_keys, const u32v *words, u32v places, uint32_t chosen)
+INLINE int64_t append_keys(term_keys *keys, int64_t n_keys, const u32v *words, u32v places,
+                           uint32_t chosen)
 {
     UNROLL for (int k = 0; k < 3; k++)
         compress_32(keys->words[k] + n_keys, words[k], chosen);

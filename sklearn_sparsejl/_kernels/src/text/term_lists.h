@@ -15,8 +15,8 @@ typedef struct {
 
 /* Adds the terms of n_rows documents to `tallies`, which must have an element for every term
  * number. n_before is the number of documents that were counted earlier. */
-static inline void sjl_tally_terms(const int64_t *indptr, int64_t n_rows, const int32_t *terms, uint32_t n_before,
-                                   sjl_tally *tallies)
+static inline void sjl_tally_terms(const int64_t *indptr, int64_t n_rows, const int32_t *terms,
+                                   uint32_t n_before, sjl_tally *tallies)
 {
     const int64_t n_terms = indptr[n_rows];
     for (int64_t row = 0; row < n_rows; row++) {
@@ -45,7 +45,8 @@ static inline uint64_t sort_key(const sjl_strings *terms, int64_t term, uint32_t
     return __builtin_bswap64(word & ((1ULL << 8 * n_used) - 1)) | (n_left < 8 ? n_left : 8);
 }
 
-static inline int compare_terms(const sjl_strings *left, int64_t i, const sjl_strings *right, int64_t j, uint32_t depth)
+static inline int compare_terms(const sjl_strings *left, int64_t i, const sjl_strings *right,
+                                int64_t j, uint32_t depth)
 {
     for (;; depth += 7) {
         const uint64_t a = sort_key(left, i, depth), b = sort_key(right, j, depth);
@@ -56,11 +57,14 @@ static inline int compare_terms(const sjl_strings *left, int64_t i, const sjl_st
 
 /* Works out where each term of two sorted lists would go if the lists were merged without repeats.
  * Returns the length of the merged list. */
-static inline int64_t sjl_place_terms(const sjl_strings *left, const sjl_strings *right, int32_t *left_places, int32_t *right_places)
+static inline int64_t sjl_place_terms(const sjl_strings *left, const sjl_strings *right,
+                                      int32_t *left_places, int32_t *right_places)
 {
     int64_t n_terms = 0;
     for (int64_t i = 0, j = 0; i < left->n_strings || j < right->n_strings; n_terms++) {
-        const int order = i == left->n_strings ? 1 : j == right->n_strings ? -1 : compare_terms(left, i, right, j, 0);
+        const int order = i == left->n_strings    ? 1
+                          : j == right->n_strings ? -1
+                                                  : compare_terms(left, i, right, j, 0);
         if (order <= 0)
             left_places[i++] = (int32_t)n_terms;
         if (order >= 0)

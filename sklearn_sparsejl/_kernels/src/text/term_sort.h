@@ -34,12 +34,15 @@ typedef struct {
 
 INLINE sorted_term read_term(const sjl_strings *terms, uint32_t number, uint32_t depth)
 {
-    static const uint8_t ones[2 * MAX_SHORT_TERM + 8] = {255, 255, 255, 255, 255, 255, 255, 255, 255, 255, 255};
+    static const uint8_t ones[2 * MAX_SHORT_TERM + 8] = {255, 255, 255, 255, 255, 255,
+                                                         255, 255, 255, 255, 255};
     const uint32_t start = terms->offsets[number], length = terms->offsets[number + 1] - start;
-    const uint8_t *text = terms->bytes + start + depth, *mask = ones + MAX_SHORT_TERM - MIN(length - depth, MAX_SHORT_TERM);
+    const uint8_t *text = terms->bytes + start + depth,
+                  *mask = ones + MAX_SHORT_TERM - MIN(length - depth, MAX_SHORT_TERM);
     const uint64_t marked = number | (length > MAX_SHORT_TERM ? LONG_TERM : 0);
-    const uint64_t words[2] = {read_u64(text) & read_u64(mask), (read_u64(text + 8) & read_u64(mask + 8)) |
-                                                                      MIN(length - depth, MAX_SHORT_TERM + 1) << 24 | marked << 32};
+    const uint64_t words[2] = {read_u64(text) & read_u64(mask),
+                               (read_u64(text + 8) & read_u64(mask + 8)) |
+                                   MIN(length - depth, MAX_SHORT_TERM + 1) << 24 | marked << 32};
     sorted_term term;
     memcpy(&term, words, sizeof term);
     return term;
@@ -48,7 +51,8 @@ INLINE sorted_term read_term(const sjl_strings *terms, uint32_t number, uint32_t
 /* Returns the key as a number. These numbers sort in the same order as the terms. */
 INLINE unsigned __int128 key_value(const sorted_term *term)
 {
-    return (unsigned __int128)__builtin_bswap64(read_u64(term->key)) << 32 | __builtin_bswap32((uint32_t)(read_u64(term->key + 4) >> 32));
+    return (unsigned __int128)__builtin_bswap64(read_u64(term->key)) << 32 |
+           __builtin_bswap32((uint32_t)(read_u64(term->key + 4) >> 32));
 }
 
 /* Skips the first n_skipped bits of the key, and returns the next n_bits bits. n_bits must be at
@@ -56,16 +60,19 @@ INLINE unsigned __int128 key_value(const sorted_term *term)
 INLINE uint32_t digit_of(const sorted_term *term, int n_skipped, int n_bits)
 {
     const int byte = MIN(n_skipped / 8, 4);
-    return (uint32_t)(__builtin_bswap64(read_u64(term->key + byte)) << (n_skipped - 8 * byte) >> (64 - n_bits));
+    return (uint32_t)(__builtin_bswap64(read_u64(term->key + byte)) << (n_skipped - 8 * byte) >>
+                      (64 - n_bits));
 }
 
-static void insertion_sort(const term_sorter *self, sorted_term *terms, uint32_t size, uint32_t depth)
+static void insertion_sort(const term_sorter *self, sorted_term *terms, uint32_t size,
+                           uint32_t depth)
 {
     for (uint32_t i = 1, place; i < size; i++) {
         const sorted_term term = terms[i];
         for (place = i; place && key_value(terms + place - 1) >= key_value(&term); place--) {
             if (key_value(terms + place - 1) == key_value(&term) &&
-                compare_terms(self->terms, terms[place - 1].number & ~LONG_TERM, self->terms, term.number & ~LONG_TERM, depth) < 0)
+                compare_terms(self->terms, terms[place - 1].number & ~LONG_TERM, self->terms,
+                              term.number & ~LONG_TERM, depth) < 0)
                 break;
             terms[place] = terms[place - 1];
         }
@@ -91,7 +98,8 @@ INLINE bool sort_or_defer(term_sorter *self, unsorted_range range)
 /* Does one pass of the radix sort. It copies the terms from `source` into `range`, ordered by one
  * digit: the bits of the key that follow the first n_skipped bits. Each group of terms with the
  * same digit then goes to sort_or_defer. If `source` is NULL, the pass reads all of self->terms. */
-INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
+INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range,
+                                   const sorted_term *source, int n_skipped)
 {
     const int n_bits = MIN(bit_length(range.size), MAX_DIGIT_BITS);
     uint32_t *ends = make_room(&self->digits, sizeof *ends << n_bits, 0);
@@ -108,7 +116,8 @@ INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range, cons
     }
     for (uint32_t i = 0; i < range.size; i++) {
         const sorted_term term = source ? source[i] : read_term(self->terms, i, 0);
-        sorted_term *target = self->all + ends[digit_of(source ? source + i : &term, n_skipped, n_bits)]++;
+        sorted_term *target =
+            self->all + ends[digit_of(source ? source + i : &term, n_skipped, n_bits)]++;
         __builtin_prefetch(target + 4);
         *target = term;
     }
@@ -121,7 +130,8 @@ INLINE bool counting_sort_by_digit(term_sorter *self, unsorted_range range, cons
 }
 
 /* Like counting_sort_by_digit, but uses a sorting network, which is faster for a small range. */
-static bool network_sort_by_digit(term_sorter *self, unsorted_range range, const sorted_term *source, int n_skipped)
+static bool network_sort_by_digit(term_sorter *self, unsorted_range range,
+                                  const sorted_term *source, int n_skipped)
 {
     const int low_bits = MAX(bit_length(range.size), 8);
     uint32_t *digits = make_room(&self->digits, range.size * sizeof *digits, 0);
@@ -135,7 +145,8 @@ static bool network_sort_by_digit(term_sorter *self, unsorted_range range, const
     digits[range.size] = ~digits[range.size - 1];
     for (uint32_t start = 0, end = 1; end <= range.size; end++)
         if ((digits[end] ^ digits[start]) >> low_bits) {
-            if (end - start > 1 && !sort_or_defer(self, (unsorted_range){range.start + start, end - start, range.depth}))
+            if (end - start > 1 && !sort_or_defer(self, (unsorted_range){range.start + start,
+                                                                         end - start, range.depth}))
                 return false;
             start = end;
         }
@@ -144,13 +155,15 @@ static bool network_sort_by_digit(term_sorter *self, unsorted_range range, const
 
 static bool split_range(term_sorter *self, unsorted_range range)
 {
-    sorted_term *terms = self->all + range.start, *copy = make_room(&self->spare, range.size * sizeof *copy, 0);
+    sorted_term *terms = self->all + range.start,
+                *copy = make_room(&self->spare, range.size * sizeof *copy, 0);
     if (!copy)
         return false;
     const uint64_t first[2] = {read_u64(terms->key), read_u64(terms->key + 4)};
     uint64_t differing[2] = {0};
     for (uint32_t i = 0; i < range.size; i++) {
-        differing[0] |= read_u64(terms[i].key) ^ first[0], differing[1] |= read_u64(terms[i].key + 4) ^ first[1];
+        differing[0] |= read_u64(terms[i].key) ^ first[0],
+            differing[1] |= read_u64(terms[i].key + 4) ^ first[1];
         copy[i] = terms[i];
     }
     if (!(differing[0] | differing[1])) { /* all keys are equal, so compare the terms' next bytes */
@@ -159,12 +172,14 @@ static bool split_range(term_sorter *self, unsorted_range range)
             terms[i] = read_term(self->terms, terms[i].number & ~LONG_TERM, range.depth);
         return sort_or_defer(self, range);
     }
-    const int n_alike = __builtin_clzll(__builtin_bswap64(differing[!differing[0]])) + 32 * !differing[0];
+    const int n_alike =
+        __builtin_clzll(__builtin_bswap64(differing[!differing[0]])) + 32 * !differing[0];
     return range.size <= MAX_NETWORK_TERMS ? network_sort_by_digit(self, range, copy, n_alike)
                                            : counting_sort_by_digit(self, range, copy, n_alike);
 }
 
-static void list_sorted_terms(const sjl_strings *terms, const sorted_term *sorted, int32_t *order, uint32_t *offsets, uint8_t *bytes)
+static void list_sorted_terms(const sjl_strings *terms, const sorted_term *sorted, int32_t *order,
+                              uint32_t *offsets, uint8_t *bytes)
 {
     uint32_t end = 0;
     for (int64_t first = 0; first < terms->n_strings; first += 32) {
@@ -195,7 +210,8 @@ static int sort_terms(const sjl_strings *terms, int32_t *order, uint32_t *offset
     term_sorter self = {terms, allocate(terms->n_strings * sizeof(sorted_term))};
     bool has_memory = self.all;
     if (has_memory && terms->n_strings)
-        has_memory = counting_sort_by_digit(&self, (unsorted_range){0, (uint32_t)terms->n_strings, 0}, NULL, 0);
+        has_memory = counting_sort_by_digit(
+            &self, (unsorted_range){0, (uint32_t)terms->n_strings, 0}, NULL, 0);
     while (has_memory && self.n_pending)
         has_memory = split_range(&self, ((unsorted_range *)self.pending.data)[--self.n_pending]);
     if (has_memory)

@@ -13,7 +13,8 @@
 /* Searches from slot `place` on, and returns the slot with the wanted key. If there is none, it
  * returns the first free slot. If `wanted` is a long term, its key holds an offset in place of the
  * text, and that offset points into `bytes`. */
-INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wanted, uint32_t place, const uint8_t *bytes)
+INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wanted, uint32_t place,
+                                const uint8_t *bytes)
 {
     for (const uint32_t *key = wanted.key;; place++) {
         sjl_term_slot *slot = table->slots + (place & ((1u << table->slot_bits) - 1));
@@ -21,7 +22,8 @@ INLINE sjl_term_slot *find_term(const sjl_term_table *table, sjl_term_slot wante
             return slot;
         if ((slot->key[0] ^ key[0]) | (slot->key[2] ^ key[2]))
             continue;
-        if (key[2] & LONG_TERM ? is_same_long_term(table->terms.bytes + slot->key[1], bytes + key[1], key[2] ^ LONG_TERM)
+        if (key[2] & LONG_TERM ? is_same_long_term(table->terms.bytes + slot->key[1],
+                                                   bytes + key[1], key[2] ^ LONG_TERM)
                                : slot->key[1] == key[1])
             return slot;
     }
@@ -38,7 +40,10 @@ INLINE void prefetch_long_term(const sjl_term_table *table, uint32_t place)
 }
 
 /* Sizes the table so that at most five eighths of its slots are in use. */
-INLINE int slot_bits_for(int64_t n_terms) { return MAX(bit_length(n_terms * 8 / 5), MIN_SLOT_BITS); }
+INLINE int slot_bits_for(int64_t n_terms)
+{
+    return MAX(bit_length(n_terms * 8 / 5), MIN_SLOT_BITS);
+}
 
 /* Rebuilds the table's slots, with room for n_more further terms. Terms are inserted in the
  * order of their numbers. So the earliest terms, which tend to be the commonest, need the fewest
@@ -55,9 +60,11 @@ static int index_terms(sjl_term_table *table, int64_t n_more)
     memset(table->slots, 0, sizeof *table->slots << bits);
     for (int64_t first = 0; first < terms.n_strings; first += TERMS_PER_BATCH) {
         term_keys keys;
-        make_keys(table, string_spans(&terms, first, MIN(TERMS_PER_BATCH, terms.n_strings - first)), &keys);
+        make_keys(table, string_spans(&terms, first, MIN(TERMS_PER_BATCH, terms.n_strings - first)),
+                  &keys);
         for (int64_t i = 0; i < keys.n_keys; i++) {
-            sjl_term_slot added = key_at(&keys, i), *slot = find_term(table, added, keys.places[i], terms.bytes);
+            sjl_term_slot added = key_at(&keys, i),
+                          *slot = find_term(table, added, keys.places[i], terms.bytes);
             if (slot->key[2])
                 return SJL_REPEATED;
             added.number = (int32_t)(first + i);
@@ -79,7 +86,8 @@ static bool make_term_room(void *array_address, size_t *capacity, size_t n_bytes
     return true;
 }
 
-INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot added, const uint8_t *bytes)
+INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot added,
+                    const uint8_t *bytes)
 {
     sjl_strings *terms = &table->terms;
     const bool is_long = added.key[2] & LONG_TERM;
@@ -88,7 +96,8 @@ INLINE int add_term(sjl_term_table *table, sjl_term_slot *slot, sjl_term_slot ad
     if (terms->n_strings >= table->max_terms || start + length > SJL_MAX_TEXT_BYTES)
         return SJL_TOO_MANY;
     if (!make_term_room(&terms->bytes, &table->text_capacity, start + length) ||
-        !make_term_room(&terms->offsets, &table->offsets_capacity, (terms->n_strings + 2) * sizeof *terms->offsets))
+        !make_term_room(&terms->offsets, &table->offsets_capacity,
+                        (terms->n_strings + 2) * sizeof *terms->offsets))
         return SJL_NO_MEMORY;
     uint8_t *text = (uint8_t *)terms->bytes + start;
     uint32_t *offsets = (uint32_t *)terms->offsets + terms->n_strings;
@@ -124,23 +133,28 @@ static void probe_once(const numbering *job, term_keys *restrict keys, const uin
     AT(u32v, keys->places + keys->n_keys) = (u32v){0};
     for (int64_t i = 0, n_keys = keys->n_keys; i < n_keys; i += LANES) {
         u32v slots[4], words[3], places = AT(u32v, keys->places + i);
-        gather_listed_blocks((const uint8_t *)table->slots, keys->places + i, sizeof *table->slots, slots);
+        gather_listed_blocks((const uint8_t *)table->slots, keys->places + i, sizeof *table->slots,
+                             slots);
         UNROLL for (int k = 0; k < 3; k++)
             words[k] = AT(u32v, keys->words[k] + i);
-        const uint32_t present = (1u << MIN(n_keys - i, LANES)) - 1, is_long = nonzero_32(words[2] & LONG_TERM);
+        const uint32_t present = (1u << MIN(n_keys - i, LANES)) - 1,
+                       is_long = nonzero_32(words[2] & LONG_TERM);
         const uint32_t alike = present & ~nonzero_32((slots[0] ^ words[0]) | (slots[2] ^ words[2]));
         const uint32_t found = alike & ~is_long & ~nonzero_32(slots[1] ^ words[1]);
         compress_32(numbers, slots[3], found);
         numbers += __builtin_popcount(found);
         n_likely = append_keys(&likely, n_likely, words, places, alike & is_long);
-        const uint32_t left = present & ~found & ~(alike & is_long) & (nonzero_32(slots[2]) | kept_if_free);
-        n_left = append_keys(keys, n_left, words, (places + minimum(slots[2], broadcast(1))) & mask, left);
+        const uint32_t left =
+            present & ~found & ~(alike & is_long) & (nonzero_32(slots[2]) | kept_if_free);
+        n_left = append_keys(keys, n_left, words, (places + minimum(slots[2], broadcast(1))) & mask,
+                             left);
     }
     for (int64_t i = 0; i < n_likely; i++)
         prefetch_long_term(table, likely.places[i]);
     for (int64_t i = 0; i < n_likely; i++) {
         const sjl_term_slot *slot = table->slots + likely.places[i];
-        if (is_same_long_term(table->terms.bytes + slot->key[1], bytes + likely.words[1][i], slot->key[2] ^ LONG_TERM)) {
+        if (is_same_long_term(table->terms.bytes + slot->key[1], bytes + likely.words[1][i],
+                              slot->key[2] ^ LONG_TERM)) {
             *numbers++ = slot->number;
             continue;
         }
@@ -163,7 +177,8 @@ static int number_batch(const numbering *job, token_spans tokens)
     /* Probe with vectors while that is quicker than the scalar loop below. It stops being quicker
      * when fewer than half a vector of keys remain, or when a call of probe_once resolves less than
      * a quarter of the keys. */
-    for (int64_t n_before = INT32_MAX; LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
+    for (int64_t n_before = INT32_MAX;
+         LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
         n_before = keys.n_keys;
         probe_once(job, &keys, tokens.bytes);
     }
@@ -189,7 +204,8 @@ static int number_tokens(void *context, token_spans tokens)
     const numbering *job = context;
     int status = sjl_buffer_reserve(job->out, 1, tokens.n_tokens + LANES);
     for (int64_t start = 0; !status && start < tokens.n_tokens; start += TERMS_PER_BATCH)
-        status = number_batch(job, (token_spans){tokens.bytes, tokens.starts + start, tokens.ends + start,
+        status = number_batch(job, (token_spans){tokens.bytes, tokens.starts + start,
+                                                 tokens.ends + start,
                                                  MIN(TERMS_PER_BATCH, tokens.n_tokens - start)});
     return status;
 }
@@ -202,12 +218,15 @@ static int end_numbered_row(sjl_csr_buffer *out)
     return SJL_OK;
 }
 
-static int number_features(sjl_term_table *table, bool grow, const sjl_features *features, sjl_csr_buffer *out)
+static int number_features(sjl_term_table *table, bool grow, const sjl_features *features,
+                           sjl_csr_buffer *out)
 {
     numbering job = {table, grow, out};
     int status = SJL_OK;
-    for (const int64_t *row = features->indptr; !status && row < features->indptr + features->n_rows; row++)
-        if (!(status = number_tokens(&job, string_spans(&features->names, row[0], row[1] - row[0]))))
+    for (const int64_t *row = features->indptr;
+         !status && row < features->indptr + features->n_rows; row++)
+        if (!(status =
+                  number_tokens(&job, string_spans(&features->names, row[0], row[1] - row[0]))))
             status = end_numbered_row(out);
     return status;
 }
@@ -222,7 +241,10 @@ static int number_documents(sjl_term_table *table, bool grow, const sjl_analyzer
     for (int64_t i = 0; i < n_documents; i++)
         n_characters += MIN(documents[i].length, 1 << 20);
     const int64_t n_lengths = MIN(analyzer->max_n - analyzer->min_n + 1, 8);
-    sjl_buffer_reserve(out, n_documents, n_characters * n_lengths / (analyzer->kind == SJL_WORD ? 4 : 1)); /* an estimate; the buffer grows if needed */
+    sjl_buffer_reserve(
+        out, n_documents,
+        n_characters * n_lengths /
+            (analyzer->kind == SJL_WORD ? 4 : 1)); /* an estimate; the buffer grows if needed */
     for (int64_t i = 0; !status && i < n_documents; i++)
         if (!(status = emit_features(&tokens, documents + i, n_documents - i)))
             status = end_numbered_row(out);

@@ -20,7 +20,10 @@ INLINE u32v load_offsets(const uint32_t *offsets, int64_t first, int64_t n_token
 INLINE u32v rotate_left(u32v v, int bits) { return v << bits | v >> (32 - bits); }
 
 /* Keeps the first n_bytes bytes of each 32-bit word, at most four, and clears the others. */
-INLINE u32v first_bytes(u32v words, u32v n_bytes) { return words & ~(broadcast(UINT32_MAX) << 4 * n_bytes << 4 * n_bytes); }
+INLINE u32v first_bytes(u32v words, u32v n_bytes)
+{
+    return words & ~(broadcast(UINT32_MAX) << 4 * n_bytes << 4 * n_bytes);
+}
 
 /* Mixes one 4-byte block into a MurmurHash3_x86_32 hash, in each lane. MurmurHash treats a token's
  * last, partial block differently, so the mask `whole` marks the lanes whose block is complete. If
@@ -50,7 +53,8 @@ INLINE u32v murmur_lanes(const uint8_t *bytes, u32v starts, u32v ends)
             const u32v n_bytes = minimum(ends - next, broadcast(4));
             hash = murmur_step(hash, first_bytes(blocks[k], n_bytes), -(n_bytes >> 2));
             next += n_bytes;
-            if (k == 1 && !nonzero_32(ends - next)) /* short tokens, such as character n-grams, end here */
+            if (k == 1 &&
+                !nonzero_32(ends - next)) /* short tokens, such as character n-grams, end here */
                 break;
         }
     } while (nonzero_32(ends - next));
@@ -64,7 +68,8 @@ typedef struct {
 INLINE murmur_columns murmur_columns_of(const sjl_operator *op)
 {
     const uint32_t width = op->n_components;
-    return (murmur_columns){width, (uint32_t)((1ULL << 32) / MAX(width, 2)), op->signs == SJL_SIGN_POSITIVE ? 0 : NEGATIVE};
+    return (murmur_columns){width, (uint32_t)((1ULL << 32) / MAX(width, 2)),
+                            op->signs == SJL_SIGN_POSITIVE ? 0 : NEGATIVE};
 }
 
 /* Turns a hash into an entry as scikit-learn does: the column is |hash| modulo the width, and
@@ -88,8 +93,9 @@ static void murmur_entries(const sjl_operator *op, token_spans tokens, uint32_t 
 {
     const murmur_columns columns = murmur_columns_of(op);
     for (int64_t i = 0; i < tokens.n_tokens; i += LANES)
-        AT(u32v, entries + i) = murmur_entry(columns, murmur_lanes(tokens.bytes, load_offsets(tokens.starts, i, tokens.n_tokens),
-                                                                   load_offsets(tokens.ends, i, tokens.n_tokens)));
+        AT(u32v, entries + i) = murmur_entry(
+            columns, murmur_lanes(tokens.bytes, load_offsets(tokens.starts, i, tokens.n_tokens),
+                                  load_offsets(tokens.ends, i, tokens.n_tokens)));
 }
 
 /* Computes the 64-bit key of each token. `salt` is subkey(seed, SUBKEY_TOKEN). */
@@ -98,7 +104,10 @@ static void token_keys(uint64_t salt, token_spans tokens, uint64_t *keys)
     for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
         const u32v starts = load_offsets(tokens.starts, i, tokens.n_tokens);
         const u32v ends = load_offsets(tokens.ends, i, tokens.n_tokens);
-        union { u32v whole; u32half halves[2]; } next = {starts}, n_bytes = {ends - starts};
+        union {
+            u32v whole;
+            u32half halves[2];
+        } next = {starts}, n_bytes = {ends - starts};
         u64v hashes[2];
         UNROLL for (int half = 0; half < 2; half++)
             hashes[half] = salt + CONVERT(n_bytes.halves[half], u64v) * GAMMA;
@@ -107,7 +116,8 @@ static void token_keys(uint64_t salt, token_spans tokens, uint64_t *keys)
             UNROLL for (int half = 0; half < 2; half++) {
                 u64v half_bits = 4 * CONVERT(n_bytes.halves[half], u64v);
                 u64v read = ~(~(u64v){0} << half_bits << half_bits), active = -(read & 1);
-                u64v mixed = mix_lanes(hashes[half] ^ (gather_64(tokens.bytes, next.halves[half]) & read));
+                u64v mixed =
+                    mix_lanes(hashes[half] ^ (gather_64(tokens.bytes, next.halves[half]) & read));
                 hashes[half] = (mixed & active) | (hashes[half] & ~active);
             }
             next.whole += n_bytes.whole;

@@ -20,7 +20,8 @@ typedef struct {
     void *context;
 } tokenizer;
 
-static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_sink sink, void *context)
+static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_sink sink,
+                          void *context)
 {
     *self = (tokenizer){.analyzer = analyzer, .sink = sink, .context = context};
     return open_stop_set(&self->stop_words, analyzer->stop_words);
@@ -29,8 +30,9 @@ static int open_tokenizer(tokenizer *self, const sjl_analyzer *analyzer, token_s
 static void close_tokenizer(tokenizer *self)
 {
     close_stop_set(&self->stop_words);
-    const scratch arrays[] = {self->text,    self->starts, self->ends,     self->joined, self->spelled,
-                              self->classes, self->listed, self->run_ends, self->bitmaps};
+    const scratch arrays[] = {self->text,   self->starts,   self->ends,
+                              self->joined, self->spelled,  self->classes,
+                              self->listed, self->run_ends, self->bitmaps};
     for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
         release(arrays[i].data);
 }
@@ -39,9 +41,11 @@ static void close_tokenizer(tokenizer *self)
 static int emit_ngrams(tokenizer *self, token_spans units)
 {
     int status = SJL_OK;
-    for (int n = self->analyzer->min_n; !status && n <= MIN(self->analyzer->max_n, units.n_tokens); n++)
-        status = self->sink(self->context, (token_spans){units.bytes, units.starts, units.ends + n - 1,
-                                                         units.n_tokens - n + 1});
+    for (int n = self->analyzer->min_n; !status && n <= MIN(self->analyzer->max_n, units.n_tokens);
+         n++)
+        status =
+            self->sink(self->context, (token_spans){units.bytes, units.starts, units.ends + n - 1,
+                                                    units.n_tokens - n + 1});
     return status;
 }
 
@@ -51,18 +55,20 @@ static int emit_ngrams(tokenizer *self, token_spans units)
  * of one character may be left out. */
 INLINE bool takes_whole_runs(const sjl_analyzer *rules)
 {
-    return rules->is_one_class && !rules->starts_at_boundary && !rules->ends_at_boundary && !rules->max_length &&
-           rules->min_length <= 2;
+    return rules->is_one_class && !rules->starts_at_boundary && !rules->ends_at_boundary &&
+           !rules->max_length && rules->min_length <= 2;
 }
 
 /* Writes the offsets of the words to self->starts and self->ends. Returns the number of words,
  * or -1 if memory runs out. */
-static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text, int64_t n_bytes)
+static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t *text,
+                          int64_t n_bytes)
 {
     const sjl_analyzer *rules = self->analyzer;
     const bool whole_runs = takes_whole_runs(rules);
     const size_t list_bytes = ((whole_runs ? n_bytes / 2 : n_bytes) + 2) * sizeof(uint32_t);
-    uint32_t *starts = make_room(&self->starts, list_bytes, 0), *ends = make_room(&self->ends, list_bytes, 0);
+    uint32_t *starts = make_room(&self->starts, list_bytes, 0),
+             *ends = make_room(&self->ends, list_bytes, 0);
     if (!starts || !ends)
         return -1;
     memset(text + n_bytes, SJL_SEPARATOR, 128);
@@ -76,7 +82,8 @@ static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t
     uint32_t *listed = make_room(&self->listed, list_bytes, 0);
     if (!listed || !classes++)
         return -1;
-    const bool needs_classes = !rules->is_one_class || rules->starts_at_boundary || rules->ends_at_boundary;
+    const bool needs_classes =
+        !rules->is_one_class || rules->starts_at_boundary || rules->ends_at_boundary;
     if (needs_classes && document->ascii)
         write_ascii(classes, rules, document, true);
     else if (needs_classes)
@@ -87,7 +94,9 @@ static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t
         uint32_t *run_ends = make_room(&self->run_ends, list_bytes, 0);
         if (!run_ends)
             return -1;
-        const token_spans runs = {text, listed, run_ends, find_runs(text, n_bytes, rules->min_length == 1, listed, run_ends)};
+        const token_spans runs = {
+            text, listed, run_ends,
+            find_runs(text, n_bytes, rules->min_length == 1, listed, run_ends)};
         return document->ascii ? match_runs(rules, runs, classes, starts, ends, true)
                                : match_runs(rules, runs, classes, starts, ends, false);
     }
@@ -107,7 +116,8 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
     if (document->ascii)
         write_ascii(text, rules, document, false);
     else
-        n_bytes = FOR_WIDTH(document->width, write_glyphs, text, rules->alphabet->glyphs, *document, false);
+        n_bytes = FOR_WIDTH(document->width, write_glyphs, text, rules->alphabet->glyphs, *document,
+                            false);
     if (n_bytes < 0)
         return NOT_PLAIN;
     if (n_bytes > SJL_MAX_TEXT_BYTES)
@@ -118,7 +128,8 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
     uint32_t *starts = self->starts.data, *ends = self->ends.data;
     if (rules->stop_words.n_strings)
         n_words = drop_stop_words(&self->stop_words, text, starts, ends, n_words);
-    if (self->has_surrogate && n_words >= rules->min_n && has_surrogate((token_spans){text, starts, ends, n_words}))
+    if (self->has_surrogate && n_words >= rules->min_n &&
+        has_surrogate((token_spans){text, starts, ends, n_words}))
         return SJL_SURROGATE;
     if (rules->max_n > 1) {
         /* Joining puts a space between words. That can lengthen the text only if the pattern may
@@ -185,7 +196,8 @@ INLINE int emit_characters(tokenizer *self, sjl_document document, uint8_t *text
     bool after_space = bounded;
     text[0] = ' ', offsets[0] = spaces[0] = 0;
     for (int64_t i = 0; i < document.length + bounded;) {
-        uint64_t glyph = i < document.length ? next_glyph(glyphs, document.characters, width, &i) : (i++, space);
+        uint64_t glyph =
+            i < document.length ? next_glyph(glyphs, document.characters, width, &i) : (i++, space);
         bool is_space = glyph & SJL_GLYPH_SPACE;
         common &= glyph;
         if (UNLIKELY(is_space & after_space)) {
@@ -195,7 +207,8 @@ INLINE int emit_characters(tokenizer *self, sjl_document document, uint8_t *text
         spaces[n_spaces] = (uint32_t)n_characters;
         n_spaces += is_space;
         offsets[n_characters++] = (uint32_t)n_bytes;
-        n_bytes = put_glyph(text, n_bytes, glyph ^ ((glyph ^ space) & -(uint64_t)(is_space & bounded)));
+        n_bytes =
+            put_glyph(text, n_bytes, glyph ^ ((glyph ^ space) & -(uint64_t)(is_space & bounded)));
         after_space = is_space;
         if (UNLIKELY(n_bytes > SJL_MAX_TEXT_BYTES))
             return SJL_TOO_LONG;
@@ -229,7 +242,8 @@ static int emit_features(tokenizer *self, const sjl_document *documents, int64_t
     sjl_document document = documents[0];
     if (n_documents > 1)
         prefetch(documents[1].characters, MIN(documents[1].length, 1024));
-    if (document.width == SJL_UTF8 && (document.ascii || is_ascii(document.characters, document.length)))
+    if (document.width == SJL_UTF8 &&
+        (document.ascii || is_ascii(document.characters, document.length)))
         document.width = 1, document.ascii = true;
     self->has_surrogate = false;
     int status = emit_if_plain(self, &document);

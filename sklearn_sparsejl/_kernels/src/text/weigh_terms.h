@@ -8,7 +8,8 @@
 
 /* Turns a row of counts into weights, in place. `tf` caches 1 + log(count) for small counts, and
  * holds 0 where that has not been computed yet. */
-static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t *columns, real *values, int64_t n_values)
+static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t *columns,
+                            real *values, int64_t n_values)
 {
     if (how->binary)
         for (int64_t i = 0; i < n_values; i++)
@@ -32,12 +33,13 @@ static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t 
         double sums[8] = {0};
         /* Pad the row with zeros, in the spare room that emit_row left after it. */
         memset(values + n_values, 0, 8 * sizeof *values);
-        for (int64_t i = 0; i < n_values; i += 8)
-            UNROLL for (int lane = 0; lane < 8; lane++) {
+        for (int64_t i = 0; i < n_values; i += 8) UNROLL
+            for (int lane = 0; lane < 8; lane++) {
                 const double value = values[i + lane];
                 sums[lane] += how->norm == SJL_L1 ? fabs(value) : value * value;
             }
-        const double total = ((sums[0] + sums[4]) + (sums[2] + sums[6])) + ((sums[1] + sums[5]) + (sums[3] + sums[7]));
+        const double total = ((sums[0] + sums[4]) + (sums[2] + sums[6])) +
+                             ((sums[1] + sums[5]) + (sums[3] + sums[7]));
         if (!isfinite(total))
             return SJL_NOT_FINITE;
         const double scale = total ? 1 / (how->norm == SJL_L1 ? total : sqrt(total)) : 1;
@@ -50,7 +52,8 @@ static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t 
     return SJL_OK;
 }
 
-static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms, const int32_t *columns, sjl_csr_buffer *out)
+static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms,
+                              const int32_t *columns, sjl_csr_buffer *out)
 {
     TYPED(sparse_row) row = TYPED(open_row)(how->n_terms, false, true);
     const int32_t *numbers = terms->indices;
@@ -66,7 +69,8 @@ static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms, co
             for (int64_t j = 0; columns && j < n_terms; j++)
                 entries[j] = columns[numbers[next + j]];
             for (int64_t j = 0; columns && j < n_terms; j += LANES) {
-                const uint32_t kept = ~nonzero_32(AT(u32v, entries + j) & NEGATIVE) & ((1u << MIN(n_terms - j, LANES)) - 1);
+                const uint32_t kept = ~nonzero_32(AT(u32v, entries + j) & NEGATIVE) &
+                                      ((1u << MIN(n_terms - j, LANES)) - 1);
                 compress_32(entries + n_entries, AT(u32v, entries + j), kept);
                 n_entries += __builtin_popcount(kept);
             }
@@ -75,7 +79,8 @@ static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms, co
         }
         const int64_t start = out->nnz;
         if (!status && !(status = TYPED(emit_row)(&row, out)))
-            status = TYPED(weigh_row)(how, tf, out->indices + start, (real *)out->data + start, out->nnz - start);
+            status = TYPED(weigh_row)(how, tf, out->indices + start, (real *)out->data + start,
+                                      out->nnz - start);
     }
     TYPED(close_row)(&row);
     return status;

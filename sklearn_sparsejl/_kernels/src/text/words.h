@@ -19,14 +19,16 @@ INLINE u8v in_ascii_set(u8v bytes, const sjl_ascii_set *set)
  *
  * If `classes` is true, the byte is a bit mask of the character's classes. For a token pattern with
  * only one class, just the SJL_WORDLIKE bit is computed, because no other bit is read. */
-INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const sjl_document *document, bool classes)
+INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules,
+                        const sjl_document *document, bool classes)
 {
     const sjl_alphabet *alphabet = rules->alphabet;
     const uint8_t *characters = document->characters, case_bit = alphabet->lowercase << 5;
     const int64_t length = document->length;
     for (int64_t i = 0; i < length; i += VECTOR_BYTES) {
-        u8v bytes = i + VECTOR_BYTES <= length ? AT(u8v, characters + i)
-                                               : load_first_bytes(characters + i, (int)(length - i));
+        u8v bytes = i + VECTOR_BYTES <= length
+                        ? AT(u8v, characters + i)
+                        : load_first_bytes(characters + i, (int)(length - i));
         bytes |= (u8v)((u8v)(bytes - 'A') < 26) & case_bit;
         u8v written = {0};
         if (!classes)
@@ -42,7 +44,8 @@ INLINE void write_ascii(uint8_t *restrict text, const sjl_analyzer *rules, const
  * `classes` is true, each of those bytes gets the character's class mask.
  *
  * Returns the number of bytes written, or -1 if spell_out must rewrite the document first. */
-INLINE int64_t write_glyphs(uint8_t *restrict text, const uint64_t *glyphs, sjl_document document, bool classes, int width)
+INLINE int64_t write_glyphs(uint8_t *restrict text, const uint64_t *glyphs, sjl_document document,
+                            bool classes, int width)
 {
     int64_t n_bytes = 0;
     uint64_t common = SJL_GLYPH_PLAIN;
@@ -81,7 +84,8 @@ INLINE uint64_t token_bits(const uint8_t *text)
 
 /* Lists the runs of bytes between separators, and returns their number. Runs of one byte are
  * left out unless `singles` is set. */
-static int64_t find_runs(const uint8_t *text, int64_t n_bytes, bool singles, uint32_t *starts, uint32_t *ends)
+static int64_t find_runs(const uint8_t *text, int64_t n_bytes, bool singles, uint32_t *starts,
+                         uint32_t *ends)
 {
     uint32_t *const first_start = starts;
     const uint64_t any = -(uint64_t)singles;
@@ -97,7 +101,8 @@ static int64_t find_runs(const uint8_t *text, int64_t n_bytes, bool singles, uin
 }
 
 /* Drops the words that consist of one multi-byte character. Returns the number of words kept. */
-static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words)
+static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uint32_t *ends,
+                                      int64_t n_words)
 {
     int64_t n_kept = 0;
     for (int64_t i = 0; i < n_words; i += LANES) {
@@ -114,17 +119,20 @@ static int64_t drop_single_characters(const uint8_t *text, uint32_t *starts, uin
 
 /* Returns the byte offset that is n characters after `position`. If fewer than n characters
  * remain before `end`, the result is greater than `end`. */
-INLINE int64_t skip_characters(const uint8_t *text, int64_t position, int64_t end, int64_t n, bool ascii)
+INLINE int64_t skip_characters(const uint8_t *text, int64_t position, int64_t end, int64_t n,
+                               bool ascii)
 {
     if (ascii)
         return position + n;
     uint64_t head;
     memcpy(&head, text + MIN(position, end), sizeof head);
-    const uint64_t continuing = head & ~(head << 1) & 0x8080808080808080; /* UTF-8 continuation bytes */
+    const uint64_t continuing =
+        head & ~(head << 1) & 0x8080808080808080; /* UTF-8 continuation bytes */
     if (n < 8 && !(continuing << 8 * (7 - n)))
         return position + n;
     for (; n && position < end; n--)
-        position += 1 + (text[position] >= 0xC0) + (text[position] >= 0xE0) + (text[position] >= 0xF0);
+        position +=
+            1 + (text[position] >= 0xC0) + (text[position] >= 0xE0) + (text[position] >= 0xF0);
     return position + n;
 }
 
@@ -168,14 +176,17 @@ INLINE int64_t match_runs(const sjl_analyzer *analyzer, token_spans runs, const 
     int64_t n_words = 0;
     for (int64_t r = 0; r < runs.n_tokens; r++)
         for (int64_t start = runs.starts[r], limit = runs.ends[r]; start < limit;) {
-            if (rules.starts_at_boundary && !((classes[start - 1] ^ classes[start]) >> SJL_WORDLIKE)) {
+            if (rules.starts_at_boundary &&
+                !((classes[start - 1] ^ classes[start]) >> SJL_WORDLIKE)) {
                 start++;
                 continue;
             }
-            const int64_t shortest = skip_characters(runs.bytes, start, limit, rules.min_length, ascii);
+            const int64_t shortest =
+                skip_characters(runs.bytes, start, limit, rules.min_length, ascii);
             int64_t longest = limit;
             if (rules.max_length && start + rules.max_length < limit)
-                longest = MIN(limit, skip_characters(runs.bytes, start, limit, rules.max_length, ascii));
+                longest =
+                    MIN(limit, skip_characters(runs.bytes, start, limit, rules.max_length, ascii));
             const int64_t end = last_end(classes, rules.ends_at_boundary, shortest, longest);
             starts[n_words] = (uint32_t)start, ends[n_words] = (uint32_t)end;
             n_words += end >= shortest;
@@ -199,13 +210,16 @@ typedef struct {
     uint64_t *stops;    /* a bitmap of the bytes that cannot continue a word */
 } openings;
 
-static int64_t find_openings(const sjl_analyzer *rules, int64_t n_bytes, const uint8_t *classes, openings found)
+static int64_t find_openings(const sjl_analyzer *rules, int64_t n_bytes, const uint8_t *classes,
+                             openings found)
 {
     uint32_t *listed = found.listed;
     uint64_t wordlike_before = 0, first_before = 0;
     for (int64_t i = 0; i <= n_bytes; i += 64) {
-        const uint64_t wordlike = rules->starts_at_boundary ? class_bits(classes + i, SJL_WORDLIKE) : 0;
-        const uint64_t rest = class_bits(classes + i, SJL_REST), marks = class_bits(classes + i, SJL_MARK);
+        const uint64_t wordlike =
+            rules->starts_at_boundary ? class_bits(classes + i, SJL_WORDLIKE) : 0;
+        const uint64_t rest = class_bits(classes + i, SJL_REST),
+                       marks = class_bits(classes + i, SJL_MARK);
         uint64_t first = class_bits(classes + i, SJL_FIRST);
         if (rules->starts_at_boundary)
             first &= wordlike ^ (wordlike << 1 | wordlike_before);
@@ -221,9 +235,9 @@ static int64_t find_openings(const sjl_analyzer *rules, int64_t n_bytes, const u
 
 /* Like match_runs, for a token pattern with several character classes. Returns the number of
  * tokens. */
-INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
-                             openings found, uint32_t *restrict starts, uint32_t *restrict ends, bool ascii,
-                             bool has_marks)
+INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, int64_t n_bytes,
+                            const uint8_t *classes, openings found, uint32_t *restrict starts,
+                            uint32_t *restrict ends, bool ascii, bool has_marks)
 {
     const sjl_analyzer rules = *analyzer;
     const int64_t n_listed = find_openings(analyzer, n_bytes, classes, found);
@@ -238,18 +252,22 @@ INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, i
                 run_end = next_bit(found.stops, second);
                 word_end = last_end(classes, rules.ends_at_boundary, second, run_end);
             }
-            const int64_t shortest = skip_characters(text, second, run_end, rules.min_length - 1, ascii);
+            const int64_t shortest =
+                skip_characters(text, second, run_end, rules.min_length - 1, ascii);
             int64_t end = word_end;
             if (rules.max_length && start + rules.max_length < word_end) {
-                const int64_t longest = skip_characters(text, shortest, run_end, rules.max_length - rules.min_length, ascii);
+                const int64_t longest = skip_characters(text, shortest, run_end,
+                                                        rules.max_length - rules.min_length, ascii);
                 end = last_end(classes, rules.ends_at_boundary, shortest, MIN(longest, word_end));
             }
             starts[n_tokens] = (uint32_t)start;
             /* Here a token may be a word or a one-character mark. We choose between them with bit
              * masks, because a branch would often be mispredicted. */
             if (has_marks) {
-                const int here = classes[start], is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
-                const int is_word = here >> SJL_FIRST & (is_boundary | !rules.starts_at_boundary) & (end >= shortest);
+                const int here = classes[start],
+                          is_boundary = (here ^ classes[start - 1]) >> SJL_WORDLIKE;
+                const int is_word = here >> SJL_FIRST & (is_boundary | !rules.starts_at_boundary) &
+                                    (end >= shortest);
                 position = second + ((end - second) & -(int64_t)is_word);
                 ends[n_tokens] = (uint32_t)position;
                 n_tokens += is_word | (here >> SJL_MARK & 1);
@@ -265,10 +283,13 @@ INLINE int64_t match_tokens(const sjl_analyzer *analyzer, const uint8_t *text, i
 
 /* Calls match_tokens with `ascii` and `has_marks` as constants, so that the compiler makes a
  * version for each combination. */
-static __attribute__((noinline)) int64_t match_pattern(const sjl_analyzer *rules, const uint8_t *text, int64_t n_bytes, const uint8_t *classes,
-                                                       openings found, uint32_t *starts, uint32_t *ends, bool ascii)
+static __attribute__((noinline)) int64_t match_pattern(const sjl_analyzer *rules,
+                                                       const uint8_t *text, int64_t n_bytes,
+                                                       const uint8_t *classes, openings found,
+                                                       uint32_t *starts, uint32_t *ends, bool ascii)
 {
-#define MATCH(ascii, has_marks) match_tokens(rules, text, n_bytes, classes, found, starts, ends, ascii, has_marks)
+#define MATCH(ascii, has_marks) \
+    match_tokens(rules, text, n_bytes, classes, found, starts, ends, ascii, has_marks)
     if (rules->has_marks)
         return ascii ? MATCH(true, true) : MATCH(false, true);
     return ascii ? MATCH(true, false) : MATCH(false, false);
@@ -289,7 +310,8 @@ static int64_t drop_stop_words(const stop_set *stop_words, const uint8_t *text, 
 
 /* Copies the words to `joined`, with one space between them, and updates `starts` and `ends` to
  * refer to the copy. */
-static void join_words(uint8_t *joined, const uint8_t *text, uint32_t *starts, uint32_t *ends, int64_t n_words)
+static void join_words(uint8_t *joined, const uint8_t *text, uint32_t *starts, uint32_t *ends,
+                       int64_t n_words)
 {
     uint32_t n_bytes = 0;
     for (int64_t i = 0; i < n_words; i++) {
