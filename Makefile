@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*.* src/*/*))
+C_FILES := $(filter %.c %.h,$(KERNELS)) $(wildcard tests/*/*.c platforms/*.h platforms/*/*.c)
 
-.PHONY: demo test test-quick build lint docs bench sanitize fuzz clean
+.PHONY: demo test test-quick build lint format docs bench sanitize fuzz clean
 .PHONY: wheels test-windows test-aarch64 test-free-threaded cross-compile
 .PRECIOUS: $(VENV)/.with-%
 
@@ -31,7 +32,12 @@ lint: $(VENV)/.with-lint
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	PATH="$(BIN):$$PATH" cython-lint sklearn_sparsejl/_kernels/*.pyx sklearn_sparsejl/_kernels/*.pxd
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
 	$(BIN)/mypy
+
+format: $(VENV)/.with-lint
+	$(BIN)/ruff format
+	$(BIN)/clang-format -i $(C_FILES)
 
 docs: $(VENV)/.with-docs
 	$(BIN)/sphinx-build -q -W --keep-going docs docs/_build/html
