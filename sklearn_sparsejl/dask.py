@@ -13,6 +13,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
+from ._maps import FeatureMap
 from ._operator import Matrix
 from ._types import Seed
 
@@ -47,7 +48,6 @@ from ._dask._tasks import (
     transform_share,
 )
 from ._estimators import (
-    FeatureMap,
     SparseJLCountVectorizer,
     SparseJLTruncatedSVD,
     can_fit_in_parts,

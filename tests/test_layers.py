@@ -22,6 +22,7 @@ LAYERS = [
     "_output",
     "_reading",
     "_text",
+    "_maps",
     "_low_rank",
     "_sketches",
     "_estimators",

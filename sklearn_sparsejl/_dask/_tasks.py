@@ -2,15 +2,15 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
 
-from .._estimators import ColumnRangeMap, FeatureMap
 from .._inheritance import shallow_copy
+from .._maps import FeatureMap
 from .._operator import Csr, Matrix, Operator
 from .._output import as_output
 from .._reading import check_indices, check_matrix, run_on
@@ -65,14 +65,14 @@ def transform_share(
     """Return one block's contribution to the output for its rows.
 
     The block starts at column `offset` of the whole array. The caller adds up the
-    contributions of all the blocks that cover the same rows. Only a `ColumnRangeMap`
-    can handle an `offset` other than 0.
+    contributions of all the blocks that cover the same rows. An `offset` other than 0
+    needs a map that `takes_column_ranges`.
     """
     if 0 in block.shape:
         return output.zeros(block.shape[0], width)
     with config_context(**output.config):
         if offset:
-            return cast(ColumnRangeMap, feature_map).transform_range(block, offset)
+            return feature_map.transform_range(block, offset)
         return feature_map.transform(block)
 
 

@@ -3,8 +3,6 @@
 from ._count_vectorizer import SparseJLCountVectorizer
 from ._fast_jl import FastJLProjection
 from ._feature_maps import (
-    ColumnRangeMap,
-    FeatureMap,
     HasFeatureMap,
     before_projection,
     can_fit_in_parts,
@@ -27,10 +25,8 @@ from ._truncated_svd import SparseJLTruncatedSVD
 from ._vectorizer import SparseJLVectorizer
 
 __all__ = [
-    "ColumnRangeMap",
     "CountSketchProjection",
     "FastJLProjection",
-    "FeatureMap",
     "HasFeatureMap",
     "HashedProjection",
     "HashingMixin",

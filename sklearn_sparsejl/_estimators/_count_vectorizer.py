@@ -11,6 +11,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from .._inheritance import listed_attributes, overrides
 from .._kernels.dict_edits import version_of
+from .._maps import TermMap
 from .._output import RowOutput, refuse_long_display
 from .._parameters import check_sparse_dtype
 from .._text import (
@@ -21,7 +22,6 @@ from .._text import (
     Learned,
     Learner,
     TermCounts,
-    TermMap,
     TextMixin,
     Vocabulary,
     check_has_text,
@@ -296,7 +296,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         output = RowOutput(len(vocabulary), dtype)
         binary = self.binary or dtype.kind == "b"
         n_jobs = getattr(self, "n_jobs", None)
-        return TermMap(analysis, vocabulary, output, n_jobs, binary)
+        return TermMap(analysis, vocabulary, output, binary, n_jobs=n_jobs)
 
     def _check_counting(self) -> tuple[Analysis, np.dtype]:
         warn_of_overrides(self, SparseJLCountVectorizer, COUNTING_STEPS)

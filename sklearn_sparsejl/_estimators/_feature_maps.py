@@ -1,77 +1,13 @@
-"""The interface through which Dask, ONNX and the diagnostics use an estimator.
-
-A feature map is an immutable value that describes what `transform` will do. Each
-estimator's `_feature_map` method builds one from its parameters and fitted state. Other
-code reads the feature map instead of the estimator's attributes.
-"""
+"""The interface through which Dask, ONNX and the diagnostics use an estimator."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeGuard
+from typing import Any, Protocol, TypeAlias, TypeGuard
 
-import numpy as np
-
-from .._output import RowOutput
+from .._maps import FeatureMap
 from .._types import ArrayOrSparse, TextInput
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
-
-    from .._text import TermMap
-    from ._projection_map import LinearMap
-    from ._svd_map import ComponentMap
-
-    # Named tuples cannot inherit from a protocol. These assignments make mypy check
-    # that each feature map follows its protocol. The two hashing maps are checked
-    # elsewhere, against `HashingMap`.
-    _MAPS: tuple[type["FeatureMap"], ...] = (TermMap, ComponentMap)
-    _RANGE_MAP: type["ColumnRangeMap"] = LinearMap
 
 # The type of the `total` argument of `fit_in_parts`, whose docstring describes it
 Total: TypeAlias = Callable[[Callable[[Any], Any], Callable[[Any], Any], bool], Any]
-
-
-class FeatureMap(Protocol):
-    """Turns each sample into one row of numbers."""
-
-    @property
-    def takes_numbers(self) -> bool:
-        """Whether the input is a numeric matrix, and not documents or records."""
-
-    @property
-    def takes_column_ranges(self) -> bool:
-        """Whether `transform_range` works. If not, the map needs whole samples."""
-
-    @property
-    def is_large(self) -> bool:
-        """Whether the map holds so much data that a worker should get it only once."""
-
-    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
-        """Return the output's width, dtype and format, for input of this type.
-
-        `dtype` is None if the input is not a numeric matrix.
-        """
-
-    def transform(self, X: object) -> ArrayOrSparse:
-        """Return one row for each sample of X.
-
-        If X is a numeric matrix, the caller must check that it has the fitted columns.
-        """
-
-    def for_worker(self) -> "Self":
-        """Return a copy to send to a worker.
-
-        The copy uses one core, and is not affected by later edits to the estimator.
-        """
-
-
-class ColumnRangeMap(FeatureMap, Protocol):
-    """A feature map that can transform ranges of the input's columns separately.
-
-    The results for all the ranges add up to the output for the whole input.
-    """
-
-    def transform_range(self, X: object, first_column: int) -> ArrayOrSparse:
-        """Transform X, which holds the input's columns from `first_column` on."""
 
 
 class HasFeatureMap(Protocol):

@@ -1,7 +1,7 @@
 """The replacement for scikit-learn's FeatureHasher."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, overload
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -10,19 +10,16 @@ from sklearn.feature_extraction import FeatureHasher
 
 from .._errors import ParameterError
 from .._inheritance import overrides, with_defaults
+from .._maps import RecordMap
 from .._operator import FeatureHashing, Interactions
 from .._output import RowOutput
 from .._parameters import check_choice
 from .._reading import (
-    RecordReader,
     Schema,
-    count_rows,
     learn_schema,
     opened,
-    read_samples,
 )
 from .._types import (
-    ArrayOrSparse,
     DistinctRowConstruction,
     Generic,
     InputType,
@@ -43,55 +40,6 @@ LEARNED = (
     "_schema",
     "_reads_tokens",
 )
-
-
-class RecordMap(NamedTuple):
-    """The validated settings and fitted schema that a hasher's `transform` uses."""
-
-    hashing: FeatureHashing
-    output: RowOutput
-    input_type: str
-    categorical: tuple[str, ...] | bool | None  # True for all columns
-    schema: Schema | None
-    reads_tokens: bool  # whether fit saw an array of tokens
-    n_jobs: int | None
-
-    @property
-    def takes_numbers(self) -> bool:
-        return False
-
-    @property
-    def takes_column_ranges(self) -> bool:
-        return False
-
-    @property
-    def is_large(self) -> bool:
-        return False
-
-    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
-        return self.output
-
-    def for_worker(self) -> "RecordMap":
-        return self._replace(n_jobs=1)
-
-    def reader(self) -> RecordReader:
-        """Return a new reader. A reader warns only once, so each call needs its own."""
-        return RecordReader(self.schema, self.categorical, self.hashing.interactions)
-
-    def transform(self, X: object) -> ArrayOrSparse:
-        """Return a matrix with one hashed row for each sample of X."""
-        append, batches = self.hashing.append_features, self._read(X)
-        return self.output.collect(append, batches, count_rows(X), self.n_jobs)
-
-    def list_features(self, X: object) -> list[str | bytes]:
-        """Return the distinct features of the samples X, the most frequent first."""
-        counts = self.hashing.count_features(self._read(X))
-        return [_as_text(name) for name, _ in counts.most_common()]
-
-    def _read(self, X: Any) -> Iterator[Any]:
-        return read_samples(
-            X, self.input_type, self.reader(), self.hashing, self.reads_tokens
-        )
 
 
 @with_shared_entries
@@ -263,7 +211,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
 
     def _learn(self, X: Any, warn: bool) -> None:
         self._validate_params()  # checks the constraints that a subclass declares
-        reader = self._feature_map()._replace(schema=None).reader()
+        reader = self._feature_map().replace(schema=None).reader()
         schema, is_tokens = learn_schema(X, self.input_type, reader, warn)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
@@ -304,7 +252,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             _check_categorical(self.categorical),
             Schema(**fitted["_schema"]) if "_schema" in fitted else None,
             "_reads_tokens" in fitted,
-            self.n_jobs,
+            n_jobs=self.n_jobs,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -352,10 +300,3 @@ def _check_interactions(value: Any) -> Interactions:
             f"interactions={value!r:.200}."
         )
     return checked
-
-
-def _as_text(name: bytes) -> str | bytes:
-    try:
-        return name.decode()
-    except UnicodeDecodeError:
-        return name

@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
 from .._inheritance import listed_attributes, overrides, with_defaults
+from .._maps import LinearMap
 from .._operator import (
     MAX_MATRIX_ENTRIES,
     Csc,
@@ -61,7 +62,6 @@ from .._types import (
     SparseInput,
 )
 from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
-from ._projection_map import LinearMap
 from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:
@@ -333,7 +333,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             self.n_features_in_,
             None if self.dtype is None else check_float_dtype(self.dtype),
             check_flag(self.dense_output, "dense_output"),
-            self.n_jobs,
+            n_jobs=self.n_jobs,
         )
 
     def _fit_to(

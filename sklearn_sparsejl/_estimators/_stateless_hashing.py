@@ -1,7 +1,7 @@
 """The parameters and methods that SparseJLHasher and SparseJLVectorizer share."""
 
 from collections.abc import Iterable
-from typing import Any, Protocol, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,11 +9,11 @@ from scipy.sparse import csr_matrix
 from sklearn.utils import Tags
 
 from .._errors import ParameterError
+from .._maps import HashedTextMap, RecordMap
 from .._operator import FeatureHashing, Operator
-from .._output import RowOutput, name_outputs
+from .._output import name_outputs
 from .._parameters import check_flag, check_integer, check_sparse_dtype
 from .._types import DistinctRowConstruction, Names, Ranking, Rows, UnknownShape, Vector
-from ._feature_maps import FeatureMap
 from ._frames import FramesMixin
 from ._named_columns import (
     check_feature_list,
@@ -24,18 +24,6 @@ from ._named_columns import (
     with_format_version,
     without_format_version,
 )
-
-
-class HashingMap(FeatureMap, Protocol):
-    """A feature map that hashes named features, and can list their names."""
-
-    @property
-    def hashing(self) -> FeatureHashing: ...
-
-    @property
-    def output(self) -> RowOutput: ...
-
-    def list_features(self, X: object) -> list[str | bytes]: ...
 
 
 class HashingMixin(FramesMixin):
@@ -58,7 +46,7 @@ class HashingMixin(FramesMixin):
     dense_output: bool
     n_jobs: int | None
 
-    def _feature_map(self) -> HashingMap:
+    def _feature_map(self) -> HashedTextMap | RecordMap:
         """Check the parameters, and return the feature map."""
         raise NotImplementedError
 

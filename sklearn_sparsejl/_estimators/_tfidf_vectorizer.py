@@ -14,6 +14,7 @@ from sklearn.utils import Tags
 
 from .._errors import NotInvertibleError, ParameterError
 from .._inheritance import overrides, shallow_copy, with_defaults
+from .._maps import TermMap
 from .._operator import Csr, FeatureHashing, real_dtype
 from .._output import RowOutput, as_output, name_outputs
 from .._parameters import MAX_COMPONENTS, MAX_S, check_choice, check_flag, check_integer
@@ -26,7 +27,6 @@ from .._text import (
     NumberedRows,
     ScoreFunction,
     TermCounts,
-    TermMap,
     Vocabulary,
     check_idf,
     check_score_func,
@@ -525,15 +525,15 @@ class SparseJLTfidfVectorizer(
         if hashing:
             _check_projectable(feature_map.vocabulary, weights)
             size = hashing.batch_size(feature_map.analysis.batch_size)
-            feature_map = feature_map._replace(
+            feature_map = feature_map.replace(
                 analysis=feature_map.analysis._replace(batch_size=size)
             )
         if not is_stock_transformer(weights):
-            return feature_map._replace(output=output, transformer=weights)
+            return feature_map.replace(output=output, transformer=weights)
         idf = getattr(weights, "idf_", None)
         if idf is None and weights.use_idf and not hasattr(weights, "n_features_in_"):
             raise NotFittedError(NOT_FITTED)
-        return feature_map._replace(
+        return feature_map.replace(
             output=output,
             is_weighted=True,
             sublinear=weights.sublinear_tf,

@@ -16,6 +16,7 @@ from .._low_rank import (
     decompose,
     decompose_parts,
 )
+from .._maps import ComponentMap
 from .._operator import FLOAT32, Matrix
 from .._parameters import check_flag, check_n_jobs
 from .._reading import (
@@ -31,7 +32,6 @@ from .._types import Auto, FloatArray, Names, Seed
 from ._named_columns import with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
-from ._svd_map import ComponentMap
 from ._svd_offset import CachedOffset, Lent, compute_offset
 from ._svd_settings import check_settings
 from ._svd_storage import (
@@ -346,7 +346,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             ``X @ components_``, plus `mean_` if there is one, after undoing any
             whitening. It is always dense.
         """
-        weights, mean, _, scales, _ = self._feature_map()
+        fitted = self._feature_map()
+        weights, mean, scales = fitted.weights, fitted.mean, fitted.scales
         rows = load_matrix(check_entries(check_matrix(X)))
         if rows.shape[1] != weights.shape[1]:
             raise ValueError(
@@ -370,7 +371,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             cached = state.get("_offset")
             offset = cached.of(state) if cached else compute_offset(state)
         scales = None if self.whiten is False else self._scales()
-        return ComponentMap(weights, mean, offset, scales, self.n_jobs)
+        return ComponentMap(weights, mean, offset, scales, n_jobs=self.n_jobs)
 
     def _scales(self) -> np.ndarray | None:
         """Return what `whiten` divides the outputs by, or None if it is off.

@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csr_matrix
 from sklearn.feature_extraction.text import HashingVectorizer
 
+from .._maps import HashedTextMap
 from .._operator import FeatureHashing, real_dtype
 from .._output import RowOutput
 from .._parameters import check_choice, check_flag
@@ -15,7 +16,6 @@ from .._reading import is_stream
 from .._text import (
     DEFAULT_TOKEN_PATTERN,
     HASHING_STEPS,
-    HashedTextMap,
     TextMixin,
     make_analysis,
     warn_of_overrides,
@@ -247,7 +247,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         warn_of_overrides(self, SparseJLVectorizer, HASHING_STEPS)
         analysis = make_analysis(self, SparseJLVectorizer, hashing)
         output = RowOutput(operator.n_components, dtype, self.dense_output)
-        return HashedTextMap(analysis, hashing, output, self.n_jobs)
+        return HashedTextMap(analysis, hashing, output, n_jobs=self.n_jobs)
 
     def _get_hasher(self) -> SparseJLHasher:
         """Return an equivalent hasher, which tools such as eli5 use to name columns."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._estimators._hasher import RecordMap
+from .._maps import RecordMap
 from ._graph import Graph, Input
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.linalg import hadamard
 
-from .._estimators import FeatureMap
-from .._estimators._projection_map import LinearMap
+from .._maps import FeatureMap, LinearMap
 from .._operator import HadamardOperator, Operator, RotationOperator, StoredOperator
 from .._operator._hadamard import FIRST_MIXING_KEY
 from ._graph import Graph, Input, number_type

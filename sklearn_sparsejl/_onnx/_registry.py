@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 
 from .. import _estimators
 from .._inheritance import has_own_transform
+from .._maps import FeatureMap
 from ._graph import Graph, Input, in_fitted_order, refusal
 from ._hasher import add_hasher, hasher_output
 from ._pipelines import register_pipeline_parsers, warn_if_cast_is_missing
@@ -118,7 +119,7 @@ def _separate_columns(scope: Scope, inputs: list[Variable]) -> list[Variable]:
     return inputs
 
 
-def _feature_map(estimator: BaseEstimator) -> _estimators.FeatureMap:
+def _feature_map(estimator: BaseEstimator) -> FeatureMap:
     if isinstance(estimator, _estimators.SparseJLVectorizer):
         raise refusal(
             estimator,

@@ -1,6 +1,6 @@
 """Exports SparseJLTruncatedSVD to ONNX."""
 
-from .._estimators._svd_map import ComponentMap
+from .._maps import ComponentMap
 from ._graph import Graph, Input
 from ._products import check_size
 from ._projections import numeric_output, read_rows

@@ -10,7 +10,8 @@ from functools import partial, reduce
 import numpy as np
 
 from .._estimators._named_columns import hash_columns
-from .._text import TermMap, pack_terms
+from .._maps import TermMap
+from .._text import pack_terms
 from .._text._patterns import Tokenizer
 from ._graph import Graph, Input
 from ._products import check_size, multiply

@@ -2,8 +2,7 @@
 
 from ._analysis import Analysis, TextMixin, make_analysis
 from ._comparison import check_mergeable
-from ._counting import NumberedRows, TermCounts
-from ._feature_maps import HashedTextMap, TermMap
+from ._counting import NumberedRows, TermCounts, count_terms
 from ._learning import FittedTerms, Learned, Learner
 from ._overrides import COUNTING_STEPS, HASHING_STEPS, LEARNING_STEPS, warn_of_overrides
 from ._parameters import (

@@ -3,7 +3,8 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from sklearn.feature_extraction.text import TfidfTransformer
@@ -14,37 +15,21 @@ from .._kernels.terms import weigh_terms
 from .._operator import FLOAT64, FeatureHashing, stack_batches
 from .._output import RowOutput, as_output
 from .._reading import Batch, count_rows
+from .._text import Analysis, NumberedRows, Vocabulary, count_terms
 from .._types import ArrayOrSparse
-from ._analysis import Analysis
-from ._counting import NumberedRows, count_terms
-from ._vocabulary import Vocabulary
+from ._base import FeatureMap
 
 
-class HashedTextMap(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class HashedTextMap(FeatureMap):
     """Turns documents into rows by hashing their terms, without a vocabulary."""
 
     analysis: Analysis
     hashing: FeatureHashing
     output: RowOutput
-    n_jobs: int | None
-
-    @property
-    def takes_numbers(self) -> bool:
-        return False
-
-    @property
-    def takes_column_ranges(self) -> bool:
-        return False
-
-    @property
-    def is_large(self) -> bool:
-        return False
 
     def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
         return self.output
-
-    def for_worker(self) -> "HashedTextMap":
-        return self._replace(n_jobs=1)
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one row for each document of X."""
@@ -62,7 +47,8 @@ class HashedTextMap(NamedTuple):
             self.hashing.append_features(samples, out)
 
 
-class TermMap(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class TermMap(FeatureMap):
     """Counts the terms of a vocabulary in each document.
 
     For tf-idf, it also weights the counts, and may then project the weighted rows.
@@ -71,7 +57,6 @@ class TermMap(NamedTuple):
     analysis: Analysis
     vocabulary: Vocabulary
     output: RowOutput
-    n_jobs: int | None
     binary: bool
     is_weighted: bool = False
     sublinear: bool = False
@@ -82,14 +67,6 @@ class TermMap(NamedTuple):
     transformer: TfidfTransformer | None = None
 
     @property
-    def takes_numbers(self) -> bool:
-        return False
-
-    @property
-    def takes_column_ranges(self) -> bool:
-        return False
-
-    @property
     def is_large(self) -> bool:
         return True
 
@@ -97,7 +74,7 @@ class TermMap(NamedTuple):
         return self.output
 
     def for_worker(self) -> "TermMap":
-        return self._replace(
+        return self.replace(
             idf=self.idf if self.idf is None else self.idf.copy(), n_jobs=1
         )
 

@@ -1,7 +1,7 @@
 """The feature map of a fitted SVD."""
 
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +20,11 @@ from .._operator import (
 from .._output import RowOutput
 from .._reading import check_matrix, run_on
 from .._row_chunks import find_workers, map_with_blas, one_blas_thread_each
+from ._base import FeatureMap
 
 
-class ComponentMap(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ComponentMap(FeatureMap):
     """Computes ``(X - mean) @ weights / scales``. `mean` and `scales` may be None."""
 
     # The transpose of `components_`, so that each feature's weights are contiguous.
@@ -31,15 +33,10 @@ class ComponentMap(NamedTuple):
     # This is `mean @ weights`. Subtracting it after the product keeps sparse X sparse.
     offset: np.ndarray | None
     scales: np.ndarray | None
-    n_jobs: int | None
 
     @property
     def takes_numbers(self) -> bool:
         return True
-
-    @property
-    def takes_column_ranges(self) -> bool:
-        return False
 
     @property
     def is_large(self) -> bool:
@@ -53,7 +50,7 @@ class ComponentMap(NamedTuple):
 
     def for_worker(self) -> "ComponentMap":
         mean, offset = (x if x is None else x.copy() for x in (self.mean, self.offset))
-        return ComponentMap(self.weights.copy(), mean, offset, self.scales, 1)
+        return ComponentMap(self.weights.copy(), mean, offset, self.scales, n_jobs=1)
 
     def dtype_for(self, given: np.dtype) -> np.dtype:
         """Return float32 only if both the input and the components are float32."""
@@ -70,7 +67,7 @@ class ComponentMap(NamedTuple):
         if isinstance(X, Csr):
             return self._reduce(dtype, check_finite, n_threads, X)
         out, first = np.empty((X.shape[0], self.weights.shape[1]), dtype), 0
-        converted = self._replace(weights=self.weights.astype(dtype, copy=False))
+        converted = self.replace(weights=self.weights.astype(dtype, copy=False))
         with one_blas_thread_each(n_threads):
             work = partial(converted._reduce, dtype, check_finite, 1)
             for block in map_with_blas(work, blocks_of(X), n_threads):

@@ -1,6 +1,7 @@
 """The feature map of a fitted projection."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +16,17 @@ from .._operator import (
 from .._output import RowOutput, as_output
 from .._reading import check_matrix, run_on
 from .._types import ArrayOrSparse
+from ._base import FeatureMap
 
 
-class LinearMap(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class LinearMap(FeatureMap):
     """Computes ``X @ A.T``, where A is the matrix that `operator` stands for."""
 
     operator: ProjectionOperator
     n_features: int
     dtype: np.dtype | None  # None means that the input's dtype decides
     dense_output: bool
-    n_jobs: int | None
 
     @property
     def takes_numbers(self) -> bool:
@@ -33,8 +35,8 @@ class LinearMap(NamedTuple):
     @property
     def takes_column_ranges(self) -> bool:
         # Only the sparse JL matrix is cheaper to apply to a range of columns than to
-        # whole rows.
-        return isinstance(self.operator, Operator)
+        # whole rows. A subclass need not be linear, so it does not inherit the promise.
+        return type(self) is LinearMap and isinstance(self.operator, Operator)
 
     @property
     def is_large(self) -> bool:
@@ -50,9 +52,6 @@ class LinearMap(NamedTuple):
 
     def transform_range(self, X: object, first_column: int) -> ArrayOrSparse:
         return self.apply(check_matrix(X), first_key=first_column)
-
-    def for_worker(self) -> "LinearMap":
-        return self._replace(n_jobs=1)
 
     def dtype_for(self, given: np.dtype) -> np.dtype:
         """Return the dtype in which input of the `given` dtype is projected."""

@@ -1,0 +1,54 @@
+"""The feature map of the hasher."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._operator import FeatureHashing
+from .._output import RowOutput
+from .._reading import RecordReader, Schema, count_rows, read_samples
+from .._types import ArrayOrSparse
+from ._base import FeatureMap
+
+
+@dataclass(frozen=True, eq=False)
+class RecordMap(FeatureMap):
+    """The validated settings and fitted schema that a hasher's `transform` uses."""
+
+    hashing: FeatureHashing
+    output: RowOutput
+    input_type: str
+    categorical: tuple[str, ...] | bool | None  # True for all columns
+    schema: Schema | None
+    reads_tokens: bool  # whether fit saw an array of tokens
+
+    def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
+        return self.output
+
+    def reader(self) -> RecordReader:
+        """Return a new reader. A reader warns only once, so each call needs its own."""
+        return RecordReader(self.schema, self.categorical, self.hashing.interactions)
+
+    def transform(self, X: object) -> ArrayOrSparse:
+        """Return a matrix with one hashed row for each sample of X."""
+        append, batches = self.hashing.append_features, self._read(X)
+        return self.output.collect(append, batches, count_rows(X), self.n_jobs)
+
+    def list_features(self, X: object) -> list[str | bytes]:
+        """Return the distinct features of the samples X, the most frequent first."""
+        counts = self.hashing.count_features(self._read(X))
+        return [_as_text(name) for name, _ in counts.most_common()]
+
+    def _read(self, X: Any) -> Iterator[Any]:
+        return read_samples(
+            X, self.input_type, self.reader(), self.hashing, self.reads_tokens
+        )
+
+
+def _as_text(name: bytes) -> str | bytes:
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name
