@@ -28,11 +28,6 @@ def shallow_copy(estimator: Estimator) -> Estimator:
     return copy
 
 
-def with_defaults(state: dict[str, Any], **defaults: Any) -> dict[str, Any]:
-    """Return a pickled state, adding defaults for parameters that old pickles lack."""
-    return {**defaults, **state}
-
-
 def listed_attributes(estimator: object, costly: str) -> list[str]:
     """Return the names for ``__dir__``, leaving out the attribute named by `costly`.
 

@@ -1,8 +1,5 @@
 """Validates users' parameters and builds an Operator from them."""
 
-import numpy as np
-from sklearn.utils import check_random_state
-
 from ._operator import Operator
 from ._parameters import (
     MAX_COMPONENTS,
@@ -18,20 +15,6 @@ MERSENNE_PRIME = 2**61 - 1
 
 CONSTRUCTIONS = ("block", "uniform", "independent")
 DISTINCT_ROW_CONSTRUCTIONS = ("block", "uniform")
-
-
-def resolve_seed(random_state: object) -> int:
-    """Return the 64-bit seed for `random_state`.
-
-    An integer is used as the seed. Otherwise the seed is drawn from the given
-    generator, or from NumPy's global generator if `random_state` is None.
-    """
-    if isinstance(random_state, np.random.Generator):
-        return int.from_bytes(random_state.bytes(8), "little")
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int.from_bytes(check_random_state(random_state).bytes(8), "little")
-    also = "None, a RandomState or a Generator"
-    return check_integer(random_state, "random_state", 0, MAX_SEED, also=also)
 
 
 def make_operator(

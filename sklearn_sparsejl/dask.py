@@ -56,9 +56,10 @@ from ._estimators import (
     fits_on_numbers,
     has_feature_map,
 )
+from ._estimators._persistence import resolve_seed
 from ._inheritance import has_own_transform
 from ._operator import real_dtype
-from ._operator_parameters import make_operator, resolve_seed
+from ._operator_parameters import make_operator
 from ._parameters import check_integer
 from ._reading import REAL_KINDS, frame_dtype, is_dask, is_sparse, join_columns
 from ._types import Construction

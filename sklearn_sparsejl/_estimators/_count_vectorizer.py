@@ -37,7 +37,7 @@ from .._text import (
 from .._types import Names
 from ._docstrings import with_shared_entries
 from ._feature_maps import Total
-from ._named_columns import with_format_version, without_format_version
+from ._persistence import with_format_version, without_format_version
 from ._signatures import CountOptions, TypedParametersMixin
 
 if TYPE_CHECKING:

@@ -9,16 +9,12 @@ from scipy.sparse import csr_matrix
 from sklearn.feature_extraction import FeatureHasher
 
 from .._errors import ParameterError
-from .._inheritance import overrides, with_defaults
+from .._inheritance import overrides
 from .._maps import RecordMap
 from .._operator import FeatureHashing, Interactions
 from .._output import RowOutput
 from .._parameters import check_choice
-from .._reading import (
-    Schema,
-    learn_schema,
-    opened,
-)
+from .._reading import Schema, learn_schema, opened
 from .._types import (
     DistinctRowConstruction,
     Generic,
@@ -27,6 +23,7 @@ from .._types import (
     Result,
 )
 from ._docstrings import with_shared_entries
+from ._persistence import with_defaults
 from ._signatures import HasherOptions
 from ._stateless_hashing import HashingMixin
 

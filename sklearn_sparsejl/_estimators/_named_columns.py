@@ -9,10 +9,8 @@ from sklearn.base import BaseEstimator
 
 from .._kernels.features import PackedFeatures
 from .._operator import (
-    FORMAT_VERSION,
     FeatureHashing,
     Operator,
-    check_format_version,
     stack_batches,
 )
 from .._operator_parameters import DISTINCT_ROW_CONSTRUCTIONS, make_operator
@@ -39,19 +37,6 @@ def operator_of(
         signs=signs,
         size_name=size_name,
     )
-
-
-def with_format_version(state: Any) -> dict[str, Any]:
-    """Return the state to pickle, with the format version added."""
-    return {**state, "_format_version": FORMAT_VERSION}
-
-
-def without_format_version(state: dict[str, Any], estimator: object) -> dict[str, Any]:
-    """Remove the format version from a pickled state; raise if it is too new."""
-    state = dict(state)
-    version = state.pop("_format_version", 1)
-    check_format_version(version, f"This {type(estimator).__name__}")
-    return state
 
 
 def check_feature_list(features: object) -> None:

@@ -16,7 +16,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
-from .._inheritance import listed_attributes, overrides, with_defaults
+from .._inheritance import listed_attributes, overrides
 from .._maps import LinearMap
 from .._operator import (
     MAX_MATRIX_ENTRIES,
@@ -27,10 +27,8 @@ from .._operator import (
     ProjectionOperator,
     RowBlocks,
     StoredOperator,
-    check_format_version,
     real_dtype,
 )
-from .._operator_parameters import resolve_seed
 from .._output import as_output, check_nameable
 from .._parameters import (
     MAX_COMPONENTS,
@@ -62,6 +60,7 @@ from .._types import (
     SparseInput,
 )
 from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
+from ._persistence import check_format_version, resolve_seed, with_defaults
 from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:

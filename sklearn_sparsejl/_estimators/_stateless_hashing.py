@@ -21,9 +21,8 @@ from ._named_columns import (
     hash_columns,
     operator_of,
     rank_features,
-    with_format_version,
-    without_format_version,
 )
+from ._persistence import with_format_version, without_format_version
 
 
 class HashingMixin(FramesMixin):

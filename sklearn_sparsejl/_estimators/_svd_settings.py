@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from .._errors import ParameterError
 from .._low_rank import Settings
-from .._operator_parameters import resolve_seed
 from .._parameters import MAX_S, check_choice, check_flag, check_integer, check_n_jobs
 from .._row_chunks import find_workers
+from ._persistence import resolve_seed
 from ._projection import is_auto
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 from sklearn.utils import Tags
 
 from .._errors import NotInvertibleError, ParameterError
-from .._inheritance import overrides, shallow_copy, with_defaults
+from .._inheritance import overrides, shallow_copy
 from .._maps import TermMap
 from .._operator import Csr, FeatureHashing, real_dtype
 from .._output import RowOutput, as_output, name_outputs
@@ -66,6 +66,7 @@ from ._named_columns import (
     operator_of,
     rank_features,
 )
+from ._persistence import with_defaults
 from ._projection import is_auto
 from ._signatures import TfidfOptions
 from ._sparse_projections import DEFAULT_S

@@ -7,7 +7,7 @@ from sklearn.decomposition import TruncatedSVD
 from sklearn.utils.validation import check_is_fitted
 
 from .._errors import ParameterError
-from .._inheritance import overrides, shallow_copy, with_defaults
+from .._inheritance import overrides, shallow_copy
 from .._low_rank import (
     Decomposition,
     Settings,
@@ -29,7 +29,7 @@ from .._reading import (
 )
 from .._row_chunks import one_blas_thread_each
 from .._types import Auto, FloatArray, Names, Seed
-from ._named_columns import with_format_version, without_format_version
+from ._persistence import with_defaults, with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
 from ._svd_offset import CachedOffset, Lent, compute_offset

@@ -26,7 +26,7 @@ from ._matrices import (
 )
 from ._moments import Moments, check_energy, energy_of, spread_out
 from ._rotation import Fold, RotationFactors, RotationOperator, Rotations
-from ._sparse_jl import FORMAT_VERSION, Operator, check_format_version
+from ._sparse_jl import FORMAT_VERSION, Operator
 from ._stacking import stack_batches
 from ._stored import StoredOperator
 from ._stored_products import (

@@ -27,16 +27,6 @@ from ._stacking import stack_blocks
 FORMAT_VERSION = 1
 
 
-def check_format_version(version: int, subject: str) -> None:
-    """Refuse data that a later release stored in a newer format."""
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"{subject} has format version {version}, but this release of "
-            f"sklearn_sparsejl reads versions up to {FORMAT_VERSION}. "
-            "Upgrade sklearn-sparsejl."
-        )
-
-
 class Operator(NamedTuple):
     """A matrix A with `n_components` rows and a column for every 64-bit key."""
 

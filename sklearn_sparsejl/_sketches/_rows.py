@@ -5,8 +5,9 @@ from typing import Any, overload
 
 from scipy.sparse import csr_matrix
 
+from .._estimators._persistence import resolve_seed
 from .._operator import Operator
-from .._operator_parameters import make_operator, resolve_seed
+from .._operator_parameters import make_operator
 from .._output import as_output
 from .._parameters import check_integer, check_n_jobs
 from .._reading import check_matrix_or_vector, run_on

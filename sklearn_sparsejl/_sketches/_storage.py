@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._operator import FORMAT_VERSION, check_format_version
+from .._estimators._persistence import check_format_version
+from .._operator import FORMAT_VERSION
 
 MAGIC = b"SPARSEJL"
 PREAMBLE = struct.Struct("<8sII")  # magic, format version, length of the header

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from .._operator import check_format_version
+from .._estimators._persistence import check_format_version
 from .._operator_parameters import make_operator
 from .._parameters import check_choice, check_integer
 from .._reading import check_finite, check_keys, check_values
