@@ -14,6 +14,7 @@ LAYERS = [
     "_errors",
     "_parameters",
     "_inheritance",
+    "_memo",
     "_kernels",
     "_row_chunks",
     "_operator",
