@@ -5,10 +5,11 @@ results in silence. An estimator is listed here only if its converted result equ
 result in Python. tests/onnx_export/test_step_types.py checks that for every name.
 """
 
-from collections.abc import Iterator
-
 from sklearn.base import BaseEstimator
-from sklearn.feature_selection import SelectorMixin
+from sklearn.pipeline import Pipeline
+
+from ._ensembles import KEEP_SCORES_AS_FLOATS
+from ._members import best_of, contains_our_step, is_ensemble, members_of
 
 _FLOAT64_AND_INT64 = """
 AdaBoostRegressor BaggingClassifier BaggingRegressor BernoulliNB CalibratedClassifierCV
@@ -22,7 +23,7 @@ OneVsOneClassifier OneVsRestClassifier OrdinalEncoder PCA PLSRegression Perceptr
 PoissonRegressor QuadraticDiscriminantAnalysis RFE RFECV RadiusNeighborsClassifier
 RadiusNeighborsRegressor RandomForestClassifier RandomTreesEmbedding RobustScaler
 SGDClassifier SGDOneClassSVM SVC SelectFdr SelectFpr SelectFromModel SelectFwe
-SelectKBest SelectPercentile StandardScaler TruncatedSVD TunedThresholdClassifierCV
+SelectKBest SelectPercentile StandardScaler TruncatedSVD
 TweedieRegressor VarianceThreshold VotingClassifier
 """
 _FLOAT64_ONLY = """
@@ -54,19 +55,22 @@ def is_checked(step: BaseEstimator, dtype: str) -> bool:
     An estimator from outside scikit-learn is always allowed. The user has chosen its
     converter, which may have been written for exactly this type.
     """
-    return all(
-        cls.__name__ in CHECKED_STEPS[dtype] or cls.__name__ == "Pipeline"
-        for cls in map(type, _estimators_in(step))
-        if cls.__module__.startswith("sklearn.")
-    )
-
-
-def _estimators_in(step: BaseEstimator) -> Iterator[BaseEstimator]:
-    """Yield a step, and the estimators inside it that become part of the model."""
-    yield step
-    # A parameter search exports its best estimator, which may differ from the estimator
-    # in its parameters.
-    if hasattr(step, "best_estimator_"):
-        yield from _estimators_in(step.best_estimator_)
-    elif hasattr(step, "get_params") and not isinstance(step, SelectorMixin):
-        yield from (part for part in step.get_params().values() if hasattr(part, "fit"))
+    cls, members = type(step), members_of(step)
+    if isinstance(step, Pipeline):
+        # The steps after one of ours get its output, and are judged for that type.
+        ours = [i for i, member in enumerate(members) if contains_our_step(member)]
+        members = members[: ours[0] + 1] if ours else members
+    elif (
+        cls.__module__.startswith("sklearn.")
+        and cls.__name__ not in CHECKED_STEPS[dtype]
+    ):
+        return False
+    # skl2onnx would round the scores of such a pipeline to integers.
+    if (
+        dtype == "int64"
+        and is_ensemble(step)
+        and type(best_of(step)).__name__ not in KEEP_SCORES_AS_FLOATS
+        and any(isinstance(best_of(member), Pipeline) for member in members)
+    ):
+        return False
+    return all(is_checked(member, dtype) for member in members)

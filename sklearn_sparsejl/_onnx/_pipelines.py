@@ -1,43 +1,42 @@
-"""Passes our output to the next step of a pipeline in a type that the step can take.
+"""Decides where casts go in pipelines, in unions and in the members of ensembles.
 
-scikit-learn's vectorizers export as float32, and ours keep their dtype. Given float64
-or int64, many of skl2onnx's converters write a model that does not load or is wrong.
-So a step's input is cast to float32, unless `_checked_steps.py` lists the step and a
-trial conversion with the step's own settings succeeds.
+Our parsers see every pipeline, except one that is directly a member of an ensemble.
+skl2onnx reads the steps of that pipeline itself, while it converts the ensemble. There
+we can act only when it comes to a step that we parse, so that step looks ahead.
 """
 
 import warnings
 from functools import partial
 
-import numpy as np
-from onnx import shape_inference
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.compose import ColumnTransformer
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.feature_selection import SelectorMixin
 from sklearn.pipeline import FeatureUnion, Pipeline
-from sklearn.preprocessing import Binarizer
 
-from ._checked_steps import is_checked
+from ._casts import (
+    can_take,
+    cast_to_float32,
+    dtype_of,
+    is_trial,
+    parse_with_cast,
+    producer_of,
+)
+from ._ensembles import check_ensembles
+from ._graph import refusal
+from ._members import best_of, contains_our_step, is_ensemble, is_ours
 from ._skl2onnx import (
     ALIAS_PREFIX,
     ORIGINAL_PARSERS,
     TENSOR_TYPES,
-    CastTransformer,
-    MissingShapeCalculator,
-    ParsedStep,
     Parsers,
     Scope,
-    TensorType,
+    StringTensorType,
     Variable,
-    convert_sklearn,
     parse_step,
     update_registered_parser,
 )
 
-DTYPE_NAMES = {tensor_type: name for name, tensor_type in TENSOR_TYPES.items()}
-# ONNX defines these operators for several input types, but ONNX Runtime implements them
-# only for float32.
-FLOAT32_OPERATORS = {"SVMRegressor", "LinearRegressor"}
 CAN_ADD_CASTS = ORIGINAL_PARSERS.keys() >= {Pipeline, ColumnTransformer, FeatureUnion}
 
 
@@ -65,13 +64,68 @@ def warn_if_cast_is_missing(scope: Scope, output: Variable) -> None:
             )
 
 
+def check_enclosing_ensemble(scope: Scope) -> None:
+    """Raise a ValueError if the ensemble around our first step cannot be exported.
+
+    skl2onnx has converted the ensemble by now, so it is too late to cast its input.
+    """
+    if is_trial(scope) or _has_parsed_our_step(scope):
+        return
+    for operator in scope.operators.values():
+        ensemble, inputs = operator.raw_operator, operator.inputs
+        if not (is_ensemble(ensemble) and contains_our_step(ensemble)):
+            continue
+        _check_ensembles(scope, ensemble, inputs)
+        dtype = dtype_of(scope, inputs[0]) if len(inputs) == 1 else None
+        if dtype in ("float64", "int64") and not can_take(scope, ensemble, dtype):
+            raise refusal(
+                best_of(ensemble),
+                f"skl2onnx does not convert it correctly for {dtype} input. Declare "
+                "the input as float32, or export make_pipeline(ensemble), which casts.",
+            )
+        return  # the outermost ensemble comes first, and its check covers the others
+
+
+def cast_for_rest_of_member(
+    scope: Scope, step: BaseEstimator, outputs: list[Variable]
+) -> list[Variable]:
+    """Cast a step's output, if a later step of an ensemble's member needs float32."""
+    dtype = dtype_of(scope, outputs[0]) if len(outputs) == 1 else None
+    later_steps = _later_steps_of_member(scope, step)
+    width = getattr(later_steps[0], "n_features_in_", None) if later_steps else None
+    for reader in later_steps:
+        if not _may_need_cast(reader):
+            break  # we parse that step too, and look ahead again from there
+        _warn_of_sublinear_tf(reader)
+        if dtype not in ("float64", "int64"):
+            continue
+        if is_classifier(reader):  # as skl2onnx will do when it comes to this step
+            scope.add_options(id(reader), {"zipmap": False})
+        if not can_take(scope, reader, dtype):
+            outputs, dtype = [cast_to_float32(scope, outputs[0], width)], "float32"
+        elif dtype == "int64" and not isinstance(reader, SelectorMixin):
+            dtype = "float32"  # which is what the reader makes of integers
+    return outputs
+
+
+def _later_steps_of_member(scope: Scope, step: BaseEstimator) -> list[BaseEstimator]:
+    """Return the steps after `step`, if its pipeline is a member of an ensemble."""
+    for operator in scope.operators.values():
+        if isinstance(operator.raw_operator, Pipeline):
+            steps = [other for _, other in operator.raw_operator.steps]
+            for i, other in enumerate(steps):
+                if best_of(other) is step:
+                    return steps[i + 1 :]
+    return []
+
+
 def _parse_pipeline(
     scope: Scope,
     model: Pipeline,
     inputs: list[Variable],
     custom_parsers: Parsers | None = None,
 ) -> list[Variable]:
-    if not (_has_parsed_our_step(scope) or _contains_our_step(model)):
+    if not (_has_parsed_our_step(scope) or contains_our_step(model)):
         return ORIGINAL_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
     # Release 1.1 of this package cast to float32 whenever an export option had a name
     # like "step__option". Keep doing that, because programs that serve such models rely
@@ -82,18 +136,16 @@ def _parse_pipeline(
             continue
         if is_classifier(step):
             _copy_options_to_classifier(scope, model, step)
-        if isinstance(step, TfidfTransformer) and step.sublinear_tf:
-            warnings.warn(
-                "skl2onnx converts TfidfTransformer(sublinear_tf=True) to log(1 + n), "
-                "and not 1 + log(n), so the model will give other features. Use "
-                "SparseJLTfidfVectorizer(sublinear_tf=True) for both steps.",
-                stacklevel=2,
+        _warn_of_sublinear_tf(step)
+        has_ours = contains_our_step(step)
+        if _may_need_cast(step) and (has_ours or _has_parsed_our_step(scope)):
+            _check_ensembles(scope, step, inputs)
+            inputs = parse_with_cast(
+                scope, step, inputs, custom_parsers, always_cast and not has_ours
             )
-        if _may_need_cast(step) and _has_parsed_our_step(scope):
-            inputs = _parse_with_cast(scope, step, inputs, custom_parsers, always_cast)
         else:
             inputs = parse_step(scope, step, inputs, custom_parsers)
-    return inputs
+    return cast_for_rest_of_member(scope, model, inputs)
 
 
 def _parse_union(
@@ -108,15 +160,13 @@ def _parse_union(
     def parse_member(
         scope: Scope, member: BaseEstimator, inputs: list[Variable], **_: object
     ) -> list[Variable]:
-        parse = _parse_with_cast if _may_need_cast(member) else parse_step
+        parse = parse_with_cast if _may_need_cast(member) else parse_step
         return parse(scope, member, inputs, custom_parsers)
 
     parsers = custom_parsers
     # `_parse_pipeline` puts no cast before a union that contains one of our steps. If
     # such a union reads our output, its other members may need casts of their own.
-    if _contains_our_step(model) and any(
-        _comes_from_our_step(scope, x) for x in inputs
-    ):
+    if contains_our_step(model) and any(_comes_from_our_step(scope, x) for x in inputs):
         members = getattr(model, "transformers_", None) or model.transformer_list
         parsers = {type(member[1]): parse_member for member in members}
     outputs = ORIGINAL_PARSERS[union_class](scope, model, inputs, parsers)
@@ -127,42 +177,47 @@ def _parse_union(
     for step in list(scope.operators.values()):
         if step.type == "SklearnMultiply" and getattr(step, "operand", 0) % 1:
             [features] = step.inputs
-            if _dtype_of(scope, features) == "int64":
-                step.inputs = [_cast_to_float32(scope, features, None)]
-    return outputs
+            if dtype_of(scope, features) == "int64":
+                step.inputs = [cast_to_float32(scope, features, None)]
+    return cast_for_rest_of_member(scope, model, outputs)
 
 
 def _has_parsed_our_step(scope: Scope) -> bool:
-    return any(step.type.startswith(ALIAS_PREFIX) for step in scope.operators.values())
-
-
-def _producer_of(scope: Scope, variable: Variable) -> ParsedStep | None:
-    """Return the step that outputs a variable, or None for an input of the model."""
-    steps = scope.operators.values()
-    return next((s for s in steps if any(x is variable for x in s.outputs)), None)
+    return any(is_ours(best_of(x.raw_operator)) for x in scope.operators.values())
 
 
 def _comes_from_our_step(scope: Scope, variable: Variable) -> bool:
-    step = _producer_of(scope, variable)
+    step = producer_of(scope, variable)
     return step is not None and (
         step.type.startswith(ALIAS_PREFIX)
         or any(_comes_from_our_step(scope, x) for x in step.inputs)
     )
 
 
-def _contains_our_step(estimator: BaseEstimator) -> bool:
-    parts = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
-    return any(
-        type(x).__module__.startswith("sklearn_sparsejl.") for x in (estimator, *parts)
-    )
-
-
 def _may_need_cast(step: BaseEstimator) -> bool:
     """Return whether a step's input may have to be cast to float32.
 
-    Our estimators take any type, and a nested pipeline adds its own casts.
+    Our estimators take any type. A nested pipeline adds its own casts, and so does a
+    union that contains one of our estimators.
     """
-    return not (_contains_our_step(step) or isinstance(step, Pipeline))
+    adds_casts = contains_our_step(step) or isinstance(step, Pipeline)
+    return is_ensemble(step) or not adds_casts
+
+
+def _check_ensembles(scope: Scope, step: BaseEstimator, inputs: list[Variable]) -> None:
+    reads_matrix = len(inputs) == 1 and not isinstance(inputs[0].type, StringTensorType)
+    options = scope.get_options(step, fail=False) or {}
+    check_ensembles(step, reads_matrix, options.get("raw_scores", False))
+
+
+def _warn_of_sublinear_tf(step: BaseEstimator) -> None:
+    if isinstance(step, TfidfTransformer) and step.sublinear_tf:
+        warnings.warn(
+            "skl2onnx converts TfidfTransformer(sublinear_tf=True) to log(1 + n), "
+            "and not 1 + log(n), so the model will give other features. Use "
+            "SparseJLTfidfVectorizer(sublinear_tf=True) for both steps.",
+            stacklevel=2,
+        )
 
 
 def _copy_options_to_classifier(
@@ -178,100 +233,3 @@ def _copy_options_to_classifier(
         if scope.get_options(classifier, {"zipmap": True}, fail=False) is None:
             options.pop("zipmap", None)
         scope.add_options(id(classifier), options)
-
-
-def _parse_with_cast(
-    scope: Scope,
-    step: BaseEstimator,
-    inputs: list[Variable],
-    custom_parsers: Parsers | None,
-    always_cast: bool = False,
-) -> list[Variable]:
-    """Parse a step. Cast its input to float32, unless the step can take it as it is."""
-    dtype = _dtype_of(scope, inputs[0]) if len(inputs) == 1 else None
-    if dtype not in ("float64", "int64"):
-        return parse_step(scope, step, inputs, custom_parsers)
-    [features], width = inputs, getattr(step, "n_features_in_", None)
-    features.type = TENSOR_TYPES[dtype](features.type.shape)
-    if (
-        not always_cast
-        and is_checked(step, dtype)
-        and _trial_conversion_works(scope, step, TENSOR_TYPES[dtype]([None, width]))
-    ):
-        return parse_step(scope, step, inputs, custom_parsers)
-    inputs = [_cast_to_float32(scope, features, width)]
-    # A Binarizer needs the cast above, because in float64 skl2onnx converts it wrongly
-    # for values that equal the threshold. But such models used to output float64, and
-    # programs that serve them expect that. So cast the Binarizer's output back to
-    # float64.
-    if type(step) is not Binarizer or dtype != "float64" or always_cast:
-        return parse_step(scope, step, inputs, custom_parsers)
-    # Declare the output first, so that it gets the name it would have without the cast.
-    output = scope.declare_local_variable(
-        "variable", TENSOR_TYPES[dtype]([None, width])
-    )
-    [binarized] = parse_step(scope, step, inputs, custom_parsers)
-    _add_cast(scope, binarized, output, np.float64)
-    return [output]
-
-
-def _add_cast(scope: Scope, source: Variable, target: Variable, dtype: type) -> None:
-    cast = scope.declare_local_operator(
-        "SklearnCastTransformer", CastTransformer(dtype=dtype)
-    )
-    cast.inputs = [source]
-    cast.outputs.append(target)
-
-
-def _cast_to_float32(scope: Scope, features: Variable, width: int | None) -> Variable:
-    tensor_type = TENSOR_TYPES["float32"]([None, width])
-    output = scope.declare_local_variable("features", tensor_type)
-    _add_cast(scope, features, output, np.float32)
-    return output
-
-
-def _dtype_of(scope: Scope, variable: Variable) -> str | None:
-    """Return "float32", "float64" or "int64", or None for a variable of another type.
-
-    If the variable is the output of a concatenation or a multiplication, skl2onnx has
-    only guessed its type at this stage. We then derive the type from that step's
-    inputs.
-    """
-    step = _producer_of(scope, variable)
-    if step is None or step.type not in ("SklearnConcat", "SklearnMultiply"):
-        return DTYPE_NAMES.get(type(variable.type))
-    dtypes = {_dtype_of(scope, part) for part in step.inputs}
-    floats = [dtype for dtype in ("float64", "float32") if dtype in dtypes]
-    return floats[0] if floats else dtypes.pop()
-
-
-def _trial_conversion_works(
-    scope: Scope, step: BaseEstimator, input_type: TensorType
-) -> bool:
-    """Convert a step alone, and return whether the model is valid for `input_type`."""
-    # Drop the options whose keys are step names, because those names mean nothing
-    # outside the pipeline. Nothing is lost: skl2onnx has already stored each such
-    # option under the id of its estimator too.
-    options = {k: v for k, v in (scope.options or {}).items() if not isinstance(k, str)}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the real conversion repeats any warning
-            model = convert_sklearn(
-                step,
-                initial_types=[("X", input_type)],
-                options=options,
-                target_opset=scope.target_opset,
-            )
-        # Clear the declared output shapes, so that a wrong one does not fail the strict
-        # check below. ONNX Runtime would run such a model anyway.
-        for output in model.graph.output:
-            if output.type.HasField("tensor_type"):
-                output.type.tensor_type.ClearField("shape")
-        shape_inference.infer_shapes(model, check_type=True, strict_mode=True)
-    except MissingShapeCalculator:
-        # The trial has no converter for this step. Assume that the user passed one to
-        # the real conversion, and that it takes this type.
-        return True
-    except (RuntimeError, TypeError, ValueError, shape_inference.InferenceError):
-        return False
-    return FLOAT32_OPERATORS.isdisjoint(node.op_type for node in model.graph.node)

@@ -11,7 +11,12 @@ from .._inheritance import has_own_transform
 from .._maps import FeatureMap
 from ._graph import Graph, Input, in_fitted_order, refusal
 from ._hasher import add_hasher, hasher_output
-from ._pipelines import register_pipeline_parsers, warn_if_cast_is_missing
+from ._pipelines import (
+    cast_for_rest_of_member,
+    check_enclosing_ensemble,
+    register_pipeline_parsers,
+    warn_if_cast_is_missing,
+)
 from ._projections import add_projection, numeric_output
 from ._skl2onnx import (
     ALIAS_PREFIX,
@@ -57,6 +62,7 @@ class Converter(NamedTuple):
         inputs: list[Variable],
         custom_parsers: Parsers | None = None,
     ) -> list[Variable]:
+        check_enclosing_ensemble(scope)
         operator = scope.declare_local_operator(_alias(type(model)), model)
         has_column_names = hasattr(model, "feature_names_in_")
         operator.inputs = (
@@ -65,7 +71,7 @@ class Converter(NamedTuple):
         # Set the output's type now, because the parsers of later steps read it.
         output = scope.declare_local_variable("variable", self._output_type(operator))
         operator.outputs.append(output)
-        return [output]
+        return cast_for_rest_of_member(scope, model, [output])
 
     def _set_output_type(self, operator: ParsedStep) -> None:
         operator.outputs[0].type = self._output_type(operator)

@@ -12,6 +12,7 @@ __all__ = [
     "MissingShapeCalculator",
     "ParsedStep",
     "Scope",
+    "StringTensorType",
     "TensorType",
     "Variable",
     "convert_sklearn",
@@ -57,7 +58,7 @@ with _placeholders_for_removed_classes():
         update_registered_parser,
     )
     from skl2onnx.common import data_types
-    from skl2onnx.common.data_types import TensorType
+    from skl2onnx.common.data_types import StringTensorType, TensorType
     from skl2onnx.common.exceptions import MissingShapeCalculator
     from skl2onnx.sklapi import CastTransformer
 
