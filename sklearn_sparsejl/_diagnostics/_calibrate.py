@@ -33,7 +33,7 @@ from ._sampling import (
 )
 from ._tiled_trials import TiledTrials
 from ._trials import IndependentTrials, bound_failure_rate, measure_lengths
-from ._vectors import CheckedRows, check_rows, count_entries
+from ._vectors import CheckedRows, check_rows, count_entries, keep_drawn_rows
 
 STEPS_PER_DOUBLING = 8
 MAX_COMPONENTS = 2**30
@@ -182,7 +182,12 @@ def calibrate(
     X = check_rows(X, "X")
     sizes = _list_sizes(n_components, sparsities[0], X.shape[1])
 
-    indices, lengths, n_skipped = _draw(X, kind, n_draws, delta, generator)
+    drawn = _draw(X, kind, n_draws, delta, generator)
+    X = keep_drawn_rows(X, drawn)
+    lengths = measure_lengths(X, drawn)
+    indices, lengths = drawn[lengths > 0], lengths[lengths > 0]
+    check_some_are_nonzero(len(indices), len(drawn), kind)
+    n_skipped = len(drawn) - len(indices)
     _check_resolution(indices, delta, risk, kind)
     independent = IndependentTrials(X, indices, generator)
     tiled = None
@@ -278,12 +283,8 @@ def _draw(
     n_draws: int | Auto,
     delta: float,
     generator: np.random.Generator,
-) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
-    """Draw rows or pairs of rows, with replacement.
-
-    Return the indices of the nonzero vectors, their lengths, and the number of zero
-    vectors that were left out.
-    """
+) -> NDArray[np.int64]:
+    """Draw rows or pairs of rows, with replacement, and return their indices."""
     n_rows = X.shape[0]
 
     def draw(size: int) -> NDArray[np.int64]:
@@ -294,11 +295,7 @@ def _draw(
         affordable = AUTO_ENTRIES / (1 + count_entries(X, draw(1000)).mean())
         wanted = np.clip(affordable, AUTO_FAILURES[0] / delta, AUTO_FAILURES[1] / delta)
         n_draws = math.ceil(min(wanted, AUTO_MAX_DRAWS))
-    drawn = draw(check_integer(n_draws, "n_draws", 1, also="'auto'"))
-    lengths = measure_lengths(X, drawn)
-    nonzero = drawn[lengths > 0]
-    check_some_are_nonzero(len(nonzero), len(drawn), kind)
-    return nonzero, lengths[lengths > 0], len(drawn) - len(nonzero)
+    return draw(check_integer(n_draws, "n_draws", 1, also="'auto'"))
 
 
 def _check_resolution(

@@ -24,7 +24,7 @@ from .._row_chunks import split_evenly
 from .._types import FloatArray
 from ._report import is_failure
 from ._trials import map_built_chunks, vectors_per_run
-from ._vectors import CheckedRows, build_vectors, split_into_chunks
+from ._vectors import CheckedRows, build_vectors, read_ahead, split_into_chunks
 
 # A tile has as many vectors as the dense kernel processes at once in float32, or fewer
 # if the tile would otherwise exceed MAX_TILE_ENTRIES.
@@ -98,45 +98,55 @@ class TiledTrials:
     ) -> NDArray[np.bool_]:
         """Return a mask of failed vectors, of shape (n_operators, n_vectors)."""
         operators = [operator._replace(seed=self.seed) for operator in operators]
-        n_tiles = vectors_per_run(self.X, self.width)
-        chunks = split_evenly(len(self.indices), n_tiles * self.n_lanes)
+        n_tiles = vectors_per_run(self.width)
+        runs = split_evenly(len(self.indices), n_tiles * self.n_lanes)
+        # The tiles that were kept need no rows.
+        needed = [
+            self.indices[:0] if x.start in self.kept else self.indices[x] for x in runs
+        ]
+        chunks = zip(read_ahead(self.X, needed), runs, strict=True)
         work = partial(_measure_tiles, operators=operators, n_lanes=self.n_lanes)
         squares = np.hstack(map_built_chunks(self._get_tiles, work, chunks, n_jobs))
 
         power = 1 if squared else 0.5
         doubtful = np.abs(np.abs(squares**power - 1) - eps) < FLOAT32_TOLERANCE
-        for draw in np.flatnonzero(doubtful.any(axis=0)).tolist():
+        draws = np.flatnonzero(doubtful.any(axis=0)).tolist()
+        needed = [self.indices[[draw]] for draw in draws]
+        for X, draw in zip(read_ahead(self.X, needed), draws, strict=True):
             vector = np.empty((1, self.width))
-            self._scramble(slice(draw, draw + 1), out=vector)
+            self._scramble(X, slice(draw, draw + 1), out=vector)
             first_key = (draw - draw % self.n_lanes) * self.width
             for row in np.flatnonzero(doubtful[:, draw]):
                 squares[row, draw] = _measure(operators[row], vector, first_key)[0]
         return is_failure(squares**power, eps)
 
-    def _get_tiles(self, draws: slice) -> tuple[NDArray[np.float32], int]:
-        """Return the scrambled vectors whose numbers are in the slice `draws`.
+    def _get_tiles(
+        self, chunk: tuple[CheckedRows, slice]
+    ) -> tuple[NDArray[np.float32], int]:
+        """Return the scrambled vectors whose numbers are in the chunk's slice.
 
         There is one vector in each row, and every `n_lanes` consecutive rows form a
         tile. The number of the first vector is returned too.
         """
+        X, draws = chunk
         tiles = self.kept.get(draws.start)
         if tiles is None:
             tiles = np.empty((draws.stop - draws.start, self.width), np.float32)
             # Fill one lane at a time, so that its permutation stays in the cache.
             for lane in range(min(self.n_lanes, len(tiles))):
                 in_lane = slice(draws.start + lane, draws.stop, self.n_lanes)
-                self._scramble(in_lane, out=tiles[lane :: self.n_lanes])
+                self._scramble(X, in_lane, out=tiles[lane :: self.n_lanes])
             if draws.stop * self.width <= KEPT_ENTRIES:
                 self.kept[draws.start] = tiles
         return tiles, draws.start
 
-    def _scramble(self, draws: slice, out: FloatArray) -> None:
+    def _scramble(self, X: CheckedRows, draws: slice, out: FloatArray) -> None:
         """Write the vectors of one lane to `out`, scaled to length 1 and scrambled.
 
         Scrambling applies the lane's permutation and its random signs.
         """
         lane = draws.start % self.n_lanes
-        vectors = build_vectors(self.X, self.indices[draws])
+        vectors = build_vectors(X, self.indices[draws])
         units = np.zeros(out.shape, out.dtype)
         np.divide(vectors, self.lengths[draws, None], out=units[:, : vectors.shape[1]])
         # Adding and subtracting a tiny constant rounds subnormal numbers to zero.

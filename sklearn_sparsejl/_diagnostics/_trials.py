@@ -16,34 +16,32 @@ from ._report import is_failure
 from ._vectors import (
     CheckedRows,
     build_vectors,
+    read_ahead,
     row_lengths,
     split_into_chunks,
     vector_lengths,
 )
 
-# From an in-memory array, vectors are built this many entries at a time. Larger
-# temporary arrays would be slower. They would not fit in the cache, and each would need
-# fresh pages from the operating system.
+# Dense vectors are built this many entries at a time. Larger temporary arrays would be
+# slower. They would not fit in the cache, and each would need fresh pages from the
+# operating system.
 ARRAY_RUN_ENTRIES = 2**15
-# Each read from an array on disk is costly, so more entries are read at a time.
-LAZY_RUN_ENTRIES = 2**18
 
 _Chunk = TypeVar("_Chunk")
 _Built = TypeVar("_Built")
 _Result = TypeVar("_Result")
 
 
-def vectors_per_run(X: CheckedRows, width: int) -> int:
+def vectors_per_run(width: int) -> int:
     """Return how many dense vectors of this width are best built at once."""
-    entries = ARRAY_RUN_ENTRIES if isinstance(X, np.ndarray) else LAZY_RUN_ENTRIES
-    return max(1, entries // width)
+    return max(1, ARRAY_RUN_ENTRIES // width)
 
 
 def measure_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the length of each row, or difference of rows, that `indices` lists."""
-    if sp.issparse(X):
+    if not isinstance(X, np.ndarray):
         return vector_lengths(X, indices)
-    runs = split_evenly(len(indices), vectors_per_run(X, X.shape[1]))
+    runs = split_evenly(len(indices), vectors_per_run(X.shape[1]))
     return np.concatenate([vector_lengths(X, indices[run]) for run in runs])
 
 
@@ -57,7 +55,7 @@ class IndependentTrials:
     ) -> None:
         runs = split_into_chunks(X, indices)
         seeds = generator.integers(2**32, size=len(runs)).tolist()
-        self.X, self.chunks = X, list(zip(runs, seeds, strict=True))
+        self.X, self.runs, self.seeds = X, runs, seeds
 
     def find_failures(
         self,
@@ -68,11 +66,15 @@ class IndependentTrials:
     ) -> NDArray[np.bool_]:
         """Return a mask of failed vectors, of shape (n_operators, n_vectors)."""
         work = partial(_find_failures, operators=operators, eps=eps, squared=squared)
-        return np.hstack(map_built_chunks(self._build, work, self.chunks, n_jobs))
+        chunks = zip(read_ahead(self.X, self.runs), self.runs, self.seeds, strict=True)
+        return np.hstack(map_built_chunks(_build, work, chunks, n_jobs))
 
-    def _build(self, chunk: tuple[NDArray[np.int64], int]) -> tuple[ArrayOrSparse, int]:
-        indices, seed = chunk
-        return build_vectors(self.X, indices), seed
+
+def _build(
+    chunk: tuple[CheckedRows, NDArray[np.int64], int],
+) -> tuple[ArrayOrSparse, int]:
+    X, indices, seed = chunk
+    return build_vectors(X, indices), seed
 
 
 def _find_failures(
@@ -108,7 +110,7 @@ def map_built_chunks(
 ) -> list[_Result]:
     """Return ``work(build(chunk))`` for each chunk, computed in parallel.
 
-    `build` holds a reference to all of X, so it is never sent to another process.
+    `build` and the chunks may hold all of X, so they are never sent to another process.
     """
     if find_workers(n_jobs).share_memory:
         return list(map_chunks(lambda chunk: work(build(chunk)), chunks, n_jobs))

@@ -6,13 +6,15 @@ chunk at a time.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby, repeat
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .._operator import RowBlocks
+from .._operator import RowBlocks, blocks_of
 from .._reading import check_entries, check_matrix, load_matrix
 from .._types import ArrayOrSparse
 
@@ -25,8 +27,8 @@ CHUNK_ENTRIES = 2**18
 # larger matrix is not copied, and each row's indices are sorted when the row is drawn.
 SORT_ONCE_ENTRIES = 2**22
 
-# Data on disk is loaded whole if it has at most this many bytes. Otherwise each row is
-# read when it is drawn.
+# Data on disk is loaded whole if it has at most this many bytes. Otherwise the rows
+# that are drawn are read in batches of this size.
 LOADED_BYTES = 2**27
 
 # For a vector whose length is in this range, summing the squares of its entries loses
@@ -70,6 +72,49 @@ def split_into_chunks(
     """Cut `indices` into runs whose vectors hold about CHUNK_ENTRIES entries."""
     chunk_numbers = np.cumsum(count_entries(X, indices)) // CHUNK_ENTRIES
     return np.split(indices, np.flatnonzero(np.diff(chunk_numbers)) + 1)
+
+
+def keep_drawn_rows(X: CheckedRows, indices: NDArray[np.int64]) -> CheckedRows:
+    """If X is on disk, read the rows in `indices` once, provided that they fit."""
+    if isinstance(X, RowBlocks):
+        rows = np.unique(indices)
+        if len(rows) <= _rows_per_batch(X):
+            return _holding(X, rows)
+    return X
+
+
+def read_ahead(
+    X: CheckedRows, runs: Sequence[NDArray[np.int64]]
+) -> Iterator[CheckedRows]:
+    """For each run of indices, yield a stand-in for X that has those rows in memory.
+
+    Rows that are drawn at random lie in every chunk of a file, so reading a few costs
+    as much as reading many. The rows of many runs are therefore read together. Workers
+    can use the stand-ins without touching the file, which may not be thread-safe.
+    """
+    if not isinstance(X, RowBlocks):
+        yield from repeat(X, len(runs))
+        return
+    batch_numbers = np.cumsum([run.size for run in runs]) // _rows_per_batch(X)
+    for _, numbers in groupby(range(len(runs)), batch_numbers.__getitem__):
+        batch = [runs[number] for number in numbers]
+        held = _holding(X, np.unique(np.concatenate(batch)))
+        for run in batch:
+            yield _holding(held, np.unique(run))
+        del held  # so that this batch is freed before the next is read
+
+
+def _rows_per_batch(X: RowBlocks) -> int:
+    return max(1, LOADED_BYTES // (X.shape[1] * X.dtype.itemsize))
+
+
+def _holding(X: RowBlocks, rows: NDArray[np.int64]) -> RowBlocks:
+    """Read the ascending `rows`, and return X with a `take` that gives only those."""
+    assert X.take is not None  # check_rows has loaded any other RowBlocks
+    if not len(rows):
+        return X
+    values = X.take(rows)
+    return X._replace(take=lambda wanted: values[np.searchsorted(rows, wanted)])
 
 
 def build_vectors(X: CheckedRows, indices: NDArray[np.int64]) -> ArrayOrSparse:
@@ -117,15 +162,23 @@ def row_lengths(vectors: Any) -> NDArray[np.float64]:
     return lengths
 
 
+def _are_many_rows_on_disk(X: CheckedRows, indices: NDArray[np.int64]) -> bool:
+    """Whether the vectors are rows of a file, and too many to be read in one batch."""
+    if not isinstance(X, RowBlocks):
+        return False
+    return indices.shape[1] == 1 and len(indices) > _rows_per_batch(X)
+
+
 def vector_lengths(X: CheckedRows, indices: NDArray[np.int64]) -> NDArray[np.float64]:
     """Return the length of each vector in `indices`, building a chunk at a time."""
     with np.errstate(over="ignore"):
-        lengths = np.concatenate(
-            [
-                row_lengths(build_vectors(X, run))
-                for run in split_into_chunks(X, indices)
-            ]
-        )
+        if _are_many_rows_on_disk(X, indices):  # measure every row, in a single pass
+            blocks = (np.asarray(block, np.float64) for block in blocks_of(X))
+            lengths = np.concatenate([*map(row_lengths, blocks)])[indices[:, 0]]
+        else:
+            runs = split_into_chunks(X, indices)
+            vectors = map(build_vectors, read_ahead(X, runs), runs)
+            lengths = np.concatenate([*map(row_lengths, vectors)])
     if not np.isfinite(lengths).all():
         raise ValueError(
             "A length exceeds the largest float64, about 1.8e308. Scale the data down."

@@ -155,8 +155,11 @@ class RowBlocks(NamedTuple):
     shape: tuple[int, int]
     dtype: np.dtype
     slices: list[slice]
-    read: Callable[[slice], Any]  # takes one of `slices`, and gives an array or a Csr
+    # `read` takes one of `slices`, and gives an array or a Csr. Call it on one thread,
+    # and in ascending order, in which each chunk of a file is decompressed only once.
+    read: Callable[[slice], Any]
     # Only data on disk has `take`. It reads the rows with the given ascending indices.
+    # A call may cost as much as reading the whole file, so ask for many rows at once.
     take: Callable[[np.ndarray], np.ndarray] | None = None
     names: list[str] | None = None
     # Whether the input was one-dimensional

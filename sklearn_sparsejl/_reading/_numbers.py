@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Container, Iterator, Sequence
+from itertools import islice
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._errors import UnreadableError
 from .._operator import Csc, Csr, Matrix, NotFiniteError, RowBlocks, real_dtype
 from .._row_chunks import split_evenly
 from .._types import ArrayOrSparse
+from ._chunks import chunk_heights
 from ._columns import REAL_KINDS
 from ._containers import (
     as_tensor,
@@ -25,14 +27,9 @@ from ._containers import (
     is_sliceable,
     recognise,
 )
+from ._files import read_sliceable
 from ._missing import missing_as_nan, refuse_masked
-from ._row_blocks import (
-    read_cells,
-    read_frame,
-    read_sliceable,
-    read_table,
-    view_columns,
-)
+from ._row_blocks import read_cells, read_frame, read_table, view_columns
 from ._sparse import as_scipy, check_indices, check_sparse, check_sparse_structure
 
 _Result = TypeVar("_Result")
@@ -145,13 +142,16 @@ def _open(X: Any, name: str, allow_vector: bool) -> Any:
         return read_frame(X, name)
     if hasattr(type(X), "isbacked") and X.isbacked:
         raise TypeError(f"{name} is an AnnData object on disk. Pass its matrix, `.X`.")
-    if is_sliceable(X) and len(X.shape) == 2:
+    if is_sliceable(X) and (
+        len(X.shape) == 2 or (allow_vector and len(X.shape) == 1 and chunk_heights(X))
+    ):
         return read_sliceable(X, name)
     if (array := view_columns(X)) is not None:
         _warn_of_index(X, X.columns, name)
         return array
     container = recognise(X)
     if container is None:
+        _refuse_named_arrays(X, name)
         return as_tensor(X, name)
     _warn_of_index(X, getattr(container, "names", ()), name)
     matrix = read_table(container, name)
@@ -162,6 +162,17 @@ def _open(X: Any, name: str, allow_vector: bool) -> Any:
         # check_array raises its usual error, which tells the user to reshape.
         return matrix.read(matrix.slices[0])[:, 0]
     return matrix
+
+
+def _refuse_named_arrays(X: Any, name: str) -> None:
+    """Refuse a dict, or a file or group of arrays, as from ``numpy.load`` or h5py."""
+    cls = type(X)
+    if hasattr(cls, "keys") and not hasattr(cls, "__array__"):
+        raise UnreadableError(
+            f"{name} must be a 2D array of numbers; got a {cls.__name__} with the keys "
+            f"{list(islice(X.keys(), 10))!r:.200}. Pass one of its arrays, as "
+            f"{name}[key], or make a DataFrame of them if they are columns."
+        )
 
 
 def _warn_of_index(X: Any, columns: Container[object], name: str) -> None:

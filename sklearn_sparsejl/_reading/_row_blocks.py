@@ -1,4 +1,4 @@
-"""Reads files, frames and tables of numbers as blocks of rows."""
+"""Reads frames and tables of numbers as blocks of rows."""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -7,74 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._operator import Csr, RowBlocks, real_dtype
-from .._row_chunks import split_by_cost, split_evenly
+from .._operator import RowBlocks, real_dtype
 from ._arrow import uneven_vectors
 from ._columns import REAL_KINDS, Column
 from ._containers import Table, is_polars, recognise, split_rows
-from ._missing import refuse_masked
-from ._sparse import as_scipy, check_indices, check_sparse, is_sparse
 
 BLOCK_BYTES = 4 << 20
-# HDF5 and zarr decompress a whole chunk to read any part of it. So we read whole chunks
-# at a time, provided that they are no larger than this.
-MAX_CHUNK_BYTES = 64 << 20
 # Read at least this many rows of a column at once, because each read has a fixed cost.
 MIN_COLUMN_ROWS = 512
-
-
-def read_sliceable(X: Any, name: str) -> np.ndarray | RowBlocks:
-    """Read an HDF5 dataset, a zarr or xarray array, or the like."""
-    if not hasattr(type(X), "__array__") and _has_sparse_rows(X, name):
-        return _read_sparse_sliceable(X, name)
-    if X.dtype.kind not in REAL_KINDS or 0 in X.shape:
-        return np.asarray(X)
-    row_bytes = X.shape[1] * X.dtype.itemsize
-    step = max(1, BLOCK_BYTES // row_bytes)
-    chunks = getattr(X, "chunks", None)
-    if (
-        chunks
-        and isinstance(chunks[0], int)
-        and chunks[0] * row_bytes <= MAX_CHUNK_BYTES
-    ):
-        step = max(chunks[0], step - step % chunks[0])
-
-    def read(rows: slice | np.ndarray) -> np.ndarray:
-        block = X[rows]
-        refuse_masked(block, name)
-        return np.asarray(block)
-
-    return RowBlocks(X.shape, X.dtype, split_evenly(X.shape[0], step), read, take=read)
-
-
-def _has_sparse_rows(X: Any, name: str) -> bool:
-    if getattr(X, "format", None) == "csc":
-        raise ValueError(
-            f"{name} is stored by columns (CSC), so each slice of its rows would read "
-            f"the whole file. Store it as CSR, or load it, as with {name}.to_memory()."
-        )
-    return 0 not in X.shape and is_sparse(X[0:1])
-
-
-def _read_sparse_sliceable(X: Any, name: str) -> RowBlocks:
-    """Read a matrix whose slices are sparse, such as one that anndata keeps on disk."""
-    n_rows, values_per_block = X.shape[0], BLOCK_BYTES // 8
-
-    def read(rows: slice) -> Csr:
-        block = check_sparse(as_scipy(X[rows]), name)
-        check_indices(block, name)
-        return block
-
-    group = getattr(X, "group", None)  # where anndata keeps the arrays of the matrix
-    if group is not None and "indptr" in group:
-        slices = split_by_cost(
-            group["indptr"][:] + np.arange(n_rows + 1), values_per_block
-        )
-    else:  # estimate the size of a block from the fullest of a few rows
-        probes = np.unique(np.linspace(0, n_rows - 1, 16).astype(int)).tolist()
-        most = max(read(slice(row, row + 1)).nnz for row in probes)
-        slices = split_evenly(n_rows, max(1, values_per_block // (most + 64)))
-    return RowBlocks(X.shape, X.dtype, slices, read, is_sparse=True)
 
 
 def read_frame(X: Any, name: str) -> Any:

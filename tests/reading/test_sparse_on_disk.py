@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import sklearn_sparsejl as jl
-from sklearn_sparsejl._reading import _row_blocks
+from sklearn_sparsejl._reading import _files, _row_blocks
 
 anndata = pytest.importorskip("anndata")
 zarr = pytest.importorskip("zarr")
@@ -72,6 +72,7 @@ def test_the_svd_gives_what_it_gives_in_memory(on_disk, options):
 
 def test_slices_stay_small_however_uneven_the_rows_of_a_file(tmp_path, monkeypatch):
     uneven = sparse.vstack([sparse.csr_matrix((5000, 90)), X, X], format="csr")
+    monkeypatch.setattr(_files, "MAX_BAND_BYTES", 8 * 1000)
     data, sizes = in_h5ad(uneven, tmp_path), []
     read = type(data.X).__getitem__
 
