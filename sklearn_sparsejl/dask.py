@@ -20,7 +20,7 @@ from ._types import Seed
 try:
     import dask.array as da
     from dask.array.utils import meta_from_array
-    from dask.delayed import Delayed
+    from dask.delayed import Delayed, delayed
 except ImportError as error:
     raise ImportError(
         f"sklearn_sparsejl.dask needs Dask, which could not be imported ({error}). "
@@ -38,6 +38,7 @@ from ._dask._graphs import (
     sum_shares,
     total_in_tree,
 )
+from ._dask._query_planning import ClassicArray, as_classic, as_configured
 from ._dask._tasks import (
     Output,
     add_present,
@@ -126,6 +127,7 @@ def fit(
             "and a projection's own fit takes a Dask array."
         )
     on_numbers = fits_on_numbers(fitted)
+    collection = as_classic(collection)
     _check_collection(collection, "estimator.fit" if on_numbers else "vectorizer.fit")
     split_every = check_integer(split_every, "split_every", 2)
     if on_numbers:
@@ -183,10 +185,11 @@ def transform(estimator: BaseEstimator, collection: Any) -> da.Array:
             f"sklearn_sparsejl; got {type(estimator).__name__}. For a Pipeline of "
             "them, call transform once per step."
         )
+    collection = as_classic(collection)
     _check_collection(collection, "estimator.transform")
     feature_map = feature_map_of(estimator).for_worker()
     apply = _transform_numbers if feature_map.takes_numbers else _transform_samples
-    return apply(estimator, feature_map, collection)
+    return as_configured(apply(estimator, feature_map, collection))
 
 
 def sketch_rows(
@@ -235,6 +238,7 @@ def sketch_rows(
     >>> np.linalg.lstsq(SA, Sb, rcond=None)[0].round(6)
     array([ 3., -1.])
     """
+    array = as_classic(array)
     _check_array(array, "array", ndims=(1, 2), offset_axis=0)
     split_every = check_integer(split_every, "split_every", 2)
     operator = make_operator(n_components, s, resolve_seed(random_state), construction)
@@ -242,7 +246,8 @@ def sketch_rows(
     output = Output.current(real_dtype(array.dtype), has_sparse_blocks)
     sketch = partial(sketch_share, operator, output)
     meta = output.zeros(*[0] * array.ndim)
-    return sum_shares(sketch, array, 0, operator.n_components, meta, split_every)
+    total = sum_shares(sketch, array, 0, operator.n_components, meta, split_every)
+    return as_configured(total)
 
 
 def _as_numbers(X: Any) -> tuple[da.Array, Any]:
@@ -252,7 +257,11 @@ def _as_numbers(X: Any) -> tuple[da.Array, Any]:
         from dask.dataframe.utils import make_meta, meta_nonempty
 
         refuse_text_columns(frame := make_meta(X))
-        X = X.astype(frame_dtype(meta_nonempty(frame))).to_dask_array()
+        dtype = frame_dtype(meta_nonempty(frame))
+        # The frame's own to_dask_array fails if array.query-planning is on.
+        partitions, lengths = split_rows(X.astype(dtype))
+        blocks = list(map(delayed(np.asarray, pure=True), partitions))
+        X = stack_rows(blocks, lengths, frame.shape[1], np.empty((0, 0), dtype))
     _check_array(X, "collection", ndims=(2,), offset_axis=1)
     return X, np.empty((0, X.shape[1]), bool) if frame is None else frame
 
@@ -324,7 +333,7 @@ def _check_collection(collection: object, local_method: str) -> None:
 def _check_array(
     array: object, name: str, ndims: tuple[int, ...], offset_axis: int
 ) -> None:
-    if not isinstance(array, da.Array):
+    if not isinstance(array, ClassicArray):
         raise TypeError(
             f"{name} must be a Dask array of numbers; got {type(array).__name__}. "
             "Convert it with dask.array.from_array or its to_dask_array method, or "

@@ -1,4 +1,7 @@
-"""Builds Dask graphs that apply a function to each block, and merge the results."""
+"""Builds Dask graphs that apply a function to each block, and merge the results.
+
+All arrays here are Dask's classic ones. `_query_planning.py` converts the others.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
@@ -7,9 +10,9 @@ from operator import add
 from typing import Any
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 from dask import config
+from dask.array.core import Array, concatenate, from_delayed
 from dask.array.utils import meta_from_array
 from dask.base import tokenize
 from dask.delayed import Delayed, delayed
@@ -23,7 +26,7 @@ def split_rows(collection: Any) -> tuple[Sequence[Delayed], Sequence[float]]:
 
     Also return the partitions' numbers of rows, with NaN for an unknown number.
     """
-    if isinstance(collection, da.Array):
+    if isinstance(collection, Array):
         whole_rows = collection.rechunk(dict.fromkeys(range(1, collection.ndim), -1))
         return whole_rows.to_delayed().ravel(), whole_rows.chunks[0]
     # Dask 2024 would turn objects into text here, even if the frame was built with
@@ -69,11 +72,11 @@ def _call_opaque(function: _OpaqueFunction, partition: Any) -> Any:
 
 def stack_rows(
     blocks: Sequence[Delayed], lengths: Sequence[float], width: int, meta: Block
-) -> da.Array:
+) -> Array:
     """Stack delayed blocks vertically into one Dask array."""
-    return da.concatenate(
+    return concatenate(
         [
-            da.from_delayed(block, (length, width), meta=meta)
+            from_delayed(block, (length, width), meta=meta)
             for block, length in zip(blocks, lengths, strict=True)
         ]
     )
@@ -101,12 +104,12 @@ def total_in_tree(
 
 def sum_shares(
     share: Callable[..., Block],
-    array: da.Array,
+    array: Array,
     axis: int,
     size: int,
     meta: Block,
     split_every: int,
-) -> da.Array:
+) -> Array:
     """Call ``share(block, offset)`` on every block, and sum the results along `axis`.
 
     `offset` is the position along `axis` at which the block starts. `size` is the
@@ -130,11 +133,11 @@ def sum_shares(
 
 def combine_blocks(
     combine: Callable[[list[Block]], Block],
-    array: da.Array,
+    array: Array,
     axis: int,
     group: int,
     size: int,
-) -> da.Array:
+) -> Array:
     """Merge `group` neighbouring blocks at a time, until `axis` has only one block.
 
     A merged block has the length `size` along `axis`. Dask's own reductions cannot be
@@ -152,8 +155,8 @@ def combine_blocks(
 
 
 def _as_array(
-    name: str, layer: dict, source: da.Array, axis: int, size: int, meta: Block
-) -> da.Array:
+    name: str, layer: dict, source: Array, axis: int, size: int, meta: Block
+) -> Array:
     """Make a Dask array from `layer`, a dict of tasks that read blocks of `source`.
 
     Along `axis`, every block of the new array has the length `size`. Along the other
@@ -162,7 +165,7 @@ def _as_array(
     chunks = list(source.chunks)
     chunks[axis] = (size,) * len({key[1 + axis] for key in layer})
     graph = HighLevelGraph.from_collections(name, layer, [source])
-    return da.Array(graph, name, tuple(chunks), meta=meta)
+    return Array(graph, name, tuple(chunks), meta=meta)
 
 
 def _add_blocks(blocks: list[Block]) -> Block:
