@@ -9,8 +9,9 @@ trial conversion with the step's own settings succeeds.
 import warnings
 
 import numpy as np
-from onnx import shape_inference
+from onnx import TensorProto, shape_inference
 from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
 from sklearn.preprocessing import Binarizer
 
 from ._checked_steps import is_checked
@@ -88,12 +89,15 @@ def producer_of(scope: Scope, variable: Variable) -> ParsedStep | None:
 def dtype_of(scope: Scope, variable: Variable) -> str | None:
     """Return "float32", "float64" or "int64", or None for a variable of another type.
 
-    If the variable is the output of a concatenation or a multiplication, skl2onnx has
-    only guessed its type at this stage. We then derive the type from that step's
-    inputs.
+    If the variable is the output of a concatenation, a multiplication or a selector,
+    skl2onnx has only guessed its type at this stage. We then derive the type from that
+    step's inputs.
     """
     step = producer_of(scope, variable)
-    if step is None or step.type not in ("SklearnConcat", "SklearnMultiply"):
+    if step is None or not (
+        step.type in ("SklearnConcat", "SklearnMultiply")
+        or isinstance(step.raw_operator, SelectorMixin)
+    ):
         return DTYPE_NAMES.get(type(variable.type))
     dtypes = {dtype_of(scope, part) for part in step.inputs}
     floats = [dtype for dtype in ("float64", "float32") if dtype in dtypes]
@@ -131,11 +135,20 @@ def _trial_conversion_works(scope: Scope, step: BaseEstimator, dtype: str) -> bo
         for output in model.graph.output:
             if output.type.HasField("tensor_type"):
                 output.type.tensor_type.ClearField("shape")
-        shape_inference.infer_shapes(model, check_type=True, strict_mode=True)
+        graph = shape_inference.infer_shapes(
+            model, check_type=True, strict_mode=True
+        ).graph
     except MissingShapeCalculator:
         # The trial has no converter for this step. Assume that the user passed one to
         # the real conversion, and that it takes this type.
         return True
     except (RuntimeError, TypeError, ValueError, shape_inference.InferenceError):
         return False
-    return FLOAT32_OPERATORS.isdisjoint(node.op_type for node in model.graph.node)
+    floats = {
+        tensor.name
+        for tensor in graph.value_info
+        if tensor.type.tensor_type.elem_type == TensorProto.FLOAT
+    }
+    return all(
+        x.input[0] in floats for x in graph.node if x.op_type in FLOAT32_OPERATORS
+    )

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import sklearn
 from sklearn.base import is_classifier
-from sklearn.pipeline import Pipeline
+from sklearn.compose import ColumnTransformer
+from sklearn.pipeline import FeatureUnion, Pipeline
 
 from ._graph import refusal
 from ._members import best_of, is_ensemble, last_step_of, members_of
@@ -47,11 +48,17 @@ def check_ensembles(model: Any, reads_matrix: bool, raw_scores: bool) -> None:
     if is_ensemble(model):
         for fault in _faults_of(model, reads_matrix, raw_scores):
             raise refusal(model, fault)
-        for member in members:
-            check_ensembles(member, reads_matrix, raw_scores)
-    elif isinstance(model, Pipeline):
-        for i, step in enumerate(members):
-            check_ensembles(step, reads_matrix or i > 0, raw_scores)
+    is_pipeline = isinstance(model, Pipeline)
+    if isinstance(model, (Pipeline, ColumnTransformer, FeatureUnion)):
+        for transformer in map(last_step_of, members[:-1] if is_pipeline else members):
+            if is_ensemble(transformer):
+                raise refusal(
+                    transformer,
+                    "skl2onnx converts its predict, and not its transform. Make it the "
+                    "last step of the pipeline.",
+                )
+    for i, member in enumerate(members):
+        check_ensembles(member, reads_matrix or (is_pipeline and i > 0), raw_scores)
 
 
 def _faults_of(model: Any, reads_matrix: bool, raw_scores: bool) -> Iterator[str]:
@@ -147,7 +154,26 @@ def _stacking_faults(model: Any, raw_scores: bool) -> Iterator[str]:
         yield from _decision_faults([model.final_estimator_])
 
 
+def _shape_faults(members: list[Any]) -> Iterator[str]:
+    """Yield the members that need their input's width, which skl2onnx leaves out."""
+    for member in map(best_of, members):
+        if isinstance(member, Pipeline) and _is(
+            member[0], "Binarizer", "SimpleImputer"
+        ):
+            yield (
+                f"skl2onnx cannot convert the {type(member[0]).__name__} that starts "
+                "a pipeline inside it. Put that step before the ensemble."
+            )
+
+
+def _column_sample_faults(model: Any, raw_scores: bool) -> Iterator[str]:
+    every_column = np.arange(model.n_features_in_)
+    if not all(np.array_equal(x, every_column) for x in model.estimators_features_):
+        yield from _shape_faults(model.estimators_)
+
+
 def _bagging_faults(model: Any, raw_scores: bool) -> Iterator[str]:
+    yield from _column_sample_faults(model, raw_scores)
     if raw_scores:
         yield from _decision_faults(model.estimators_)
     elif not hasattr(model.estimators_[0], "predict_proba"):
@@ -174,9 +200,9 @@ def _one_vs_rest_faults(model: Any, raw_scores: bool) -> Iterator[str]:
         if is_wrapped_svm or (has_scores_only and _is(last, *RIDGES, *KERNEL_SVMS)):
             yield _misread(last)
         # skl2onnx compares the score of each label with 0.5, as for a probability.
-        if has_scores_only and is_classifier(last):
-            if model.multilabel_ or (_is_binary(model) and not raw_scores):
-                yield f"skl2onnx takes scores for probabilities. {USE_PROBABILITIES}"
+        has_threshold = model.multilabel_ or (_is_binary(model) and not raw_scores)
+        if has_threshold and has_scores_only and is_classifier(last):
+            yield f"skl2onnx takes scores for probabilities. {USE_PROBABILITIES}"
 
 
 def _one_vs_one_faults(model: Any, raw_scores: bool) -> Iterator[str]:
@@ -212,8 +238,8 @@ def _calibration_faults(model: Any, raw_scores: bool) -> Iterator[str]:
         has_logit = _is(member, *SCORE_IS_LOGIT) and _is_binary(model)
         if CALIBRATES_LOGITS and hasattr(member, "predict_proba") and not has_logit:
             yield (
-                "skl2onnx does not calibrate predict_proba as scikit-learn does. Export "
-                "the classifier without calibration, or calibrate a LinearSVC."
+                "skl2onnx does not calibrate predict_proba as scikit-learn does. "
+                "Export the classifier without calibration, or calibrate a LinearSVC."
             )
         if last is not member and _is(last, *RIDGES) and _is_binary(model):
             yield _misread(last)
@@ -230,11 +256,13 @@ def _threshold_faults(model: Any, raw_scores: bool) -> Iterator[str]:
 OWN_FAULTS: dict[str, Callable[[Any, bool], Iterator[str]]] = {
     "AdaBoostClassifier": _boosting_faults,
     "BaggingClassifier": _bagging_faults,
+    "BaggingRegressor": _column_sample_faults,
     "CalibratedClassifierCV": _calibration_faults,
     "MultiOutputClassifier": _multi_output_faults,
     "OneVsOneClassifier": _one_vs_one_faults,
     "OneVsRestClassifier": _one_vs_rest_faults,
     "StackingClassifier": _stacking_faults,
+    "StackingRegressor": lambda model, _: _shape_faults([model.final_estimator_]),
     "TunedThresholdClassifierCV": _threshold_faults,
     "VotingClassifier": _voting_faults,
     "VotingRegressor": _weight_faults,

@@ -24,7 +24,7 @@ from ._casts import (
 )
 from ._ensembles import check_ensembles
 from ._graph import refusal
-from ._members import best_of, contains_our_step, is_ensemble, is_ours
+from ._members import best_of, contains_our_step, is_ensemble, is_ours, last_step_of
 from ._skl2onnx import (
     ALIAS_PREFIX,
     ORIGINAL_PARSERS,
@@ -127,6 +127,7 @@ def _parse_pipeline(
 ) -> list[Variable]:
     if not (_has_parsed_our_step(scope) or contains_our_step(model)):
         return ORIGINAL_PARSERS[Pipeline](scope, model, inputs, custom_parsers)
+    _check_ensembles(scope, model, inputs)
     # Release 1.1 of this package cast to float32 whenever an export option had a name
     # like "step__option". Keep doing that, because programs that serve such models rely
     # on their output type.
@@ -139,7 +140,6 @@ def _parse_pipeline(
         _warn_of_sublinear_tf(step)
         has_ours = contains_our_step(step)
         if _may_need_cast(step) and (has_ours or _has_parsed_our_step(scope)):
-            _check_ensembles(scope, step, inputs)
             inputs = parse_with_cast(
                 scope, step, inputs, custom_parsers, always_cast and not has_ours
             )
@@ -206,8 +206,8 @@ def _may_need_cast(step: BaseEstimator) -> bool:
 
 def _check_ensembles(scope: Scope, step: BaseEstimator, inputs: list[Variable]) -> None:
     reads_matrix = len(inputs) == 1 and not isinstance(inputs[0].type, StringTensorType)
-    options = scope.get_options(step, fail=False) or {}
-    check_ensembles(step, reads_matrix, options.get("raw_scores", False))
+    options = [scope.get_options(x, fail=False) for x in (step, last_step_of(step))]
+    check_ensembles(step, reads_matrix, any(x and x.get("raw_scores") for x in options))
 
 
 def _warn_of_sublinear_tf(step: BaseEstimator) -> None:
