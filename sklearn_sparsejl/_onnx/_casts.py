@@ -12,7 +12,7 @@ import numpy as np
 from onnx import TensorProto, shape_inference
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
-from sklearn.preprocessing import Binarizer
+from sklearn.preprocessing import Binarizer, Normalizer
 
 from ._checked_steps import is_checked
 from ._skl2onnx import (
@@ -50,18 +50,18 @@ def parse_with_cast(
     if not always_cast and can_take(scope, step, dtype):
         return parse_step(scope, step, inputs, custom_parsers)
     inputs = [cast_to_float32(scope, features, width)]
-    # A Binarizer needs the cast above, because in float64 skl2onnx converts it wrongly
-    # for values that equal the threshold. But such models used to output float64, and
-    # programs that serve them expect that. So cast the Binarizer's output back to
-    # float64.
-    if type(step) is not Binarizer or dtype != "float64" or always_cast:
+    # In float64, skl2onnx converts a Binarizer wrongly for values that equal the
+    # threshold, and a Normalizer gives NaN for a row of zeros. So both need the cast
+    # above. But such models used to output float64, and programs that serve them expect
+    # that. So cast the output of these two steps back to float64.
+    if type(step) not in (Binarizer, Normalizer) or dtype != "float64" or always_cast:
         return parse_step(scope, step, inputs, custom_parsers)
     # Declare the output first, so that it gets the name it would have without the cast.
     output = scope.declare_local_variable(
         "variable", TENSOR_TYPES[dtype]([None, width])
     )
-    [binarized] = parse_step(scope, step, inputs, custom_parsers)
-    _add_cast(scope, binarized, output, np.float64)
+    [result] = parse_step(scope, step, inputs, custom_parsers)
+    _add_cast(scope, result, output, np.float64)
     return [output]
 
 
@@ -104,9 +104,11 @@ def dtype_of(scope: Scope, variable: Variable) -> str | None:
     return floats[0] if floats else dtypes.pop()
 
 
-def can_take(scope: Scope, step: BaseEstimator, dtype: str) -> bool:
+def can_take(
+    scope: Scope, step: BaseEstimator, dtype: str, also: frozenset[str] = frozenset()
+) -> bool:
     """Return whether a step converts correctly for float64 or int64 input."""
-    return is_checked(step, dtype) and _trial_conversion_works(scope, step, dtype)
+    return is_checked(step, dtype, also) and _trial_conversion_works(scope, step, dtype)
 
 
 def is_trial(scope: Scope) -> bool:

@@ -19,7 +19,12 @@ from ._members import best_of, is_ensemble, last_step_of, members_of
 
 # The converters of the other ensembles give a member's scores the type of the input,
 # even if that is a string or an integer.
-KEEP_SCORES_AS_FLOATS = ("VotingClassifier", "VotingRegressor", "MultiOutputRegressor")
+KEEP_SCORES_AS_FLOATS = (
+    "AdaBoostRegressor",
+    "MultiOutputRegressor",
+    "VotingClassifier",
+    "VotingRegressor",
+)
 # From 1.10, scikit-learn calibrates the logit of predict_proba wherever it can.
 # skl2onnx still calibrates decision_function, or else the probability itself.
 CALIBRATES_LOGITS = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 10)
@@ -197,7 +202,11 @@ def _one_vs_rest_faults(model: Any, raw_scores: bool) -> Iterator[str]:
         last = last_step_of(member)
         is_wrapped_svm = _is(last, "LinearSVC") and last is not member
         has_scores_only = not hasattr(last, "predict_proba")
-        if is_wrapped_svm or (has_scores_only and _is(last, *RIDGES, *KERNEL_SVMS)):
+        # Python picks the label by decision_function, and skl2onnx by probability.
+        is_bag = _is(last, "BaggingClassifier") and hasattr(last, "decision_function")
+        ranks_otherwise = not raw_scores and (is_bag or _is(last, *KERNEL_SVMS))
+        is_misread = has_scores_only and _is(last, *RIDGES, *KERNEL_SVMS)
+        if is_wrapped_svm or is_misread or (ranks_otherwise and not _is_binary(model)):
             yield _misread(last)
         # skl2onnx compares the score of each label with 0.5, as for a probability.
         has_threshold = model.multilabel_ or (_is_binary(model) and not raw_scores)
@@ -214,7 +223,8 @@ def _one_vs_one_faults(model: Any, raw_scores: bool) -> Iterator[str]:
     yield from _decision_faults(model.estimators_)
     for member in model.estimators_:
         last = last_step_of(member)
-        if _is(member, *FORESTS) or (last is not member and _is(last, *RIDGES)):
+        is_wrapped_ridge = last is not member and _is(last, *RIDGES)
+        if is_wrapped_ridge or _is(member, *FORESTS, "OneVsOneClassifier"):
             yield _misread(last)
 
 
@@ -225,7 +235,7 @@ def _multi_output_faults(model: Any, raw_scores: bool) -> Iterator[str]:
                 "skl2onnx cannot convert a pipeline inside it. Keep only the "
                 "classifier there, and put the other steps before it."
             )
-        if _is(best_of(member), "LinearSVC"):
+        if _is(best_of(member), "LinearSVC", "OneVsOneClassifier"):
             yield _misread(best_of(member))
 
 

@@ -22,6 +22,7 @@ from ._casts import (
     parse_with_cast,
     producer_of,
 )
+from ._checked_steps import TREES
 from ._ensembles import check_ensembles
 from ._graph import refusal
 from ._members import best_of, contains_our_step, is_ensemble, is_ours, last_step_of
@@ -77,7 +78,9 @@ def check_enclosing_ensemble(scope: Scope) -> None:
             continue
         _check_ensembles(scope, ensemble, inputs)
         dtype = dtype_of(scope, inputs[0]) if len(inputs) == 1 else None
-        if dtype in ("float64", "int64") and not can_take(scope, ensemble, dtype):
+        if dtype in ("float64", "int64") and not can_take(
+            scope, ensemble, dtype, TREES
+        ):
             raise refusal(
                 best_of(ensemble),
                 f"skl2onnx does not convert it correctly for {dtype} input. Declare "
@@ -183,7 +186,11 @@ def _parse_union(
 
 
 def _has_parsed_our_step(scope: Scope) -> bool:
-    return any(is_ours(best_of(x.raw_operator)) for x in scope.operators.values())
+    return any(
+        step.type.startswith(ALIAS_PREFIX)
+        or (step.type == "SklearnGridSearchCV" and is_ours(best_of(step.raw_operator)))
+        for step in scope.operators.values()
+    )
 
 
 def _comes_from_our_step(scope: Scope, variable: Variable) -> bool:

@@ -136,6 +136,13 @@ def test_a_vote_on_a_table_converts():
     assert is_served_rightly(fitted(model, table), table)
 
 
+def test_a_tree_beside_our_step_may_read_float64():
+    X = COUNTS / 10
+    assert is_served_rightly(
+        fitted(stacking(make_pipeline(SKETCH, LOGISTIC), TREE), X), X
+    )
+
+
 def test_a_member_that_can_take_float64_still_gets_it():
     X = COUNTS + 1e9
     model = fitted(around("VotingRegressor", SKETCH), X)
@@ -192,8 +199,19 @@ FAULTS = {
         LABELS,
         "Remove both",
     ),
+    "rest by bags": (
+        OneVsRestClassifier(bagging(LOGISTIC)),
+        LABELS,
+        "BaggingClassifier",
+    ),
+    "shapeless": (
+        bagging(make_pipeline(Binarizer(), TREE), max_features=3),
+        LABELS,
+        "Binarizer",
+    ),
+    "transformer": (make_pipeline(stacking(TREE), LOGISTIC), LABELS, "last step"),
     "hard vote": (voting(RidgeClassifier(), voting="hard"), TWO, "RidgeClassifier"),
-    "kernel vote": (voting(SVC(), voting="hard"), LABELS, "SVC"),
+    "kernel vote": (voting(SVC(), voting="hard"), TWO, "SVC"),
     "svm in a member": (voting(scaled(LinearSVC()), voting="hard"), LABELS, "Nest"),
     "passthrough": (voting(make_pipeline("passthrough", LOGISTIC)), LABELS, "Nest"),
     "stacked scores": (stacking(HINGE), TWO, "stack_method"),
@@ -203,11 +221,11 @@ FAULTS = {
         LABELS,
         "itself the member",
     ),
-    "final svm": (stacking(TREE, final_estimator=SVC()), LABELS, "SVC"),
+    "final svm": (stacking(TREE, final_estimator=SVC()), TWO, "SVC"),
     "bagged votes": (bagging(HINGE), LABELS, "predict_proba"),
     "unseen class": (bagging(scaled(TREE), max_samples=2), LABELS, "max_samples"),
     "boosted scores": (boosting(RidgeClassifier()), TWO, "RidgeClassifier"),
-    "rest of two": (OneVsRestClassifier(HINGE), TWO, "predict_proba"),
+    "rest of two": (OneVsRestClassifier(LinearSVC()), TWO, "predict_proba"),
     "rest by ridge": (
         OneVsRestClassifier(RidgeClassifier()),
         LABELS,

@@ -7,6 +7,7 @@ from onnx_models import dense, export, run, skl2onnx
 from onnx_steps import DOCUMENTS, LABELS, fitted_pipelines, served_and_expected
 from sklearn.base import BaseEstimator, TransformerMixin, is_classifier
 from sklearn.compose import make_column_transformer
+from sklearn.feature_selection import VarianceThreshold
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV
@@ -75,6 +76,22 @@ def test_any_other_step_gets_float32_wherever_it_is(first, step, place):
     model = export(pipeline, SHORT)
     assert casts_to_float32(model)
     assert_allclose(run(model, SHORT)[0], dense(pipeline.transform(SHORT)), atol=1e-6)
+
+
+@pytest.mark.parametrize("norm", ["l1", "l2"])
+def test_a_normalizer_keeps_a_row_of_zeros(norm):
+    pipeline = make_pipeline(jl.SparseJLTfidfVectorizer(), svd(), Normalizer(norm))
+    texts = np.array(["aa ee", "unseen words"], object)
+    [served] = run(export(pipeline.fit(SHORT), texts), texts)
+    assert served.dtype == np.float64
+    assert_allclose(served, pipeline.transform(texts), atol=1e-6)
+
+
+def test_a_selector_passes_integers_on():
+    steps = jl.SparseJLCountVectorizer(), VarianceThreshold(), Binarizer()
+    pipeline = make_pipeline(*steps).fit(SHORT)
+    [served] = run(export(pipeline, SHORT), SHORT)
+    assert_allclose(served, dense(pipeline.transform(SHORT)))
 
 
 def test_a_step_that_a_search_chose_is_judged_too():

@@ -7,10 +7,10 @@ from onnx_models import dense, export, onnxruntime, strings
 from sklearn.base import clone, is_clusterer
 from sklearn.feature_selection import SelectorMixin, chi2
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.model_selection import TunedThresholdClassifierCV
 from sklearn.neighbors import NearestNeighbors
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
 from sklearn.utils import all_estimators
 
 import sklearn_sparsejl as jl
@@ -36,6 +36,7 @@ _classifiers = {
     "estimators": [("a", LogisticRegression()), ("b", LogisticRegression())]
 }
 _regressors = {"estimators": [("a", Ridge()), ("b", Ridge(9))]}
+_tree = DecisionTreeRegressor(random_state=0)
 # The settings to try, where the defaults will not do or the converter has more paths
 SETTINGS = {
     "AdaBoostClassifier": [{}, _classifier],
@@ -64,7 +65,7 @@ SETTINGS = {
     "MiniBatchKMeans": [{"n_clusters": 2}],
     "MinMaxScaler": [{}, {"clip": True}],
     "MultiOutputClassifier": [_classifier],
-    "MultiOutputRegressor": [_regressor],
+    "MultiOutputRegressor": [_regressor, {"estimator": _tree}],
     "NearestNeighbors": [{"radius": None, "n_neighbors": 2}],
     "Normalizer": [{"norm": norm} for norm in ("l1", "l2", "max")],
     "LocalOutlierFactor": [{"novelty": True}],
@@ -90,20 +91,18 @@ SETTINGS = {
     "StackingRegressor": [_regressors],
     "StandardScaler": [{}, {"with_mean": False}],
     "TfidfTransformer": [{}, {"norm": "l1"}, {"norm": None, "use_idf": False}],
-    "TunedThresholdClassifierCV": [_classifier],
     "VotingClassifier": [
         _classifiers | {"voting": voting, "flatten_transform": False}
         for voting in ("soft", "hard")
     ],
-    "VotingRegressor": [_regressors],
+    "VotingRegressor": [_regressors, {"estimators": [("a", _tree)]}],
 }
 QUICK = {"random_state": 0, "n_estimators": 3}
-NEED_TWO_CLASSES = ("TargetEncoder", "TunedThresholdClassifierCV")
 
 
 def fitted_pipelines(name, dtype):
     """A step of ours with output of `dtype`, then the named class in each setting."""
-    y = LABELS % 2 if name in NEED_TWO_CLASSES else LABELS
+    y = LABELS % 2 if name == "TargetEncoder" else LABELS
     y = y + 1 if name == "GammaRegressor" else y
     y = np.c_[y, y[::-1]] if name.startswith("Multi") and name[5] in "OT" else y
     firsts = [FIRST_STEPS[dtype]]
@@ -119,13 +118,12 @@ def fitted_pipelines(name, dtype):
 
 
 def _python_results(step, X):
-    """What the outputs of the step's model should be. None is not compared."""
+    """What the outputs of the step's model should be."""
     if isinstance(step, NearestNeighbors):
         return step.kneighbors(X)[::-1]
     if isinstance(step, SelectorMixin) or not hasattr(step, "predict"):
         return [dense(step.transform(X))]
-    # skl2onnx 1.20 ignores the tuned threshold, whatever the type of the input.
-    labels = None if isinstance(step, TunedThresholdClassifierCV) else step.predict(X)
+    labels = step.predict(X)
     for method in ("predict_proba", "decision_function"):
         if hasattr(step, method):
             return [labels, getattr(step, method)(X)]
@@ -146,4 +144,4 @@ def served_and_expected(pipeline, **arguments):
     ]
     X = dense(pipeline[:-1].transform(DOCUMENTS))
     pairs = zip(served, _python_results(pipeline[-1], X), strict=False)
-    return model, [(np.ravel(a), np.ravel(b)) for a, b in pairs if b is not None]
+    return model, [(np.ravel(a), np.ravel(b)) for a, b in pairs]
