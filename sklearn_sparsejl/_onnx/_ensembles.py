@@ -1,8 +1,8 @@
 """Refuses the ensembles that skl2onnx would convert to a wrong or invalid model.
 
 These faults are in the converters of skl2onnx 1.20, and no cast avoids them. We look
-for them only in a model that has one of our steps. Each has a case in
-tests/onnx_export/test_ensembles.py, which fails once skl2onnx has mended it.
+for them only in a model that has one of our steps. They were found by comparing exports
+with Python. The cases in tests/onnx_export/test_ensembles.py fail once they are mended.
 """
 
 from collections.abc import Callable, Iterator
@@ -39,6 +39,7 @@ SCORE_IS_LOGIT = (
 FORESTS = ("ExtraTreesClassifier", "RandomForestClassifier")
 KERNEL_SVMS = ("NuSVC", "SVC")
 RIDGES = ("RidgeClassifier", "RidgeClassifierCV")
+ONE_SCORE = ("LinearSVC", *RIDGES)  # for two classes, their models have one score
 USE_PROBABILITIES = "Use a classifier with predict_proba, such as LogisticRegression."
 
 
@@ -100,7 +101,7 @@ def _is_binary(classifier: Any) -> bool:
 def _label_faults(members: list[Any]) -> Iterator[str]:
     """Yield the members whose label is not their highest score in ONNX."""
     for last in map(last_step_of, members):
-        has_one_score = _is(last, "LinearSVC", *RIDGES) and _is_binary(last)
+        has_one_score = _is(last, *ONE_SCORE) and _is_binary(last)
         if has_one_score or _is(last, *KERNEL_SVMS):
             yield _misread(last)
 
@@ -113,10 +114,15 @@ def _misread(classifier: Any) -> str:
 
 
 def _decision_faults(members: list[Any]) -> Iterator[str]:
-    """Yield the members that would give probabilities in place of their decisions."""
+    """Yield the members that whose decision_function does not reach the ensemble."""
     for member in members:
         last = last_step_of(member)
         has_both = hasattr(last, "decision_function") and hasattr(last, "predict_proba")
+        is_exponential = getattr(last, "loss", None) == "exponential"
+        if has_both and (
+            is_exponential or _is(last, "QuadraticDiscriminantAnalysis", *KERNEL_SVMS)
+        ):
+            yield _misread(last)
         if last is not member and has_both:
             yield (
                 "skl2onnx cannot get decision_function from a pipeline or a search "
@@ -191,7 +197,7 @@ def _bagging_faults(model: Any, raw_scores: bool) -> Iterator[str]:
 
 
 def _boosting_faults(model: Any, raw_scores: bool) -> Iterator[str]:
-    if _is_binary(model):
+    if _is_binary(model) or hasattr(model.estimators_[0], "predict_proba"):
         yield from _label_faults(model.estimators_)
 
 
@@ -204,9 +210,8 @@ def _one_vs_rest_faults(model: Any, raw_scores: bool) -> Iterator[str]:
         has_scores_only = not hasattr(last, "predict_proba")
         # Python picks the label by decision_function, and skl2onnx by probability.
         is_bag = _is(last, "BaggingClassifier") and hasattr(last, "decision_function")
-        ranks_otherwise = not raw_scores and (is_bag or _is(last, *KERNEL_SVMS))
-        is_misread = has_scores_only and _is(last, *RIDGES, *KERNEL_SVMS)
-        if is_wrapped_svm or is_misread or (ranks_otherwise and not _is_binary(model)):
+        ranks_otherwise = is_bag and not raw_scores and not _is_binary(model)
+        if is_wrapped_svm or ranks_otherwise or _is(last, *RIDGES, *KERNEL_SVMS):
             yield _misread(last)
         # skl2onnx compares the score of each label with 0.5, as for a probability.
         has_threshold = model.multilabel_ or (_is_binary(model) and not raw_scores)
@@ -223,8 +228,8 @@ def _one_vs_one_faults(model: Any, raw_scores: bool) -> Iterator[str]:
     yield from _decision_faults(model.estimators_)
     for member in model.estimators_:
         last = last_step_of(member)
-        is_wrapped_ridge = last is not member and _is(last, *RIDGES)
-        if is_wrapped_ridge or _is(member, *FORESTS, "OneVsOneClassifier"):
+        has_one_score = last is not member and _is(last, *ONE_SCORE)
+        if has_one_score or _is(member, *FORESTS, "OneVsOneClassifier"):
             yield _misread(last)
 
 
@@ -251,7 +256,7 @@ def _calibration_faults(model: Any, raw_scores: bool) -> Iterator[str]:
                 "skl2onnx does not calibrate predict_proba as scikit-learn does. "
                 "Export the classifier without calibration, or calibrate a LinearSVC."
             )
-        if last is not member and _is(last, *RIDGES) and _is_binary(model):
+        if last is not member and _is(last, *ONE_SCORE) and _is_binary(model):
             yield _misread(last)
     yield from _decision_faults(members)
 

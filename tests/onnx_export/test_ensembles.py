@@ -210,6 +210,7 @@ FAULTS = {
         "Binarizer",
     ),
     "transformer": (make_pipeline(stacking(TREE), LOGISTIC), LABELS, "last step"),
+    "one score": (calibrated(make_pipeline(scaled(LinearSVC()))), TWO, "LinearSVC"),
     "hard vote": (voting(RidgeClassifier(), voting="hard"), TWO, "RidgeClassifier"),
     "kernel vote": (voting(SVC(), voting="hard"), TWO, "SVC"),
     "svm in a member": (voting(scaled(LinearSVC()), voting="hard"), LABELS, "Nest"),
