@@ -38,7 +38,7 @@ from ._dask._graphs import (
     sum_shares,
     total_in_tree,
 )
-from ._dask._query_planning import ClassicArray, as_classic, as_configured
+from ._dask._query_planning import ClassicArray, as_classic, refuse_query_planning
 from ._dask._tasks import (
     Output,
     add_present,
@@ -185,11 +185,11 @@ def transform(estimator: BaseEstimator, collection: Any) -> da.Array:
             f"sklearn_sparsejl; got {type(estimator).__name__}. For a Pipeline of "
             "them, call transform once per step."
         )
-    collection = as_classic(collection)
+    refuse_query_planning("sklearn_sparsejl.dask.transform")
     _check_collection(collection, "estimator.transform")
     feature_map = feature_map_of(estimator).for_worker()
     apply = _transform_numbers if feature_map.takes_numbers else _transform_samples
-    return as_configured(apply(estimator, feature_map, collection))
+    return apply(estimator, feature_map, collection)
 
 
 def sketch_rows(
@@ -238,7 +238,7 @@ def sketch_rows(
     >>> np.linalg.lstsq(SA, Sb, rcond=None)[0].round(6)
     array([ 3., -1.])
     """
-    array = as_classic(array)
+    refuse_query_planning("sklearn_sparsejl.dask.sketch_rows")
     _check_array(array, "array", ndims=(1, 2), offset_axis=0)
     split_every = check_integer(split_every, "split_every", 2)
     operator = make_operator(n_components, s, resolve_seed(random_state), construction)
@@ -246,8 +246,7 @@ def sketch_rows(
     output = Output.current(real_dtype(array.dtype), has_sparse_blocks)
     sketch = partial(sketch_share, operator, output)
     meta = output.zeros(*[0] * array.ndim)
-    total = sum_shares(sketch, array, 0, operator.n_components, meta, split_every)
-    return as_configured(total)
+    return sum_shares(sketch, array, 0, operator.n_components, meta, split_every)
 
 
 def _as_numbers(X: Any) -> tuple[da.Array, Any]:
