@@ -12,6 +12,7 @@ from sklearn.utils import check_random_state
 from .._operator import FORMAT_VERSION
 from .._operator_parameters import MAX_SEED
 from .._parameters import check_integer
+from .._row_chunks import no_fork
 
 
 def resolve_seed(random_state: object) -> int:
@@ -20,10 +21,11 @@ def resolve_seed(random_state: object) -> int:
     An integer is used as the seed. Otherwise the seed is drawn from the given
     generator, or from NumPy's global generator if `random_state` is None.
     """
-    if isinstance(random_state, np.random.Generator):
-        return int.from_bytes(random_state.bytes(8), "little")
-    if random_state is None or isinstance(random_state, np.random.RandomState):
-        return int.from_bytes(check_random_state(random_state).bytes(8), "little")
+    if random_state is None:
+        random_state = check_random_state(None)
+    if isinstance(random_state, (np.random.Generator, np.random.RandomState)):
+        with no_fork:
+            return int.from_bytes(random_state.bytes(8), "little")
     also = "None, a RandomState or a Generator"
     return check_integer(random_state, "random_state", 0, MAX_SEED, also=also)
 

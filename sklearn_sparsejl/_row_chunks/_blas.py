@@ -11,16 +11,17 @@ and those calls may end in any order. So we handle the two kinds separately:
   that work is done.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import cache
-from threading import Lock
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ._forking import no_fork
 from ._mapping import map_in_process
+from ._threads import try_thread
 
 Chunk = TypeVar("Chunk")
 Result = TypeVar("Result")
@@ -40,25 +41,42 @@ class _ProcessLimit:
     """Holds the process-wide limits at one thread while any of our calls is running."""
 
     def __init__(self) -> None:
-        self.lock, self.n_calls = Lock(), 0
+        self.calls: set[object] = set()
         self.restore: Callable[[], None] | None = None
 
-    def count(self, change: int) -> None:
-        with self.lock:
-            self.n_calls += change
-            if bool(self.n_calls) != bool(self.restore):
-                with ThreadPoolExecutor(1) as elsewhere:
-                    elsewhere.submit(self._switch).result()
+    def enter(self, call: object) -> None:
+        with no_fork:
+            self.calls.add(call)
+            self._update()
+
+    def leave(self, call: object) -> None:
+        with no_fork:
+            self.calls.discard(call)
+            self._update()
+
+    def reset_in_child(self) -> None:
+        """Forget the calls of the threads that a fork has left behind."""
+        self.calls.clear()
+        self._update()
+
+    def _update(self) -> None:
+        if bool(self.calls) != bool(self.restore):
+            if thread := try_thread(self._switch):
+                thread.join()
+            else:
+                self._switch()
 
     def _switch(self) -> None:
-        if self.restore:
+        if self.restore and not self.calls:
             self.restore()
             self.restore = None
-        else:
+        elif self.calls and not self.restore:
             self.restore = _libraries().limit(limits=1).restore_original_limits
 
 
 _process_limit = _ProcessLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_process_limit.reset_in_child)
 
 
 def _thread_limit() -> AbstractContextManager[object]:
@@ -72,8 +90,8 @@ def one_blas_thread_each(n_threads: int) -> Iterator[None]:
     """Limit BLAS to one thread if `n_threads` is above 1. Otherwise do nothing."""
     with ExitStack() as stack:
         if n_threads > 1:
-            stack.callback(_process_limit.count, -1)
-            _process_limit.count(+1)
+            stack.callback(_process_limit.leave, stack)
+            _process_limit.enter(stack)
             stack.enter_context(_thread_limit())
         yield
 

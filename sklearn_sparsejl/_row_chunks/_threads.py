@@ -33,6 +33,19 @@ def stop_if_abandoned() -> None:
         raise _AbandonedError
 
 
+def try_thread(work: Callable[[], object]) -> Thread | None:
+    """Start `work` on a new thread. Return None if no thread can be started.
+
+    Python 3.12 starts none once the main thread has ended, as in ``atexit``.
+    """
+    thread = Thread(target=work, name="sklearn_sparsejl", daemon=True)
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
 def results_in_order(
     futures: Iterator[Future[Result]],
     n_workers: int,
@@ -90,11 +103,10 @@ def map_on_threads(
         run(task, Exception)
         return True
 
-    helpers, join_timeout = [], None
+    helpers: list[Thread] = []
+    join_timeout = None
     try:
-        for _ in range(n_workers - 1):
-            helper = Thread(target=serve, name="sklearn_sparsejl", daemon=True)
-            helper.start()
+        while len(helpers) < n_workers - 1 and (helper := try_thread(serve)):
             helpers.append(helper)
         yield from results_in_order(map(submit, chunks), n_workers, run_queued_task)
     except KeyboardInterrupt:
