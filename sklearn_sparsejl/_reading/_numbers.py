@@ -239,13 +239,18 @@ def check_features(estimator: BaseEstimator, X: Any, matrix: Any, reset: bool) -
     if is_bare and X.shape[1] == fitted_width:
         return
     # validate_data has the best error messages, but it is slow. So skip it for a pandas
-    # frame whose column names equal the fitted ones.
+    # frame whose column names equal the fitted ones, or are plainly fit to be recorded.
     if is_frame(X) or is_dask(X):
-        fitted_names = None if reset or known is None else known.tolist()
-        if not is_frame(X) or X.columns.tolist() != fitted_names:
+        names = X.columns.tolist() if is_frame(X) else None
+        if names and not reset and known is not None and names == known.tolist():
+            return
+        if not (
+            names and reset and {*map(type, names)} == {str} and X.columns.is_unique
+        ):
             validate_data(estimator, X, reset=reset, skip_check_array=True)
-        return
-    names = X.columns if is_polars(X) else getattr(matrix, "names", None)
+            return
+    else:
+        names = X.columns if is_polars(X) else getattr(matrix, "names", None)
     names = names if names is None or len(names) == matrix.shape[1] else None
     if names is not None and not reset:
         if known is None:

@@ -26,7 +26,7 @@ def read_frame(X: Any, name: str) -> Any:
         isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes
     ):
         common = np.result_type(*dtypes)
-        if X.size * common.itemsize <= BLOCK_BYTES:
+        if _is_one_block(X.shape, common.itemsize):
             return X.to_numpy(common)
         if len(dtypes) == 1 and np.may_share_memory(
             X.iloc[:1].to_numpy(), X.iloc[:1].to_numpy()
@@ -39,12 +39,27 @@ def read_frame(X: Any, name: str) -> Any:
     return X.to_numpy() if blocks is None else blocks
 
 
+def _is_one_block(shape: tuple[int, ...], item_size: int) -> bool:
+    """Whether a table would be read all at once, which its own library does sooner."""
+    return shape[0] <= MIN_COLUMN_ROWS or shape[0] * shape[1] * item_size <= BLOCK_BYTES
+
+
 def view_columns(X: Any) -> np.ndarray | None:
-    """Return a polars frame of floats as an array if it is small or needs no copy."""
-    if not is_polars(X) or 0 in X.shape or not X.to_series().dtype.is_float():
+    """Return a polars frame of numbers as an array if it is small or needs no copy."""
+    if not is_polars(X) or 0 in X.shape:
         return None
-    if 8 * X.shape[0] * X.shape[1] <= BLOCK_BYTES:
-        return X.to_numpy() if all(t.is_float() for t in set(X.dtypes)) else None
+    if _is_one_block(X.shape, 8):
+        # Unlike NumPy, polars takes float32 to be enough for some integers beside it.
+        names = set(map(str, set(X.dtypes)))
+        is_plain = names <= {"Float32", "Float64"} or names <= {
+            "Float64",
+            "Int64",
+            "Int32",
+        }
+        if is_plain:
+            return X.to_numpy()
+    if not X.to_series().dtype.is_float():
+        return None
     with suppress(RuntimeError):
         return X.to_numpy(allow_copy=False)
     return None
