@@ -1,6 +1,7 @@
 """Implements ``algorithm="arpack"`` by calling scikit-learn's estimators."""
 
 import numpy as np
+from sklearn import config_context
 from sklearn.decomposition import PCA, TruncatedSVD
 
 from .._errors import ParameterError
@@ -31,7 +32,9 @@ def solve_by_arpack(
         if settings.center
         else TruncatedSVD(k, algorithm="arpack", **options)
     )
-    output = solver.set_output(transform="default").fit_transform(load_matrix(X))
+    # With dispatch on, PCA refuses ARPACK even for NumPy's arrays.
+    with config_context(array_api_dispatch=False, transform_output="default"):
+        output = solver.fit_transform(load_matrix(X))
     weights = np.ascontiguousarray(solver.components_.T)
     squares = len(output) * output.var(axis=0, dtype=np.float64)
     solution = Solution(solver.singular_values_, weights, squares, output)

@@ -15,6 +15,8 @@ from weakref import WeakSet
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from .._reading import REAL_KINDS
+
 
 class _Loan:
     """Tracks a view that was handed to a user.
@@ -87,6 +89,8 @@ class Lent:
 
     def __set__(self, estimator: BaseEstimator, array: np.ndarray) -> None:
         state = vars(estimator)
+        if array is not None:  # which a subclass's constructor may assign
+            _check_assigned(array, self.name, state)
         state[self.name] = array
         if self.name == "components_" and "n_components_" in state:
             state["n_components_"] = len(array)
@@ -94,3 +98,31 @@ class Lent:
     def __delete__(self, estimator: BaseEstimator) -> None:
         if vars(estimator).pop(self.name, self) is self:
             raise AttributeError(self.name)
+
+
+def _check_assigned(given: object, name: str, state: dict[str, Any]) -> None:
+    """Refuse a value for `mean_` or `components_` that can never be right.
+
+    Another width is refused only by `transform`, because a user who drops some features
+    assigns `n_features_in_` next.
+    """
+    array = np.asarray(given)
+    if array.dtype.kind not in REAL_KINDS or not array.size:
+        raise ValueError(
+            f"{name} must be a dense array of real numbers, and not empty; got "
+            f"{type(given).__name__} of shape {array.shape} and dtype {array.dtype}."
+        )
+    if name == "components_":
+        k, n_features = state.get("n_components_"), state.get("n_features_in_")
+        if array.ndim != 2 or len(array) == n_features not in (k, array.shape[1]):
+            raise wrong_shape(array.shape, n_features)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must not have NaN or infinity. Replace those values.")
+
+
+def wrong_shape(shape: tuple[int, ...], n_features: int | None) -> ValueError:
+    return ValueError(
+        f"components_ has the shape {shape}, but it must have a row for each output, "
+        f"and a column for each of the {n_features or 'input'} features. Reshape or "
+        "transpose it, or assign it to a clone."
+    )

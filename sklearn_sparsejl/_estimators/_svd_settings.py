@@ -4,7 +4,7 @@ from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from .._errors import ParameterError
-from .._low_rank import Settings
+from .._low_rank import Settings, check_components_size
 from .._parameters import MAX_S, check_choice, check_flag, check_integer, check_n_jobs
 from .._row_chunks import find_workers
 from ._persistence import resolve_seed
@@ -25,6 +25,8 @@ def check_settings(
     check_flag(svd.whiten, "whiten")
     if not (isinstance(svd.tol, Real) and float(svd.tol) >= 0):
         raise ParameterError(f"tol must be a number of at least 0; got {svd.tol!r}.")
+    # Check this before the first pass, which allocates an entry for each feature.
+    check_components_size(n_features, 1)
     return Settings(
         n_components=_check_n_components(svd.n_components, n_features),
         n_oversamples=_integer_or_auto(svd.n_oversamples, "n_oversamples", 1),

@@ -53,7 +53,8 @@ def stream_from_fit(state: dict[str, Any], settings: Settings) -> Stream:
     used = np.flatnonzero(weights.any(axis=1) | (moments.mean != 0))
     factor = weights[used] * state["singular_values_"].astype(FLOAT64)
     summary = Directions(moments, used, factor, "mean_" in state)
-    return Stream.of(summary, settings, weights.dtype)
+    fitted = settings._replace(n_components=weights.shape[1])
+    return Stream.of(summary, fitted, weights.dtype)
 
 
 def stream_from_sketch(state: dict[str, Any], k: int, center: bool) -> Stream:

@@ -32,7 +32,7 @@ from .._types import Auto, FloatArray, Names, Seed
 from ._persistence import with_defaults, with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
-from ._svd_offset import CachedOffset, Lent, compute_offset
+from ._svd_offset import CachedOffset, Lent, compute_offset, wrong_shape
 from ._svd_settings import check_settings
 from ._svd_storage import (
     restore_stream,
@@ -40,6 +40,7 @@ from ._svd_storage import (
     stream_from_fit,
     stream_from_sketch,
 )
+from ._svd_whitening import whitening_scales
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -54,7 +55,7 @@ SOLVED = (
     "explained_variance_ratio_",
     "mean_",
 )
-LEARNED = (*SOLVED, "_offset", "_moments", "_stream")
+LEARNED = (*SOLVED, "_offset", "_rounding", "_moments", "_stream")
 
 
 class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
@@ -98,7 +99,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     n_jobs : int or None, default=None
         Threads; -1 means all cores. With several, BLAS is held to one thread in each.
     whiten : bool, default=False
-        Divide each output by the square root of its `explained_variance_`.
+        Divide each output by the square root of its `explained_variance_`. An output
+        whose variance is only rounding error becomes zero.
 
     Attributes
     ----------
@@ -270,7 +272,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         matrix, new = check_matrix(X), shallow_copy(self)
         check_features(new, X, matrix, reset=not self.__sklearn_is_fitted__())
         stream = self._stream_so_far(matrix.shape[1])
-        stream = run_on(lambda X, check_finite: stream.with_rows(X), matrix)
+        with one_blas_thread_each(stream.settings.n_threads):
+            stream = run_on(lambda X, check_finite: stream.with_rows(X), matrix)
         self._keep_stream(new, stream)
         return self
 
@@ -354,7 +357,9 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
                 f"X has {rows.shape[1]} columns, but inverse_transform takes the "
                 f"output of transform, which has {weights.shape[1]}."
             )
-        rows = rows @ (weights if scales is None else weights * scales).T
+        if scales is not None:
+            weights = weights * np.where(scales == np.inf, 0, scales)
+        rows = rows @ weights.T
         return rows if mean is None else rows + mean
 
     def _feature_map(self) -> ComponentMap:
@@ -365,7 +370,8 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         state = self._solved_state()
         weights, mean = np.asarray(state["components_"]).T, state.get("mean_")
         # If a user assigned components_ without fitting, nothing else has been set.
-        state.setdefault("n_features_in_", len(weights))
+        if len(weights) != state.setdefault("n_features_in_", len(weights)):
+            raise wrong_shape(weights.T.shape, state["n_features_in_"])
         offset = None
         if mean is not None:
             cached = state.get("_offset")
@@ -374,26 +380,10 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return ComponentMap(weights, mean, offset, scales, n_jobs=self.n_jobs)
 
     def _scales(self) -> np.ndarray | None:
-        """Return what `whiten` divides the outputs by, or None if it is off.
-
-        As in PCA, a tiny positive number replaces a standard deviation of zero.
-        """
+        """Return what `whiten` divides the outputs by, or None if it is off."""
         if not check_flag(self.whiten, "whiten"):
             return None
-        variances = getattr(self, "explained_variance_", ())
-        if len(variances) != self._n_features_out:
-            raise ValueError(
-                "whiten=True needs an explained_variance_ for each component. Assign "
-                "it along with components_."
-            )
-        largest, limits = np.max(variances), np.finfo(np.asarray(variances).dtype)
-        has_variance = np.any(self.__dict__.get("explained_variance_ratio_", 0))
-        if largest == np.inf or (has_variance and largest < limits.tiny):
-            raise ValueError(
-                "whiten=True cannot be applied: the variances are outside the range "
-                f"of {limits.dtype}. Scale X towards 1, or use float64."
-            )
-        return np.maximum(np.sqrt(variances), limits.eps * min(largest**0.5 or 1, 1))
+        return whitening_scales(self._solved_state())
 
     @property
     def _n_features_out(self) -> int:
@@ -442,6 +432,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
             new,
             **_attributes_of(found, settings.center),
             _moments=moments._asdict(),
+            _rounding=[],
             _seed=settings.seed,
             n_iter_=solution.n_iter,
             n_samples_seen_=moments.n_rows,
@@ -452,6 +443,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         self._replace_state(
             new,
             _stream=stream,
+            _rounding=[],
             _seed=stream.settings.seed,
             n_iter_=0,
             n_samples_seen_=stream.n_rows,
@@ -532,12 +524,14 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
     def __getstate__(self) -> dict[str, Any]:
         state = with_format_version(super().__getstate__())
         state.pop("_offset", None)
+        state.pop("_rounding", None)
         if "_stream" in state:
             state["_stream"] = store_stream(state["_stream"])
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = with_defaults(without_format_version(state, self), whiten=False)
+        state["_rounding"] = []
         if "_stream" in state:
             state["_stream"] = restore_stream(state["_stream"])
         if "_sketch" in state:

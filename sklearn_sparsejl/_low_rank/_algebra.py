@@ -11,6 +11,11 @@ from scipy import linalg
 
 from .._operator import FLOAT64, inner_products, parallel_matmul
 
+# A smaller eigenproblem takes so little time that float32 would save nothing.
+MIN_FLOAT32_SIZE = 256
+# Beside a column this much larger than the median one, an SVD keeps seven digits.
+MAX_COLUMN_RATIO = 1e9
+
 
 def is_steep(values: np.ndarray, max_loss: float = 1e3) -> bool:
     """Whether singular values span too wide a range to be found from a Gram matrix.
@@ -78,26 +83,26 @@ def orthonormalise(
 
 
 def gram_svd(
-    gram: np.ndarray, k: int, dtype: np.dtype = FLOAT64
+    gram: np.ndarray, k: int, dtype: np.dtype = FLOAT64, row: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Given ``X.T @ X``, return X's k largest singular values and right vectors.
 
-    `dtype` is the precision that the result needs. For a large matrix, time is saved by
-    working in float32 if that is enough, and by computing only k eigenvectors.
+    `dtype` is the precision that the result needs. If X has one more `row` than `gram`
+    counts, which may be far larger than the others, pass it separately.
+
+    All the eigenvectors are computed. LAPACK's routine for a few of them returns too
+    few if the eigenvalues are tied (SciPy's issue 13913).
     """
-    size = len(gram)
-    if size < 256 or (dtype == FLOAT64 and size < 4 * k):
-        squares, vectors = np.linalg.eigh(gram)
-        dtype = FLOAT64
-    else:
-        few = {"subset_by_index": (size - k, size - 1)}
-        options = few if size >= 4 * k else {"driver": "evd"}
-        squares, vectors = linalg.eigh(gram.astype(dtype), **options)
+    whole = gram if row is None else gram + np.outer(row, row)
+    if dtype == FLOAT64 or len(gram) < MIN_FLOAT32_SIZE:
+        (squares, vectors), dtype = np.linalg.eigh(whole), FLOAT64
+    else:  # NumPy would compute in float64
+        squares, vectors = linalg.eigh(whole.astype(dtype), driver="evd")
     values = np.sqrt(np.maximum(squares[::-1][:k], 0), dtype=FLOAT64)
     if not is_steep(values, 1e6 if dtype == FLOAT64 else 300):
         return values, np.ascontiguousarray(vectors[:, ::-1][:, :k], FLOAT64)
     if dtype != FLOAT64:
-        return gram_svd(gram, k)
+        return gram_svd(gram, k, row=row)
     # Rounding errors from one large column of X can swamp the small singular values. So
     # decompose the Gram matrix with the columns scaled to norm 1, then undo the
     # scaling.
@@ -105,8 +110,27 @@ def gram_svd(
     scales = np.where(norms > 0, norms, 1)
     squares, vectors = np.linalg.eigh(gram / scales / scales[:, None])
     squares[squares < 4 * np.finfo(float).eps * squares[-1]] = 0
-    vectors, values, _ = np.linalg.svd(norms[:, None] * vectors * np.sqrt(squares))
+    root = (norms[:, None] * vectors * np.sqrt(squares)).T
+    values, vectors = _graded_svd(root if row is None else np.vstack([row, root]))
     return values[:k], np.ascontiguousarray(vectors[:, :k])
+
+
+def _graded_svd(tall: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the singular values and right vectors, even if some columns are huge.
+
+    LAPACK's usual routine keeps the digits of the small columns best if the large ones
+    come first. Beside a timestamp in microseconds it still loses them, and only the
+    slower Jacobi routine does not.
+    """
+    sizes = abs(tall).max(axis=0)
+    order = np.argsort(-sizes, kind="stable")
+    if sizes.max() > MAX_COLUMN_RATIO * sizes[order[np.count_nonzero(sizes) // 2]]:
+        # The options ask for accuracy under any scaling of the columns, and for V only.
+        values, _, right, work, _, info = linalg.lapack.dgejsv(tall, joba=0, jobu=3)
+        if not info:
+            return values * (work[0] / work[1]), right
+    _, values, right = np.linalg.svd(tall[:, order], full_matrices=False)
+    return values, right.T[np.argsort(order)]
 
 
 def tall_svd(

@@ -35,11 +35,14 @@ class Decomposition(NamedTuple):
     moments: Moments
 
 
-def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition:
+def finish(
+    found: Solution, survey: Survey, settings: Settings, max_rank: int
+) -> Decomposition:
     """Turn a solver's solution into the final one.
 
     This cuts or pads it to the requested number of components, chooses their signs as
     scikit-learn does, and inserts zeros for the features that never occur in the data.
+    It pads only past `max_rank`, the largest rank that the data's shape allows.
     """
     values, vectors, squares, output, n_iter, _ = found
     moments, used, _, dtype = survey
@@ -48,7 +51,12 @@ def finish(found: Solution, survey: Survey, settings: Settings) -> Decomposition
     if settings.share:
         n_short = np.sum(np.cumsum(squares) <= settings.share * moments.spread)
         k = min(k, int(n_short) + 1, len(values)) if moments.spread else 1
-    if k > len(values):  # k exceeds the rank, so pad with any orthogonal directions
+    if len(values) < min(k, max_rank):
+        raise np.linalg.LinAlgError(
+            f"The SVD's solver gave only {len(values)} of {k} components. This is a "
+            "fault in sklearn_sparsejl or LAPACK. Try algorithm='arpack'."
+        )
+    if k > len(values):  # any orthogonal directions will do
         wider = np.union1d(used, np.arange(k))
         vectors, used = spread_out(vectors, wider.searchsorted(used), len(wider)), wider
         basis = orthonormalise(_padded(vectors, k), 1, by_qr=True)

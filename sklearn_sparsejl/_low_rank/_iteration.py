@@ -112,7 +112,13 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
     block = np.divide(start, max(start.max(), -start.min()) or 1, order="C")
     rng = np.random.default_rng(settings.seed)
     block[:, width - n_noise :] = rng.normal(size=(size, n_noise))
-    squares, n_iter = None, 0  # `squares` is the Gram matrix of `block`, if it is known
+    squares: np.ndarray | None  # the Gram matrix of `block`, if it is known
+    squares = inner_products(block, block, n_threads)
+    # A sparse sketch can be singular although X is not. QR would complete it with
+    # coordinate axes, which X may never use, so give it random directions to take.
+    if inverse_root(squares, block.dtype)[0] is None:
+        block += 10 * np.finfo(block.dtype).eps * rng.normal(size=block.shape)
+    n_iter = 0
     while True:
         if n_iter >= min(last, ENOUGH_ITERATIONS) or width == size:
             rough = None
@@ -148,6 +154,16 @@ def iterate(problem: Problem, start: np.ndarray, rough: Rows | None = None) -> R
             block -= basis
         n_iter += 1
     return Round(basis, block, gram, n_iter)
+
+
+def with_direction(problem: Problem, last: Round, direction: np.ndarray) -> Round:
+    """Add one vector to the basis, so that the Nystrom approximation is exact on it."""
+    column = direction[:, None].astype(last.basis.dtype)
+    product = problem.matrix.gram_product(column) / problem.energy
+    basis = np.hstack([last.basis, column])
+    gram = np.pad(last.gram, (0, 1))
+    gram[-1] = gram[:, -1] = product[:, 0] @ basis
+    return Round(basis, np.hstack([last.product, product]), gram, last.n_iter)
 
 
 def nystrom_factor(problem: Problem, last: Round) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._operator import Csr, Loaded, Matrix, Moments, blocks_of, real_dtype
+from .._operator import Csr, Loaded, Matrix, Moments, blocks_of, real_dtype, stack_rows
 from .._row_chunks import map_with_blas
 from ._rows import DenseRows, Rows, Sketch, SparseRows
 
@@ -85,6 +85,11 @@ class Parts(Rows):
         work = partial(_on_part, self.used, self.dtype, summarise)
         return self._total(work, add_up or partial(reduce, add), True)
 
+    def gathered(self) -> Rows:
+        """Return all the rows in memory, in one pass. Sparse rows stay sparse."""
+        X = self._total(_as_it_is, _stacked, False)
+        return _as_rows(X, self.used, self.dtype, self.n_threads)
+
     def times(self, basis: np.ndarray) -> np.ndarray:
         if isinstance(self.X, np.ndarray) and self.X.dtype == self.dtype:  # no copies
             return DenseRows(self.X, self.dtype, self.n_threads).times(basis)
@@ -100,13 +105,23 @@ class Parts(Rows):
         return sketch.T.astype(self.dtype, copy=False)
 
 
+def _as_it_is(X: Loaded) -> Loaded:
+    return X
+
+
+def _stacked(parts: Iterable[Loaded]) -> Loaded:
+    return stack_rows(list(parts))
+
+
+def _as_rows(X: Loaded, used: np.ndarray, dtype: np.dtype, n_threads: int) -> Rows:
+    if isinstance(X, Csr):
+        return SparseRows(X.take_columns(used), dtype, n_threads)
+    return DenseRows(X, dtype, n_threads)
+
+
 def _on_part(
     used: np.ndarray, dtype: np.dtype, work: Callable[[Rows], Any], X: Loaded
 ) -> Any:
-    rows: Rows
-    if isinstance(X, Csr):
-        rows = SparseRows(X.take_columns(used), dtype)
-    else:
-        rows = DenseRows(X, dtype)
+    rows = _as_rows(X, used, dtype, 1)
     rows.is_wide = False  # every part must use X.T @ X, so that the results add up
     return work(rows)

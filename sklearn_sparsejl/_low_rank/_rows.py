@@ -1,6 +1,6 @@
 """Gives dense, sparse and centred matrices the same few products, for the solvers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
 from operator import methodcaller
@@ -11,6 +11,7 @@ import numpy as np
 from .. import _operator as ops
 from .._operator import FLOAT32, Csr, inner_products
 from .._row_chunks import split_evenly
+from ._sparse_gram import centred_sparse_gram, sparse_gram
 
 VALUES_IN_CACHE = 1 << 15
 
@@ -45,6 +46,10 @@ class Rows:
 
     times: Callable[..., np.ndarray]  # X @ basis
     transposed_times: Callable[..., np.ndarray]  # X.T @ basis
+    # Yields `X @ basis`, or `X.T @ basis` if X is wide, a few megabytes at a time.
+    along_long_side: Callable[..., Iterator[np.ndarray]]
+    # Returns the Gram matrix as float64. Given a `mean`, it is that of `X - mean`.
+    gram: Callable[..., np.ndarray]
     is_ordered = True  # whether each row's index in X is known
 
     def __init__(self, like: _Shaped, n_sparse: int | None, n_threads: int) -> None:
@@ -83,11 +88,6 @@ class Rows:
             out[:, columns] = self.to_short_side(to_long_side(basis[:, columns]))
         return out
 
-    def gram(self) -> np.ndarray:
-        """Return the Gram matrix, as float64."""
-        identity = np.eye(self.short_side, dtype=self.dtype)
-        return self.gram_product(identity).astype(float)
-
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         """Return the sum of the Gram matrices of all the parts.
 
@@ -114,8 +114,13 @@ class DenseRows(Rows):
         basis.operator.add_rows(self.array, basis.first_row, sums)
         return sums.T
 
-    def gram(self) -> np.ndarray:
-        tall = self.array.T if self.is_wide else self.array
+    def along_long_side(self, basis: np.ndarray) -> Iterator[np.ndarray]:
+        for block in ops.blocks_of(self.array.T if self.is_wide else self.array):
+            yield DenseRows(block, self.dtype, self.n_threads).times(basis)
+
+    def gram(self, mean: np.ndarray | None = None) -> np.ndarray:
+        rows = self.array if mean is None else self.array - mean.astype(self.dtype)
+        tall = rows.T if self.is_wide else rows
         return inner_products(tall, tall, self.n_threads)
 
 
@@ -146,6 +151,17 @@ class SparseRows(Rows):
             return super().gram_product(basis)
         pair = (self.rows, self.columns) if self.is_wide else (self.columns, self.rows)
         return ops.rough_product(*pair, basis, self.n_threads)
+
+    def along_long_side(self, basis: np.ndarray) -> Iterator[np.ndarray]:
+        tall = self.columns if self.is_wide else self.rows
+        step = max(ops.BLOCK_VALUES // max(basis.shape[1], 16), basis.shape[1])
+        for rows in split_evenly(tall.shape[0], step):
+            yield self._multiply(tall.rows(rows), basis)
+
+    def gram(self, mean: np.ndarray | None = None) -> np.ndarray:
+        if mean is not None:
+            return centred_sparse_gram(self.rows, mean, self.is_wide, self.n_threads)
+        return sparse_gram(self.columns if self.is_wide else self.rows, self.n_threads)
 
     def _multiply(self, X: Csr, basis: Basis) -> np.ndarray:
         if not isinstance(basis, Sketch):
@@ -187,18 +203,15 @@ class Centred(Rows):
             target[rows] -= column[rows, None] * row
         return out
 
-    def gram(self) -> np.ndarray:
-        if not isinstance(self.rows, DenseRows):
-            return super().gram()
-        # Centre a copy of the dense rows. BLAS can then compute the Gram matrix as one
-        # symmetric product, which is a quarter of the work of the general method.
-        steps = DenseRows(self.rows.array - self.mean.astype(self.dtype), self.dtype)
-        steps.is_wide, steps.n_threads = self.is_wide, self.n_threads
-        return steps.gram()
+    def along_long_side(self, basis: np.ndarray) -> Iterator[np.ndarray]:
+        if self.is_wide:  # X is then whole, and centring `basis` has the same effect
+            return self.rows.along_long_side(basis - basis.mean(axis=0))
+        offset = self.mean.astype(self.dtype) @ basis
+        return (piece - offset for piece in self.rows.along_long_side(basis))
 
     def total_gram(self, is_mean_small: bool = False) -> np.ndarray:
         if self.is_wide or not is_mean_small:
-            return super().total_gram()
+            return self.rows.total(methodcaller("gram", self.mean))
         # Correcting for the mean afterwards avoids a copy of X. It is accurate if the
         # mean is small.
         return self.rows.total_gram() - np.outer(self.shape[0] * self.mean, self.mean)

@@ -52,6 +52,11 @@ class Settings(NamedTuple):
         return Operator(width, min(s, width), self.seed)
 
 
+def check_components_size(n_features: int, k: int) -> None:
+    """Refuse a `components_` that would be too large."""
+    check_size(n_features, k, MAX_COMPONENT_ENTRIES)
+
+
 def check_size(n_features: int, width: int, limit: int = MAX_ENTRIES) -> None:
     """Refuse an array of `width` numbers for each feature, if it is too large."""
     if n_features * width > limit:

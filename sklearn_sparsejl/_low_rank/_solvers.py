@@ -1,7 +1,8 @@
 """The exact solver and the randomized one. Each finds k singular values and vectors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ._rows import Rows
 # A solver's "loss" is the factor by which it amplifies rounding errors. These limits
 # keep at least four correct digits in float32, and at least ten in float64.
 MAX_FLOAT32_LOSS, MAX_GRAM_LOSS = 2e3, 1e6
+# If any component must be refined, so are all those with a loss above this. The errors
+# of the others leak into the refined ones, at the square root of their loss.
+MAX_UNREFINED_LOSS = 100
 
 
 def in_enough_precision(
@@ -37,40 +41,60 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
     is_mean_small = settings.center and not matrix.is_wide and problem.cancellation < 10
     gram = matrix.total_gram(is_mean_small)
     k = min(k, count_for_share(gram, moments, settings))
-    values, vectors = gram_svd(gram, k, matrix.dtype)
-    if matrix.is_wide:
-        means = vectors.mean(axis=0) * values
-    else:
-        means = _means(problem, vectors)
-    squares = values**2 - moments.n_rows * means**2
-    # Estimate how much rounding errors are amplified in each component's variance. The
-    # error in gram[i, j] is proportional to the product of the norms of columns i and
-    # j. If `gram` was computed from uncentred columns, we must use their uncentred
-    # norms.
+    # The error in gram[i, j] is proportional to the product of the norms of columns i
+    # and j. If `gram` was computed from uncentred columns, their uncentred norms count.
     squared_norms = np.diag(gram)
     if is_mean_small:
         squared_norms = squared_norms + moments.n_rows * moments.mean**2
-    with np.errstate(all="ignore"):
-        loss = (squared_norms @ vectors**2 + values**2) / squares.clip(0)
-        loss = np.nan_to_num(loss, nan=np.inf)
+
+    def first(k: int) -> tuple[Solution, np.ndarray]:
+        """Return k components, and the loss in the variance of each."""
+        values, vectors = gram_svd(gram, k, matrix.dtype)
+        means = vectors.mean(0) * values if matrix.is_wide else _means(problem, vectors)
+        squares = values**2 - moments.n_rows * means**2
+        with np.errstate(all="ignore"):
+            loss = (squared_norms @ vectors**2 + values**2) / squares.clip(0)
+        return Solution(values, vectors, squares), np.nan_to_num(loss, nan=np.inf)
+
+    found, loss = first(k)
     if matrix.dtype == FLOAT32 and loss.max() > MAX_FLOAT32_LOSS:
         # An infinite loss makes `in_enough_precision` solve again in float64.
-        return Solution(values, vectors, squares, gram_loss=np.inf)
-    if loss.max() > MAX_GRAM_LOSS:
-        # The small singular values are too inexact. To refine them, multiply X by all
-        # the eigenvectors. The result has nearly orthogonal columns, so its own Gram
-        # matrix gives the small singular values accurately.
-        vectors = gram_svd(gram, len(gram))[1]
-        if matrix.is_wide:
-            vectors = orthonormalise(matrix.transposed_times(vectors), matrix.n_threads)
-        return _rayleigh_ritz(problem._replace(k=k), vectors, keep_output)
-    vectors = vectors.astype(matrix.dtype)
+        return found._replace(gram_loss=np.inf)
+    if needs_refining := loss.max() > MAX_GRAM_LOSS:
+        found, loss = (found, loss) if k == len(gram) else first(len(gram))
+        found = _refined(problem, found, loss > MAX_UNREFINED_LOSS)
+    values, squares = found.values[:k], found.squares[:k]
+    vectors = np.ascontiguousarray(found.vectors[:, :k], matrix.dtype)
+    if matrix.is_wide and needs_refining:
+        return _repaired(
+            problem._replace(k=k), matrix.transposed_times(vectors), keep_output
+        )
     if matrix.is_wide:
         weights = vectors / values.astype(matrix.dtype)
-        return _from_left_vectors(problem, values, vectors, weights, keep_output)
+        return _from_left_vectors(
+            problem._replace(k=k), values, vectors, weights, keep_output
+        )
     make_largest_entries_positive(vectors, 1)  # so that the output needs no flipping
     output = matrix.times(vectors) if keep_output else None
     return Solution(values, vectors, squares, output)
+
+
+def _refined(problem: Problem, found: Solution, is_inexact: np.ndarray) -> Solution:
+    """Improve some eigenvectors of the Gram matrix, in one more pass over X.
+
+    X times these vectors has nearly orthogonal columns, so its own Gram matrix gives
+    even the smallest singular values accurately. The arrays of `found` are changed.
+    """
+    matrix, (values, vectors, squares, *_) = problem.matrix, found
+    basis = vectors[:, is_inexact]
+    # Left vectors give no outputs, so their variances are measured later.
+    means = np.zeros(basis.shape[1]) if matrix.is_wide else _means(problem, basis)
+    scatter = matrix.total(partial(_scatter_along_long_side, basis, means))
+    better = solve_scatter(scatter, problem.moments.n_rows**0.5 * means, len(scatter))
+    values[is_inexact], squares[is_inexact] = better.values, better.squares
+    vectors[:, is_inexact] = basis @ better.vectors
+    order = np.argsort(-values, kind="stable")
+    return Solution(values[order], vectors[:, order], squares[order])
 
 
 def solve_randomized(problem: Problem, keep_output: bool) -> Solution:
@@ -103,10 +127,15 @@ def _from_left_vectors(
     # leave the last components far from orthogonal. Repair that with another pass over
     # X.
     if is_steep(values) or problem.cancellation > 30 or not problem.moments.spread:
-        vectors = orthonormalise(vectors, problem.matrix.n_threads)
-        return _rayleigh_ritz(problem, vectors, keep)
+        return _repaired(problem, vectors, keep)
     output = left * values.astype(left.dtype)
     return Solution(values, vectors, len(left) * output.var(0, FLOAT64), output)
+
+
+def _repaired(problem: Problem, vectors: np.ndarray, keep_output: bool) -> Solution:
+    """Return the best solution within the span of any `vectors`."""
+    basis = orthonormalise(vectors, problem.matrix.n_threads)
+    return _rayleigh_ritz(problem, basis, keep_output)
 
 
 def _rayleigh_ritz(
@@ -119,16 +148,26 @@ def _rayleigh_ritz(
     variances from those columns.
     """
     matrix, means = problem.matrix, _means(problem, vectors)
-    if keep_output:
-        scatter = _scatter_about(means, output := matrix.times(vectors))
+    if keep_output or matrix.is_wide:
+        scatter = _scatter_about(means, blocks_of(output := matrix.times(vectors)))
     else:
-        scatter = matrix.total(partial(_scatter_of_outputs, vectors, means))
-    gram = scatter + problem.moments.n_rows * np.outer(means, means)
-    values, rotation = gram_svd(gram, min(problem.k, len(gram)))
-    rotate = partial(parallel_matmul, right=rotation, n_threads=matrix.n_threads)
-    squares = np.sum(rotation * (scatter @ rotation), axis=0)
+        scatter = matrix.total(partial(_scatter_along_long_side, vectors, means))
+    k = min(problem.k, len(scatter))
+    small = solve_scatter(scatter, problem.moments.n_rows**0.5 * means, k)
+    rotate = partial(parallel_matmul, right=small.vectors, n_threads=matrix.n_threads)
     rotated_output = rotate(output) if keep_output else None
-    return Solution(values, rotate(vectors), squares, rotated_output)
+    return small._replace(vectors=rotate(vectors), output=rotated_output)
+
+
+def solve_scatter(scatter: np.ndarray, mean_row: np.ndarray, k: int) -> Solution:
+    """Solve for k components, given the centred ``X.T @ X``.
+
+    `mean_row` is X's mean times the square root of its row count, or zero to centre X.
+    """
+    values, vectors = gram_svd(scatter, k, row=mean_row)
+    if not mean_row.any():
+        return Solution(values, vectors, values**2)
+    return Solution(values, vectors, np.sum(vectors * (scatter @ vectors), axis=0))
 
 
 def _means(problem: Problem, vectors: np.ndarray) -> np.ndarray:
@@ -137,10 +176,12 @@ def _means(problem: Problem, vectors: np.ndarray) -> np.ndarray:
     return (mean.astype(vectors.dtype) @ vectors).astype(FLOAT64)
 
 
-def _scatter_of_outputs(vectors: np.ndarray, means: np.ndarray, X: Rows) -> np.ndarray:
-    return _scatter_about(means, X.times(vectors))
+def _scatter_along_long_side(
+    vectors: np.ndarray, means: np.ndarray, X: Rows
+) -> np.ndarray:
+    return _scatter_about(means, X.along_long_side(vectors))
 
 
-def _scatter_about(means: np.ndarray, output: np.ndarray) -> np.ndarray:
-    steps = (block - means for block in blocks_of(output))
-    return reduce(np.add, (block.T @ block for block in steps))
+def _scatter_about(means: np.ndarray, blocks: Iterable[np.ndarray]) -> np.ndarray:
+    steps = (block - means for block in blocks)
+    return reduce(iadd, (block.T @ block for block in steps))

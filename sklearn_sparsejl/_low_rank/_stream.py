@@ -1,7 +1,7 @@
 """Rows that arrive in batches: a summary of older rows, and a buffer of newer rows."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from dataclasses import dataclass, field, replace
+from functools import reduce
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from .._operator import (
 from .._row_chunks import one_blas_thread_each
 from ._decomposition import Decomposition, finish
 from ._parts import Survey
-from ._settings import MAX_COMPONENT_ENTRIES, MAX_ENTRIES, Settings, check_size
+from ._settings import MAX_ENTRIES, Settings, check_components_size
 from ._summaries import Directions, Scatter, leading_directions
 
 MAX_EXACT_FEATURES = 1024
@@ -41,6 +41,9 @@ class Stream:
     earlier: tuple[Scatter | Directions, ...] = ()
     waiting: tuple[Loaded, ...] = ()
     n_waiting_bytes: int = 0
+    # This caches `summary`. Before Python 3.12, cached_property holds a lock that all
+    # streams share, and a forked child would wait for it for ever.
+    _summary: list[Scatter | Directions] = field(default_factory=list, init=False)
 
     @classmethod
     def of(
@@ -73,12 +76,16 @@ class Stream:
                 "Pass an integer, such as the n_components_ of a fit on a sample."
             )
         new = replace(self, settings=settings)
-        if not self.is_exact and self.earlier and new.k > self.width:
-            raise ValueError(
-                "Cannot add rows: n_components has changed since the first batch, to "
-                f"more than the {self.width} directions kept. Start with a clone."
-            )
-        check_size(self.n_features, new.k, MAX_COMPONENT_ENTRIES)
+        for summary in () if self.is_exact else self.earlier:
+            n_kept = max(summary.max_rank, self.k)
+            holds_all = n_kept >= min(summary.moments.n_rows, len(summary.used))
+            if new.k > n_kept and not holds_all:
+                raise ValueError(
+                    "Cannot add rows: n_components has changed since the first batch, "
+                    f"to more than the {n_kept} directions kept. Lower n_components, "
+                    "or start with a clone."
+                )
+        check_components_size(self.n_features, new.k)
         return new
 
     def with_rows(self, X: Matrix) -> "Stream":
@@ -113,13 +120,18 @@ class Stream:
             return replace(both, earlier=(both.summary,), waiting=(), n_waiting_bytes=0)
         return both
 
-    @cached_property
+    @property
     def summary(self) -> Scatter | Directions:
         """A summary of all the rows, including those in the buffer.
 
         Computing it leaves the buffer as it is. So looking at the components midway
         through a stream does not change the final result.
         """
+        if not self._summary:
+            self._summary.append(self._summarise())
+        return self._summary[0]
+
+    def _summarise(self) -> Scatter | Directions:
         if len(self.earlier) == 1 and not self.waiting:
             return self.earlier[0]
         new = [stack_rows(self.waiting)] if self.waiting else []
@@ -139,8 +151,8 @@ class Stream:
         A pickle stores only the summary, so pickling cannot change the result.
         """
         summary, settings = self.summary, self.settings
-        summary.moments.check_not_tiny(settings.center)
-        with one_blas_thread_each(settings.n_threads):
-            found = summary.solve(self.k, settings)
         survey = Survey(summary.moments, summary.used, None, self.dtype)
-        return finish(found, survey, settings)
+        with one_blas_thread_each(settings.n_threads):
+            summary.moments.check_not_tiny(settings.center)
+            found = summary.solve(self.k, settings)
+            return finish(found, survey, settings, summary.max_rank)

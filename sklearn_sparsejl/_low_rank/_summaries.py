@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._operator import FLOAT64, Loaded, Moments, spread_out
-from ._algebra import gram_svd, tall_svd
+from ._algebra import orthonormalise, tall_svd
 from ._decomposition import Solution, count_for_share
-from ._iteration import Problem, find_range, nystrom_factor
+from ._iteration import Problem, find_range, nystrom_factor, with_direction
 from ._parts import Parts, Survey, open_rows, total_of
 from ._rows import Centred, DenseRows, Rows, Stacked
 from ._settings import Settings, check_size
-from ._solvers import in_enough_precision
+from ._solvers import in_enough_precision, solve_scatter
 
 
 class Directions(NamedTuple):
@@ -34,6 +34,10 @@ class Directions(NamedTuple):
     used: np.ndarray
     factor: np.ndarray
     is_centred: bool
+
+    @property
+    def max_rank(self) -> int:
+        return min(self.factor.shape)
 
     def centred(self, center: bool) -> np.ndarray:
         """Return F such that ``F @ F.T`` is the scatter matrix, centred if `center`."""
@@ -71,6 +75,10 @@ class Scatter(NamedTuple):
     used: np.ndarray  # all the features
     matrix: np.ndarray
 
+    @property
+    def max_rank(self) -> int:
+        return len(self.matrix)
+
     @classmethod
     def of(cls, part: "Scatter | Directions | Loaded", n_threads: int) -> "Scatter":
         if isinstance(part, Scatter):
@@ -93,12 +101,11 @@ class Scatter(NamedTuple):
         return Scatter(moments, self.used, matrix)
 
     def solve(self, k: int, settings: Settings) -> Solution:
-        mean = self.moments.mean * (not settings.center)
-        gram = self.matrix + np.outer(self.moments.n_rows * mean, mean)
-        k = min(k, count_for_share(gram, self.moments, settings))
-        values, vectors = gram_svd(gram, k)
-        squares = np.sum(vectors * (self.matrix @ vectors), axis=0)
-        return Solution(values, vectors, values**2 if settings.center else squares)
+        row = self.moments.n_rows**0.5 * self.moments.mean * (not settings.center)
+        n_needed = count_for_share(
+            self.matrix + np.outer(row, row), self.moments, settings
+        )
+        return solve_scatter(self.matrix, row, min(k, n_needed))
 
 
 def leading_directions(
@@ -113,9 +120,15 @@ def leading_directions(
         surveys.append(new)
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
-    # If the mean is large, keep a centred summary even for an uncentred SVD. Otherwise
-    # the variances would be lost to rounding when the mean is subtracted later.
-    center = settings.center or moments.energy(center=False) > 2 * moments.spread
+    # Keep a centred summary even for an uncentred SVD, or the variances would be lost
+    # to rounding when the mean is subtracted later. An uncentred one, as `fit` leaves,
+    # cannot be centred exactly, so it stays as it is while the mean is small.
+    has_large_mean = moments.energy(center=False) > 2 * moments.spread
+    center = settings.center or has_large_mean or all(x.is_centred for x in earlier)
+    # The first component of an uncentred SVD is close to the mean. Its variance may be
+    # too small to be among the leading ones, so that direction is kept besides them.
+    mean = moments.mean[used]
+    keeps_mean = center and not settings.center and mean.any()
     top = [
         spread_out(x.centred(center), used.searchsorted(x.used), len(used))
         for x in earlier
@@ -137,10 +150,18 @@ def leading_directions(
             matrix = Stacked(np.hstack(top, dtype=dtype).T, matrix) if top else matrix
         solver_settings = settings._replace(n_iter=None, center=center)
         problem = Problem(matrix, moments, solver_settings, k, width)
-        factor, _ = nystrom_factor(problem, find_range(problem))
-        values, vectors, _ = tall_svd(factor, width, n_threads)
+        last = find_range(problem)
+        direction = mean / (abs(mean).max() or 1) / len(mean) ** 0.5
+        adds_mean = keeps_mean and width < matrix.short_side
+        if adds_mean and not matrix.is_wide:
+            last = with_direction(problem, last, direction)
+        factor, _ = nystrom_factor(problem, last)
+        values, vectors, _ = tall_svd(factor, factor.shape[1], n_threads)
         values *= problem.energy**0.5
         if matrix.is_wide:
+            if adds_mean:
+                output = matrix.times(direction[:, None].astype(dtype))
+                vectors = orthonormalise(np.hstack([vectors, output]), n_threads)
             factor = matrix.transposed_times(vectors)
         else:
             factor = vectors * values

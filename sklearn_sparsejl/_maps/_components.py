@@ -25,7 +25,10 @@ from ._base import FeatureMap
 
 @dataclass(frozen=True, eq=False)
 class ComponentMap(FeatureMap):
-    """Computes ``(X - mean) @ weights / scales``. `mean` and `scales` may be None."""
+    """Computes ``(X - mean) @ weights / scales``. `mean` and `scales` may be None.
+
+    A scale of infinity makes its output zero.
+    """
 
     # The transpose of `components_`, so that each feature's weights are contiguous.
     weights: np.ndarray
@@ -98,6 +101,12 @@ class ComponentMap(FeatureMap):
                 out = np.asarray(rows, dtype) @ weights.astype(dtype, copy=False)
             is_finite = bool(np.isfinite(out).all())
         if check_finite and not is_finite:
+            for name, array in (("components_", self.weights), ("mean_", self.mean)):
+                if array is not None and not np.isfinite(array).all():
+                    raise ValueError(
+                        f"{name} has been edited to hold NaN or infinity. Replace "
+                        "those values, or fit again."
+                    )
             raise NotFiniteError
         if self.scales is not None:
             out /= self.scales

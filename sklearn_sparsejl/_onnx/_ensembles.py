@@ -114,7 +114,7 @@ def _misread(classifier: Any) -> str:
 
 
 def _decision_faults(members: list[Any]) -> Iterator[str]:
-    """Yield the members that whose decision_function does not reach the ensemble."""
+    """Yield the members whose decision_function does not reach the ensemble."""
     for member in members:
         last = last_step_of(member)
         has_both = hasattr(last, "decision_function") and hasattr(last, "predict_proba")

@@ -1,7 +1,7 @@
 """Dense and CSR matrices, in the forms that kernels read."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -166,6 +166,10 @@ class RowBlocks(NamedTuple):
     is_vector: bool = False
     is_sparse: bool = False
 
+    @property
+    def is_on_disk(self) -> bool:
+        return self.is_sparse or self.take is not None
+
     def load(self) -> "Loaded":
         """Return all the rows, as an array or a Csr."""
         return stack_rows([self.read(rows) for rows in self.slices])
@@ -180,6 +184,10 @@ def as_array(X: Loaded, rows: slice) -> np.ndarray:
     return X.rows(rows).to_scipy().toarray() if isinstance(X, Csr) else X[rows]
 
 
+@overload
+def blocks_of(X: np.ndarray) -> Iterator[np.ndarray]: ...
+@overload
+def blocks_of(X: Matrix) -> Iterator[Loaded]: ...
 def blocks_of(X: Matrix) -> Iterator[Loaded]:
     """Yield the rows of X, a few megabytes at a time."""
     if isinstance(X, RowBlocks):

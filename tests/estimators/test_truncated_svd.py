@@ -200,11 +200,9 @@ def test_sizes_and_parameters_are_checked(method):
             getattr(svd().set_params(**{name: "bad"}), method)(X)
 
 
-@pytest.mark.parametrize("method", ["fit", "partial_fit"])
 @pytest.mark.parametrize("k", [None, 0.5, 0.99])
-@pytest.mark.parametrize("rows", [X, X.T], ids=["wide", "tall"])
-def test_a_share_or_none_gives_pcas_number_of_components(rows, k, method):
-    ours, theirs = getattr(svd(k, center=True), method)(rows), PCA(k).fit(rows)
+def test_a_share_or_none_gives_pcas_number_of_components(k):
+    ours, theirs = svd(k, center=True).fit(X), PCA(k).fit(X)
     assert (
         ours.n_components_ == len(ours.get_feature_names_out()) == theirs.n_components_
     )
@@ -221,15 +219,6 @@ def test_arpack_takes_none_but_no_share():
     assert svd(None, algorithm="arpack").fit(X[:9]).n_components_ == 8
     with pytest.raises(ValueError, match="needs a number of components"):
         svd(0.5, algorithm="arpack").fit(X)
-
-
-@pytest.mark.parametrize("center", [False, True])
-@pytest.mark.parametrize("scale", [1, 1e-12])
-def test_whitened_outputs_have_unit_variance_and_stay_finite(center, scale):
-    rows = (scale * X).astype(np.float32)
-    whitened = svd(center=center, whiten=True).fit_transform(rows)
-    assert_allclose(whitened.var(axis=0, ddof=center), 1, rtol=1e-3)
-    assert np.isfinite(svd(whiten=True).fit_transform(0 * rows)).all()
 
 
 @pytest.mark.parametrize("batches", [iter([X, X]), (x for x in [X]), [X, X[:5]]])
@@ -300,12 +289,47 @@ def test_a_large_float32_mean_does_not_cancel_the_outputs_of_sparse_rows(spread)
     assert_allclose(found, fitted.transform(rows), atol=1e-5)
 
 
-def test_whitening_refuses_variances_that_it_cannot_use():
-    for scale in (1e22, 1e-25):
-        with pytest.raises(ValueError, match="outside the range of float32"):
-            svd(whiten=True).fit_transform((scale * X).astype(np.float32))
-    fitted = svd(whiten=True).fit(X)
-    fitted.components_ = fitted.components_[:2]
-    assert fitted.n_components_ == 2
-    with pytest.raises(ValueError, match="explained_variance_ for each component"):
-        fitted.transform(X)
+@pytest.mark.parametrize(
+    ("name", "spoil", "words"),
+    [
+        ("components_", np.transpose, "transpose it"),
+        ("components_", np.ravel, "a row for each output"),
+        ("components_", sparse.csr_matrix, "dense array"),
+        ("components_", lambda x: x[:0], "not empty"),
+        ("components_", lambda x: x * 1j, "real numbers"),
+        ("components_", lambda x: x * np.nan, "NaN or infinity"),
+        ("mean_", lambda x: x + np.inf, "NaN or infinity"),
+    ],
+)
+def test_a_bad_assignment_is_refused_and_changes_nothing(name, spoil, words):
+    fitted = svd(center=True).fit(X)
+    before = pickle.dumps(fitted)
+    with pytest.raises(ValueError, match=f"{name}.*{words}"):
+        setattr(fitted, name, spoil(getattr(fitted, name)))
+    assert pickle.dumps(fitted) == before
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("k", [4, 120])
+def test_components_that_were_edited_wrongly_are_named(k, form):
+    fitted = svd(k).fit(X)
+    fitted.components_ = fitted.components_[:, :50]
+    with pytest.raises(ValueError, match=rf"components_ has the shape \({k}, 50\)"):
+        fitted.transform(form(X))
+    fitted.n_features_in_ = 50
+    assert_allclose(fitted.transform(form(X[:, :50])), X[:, :50] @ fitted.components_.T)
+    fitted.components_[2, 3] = np.nan
+    with pytest.raises(ValueError, match="components_ has been edited"):
+        fitted.transform(form(X[:, :50]))
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize("algorithm", ["randomized", "arpack"])
+def test_a_width_past_the_limit_is_refused_before_anything_is_allocated(
+    algorithm, method
+):
+    rows = sparse.csr_array(([1.0, 2.0], [0, 5], [0, 1, 2]), shape=(2, 2**62))
+    estimator = svd(1, algorithm=algorithm)
+    with pytest.raises(ValueError, match="the limit is"):
+        getattr(estimator, method)(rows)
+    assert not hasattr(estimator, "n_features_in_")

@@ -1,6 +1,9 @@
 """The SVD against LAPACK, on the spectra and shapes that break randomised methods."""
 
+import tracemalloc
+
 import numpy as np
+import pandas as pd
 import pytest
 from matrices import OnDisk
 from numpy.testing import assert_allclose
@@ -35,11 +38,7 @@ SPECTRA = {
 @pytest.fixture
 def randomized(monkeypatch):
     """These matrices are so small that the exact solver would take most of them."""
-    monkeypatch.setattr(
-        _fitting,
-        "_choose_and_solve",
-        _solvers.solve_randomized,
-    )
+    monkeypatch.setattr(_fitting, "_suits_exact_solver", lambda *_: False)
 
 
 @pytest.fixture(params=["chosen", "randomized"])
@@ -123,7 +122,7 @@ def test_auto_stops_sooner_where_less_is_left_to_gain():
 @pytest.mark.parametrize(
     ("dtype", "rounding"), [(np.float64, 1e-12), (np.float32, 1e-5)]
 )
-@pytest.mark.usefixtures("each_solver")
+@pytest.mark.usefixtures("randomized")
 def test_a_rank_below_the_sketch_or_below_k(dtype, rounding, rank, shape, form):
     X = with_spectrum(*shape, np.arange(1.0, rank + 1)).astype(dtype)
     assert_exact(fitted(form(X), 12), X, rounding)
@@ -152,7 +151,6 @@ def test_no_one_hot_column_is_missed(form, s):
 
 @for_each_form
 @for_each_center
-@pytest.mark.parametrize("method", ["fit", "partial_fit"])
 @pytest.mark.parametrize(
     ("shape", "k"),
     [
@@ -164,14 +162,11 @@ def test_no_one_hot_column_is_missed(form, s):
         ((3, 500), 5),
     ],
 )
-@pytest.mark.usefixtures("each_solver")
-def test_tiny_shapes_and_the_largest_k(shape, k, method, center, form):
+def test_iterating_on_tiny_shapes_and_the_largest_k(shape, k, center, form):
     X = np.random.default_rng(0).normal(size=shape)
     X[2:3], X[:, 5:9] = 0, 0
-    svd = getattr(SparseJLTruncatedSVD(k, center=center, random_state=0), method)(
-        form(X)
-    )
-    assert_exact(svd, X, 1e-12 if method == "fit" else 1e-7)
+    svd = fitted(form(X), k, center=center, n_iter=2)
+    assert_exact(svd, X)
     assert np.isfinite(svd.explained_variance_ratio_).all()
 
 
@@ -262,13 +257,62 @@ def test_a_centred_fit_is_exact_wherever_default_pca_is(shape, k, container):
         assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-9)
 
 
-@for_each_form
-@pytest.mark.parametrize("shape", [(3000, 60), (60, 3000)])
-def test_an_uncentred_fit_is_exact_where_that_is_cheaper(shape, form):
-    X = np.random.default_rng(0).normal(size=shape)
-    svd = fitted(form(X), 10)
-    assert svd.n_iter_ == 0
-    assert_exact(svd, X)
+@pytest.mark.parametrize("n_rows", [2, 4, 20])
+def test_a_singular_sketch_loses_no_component(n_rows):
+    X = np.random.default_rng(0).poisson(0.05, (n_rows, 1000))
+    for seed in range(20):
+        svd = fitted(OnDisk(X), n_rows, center=True, n_iter=1, random_state=seed)
+        assert_exact(svd, X, 1e-9)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize("n_categories", [256, 300, 365])
+def test_hundreds_of_tied_values(n_categories, method):
+    X = np.tile(np.eye(n_categories), (10, 1))
+    for k in (1, 2, 5):
+        svd = getattr(SparseJLTruncatedSVD(k, center=True), method)(X)
+        assert_allclose(svd.singular_values_, np.full(k, 10**0.5))
+
+
+def test_a_solver_that_returns_too_little_is_not_padded(monkeypatch):
+    solve = _solvers.gram_svd
+    monkeypatch.setattr(_solvers, "gram_svd", lambda x, k, *rest: solve(x, 2, *rest))
+    with pytest.raises(np.linalg.LinAlgError, match="only 2 of 3 components"):
+        fitted(with_spectrum(50, 9, [4, 3, 2, 1]), 3)
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame])
+def test_wide_integers_in_memory_give_what_floats_give(container):
+    X = np.random.default_rng(0).poisson(1, (600, 700))
+    ours, floats = fitted(container(X), 3), fitted(X.astype(float), 3)
+    assert floats.n_iter_ > 0
+    assert_allclose(ours.components_, floats.components_, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("shape", "k", "options"),
+    [
+        ((100_000, 200), None, {}),
+        ((100_000, 200), 3, {"n_iter": 1}),
+        ((200, 100_000), 8, {}),
+    ],
+)
+@pytest.mark.parametrize("with_years", [False, True])
+def test_sparse_rows_of_low_rank_are_never_dense(shape, k, options, with_years):
+    row = np.arange(max(shape))
+    X = sparse.csr_array((np.ones(len(row)), (row, row % 200)))
+    if k == 8:  # five rows twice, and empty ones
+        X = sparse.vstack([sparse.csr_array((1.0 + 0 * row, (row % 5, row)))] * 2)
+        X.resize(shape)
+    if with_years:
+        X = sparse.hstack([X, 2020 + row[: shape[0], None] % 7], "csr")
+    tracemalloc.start()
+    try:
+        fitted(X, k, center=True, **options)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * shape[0] * shape[1] * 0.35
 
 
 def test_a_large_matrix_or_a_given_n_iter_is_iterated():

@@ -285,6 +285,21 @@ def test_a_wide_stream_says_what_it_cannot_do():
         streamed([random_csr(5, 2**21, 2**16)], 2, n_oversamples=10**4)
 
 
+@pytest.mark.parametrize("method", ["partial_fit", "merge"])
+def test_a_wide_fit_goes_on_only_with_the_components_that_it_kept(method):
+    svd = SparseJLTruncatedSVD(5).fit(WIDE).set_params(n_components=6)
+    before, more = (
+        pickle.dumps(svd),
+        WIDE if method == "partial_fit" else streamed([WIDE], 6),
+    )
+    with pytest.raises(ValueError, match="more than the 5 directions kept"):
+        getattr(svd, method)(more)
+    assert pickle.dumps(svd) == before
+    # Three components are all that three rows have.
+    svd = SparseJLTruncatedSVD(3).fit(WIDE[:3]).set_params(n_components=6)
+    assert_exact(getattr(svd, method)(more), np.vstack([WIDE[:3], WIDE]), 1e-6)
+
+
 def test_merge_refuses_what_does_not_add_up():
     frame, huge = pd.DataFrame(X).add_prefix("x"), streamed([np.full((1, 150), 2e151)])
     for other, words in [

@@ -18,6 +18,14 @@ def test_the_svd_exports(given, fitted, method, center):
     )
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_an_output_that_is_only_rounding_is_exported_as_zero(dtype):
+    X = np.eye(6, dtype=dtype)[np.arange(60) % 7 % 6]
+    svd = SparseJLTruncatedSVD(None, center=True, whiten=True).fit(X)
+    assert not svd.transform(X + 1)[:, 5].any()
+    assert_exports(svd, X + 1)
+
+
 def test_another_width_is_refused():
     assert_refused(SparseJLTruncatedSVD().fit(numbers(20)), numbers(9), "fitted on 20")
 

@@ -11,7 +11,7 @@ from frozen import FORMAT_1
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.decomposition import PCA, TruncatedSVD
-from spectra import STORED_ROWS, assert_exact, build_stored_svds, wide_rows
+from spectra import DUMMIES, STORED_ROWS, assert_exact, build_stored_svds, wide_rows
 
 from sklearn_sparsejl import SparseJLTruncatedSVD
 
@@ -84,6 +84,15 @@ def test_a_stored_stream_goes_on_and_merges(name, trip, tmp_path):
 def test_a_stored_whitened_share_gives_pcas_outputs():
     expected = PCA(0.9, whiten=True).fit_transform(STORED_ROWS)
     assert_allclose(load_stream("whitened_share").transform(STORED_ROWS), expected)
+
+
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+@pytest.mark.parametrize("trip", TRIPS)
+def test_a_stored_model_whitens_rounding_to_zero(method, trip, tmp_path):
+    stored = pickle.loads((FORMAT_1 / "svd" / f"dummies_{method}.pickle").read_bytes())
+    svd = trip(stored, tmp_path)
+    assert_allclose(svd.transform(DUMMIES).var(axis=0, ddof=1), [1] * 6 + [0] * 2)
+    assert not svd.transform(1 - DUMMIES)[:, 6:].any()
 
 
 @pytest.mark.parametrize(

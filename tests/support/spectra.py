@@ -31,9 +31,9 @@ def residual(X, components, center=False):
     return np.linalg.norm(X - X @ components.T @ components)
 
 
-def assert_orthonormal(svd):
+def assert_orthonormal(svd, rounding=None):
     components = svd.components_
-    rounding = 500 * np.finfo(components.dtype).eps
+    rounding = rounding or 500 * np.finfo(components.dtype).eps
     assert_allclose(components @ components.T, np.eye(svd.n_components_), atol=rounding)
     assert np.all(components.max(axis=1) >= -components.min(axis=1))
 
@@ -61,6 +61,10 @@ def build_stored_svds():
             sparse.csr_matrix(rows[:6])
         ),
     }
+
+
+# Dummies of two factors. Centred, their rank is two less than their width.
+DUMMIES = np.hstack([np.eye(5)[np.arange(70) % 5], np.eye(3)[np.arange(70) % 7 % 3]])
 
 
 def wide_rows():
