@@ -38,6 +38,7 @@ GROUPS = {
         dense.orthogonal,
         svd.svd,
         svd.pca,
+        svd.svd_tables,
         svd.svd_transform,
         svd.svd_streams,
         projections.sketches,

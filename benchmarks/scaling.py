@@ -45,6 +45,12 @@ def decompose(X: Any, k: int, cls: type = SparseJLTruncatedSVD) -> Task:
     return partial(cls(k, random_state=0).fit_transform, X)
 
 
+def all_components(n_rows: int, n_labels: int) -> Task:
+    labels = np.random.default_rng(0).integers(0, n_labels, n_rows)
+    X = sparse.csr_matrix((np.ones(n_rows), labels, np.arange(n_rows + 1)))
+    return lambda: SparseJLTruncatedSVD(None, center=True).fit(X).components_
+
+
 def stream(n_copies: int) -> Task:
     X = sparse.vstack([news()[0]] * n_copies, format="csr")
     return partial(in_batches(SparseJLTruncatedSVD(100, random_state=0)), X)
@@ -147,6 +153,7 @@ def print_peak_memory() -> None:
             f"News to 256 by {cls.__name__}": decompose(news()[0], 256, cls)
             for cls in (SparseJLTruncatedSVD, TruncatedSVD)
         },
+        "All components of 1,000,000 x 500 one-hot rows": all_components(10**6, 500),
         **{f"A stream of News x {n}, k=100": stream(n) for n in STREAM_COPIES},
         "Orthogonal, Dense float32 to 512": partial(
             OrthogonalProjection(512).fit(dense_rows()).transform, dense_rows()

@@ -5,6 +5,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from inputs import embeddings, news_lines, news_text, optional, patches
 from scipy import sparse
 from scipy.sparse.linalg import svds
@@ -149,6 +150,17 @@ def pca() -> Iterator[Contest]:
         yield fit(f"PCA of {name}, k={k}", X, k, center=True)
 
 
+def svd_tables() -> Iterator[Contest]:
+    """Wide integers and frames, beside our own time on the same values as floats."""
+    counts = np.random.default_rng(0).poisson(1, (200, 20_000))
+    halves = pd.DataFrame(counts[:, ::2]), pd.DataFrame(counts[:, 1::2], dtype=float)
+    frame = pd.concat(halves, axis=1, ignore_index=True).add_prefix("x")
+    ours = SparseJLTruncatedSVD(0.9, center=True)
+    peers = {"the same floats": partial(ours.fit, counts.astype(float))}
+    for name, X in [("integers", counts), ("in a mixed frame", frame)]:
+        yield Contest(f"A share of 200 x 20,000 {name}", partial(ours.fit, X), peers)
+
+
 def svd_transform() -> Iterator[Contest]:
     train, test = news()
     ours, theirs = (cls(100).fit(train) for cls in (SparseJLTruncatedSVD, TruncatedSVD))
@@ -191,3 +203,14 @@ def svd_streams() -> Iterator[Contest]:
     ours, train = SparseJLTruncatedSVD(100, random_state=0), news()[0]
     peers = {"our fit": by_estimator(ours), **by_gensim(100)}
     yield contest("A stream of News, k=100", train, in_batches(ours), peers)
+
+    def transform_each(estimator: Any) -> None:
+        fitted = clone(estimator)
+        for batch in np.random.default_rng(0).normal(size=(20, 20, 1000)):
+            fitted.partial_fit(batch).transform(batch)
+
+    yield Contest(
+        "A transform after each batch of 20 x 1,000, k=10",
+        partial(transform_each, SparseJLTruncatedSVD(10, center=True)),
+        {"IncrementalPCA": partial(transform_each, IncrementalPCA(10))},
+    )
