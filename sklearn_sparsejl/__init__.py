@@ -34,6 +34,7 @@ from ._estimators import (
 )
 from ._planning import ProjectionPlan, plan_projection
 from ._sketches import StreamSketch, sketch_rows
+from ._text import StemmingTokenizer
 
 __all__ = [
     "CalibrationResult",
@@ -50,6 +51,7 @@ __all__ = [
     "SparseJLTfidfVectorizer",
     "SparseJLTruncatedSVD",
     "SparseJLVectorizer",
+    "StemmingTokenizer",
     "StreamSketch",
     "calibrate",
     "distortion_scorer",

@@ -484,8 +484,9 @@ class SparseJLTfidfVectorizer(
 
         def select(learned: Learned, rows: deque[NumberedRows]) -> np.ndarray:
             feature_map = self._tfidf_map(learned.terms, fit_weights(self, learned))
+            shape = learned.n_documents, len(feature_map.vocabulary)
             return selection.choose(
-                feature_map.transform_numbered(rows, learned.n_documents)
+                shape, lambda: feature_map.transform_numbered(rows, learned.n_documents)
             )
 
         learner = self._start_fit()._replace(max_features=None)

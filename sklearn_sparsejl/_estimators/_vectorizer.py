@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csr_matrix
 from sklearn.feature_extraction.text import HashingVectorizer
 
+from .._inheritance import shallow_copy
 from .._maps import HashedTextMap
 from .._operator import FeatureHashing, real_dtype
 from .._output import RowOutput
@@ -235,7 +236,12 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        return cast(Result, self._feature_map().transform(X))
+        feature_map = self._feature_map()
+        if self.stop_words is not None and not feature_map.analysis.tokenizer:
+            # Warn of stop words that can never match, unless `fit` has. This marks them
+            # as checked, so use a copy: `transform` must not change the vectorizer.
+            shallow_copy(self).build_analyzer()
+        return cast(Result, feature_map.transform(X))
 
     def _feature_map(self) -> HashedTextMap:
         check_choice(self.norm, "norm", ("l1", "l2", None))

@@ -14,7 +14,8 @@ cdef extern from "kernels.h" nogil:
         SJL_INT16, SJL_UINT16, SJL_INT32, SJL_INT64
         SJL_NO_NORM, SJL_L1, SJL_L2
         SJL_PADDING, SJL_MAX_TEXT_BYTES, SJL_MAX_CROSSES, SJL_MEMBER_UNIT
-        SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_GLYPH_CLASS_SHIFT, SJL_UTF8
+        SJL_SEPARATOR, SJL_GLYPH_LENGTH_SHIFT, SJL_GLYPH_CLASS_SHIFT
+        SJL_UTF8, SJL_TOKENS, SJL_TERMS
         SJL_FIRST, SJL_REST, SJL_MARK, SJL_N_CLASSES
 
     const uint64_t SJL_GLYPH_PLAIN, SJL_GLYPH_SPACE, SJL_GLYPH_SURROGATE
@@ -97,10 +98,12 @@ cdef extern from "kernels.h" nogil:
         bint starts_at_boundary, ends_at_boundary, is_one_class, has_marks
         bint allow_surrogates
         sjl_strings stop_words
+        const uint8_t *token_bytes
 
     ctypedef struct sjl_term_table:
         uint64_t[2] salt
         int64_t max_terms
+        bint keeps_order
         sjl_strings terms
         size_t text_capacity
         int slot_bits

@@ -77,6 +77,7 @@ cdef class StringBuilder:
 
 cdef int refuse_length() except -1
 cdef Strings new_strings(int64_t n_strings, int64_t n_bytes)
+cdef list decode_strings(sjl_strings strings, int64_t first)
 
 
 cdef extern from "kernels.h" nogil:

@@ -83,6 +83,16 @@ cdef Strings new_strings(int64_t n_strings, int64_t n_bytes):
     return wrap(n_strings, offsets, new_padded(n_bytes))
 
 
+cdef list decode_strings(_c.sjl_strings strings, int64_t first):
+    cdef const char *text = <const char *>strings.bytes
+    cdef const uint32_t *at = strings.offsets
+    cdef int64_t i
+    return [
+        PyUnicode_DecodeUTF8(text + at[i], at[i + 1] - at[i], "surrogatepass")
+        for i in range(first, strings.n_strings)
+    ]
+
+
 @cython.final
 cdef class Strings:
     """An immutable sequence of byte strings, made by the functions of this module."""
@@ -124,13 +134,7 @@ cdef class Strings:
 
     def to_list(self):
         """Return the strings as a list of str. Lone surrogates are allowed."""
-        cdef const char *text = <const char *>self.view.bytes
-        cdef const uint32_t *at = self.view.offsets
-        cdef int64_t i
-        return [
-            PyUnicode_DecodeUTF8(text + at[i], at[i + 1] - at[i], "surrogatepass")
-            for i in range(self.view.n_strings)
-        ]
+        return decode_strings(self.view, 0)
 
     def is_text(self, bytes errors=b"strict"):
         """Return whether every string is valid UTF-8."""

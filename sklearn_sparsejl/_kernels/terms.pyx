@@ -13,7 +13,7 @@ from . cimport _c
 from .buffer cimport CsrBuffer
 from .dispatch cimport active, as_norm, check_status, kernels_for
 from .features cimport as_features
-from .strings cimport Strings, copy_padded, new_strings, prefetch
+from .strings cimport Strings, copy_padded, decode_strings, new_strings, prefetch
 from .text cimport Documents
 
 
@@ -55,15 +55,17 @@ cdef class TermTable:
     If terms are given, a term's number is its position among them. The table then never
     changes, so threads may share it. Otherwise the table numbers each new term that it
     sees, and only one thread at a time may use it.
+
+    `number` lists the terms of a sample in any order, unless `keeps_order` is set.
     """
 
     cdef _c.sjl_term_table table
     cdef Strings given
 
-    def __cinit__(self, Strings given=None):
+    def __cinit__(self, Strings given=None, bint keeps_order=False):
         cdef int status
         self.table.salt[0], self.table.salt[1] = SALT
-        self.table.max_terms = MAX_TERMS
+        self.table.max_terms, self.table.keeps_order = MAX_TERMS, keeps_order
         self.given = given
         if given is None:
             return
@@ -119,6 +121,10 @@ cdef class TermTable:
             raise too_many_terms()
         _, numbers, indptr = out.release()
         return indptr, numbers
+
+    def list_from(self, int64_t first):
+        """Return the terms from number `first` on, as str. They must all be text."""
+        return decode_strings(self.table.terms, first)
 
     def sort(self):
         """Return the terms sorted by their bytes, and their numbers in that order."""

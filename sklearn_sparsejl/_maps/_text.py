@@ -15,7 +15,7 @@ from .._kernels.terms import weigh_terms
 from .._operator import FLOAT64, FeatureHashing, stack_batches
 from .._output import RowOutput, as_output
 from .._reading import Batch, count_rows
-from .._text import Analysis, NumberedRows, Vocabulary, count_terms
+from .._text import Analysis, NumberedRows, Prepared, Vocabulary, count_terms
 from .._types import ArrayOrSparse
 from ._base import FeatureMap
 
@@ -33,7 +33,7 @@ class HashedTextMap(FeatureMap):
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one row for each document of X."""
-        batches = self.analysis.batches(X)
+        batches = self.analysis.batches(X, self.n_jobs)
         return self.output.collect(self._append, batches, count_rows(X), self.n_jobs)
 
     def list_features(self, X: object) -> list[Any]:
@@ -42,7 +42,7 @@ class HashedTextMap(FeatureMap):
         order = np.argsort(-counts.occurrences, kind="stable")
         return Vocabulary(counts.terms).to_list(order)
 
-    def _append(self, batch: Batch, out: CsrBuffer) -> None:
+    def _append(self, batch: Batch | Prepared, out: CsrBuffer) -> None:
         for samples in self.analysis.samples(batch):
             self.hashing.append_features(samples, out)
 
@@ -80,7 +80,7 @@ class TermMap(FeatureMap):
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one row for each document of X."""
-        batches = self.analysis.batches(X)
+        batches = self.analysis.batches(X, self.n_jobs)
         return self._collect(self._append_batch, batches, count_rows(X))
 
     def transform_numbered(
@@ -96,7 +96,7 @@ class TermMap(FeatureMap):
     def _collect(
         self,
         append: Callable[..., None],
-        batches: Iterable[Batch | NumberedRows],
+        batches: Iterable[Batch | Prepared | NumberedRows],
         n_rows: int | None,
     ) -> ArrayOrSparse:
         if self.is_weighted:
@@ -109,7 +109,7 @@ class TermMap(FeatureMap):
             X = self.transformer.transform(X, copy=False)
         return X.toarray() if is_dense else X
 
-    def _append_batch(self, batch: Batch, out: CsrBuffer) -> None:
+    def _append_batch(self, batch: Batch | Prepared, out: CsrBuffer) -> None:
         for samples in self.analysis.samples(batch):
             indptr, numbers = self.vocabulary.table.number(samples)
             rows = NumberedRows(indptr, numbers, self.vocabulary.columns)

@@ -13,6 +13,7 @@ from ._documents import (
     decode_bytes,
     read_batches,
     read_content,
+    read_documents,
     read_twice,
 )
 from ._missing import is_missing

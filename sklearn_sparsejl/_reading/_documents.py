@@ -3,7 +3,9 @@
 import codecs
 import io
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,8 +30,9 @@ WIDE_MARKS = (
 class Batch(NamedTuple):
     """Consecutive documents, and the position of the first one in the input.
 
-    `documents` is either a list, in which a missing document is None, or packed
-    `Strings`, in which a missing document is an empty string.
+    `documents` is either an iterable, in which a missing document is None, or packed
+    `Strings`, in which a missing document is an empty string. `all_text` says that they
+    are packed or a list of str, and ready for the compiled tokenizer.
     """
 
     first: int
@@ -125,35 +128,40 @@ def _not_one_column(found: str, names: Iterable[str | int], owner: str) -> Value
     )
 
 
+def read_documents(
+    parts: Iterable[Iterable[Any]], kind: str, missing: str | None
+) -> Iterator[Any]:
+    """Yield the content of each document, or None for one that is missing.
+
+    `kind` is the vectorizer's `input` parameter. `missing` is its parameter of that
+    name, or None if it has none.
+    """
+    plain_types = (str, list) if kind == "content" else ()
+    for position, document in enumerate(chain.from_iterable(parts)):
+        is_plain = type(document) in plain_types
+        yield document if is_plain else _read(kind, missing, document, position)
+
+
+def _read(kind: str, missing: str | None, document: Any, position: int) -> Any:
+    if not is_missing(document):
+        return read_content(document, kind)
+    if missing != "empty":
+        raise _missing_document(document, position, missing)
+    return None
+
+
 def read_batches(
-    parts: Iterable[Iterable[Any]],
-    read: Callable[[Any], Any],
-    *,
-    reads_text: bool,
-    takes_utf8: bool,
-    missing: str | None,
-    batch_size: int,
+    parts: Iterable[Iterable[Any]], kind: str, missing: str | None, batch_size: int
 ) -> Iterator[Batch]:
-    """Group documents into batches, and call `read` on each document.
+    """Like `read_documents`, but yield batches, and copy Arrow's text as UTF-8.
 
     Each document is read as soon as it arrives, because a generator may close or reuse
     it afterwards.
-
-    - `reads_text` says whether to call `read` on documents that are already str.
-    - `takes_utf8` allows an Arrow text column to be copied as UTF-8, without `read`.
-    - `missing` is the vectorizer's parameter of that name, or None if it has none.
     """
-
-    def read_present(document: Any, position: int) -> Any:
-        if not is_missing(document):
-            return read(document)
-        if missing != "empty":
-            raise _missing_document(document, position, missing)
-        return None
-
+    read, is_content = partial(_read, kind, missing), kind == "content"
     first, batch_size = 0, max(batch_size, 1)
     for part in parts:
-        if takes_utf8 and isinstance(part, ArrowColumn) and part.is_text:
+        if is_content and isinstance(part, ArrowColumn) and part.is_text:
             for rows in _split_text(part, batch_size):
                 valid = part.valid(rows)
                 if valid is not None and missing != "empty":
@@ -164,7 +172,7 @@ def read_batches(
         documents = iter(part)
         while True:
             batch, all_text = take_documents(
-                documents, read_present, reads_text, first, batch_size
+                documents, read, not is_content, first, batch_size
             )
             if not batch:
                 break

@@ -1,30 +1,32 @@
-"""Turns documents into terms, in compiled code if possible and otherwise in Python."""
+"""Chooses the steps that turn documents into terms: compiled ones wherever possible."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.feature_extraction.text import strip_accents_ascii, strip_accents_unicode
+from sklearn.feature_extraction.text import (
+    CountVectorizer,
+    strip_accents_ascii,
+    strip_accents_unicode,
+)
 
 from .._errors import UnreadableError
 from .._inheritance import overrides, shallow_copy
-from .._kernels.features import PackedFeatures
-from .._kernels.text import Documents
 from .._operator import FeatureHashing
-from .._reading import (
-    Batch,
-    DocumentDecodeError,
-    as_documents,
-    decode_bytes,
-    read_batches,
-    read_content,
-)
-from .._row_chunks import stop_if_abandoned
+from .._reading import decode_bytes, read_content
 from .._types import DecodeError, TextInput
 from ._parameters import check_text_parameters
-from ._patterns import Tokenizer, pack_stop_words, pattern_of
-from ._vocabulary import pack_terms
+from ._patterns import (
+    DEFAULT_TOKEN_PATTERN,
+    Ngrams,
+    Tokenizer,
+    TokenPattern,
+    parse_pattern,
+    pattern_of,
+)
+from ._stemming import Stemming, StemmingTokenizer, check_stemming, is_stock_stemming
+from ._steps import Analysis, PythonSteps
 
 BATCH_CHARACTERS = 1 << 20
 ACCENT_STRIPPERS = {"ascii": strip_accents_ascii, "unicode": strip_accents_unicode}
@@ -40,84 +42,17 @@ TOKENISING_METHODS = (
     "_white_spaces",  # the pattern that _char_ngrams and _char_wb_ngrams use
 )
 
+# These steps are given whatever a document is, without any lowercasing before them.
+STEPS_FOR_ANY_OBJECT = {
+    "analyzer",
+    "build_analyzer",
+    "preprocessor",
+    "build_preprocessor",
+}
+# These steps may run in Python, but they are not functions of the user's.
+STOCK_STEPS = {"token_pattern", "ngram_range"}
 
-class _Terms(list[Any]):
-    """The terms of a document that has been analysed already."""
-
-
-class _Text(str):
-    """The text of a document that has been preprocessed already."""
-
-
-class Analysis(NamedTuple):
-    """The steps that turn documents into terms, in a form that can be pickled."""
-
-    owner: str  # the name of the vectorizer's class, for error messages
-    input: str
-    missing: str | None  # None if the vectorizer has no such parameter
-    batch_size: int  # in characters
-    #: The names of the parameters and overridden methods that must run in Python
-    custom_steps: tuple[str, ...]
-    #: A function that decodes a document and runs the custom steps on it. It returns
-    #: text if `tokenizer` is set, and the document's terms if `tokenizer` is None.
-    run_python: Callable[[Any], Any]
-    tokenizer: Tokenizer | None
-    #: How the terms are hashed, or None if they go into a vocabulary. Only a vocabulary
-    #: accepts terms that are not strings.
-    hashing: FeatureHashing | None
-
-    def open(self, X: Any) -> Any:
-        """Check the form of X and return its documents, without reading any of them."""
-        takes_rows = not set(self.custom_steps) <= {"token_pattern", "ngram_range"}
-        return as_documents(X, self.owner, takes_rows)
-
-    def batches(self, X: Any) -> Iterator[Batch]:
-        """Return an iterator over the documents of X, in batches of bounded size."""
-        return read_batches(
-            self.open(X),
-            self._read,
-            reads_text=self.input != "content",
-            takes_utf8=not self.custom_steps and self.input == "content",
-            missing=self.missing,
-            batch_size=self.batch_size,
-        )
-
-    def samples(self, batch: Batch) -> Iterator[Documents | PackedFeatures]:
-        """Yield a batch's documents as input for the kernels, in one or more parts."""
-        if self.tokenizer:
-            is_ready = batch.all_text and not self.custom_steps
-            texts = batch.documents if is_ready else list(self._run(batch, ""))
-            yield Documents(self.tokenizer, texts, batch.first)
-        elif self.hashing:
-            yield from self.hashing.pack(self._run(batch, ()), "string", batch.first)
-        else:
-            yield pack_terms(self._run(batch, ()), batch.first)
-
-    def _read(self, document: Any) -> Any:
-        """Read a document, and return it in a form that is safe to keep in a batch.
-
-        A str or bytes is kept as it is. Any other object could change before its batch
-        is processed, so the Python steps are run on it immediately.
-        """
-        document = read_content(document, self.input)
-        if isinstance(document, (str, bytes)):
-            return document
-        result = self.run_python(document)
-        if self.tokenizer is None:
-            return _Terms(result)
-        return _Text(result) if isinstance(result, str) else document
-
-    def _run(self, batch: Batch, if_missing: Any) -> Iterator[Any]:
-        run_python = self.run_python
-        for position, document in enumerate(batch.documents, batch.first):
-            stop_if_abandoned()
-            try:
-                if isinstance(document, (_Terms, _Text)):
-                    yield document
-                else:
-                    yield if_missing if document is None else run_python(document)
-            except UnicodeDecodeError as error:
-                raise DocumentDecodeError.of(error, position) from None
+Function = Callable[[Any], Any]
 
 
 class TextMixin:
@@ -158,6 +93,15 @@ class TextMixin:
         """
         return _decoder(self)(read_content(doc, self.input))
 
+    def _warn_for_unused_params(self) -> None:
+        """Warn as scikit-learn does, but let a `StemmingTokenizer` be passed alone."""
+        checked: Any = self
+        is_stemming = isinstance(self.tokenizer, StemmingTokenizer)
+        if is_stemming and self.token_pattern == DEFAULT_TOKEN_PATTERN:
+            checked = shallow_copy(self)
+            checked.token_pattern = None
+        super(TextMixin, checked)._warn_for_unused_params()  # type: ignore[misc]
+
 
 def make_analysis(
     vectorizer: TextMixin, stock_class: type, hashing: FeatureHashing | None = None
@@ -168,78 +112,191 @@ def make_analysis(
     overrides runs in Python instead.
     """
     check_text_parameters(vectorizer)
-    methods = overrides(
-        vectorizer, stock_class, *PREPARING_METHODS, *TOKENISING_METHODS
-    )
-    # We normally read each file ourselves, as its batch is collected. But a user's own
-    # `decode` or `build_analyzer` expects to be given the file, so then we leave it
-    # unread.
-    reads_files = "decode" not in methods and "build_analyzer" not in methods
-    preparing = [name for name in methods if name in PREPARING_METHODS]
-    tokenising = [name for name in methods if name in TOKENISING_METHODS]
-    strip = vectorizer.strip_accents or None
-    strip = ACCENT_STRIPPERS.get(strip) if isinstance(strip, str) else strip
-    if vectorizer.preprocessor is not None:
-        preparing.append("preprocessor")
-    elif strip not in (None, strip_accents_ascii, strip_accents_unicode):
-        preparing.append("strip_accents")
+    planner = _Planner(vectorizer, stock_class, allow_surrogates=hashing is None)
+    functions, rules, stemming = planner.plan()
+    custom_steps = (*planner.tokenising, *planner.preparing)
+    users_steps = set(custom_steps) - STOCK_STEPS
+    if stemming:
+        users_steps.remove("tokenizer")
     min_n, max_n = map(int, vectorizer.ngram_range)
-    pattern = None if tokenising else pattern_of(vectorizer)
-
-    tokenizer, is_word = None, vectorizer.analyzer == "word"
-    if pattern is None or isinstance(pattern, str):
-        tokenising += filter(None, [pattern])
-        run_python = _python_analyzer(vectorizer, preparing, methods, hashing)
-    else:
-        stop_words = vectorizer.get_stop_words() if is_word else None
-        tokenizer = Tokenizer(
-            vectorizer.analyzer,
-            min_n,
-            max_n,
-            lowercase=bool(vectorizer.lowercase) and not preparing,
-            strip_accents=None if preparing else strip,
-            pattern=pattern,
-            stop_words=pack_stop_words(stop_words),
-            allow_surrogates=hashing is None,
-        )
-        run_python = _decoder(vectorizer) if reads_files else vectorizer.decode
-        if preparing:
-            preprocess = _checked_preprocessor(vectorizer, preparing)
-            takes_objects = vectorizer.preprocessor is not None
-            run_python = partial(_prepare, run_python, preprocess, takes_objects)
-    terms_per_word = (max_n - min_n + 1) * (1 if is_word else 4)
+    terms_per_word = (max_n - min_n + 1) * (1 if vectorizer.analyzer == "word" else 4)
     size = hashing.batch_size(BATCH_CHARACTERS) if hashing else BATCH_CHARACTERS
     return Analysis(
         type(vectorizer).__name__,
-        vectorizer.input if reads_files else "content",
+        vectorizer.input if planner.reads_files else "content",
         getattr(vectorizer, "missing", None),
         size // terms_per_word,
-        (*tokenising, *preparing),
-        run_python,
-        tokenizer,
+        custom_steps,
+        bool(users_steps),
+        planner.python_steps(functions, users_steps),
+        rules,
+        stemming,
         hashing,
     )
 
 
-def _python_analyzer(
-    vectorizer: TextMixin,
-    preparing: list[str],
-    methods: list[str],
-    hashing: FeatureHashing | None,
-) -> Callable[[Any], Any]:
-    """Return scikit-learn's analyzer, with checks on what users' functions return."""
-    copy: Any = shallow_copy(vectorizer)  # Any, because its methods are replaced
-    if "decode" not in methods and "build_analyzer" not in methods:
-        # scikit-learn's `decode` also reads files. We have already done that, so
-        # replace it.
-        copy.decode = _decoder(vectorizer)
-    if not methods and not callable(copy.analyzer):
-        if copy.analyzer == "word" and copy.tokenizer is not None:
-            copy.tokenizer = partial(_expect_terms, "tokenizer", copy.tokenizer, True)
-        elif preparing:
-            copy.preprocessor = _checked_preprocessor(vectorizer, preparing)
+class _Planner:
+    """Shares out the work of a vectorizer's analyzer between Python and the kernels."""
+
+    def __init__(
+        self, vectorizer: TextMixin, stock_class: type, allow_surrogates: bool
+    ) -> None:
+        self.vectorizer, self.allow_surrogates = vectorizer, allow_surrogates
+        self.methods = methods = overrides(
+            vectorizer, stock_class, *PREPARING_METHODS, *TOKENISING_METHODS
+        )
+        # We normally read each file ourselves, as its batch is collected. But a user's
+        # own `decode` or `build_analyzer` expects to be given the file.
+        self.reads_files = "decode" not in methods and "build_analyzer" not in methods
+        #: The parameters and methods that need Python before, and then for, tokenising
+        self.preparing = [name for name in methods if name in PREPARING_METHODS]
+        self.tokenising = [name for name in methods if name in TOKENISING_METHODS]
+        strip = vectorizer.strip_accents or None
+        self.strip = ACCENT_STRIPPERS.get(strip) if isinstance(strip, str) else strip
+        if vectorizer.preprocessor is not None:
+            self.preparing.append("preprocessor")
+        elif self.strip not in (None, *ACCENT_STRIPPERS.values()):
+            self.preparing.append("strip_accents")
+        self.pattern = None if self.tokenising else pattern_of(vectorizer)
+        if isinstance(self.pattern, str):
+            self.tokenising.append(self.pattern)
+        if self.tokenising:  # steps that are its methods must not see later edits
+            self.vectorizer = shallow_copy(vectorizer)
+
+    def plan(self) -> tuple[list[Function], Tokenizer | Ngrams, Stemming | None]:
+        """Return the functions for Python, and then the rules for the kernels."""
+        vectorizer, is_word = self.vectorizer, self.vectorizer.analyzer == "word"
+        min_n, max_n = map(int, vectorizer.ngram_range)
+        if isinstance(self.pattern, TokenPattern):
+            stop_words = vectorizer.get_stop_words() if is_word else None
+            ngrams = self._ngrams(min_n, max_n, stop_words)
+            return *self._compiled(self.pattern, ngrams), None
+        if not is_word or "build_analyzer" in self.methods:
+            return [self._whole_analyzer()], self._ngrams(), None
+
+        stop_words = vectorizer.get_stop_words()
+        is_stock = "_word_ngrams" not in self.methods
+        joiner: Any = vectorizer
+        if is_stock:  # a plain vectorizer has no fit that workers would be sent
+            joiner = CountVectorizer(ngram_range=(min_n, max_n))
+        join = partial(_word_ngrams, joiner._word_ngrams, stop_words)
+        # An overridden `get_stop_words` may return any object that supports `in`.
+        is_listed = isinstance(stop_words, frozenset | set | list | tuple | None)
+        if not (min_n and is_stock and is_listed):
+            return [*self._splitting(), join], self._ngrams(), None
+        ngrams = self._ngrams(min_n, max_n, stop_words)
+        if self.pattern == "tokenizer" and is_stock_stemming(vectorizer.tokenizer):
+            return self._stemming(vectorizer.tokenizer, ngrams)
+        return self._splitting(), ngrams._replace(in_python=join), None
+
+    def python_steps(
+        self, functions: list[Function], users_steps: set[str]
+    ) -> PythonSteps:
+        """Put decoding, and the check that a document is text, before `functions`."""
+        vectorizer = self.vectorizer
+        needs_text = users_steps.isdisjoint(STEPS_FOR_ANY_OBJECT) and bool(
+            vectorizer.lowercase
+            or self.strip in ACCENT_STRIPPERS.values()
+            or users_steps <= {"decode"}
+        )
+        plain_types: tuple[type, ...] = (str,) if needs_text else (str, list)
+        if self.reads_files:
+            decode = _decoder(vectorizer)
+        elif "build_analyzer" in self.methods:  # that analyzer does its own decoding
+            decode = _unchanged
+        else:
+            decode, plain_types = vectorizer.decode, ()
+        return PythonSteps(decode, tuple(functions), plain_types, needs_text)
+
+    def _ngrams(self, min_n: int = 1, max_n: int = 1, stop_words: Any = None) -> Ngrams:
+        """Return rules for tokens. By default, the tokens are the terms already."""
+        stop_words = frozenset(() if stop_words is None else stop_words)
+        return Ngrams(min_n, max_n, stop_words, self.allow_surrogates)
+
+    def _compiled(
+        self, pattern: TokenPattern, ngrams: Ngrams
+    ) -> tuple[list[Function], Tokenizer]:
+        """Plan for a pattern that the kernels can match."""
+        vectorizer, preparing = self.vectorizer, self.preparing
+        tokenizer = Tokenizer(
+            vectorizer.analyzer,
+            ngrams.min_n,
+            ngrams.max_n,
+            lowercase=bool(vectorizer.lowercase) and not preparing,
+            strip_accents=None if preparing else self.strip,
+            pattern=pattern,
+            stop_words=ngrams.stop_words,
+            allow_surrogates=ngrams.allow_surrogates,
+        )
+        return self._preprocessing(True) if preparing else [], tokenizer
+
+    def _stemming(
+        self, tokenizer: Any, ngrams: Ngrams
+    ) -> tuple[list[Function], Tokenizer | Ngrams, Stemming]:
+        """Plan for a `StemmingTokenizer`, whose stems go on to `ngrams`."""
+        regex, stop_words = check_stemming(tokenizer)
+        words = Ngrams(1, 1, stop_words, allow_surrogates=True)
+        stemming, given = Stemming(tokenizer.stemmer, ngrams), tokenizer.token_pattern
+        if isinstance(given, str) and (pattern := parse_pattern(given)):
+            return *self._compiled(pattern, words), stemming
+        return [*self._preprocessing(True), regex.findall], words, stemming
+
+    def _preprocessing(self, must_give_text: bool) -> list[Function]:
+        """Return the preprocessor in a list, which is empty if it would do nothing."""
+        vectorizer = self.vectorizer
+        if self.preparing and must_give_text:
+            return [_checked_preprocessor(vectorizer, self.preparing)]
+        if self.preparing or vectorizer.lowercase or self.strip:
+            return [vectorizer.build_preprocessor()]
+        return []
+
+    def _splitting(self) -> list[Function]:
+        """Return the functions that take a decoded document to its tokens."""
+        is_users = (
+            self.vectorizer.tokenizer is not None or "build_tokenizer" in self.methods
+        )
+        split = self.vectorizer.build_tokenizer()
+        return [*self._preprocessing(not is_users), _without_copy(split)]
+
+    def _whole_analyzer(self) -> Function:
+        """Return a function that takes a document all the way to its terms."""
+        copy: Any = self.vectorizer  # Any, because its methods are replaced
+        if "build_analyzer" in self.methods:
+            # Mark the stop words as checked. The vectorizer itself warns of them, once.
+            copy._stop_words_id = id(copy.stop_words)
+        elif callable(copy.analyzer):
+            return _without_copy(copy.analyzer)
+        else:
+            copy.decode = _unchanged  # the document has been read and decoded already
+            if self.preparing and not self.methods:
+                copy.preprocessor = _checked_preprocessor(copy, self.preparing)
         return copy.build_analyzer()
-    return partial(_expect_terms, "analyzer", copy.build_analyzer(), hashing is None)
+
+
+def _unchanged(document: Any) -> Any:
+    return document
+
+
+def _without_copy(split: Function) -> Function:
+    """Replace `list`, the usual way to pass token lists, as copying them is slow."""
+    return _as_list if split is list else split
+
+
+def _as_list(tokens: Any) -> list[Any]:
+    return tokens if type(tokens) is list else list(tokens)
+
+
+def _word_ngrams(method: Callable[..., Any], stop_words: Any, tokens: Any) -> Any:
+    """Drop stop words and make n-grams in Python, by scikit-learn's method."""
+    if isinstance(tokens, Iterator):  # the method slices its tokens
+        tokens = list(tokens)
+    try:
+        return method(tokens) if stop_words is None else method(tokens, stop_words)
+    except TypeError as error:
+        raise UnreadableError(
+            f"{error}: the tokenizer gave {tokens!r:.80}. For stop words and n-grams, "
+            "it must return a list of str. Convert other tokens with str()."
+        ) from error
 
 
 def _checked_preprocessor(
@@ -266,16 +323,6 @@ def _decode(encoding: str, errors: str, mark: str, document: Any) -> Any:
     return document
 
 
-def _prepare(
-    decode: Callable[[Any], Any],
-    preprocess: Callable[[Any], str],
-    takes_objects: bool,
-    document: Any,
-) -> Any:
-    text = decode(document)
-    return preprocess(text) if takes_objects or isinstance(text, str) else text
-
-
 def _expect_text(name: str, step: Callable[[Any], Any], document: Any) -> str:
     if isinstance(text := step(document), str):
         return text
@@ -283,22 +330,4 @@ def _expect_text(name: str, step: Callable[[Any], Any], document: Any) -> str:
         f"The {name} gave {text!r:.80} for {document!r:.80}, where the next step "
         "expected string or bytes-like object. It must return a str; a function that "
         "splits text belongs in tokenizer or analyzer."
-    )
-
-
-def _expect_terms(
-    name: str, step: Callable[[Any], Any], allow_string: bool, document: Any
-) -> Any:
-    terms = step(document)
-    if type(terms) is list:
-        return terms
-    if not np.iterable(terms):
-        problem = f"{type(terms).__name__!r} object is not iterable"
-    elif isinstance(terms, (str, bytes)) and not allow_string:
-        problem = "Samples can not be a single string"
-    else:
-        return terms
-    raise UnreadableError(
-        f"{problem}: the {name} gave {terms!r:.80} for {document!r:.80}. It must "
-        "return a list of terms."
     )

@@ -20,6 +20,7 @@ from sklearn.feature_extraction.text import CountVectorizer, HashingVectorizer
 from .._inheritance import overrides
 from ._analysis import TOKENISING_METHODS
 from ._parameters import given_terms
+from ._stemming import StemmingTokenizer, check_stemming
 
 # Two vectorizers can be merged even if these parameters differ.
 INCIDENTAL = ("input", "encoding", "decode_error", "missing", "dense_output", "n_jobs")
@@ -70,6 +71,14 @@ def _parameters(vectorizer: CountVectorizer | HashingVectorizer) -> dict[str, ob
     values = {**vectorizer.get_params(deep=False), "vocabulary": given and given.terms}
     if isinstance(vectorizer.stop_words, (list, tuple, np.ndarray)):
         values["stop_words"] = frozenset(vectorizer.stop_words)
+    if type(tokenizer := vectorizer.tokenizer) is StemmingTokenizer:
+        pattern, stop_words = check_stemming(tokenizer)
+        values |= {
+            "tokenizer": StemmingTokenizer,
+            "tokenizer__stemmer": tokenizer.stemmer,
+            "tokenizer__token_pattern": pattern,
+            "tokenizer__stop_words": stop_words,
+        }
     return {name: x for name, x in values.items() if name not in INCIDENTAL}
 
 
@@ -161,7 +170,7 @@ def _parts_of(value: Any) -> list[object]:
 def _variables(function: FunctionType) -> dict[str, object]:
     """Return a function's default arguments, and the outer variables that it reads."""
     code, shared = function.__code__, function.__globals__
-    variables = {name: shared[name] for name in code.co_names if name in shared}
+    variables = {name: shared[name] for name in _names_in(code) if name in shared}
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         # Reading the cell raises ValueError if the enclosed variable has no value.
         with suppress(ValueError):
@@ -169,6 +178,18 @@ def _variables(function: FunctionType) -> dict[str, object]:
     positional = reversed(code.co_varnames[: code.co_argcount])
     variables.update(zip(positional, (function.__defaults__ or ())[::-1], strict=False))
     return variables | (function.__kwdefaults__ or {})
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the global and attribute names that a function's code uses.
+
+    Generators, lambdas, inner functions and, before Python 3.12, comprehensions have
+    code of their own, which is among the constants of the code that contains them.
+    """
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
 
 
 def _settings(variables: Mapping[str, object]) -> dict[str, object]:

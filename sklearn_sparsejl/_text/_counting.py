@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.features import PackedFeatures
 from .._kernels.strings import Strings, pack_strings
 from .._kernels.terms import Tally, TermTable, unite_terms
 from .._kernels.text import Documents
 from .._reading import Batch
 from .._row_chunks import find_workers, map_chunks
-from ._analysis import Analysis
+from ._steps import Analysis, Prepared
 from ._vocabulary import Vocabulary
 
 # Worker processes return separate counts for each batch. To bound memory, the counts
@@ -79,7 +78,7 @@ class _Counter:
         self.table = TermTable() if given is None else given.table
         self.result: tuple[TermCounts, np.ndarray] | None = None
 
-    def count(self, samples: Documents | PackedFeatures) -> NumberedRows:
+    def count(self, samples: Documents) -> NumberedRows:
         indptr, numbers = self.table.number(samples)
         self.tally.add(indptr, numbers, len(self.table))
         return NumberedRows(indptr, numbers)
@@ -125,7 +124,8 @@ def count_terms(
     counters: dict[_Counter, int] = {}
     earlier: list[TermCounts] = []
     listed = []
-    for counter, parts in map_chunks(work, analysis.batches(X), workers.n_jobs):
+    batches = analysis.batches(X, n_jobs)
+    for counter, parts in map_chunks(work, batches, workers.n_jobs):
         number = counters.setdefault(counter, len(counters))
         listed += [(number, rows) for rows in parts]
         if idle is None and not keep_rows and len(counters) == LISTS_PER_MERGE:
@@ -147,7 +147,7 @@ def _count_batch(
     given: Vocabulary | None,
     keep_rows: bool,
     idle: list[_Counter] | None,
-    batch: Batch,
+    batch: Batch | Prepared,
 ) -> tuple[_Counter, list[NumberedRows]]:
     try:
         counter = (idle or []).pop()

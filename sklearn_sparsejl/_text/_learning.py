@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ._analysis import Analysis
 from ._counting import NumberedRows, TermCounts, count_terms, merge_counts
+from ._steps import Analysis
 from ._vocabulary import Vocabulary
 
 # These messages begin with scikit-learn's wording, because callers match on it.

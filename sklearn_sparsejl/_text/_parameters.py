@@ -9,6 +9,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from .._errors import ParameterError
 from .._parameters import check_choice, check_flag, check_integer
+from ._stemming import StemmingTokenizer, describe_stemming
 from ._vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -146,6 +147,8 @@ def describe_analysis(vectorizer: CountVectorizer) -> str:
     """
     values = {name: getattr(vectorizer, name) for name in ANALYSIS}
     values = {name: _name_of(x) if callable(x) else x for name, x in values.items()}
+    if isinstance(vectorizer.tokenizer, StemmingTokenizer):
+        values["tokenizer"] += describe_stemming(vectorizer.tokenizer)
     if not isinstance(vectorizer.stop_words, str) and vectorizer.stop_words is not None:
         values["stop_words"] = sorted(set(map(str, vectorizer.stop_words)))
     values["ngram_range"] = [int(n) for n in vectorizer.ngram_range]

@@ -1,9 +1,9 @@
 """Translates scikit-learn's analyzers and token patterns for the compiled tokenizer."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._errors import PatternError
 from .._kernels.alphabet import Alphabet
@@ -162,9 +162,25 @@ def _alphabet(
     return Alphabet(lowercase, strip, [re.compile(flags + t).match for t in tests])
 
 
-def pack_stop_words(stop_words: Iterable[object] | None) -> Strings:
-    """Pack the stop words that are str. Other values can never equal a token."""
-    return _pack_stop_words(frozenset(() if stop_words is None else stop_words))
+class Ngrams(NamedTuple):
+    """How the kernels make terms of the tokens that they are given."""
+
+    min_n: int
+    max_n: int
+    stop_set: frozenset[object]
+    allow_surrogates: bool
+    #: Does the same in Python, for odd tokens. None if they need nothing done.
+    in_python: Callable[[Any], Any] | None = None
+
+    @property
+    def stop_words(self) -> Strings:
+        """The stop words that are str. Other values can never equal a plain token."""
+        return _pack_stop_words(self.stop_set)
+
+    @property
+    def changes_tokens(self) -> bool:
+        """Whether a document's terms can differ from its tokens."""
+        return self.max_n > 1 or bool(self.stop_set)
 
 
 @lru_cache(maxsize=8)

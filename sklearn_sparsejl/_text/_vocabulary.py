@@ -2,62 +2,20 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import chain
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .._kernels.features import PackedFeatures
-from .._kernels.strings import Strings, pack_strings
+from .._kernels.strings import Strings
 from .._kernels.terms import TermTable
-
-# A custom analyzer may give terms that are not str. Such a term is encoded as one of
-# these marker bytes, which UTF-8 never uses, followed by its value. Values are encoded
-# so that sorting the bytes gives the same order as sorting the terms in Python.
-BYTES, INTEGER, TUPLE = b"\xf8", b"\xf9", b"\xfa"
-INTEGER_BYTES = 9
-INTEGER_BIAS = 1 << 8 * INTEGER_BYTES - 1
+from .._kernels.tokens import decode_term, pack_term_lists
 
 
-def pack_terms(
-    samples: Iterable[Iterable[object]], first_sample: int = 0
-) -> PackedFeatures:
+def pack_terms(samples: Iterable[Iterable[object]]) -> PackedFeatures:
     """Pack the terms of each sample."""
-    lists = [list(sample) for sample in samples]
-    terms: list[Any] = list(chain.from_iterable(lists))
-    if set(map(type, terms)) - {str}:
-        terms = list(map(_encode, terms))
-    indptr = np.cumsum([0, *map(len, lists)], dtype=np.int64)
-    return PackedFeatures(first_sample, indptr, pack_strings(terms, "surrogatepass"))
-
-
-def _encode(term: object) -> bytes:
-    if isinstance(term, str):
-        return str.encode(term, "utf-8", "surrogatepass")
-    if isinstance(term, bytes):
-        return BYTES + term
-    if isinstance(term, Integral) and abs(int(term)) < INTEGER_BIAS:
-        return INTEGER + (int(term) + INTEGER_BIAS).to_bytes(INTEGER_BYTES, "big")
-    if isinstance(term, tuple):
-        items = (_encode(item).replace(b"\0", b"\0\1") + b"\0\0" for item in term)
-        return TUPLE + b"".join(items)
-    raise TypeError(
-        "A term must be a str, bytes, an integer or a tuple of those; got "
-        f"{term!r:.80}, of type {type(term).__name__}. Convert it with str()."
-    )
-
-
-def _decode(encoded: bytes) -> str | bytes | int | tuple[object, ...]:
-    kind, rest = encoded[:1], encoded[1:]
-    if kind == BYTES:
-        return rest
-    if kind == INTEGER:
-        return int.from_bytes(rest, "big") - INTEGER_BIAS
-    if kind == TUPLE:
-        items = rest.split(b"\0\0")[:-1]
-        return tuple(_decode(item.replace(b"\0\1", b"\0")) for item in items)
-    return encoded.decode("utf-8", "surrogatepass")
+    packed = pack_term_lists(samples)
+    return PackedFeatures(0, packed.indptr, packed.strings)
 
 
 class Vocabulary:
@@ -122,7 +80,9 @@ class Vocabulary:
     def to_list(self, columns: np.ndarray | None = None) -> list[Any]:
         """Return all terms as Python objects, or only those at the given positions."""
         terms = self.terms if columns is None else self.terms.take(columns.astype("i4"))
-        return terms.to_list() if self.is_text else list(map(_decode, terms.to_bytes()))
+        if self.is_text:
+            return terms.to_list()
+        return list(map(decode_term, terms.to_bytes()))
 
     def to_dict(self) -> dict[Any, int]:
         """Return a dict from each term to its column."""

@@ -185,12 +185,16 @@ typedef struct {
     void *owner;
 } sjl_alphabet;
 
-enum { SJL_UTF8 = 0 };
+/* A document is text, or else strings that the caller has made of it. SJL_TOKENS are words, from
+ * which stop words are still to be dropped and n-grams made. SJL_TERMS are used as they are. For
+ * both, `length` counts the strings, and `characters` points to their length + 1 offsets into the
+ * analyzer's `token_bytes`, as in sjl_strings. */
+enum { SJL_UTF8 = 0, SJL_TOKENS = -1, SJL_TERMS = -2 };
 
 typedef struct {
     const void *characters;
     int64_t length; /* in bytes for UTF-8, which must be valid */
-    int width;      /* bytes per character: 1, 2 or 4; or SJL_UTF8 */
+    int width;      /* bytes per character: 1, 2 or 4; or one of the constants above */
     bool ascii;     /* true if the text is known to be ASCII */
 } sjl_document;
 
@@ -207,6 +211,7 @@ typedef struct {
     bool has_marks;
     bool allow_surrogates;
     sjl_strings stop_words;
+    const uint8_t *token_bytes; /* for documents that are SJL_TOKENS or SJL_TERMS */
 } sjl_analyzer;
 
 typedef struct {
@@ -215,11 +220,12 @@ typedef struct {
 } sjl_term_slot;
 
 /* A hash table from each term to its position in `terms`: see term_table.h. A new table is all
- * zeros, except for `max_terms` and a secret `salt`. The table's owner must free `slots`, and also
- * the arrays of `terms` if the table allocated them. */
+ * zeros, except for `max_terms`, `keeps_order` and a secret `salt`. The table's owner must free
+ * `slots`, and also the arrays of `terms` if the table allocated them. */
 typedef struct {
     uint64_t salt[2];
     int64_t max_terms;
+    bool keeps_order; /* list term numbers in the order of the tokens, which is slower */
     sjl_strings terms;
     size_t offsets_capacity, text_capacity; /* in bytes */
     int slot_bits;

@@ -18,7 +18,9 @@ INLINE uint64_t word_prefix(const uint8_t *word, uint32_t length)
 {
     uint64_t prefix;
     memcpy(&prefix, word, sizeof prefix);
-    return ~prefix & UINT64_MAX >> (64 - 8 * MIN(length, 8));
+    /* Shift twice, because one shift by 64 bits, for an empty word, is undefined. */
+    const uint32_t half = 32 - 4 * MIN(length, 8);
+    return ~prefix & UINT64_MAX >> half >> half;
 }
 
 static void close_stop_set(stop_set *set)
@@ -42,7 +44,7 @@ static int open_stop_set(stop_set *set, sjl_strings list)
         const uint8_t *word = list.bytes + list.offsets[i];
         uint32_t length = list.offsets[i + 1] - list.offsets[i];
         if (!length)
-            continue; /* no token is empty */
+            continue; /* its key would mark a free slot, so the caller drops empty tokens itself */
         uint64_t prefix = word_prefix(word, length), place = prefix * GAMMA >> (64 - set->bits);
         while (set->prefixes[place])
             place = (place + 1) & (n_slots - 1);

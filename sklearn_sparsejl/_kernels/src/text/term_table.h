@@ -176,9 +176,10 @@ static int number_batch(const numbering *job, token_spans tokens)
     make_keys(table, tokens, &keys);
     /* Probe with vectors while that is quicker than the scalar loop below. It stops being quicker
      * when fewer than half a vector of keys remain, or when a call of probe_once resolves less than
-     * a quarter of the keys. */
-    for (int64_t n_before = INT32_MAX;
-         LANES >= 8 && keys.n_keys >= LANES / 2 && keys.n_keys <= n_before * 3 / 4;) {
+     * a quarter of the keys. It finds the terms out of order. */
+    for (int64_t n_before = INT32_MAX; LANES >= 8 && !table->keeps_order &&
+                                       keys.n_keys >= LANES / 2 &&
+                                       keys.n_keys <= n_before * 3 / 4;) {
         n_before = keys.n_keys;
         probe_once(job, &keys, tokens.bytes);
     }

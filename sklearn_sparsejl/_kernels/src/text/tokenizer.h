@@ -109,6 +109,28 @@ static int64_t find_words(tokenizer *self, const sjl_document *document, uint8_t
     return match_pattern(rules, text, n_bytes, classes, found, starts, ends, document->ascii);
 }
 
+/* Drops the stop words among the words that self->starts and self->ends list, and emits the n-grams
+ * of the rest. Joined by spaces, the words must take at most n_joined bytes. */
+static int emit_word_ngrams(tokenizer *self, const uint8_t *text, int64_t n_words, int64_t n_joined)
+{
+    const sjl_analyzer *rules = self->analyzer;
+    uint32_t *starts = self->starts.data, *ends = self->ends.data;
+    if (rules->stop_words.n_strings)
+        n_words = drop_stop_words(&self->stop_words, text, starts, ends, n_words);
+    if (self->has_surrogate && n_words >= rules->min_n &&
+        has_surrogate((token_spans){text, starts, ends, n_words}))
+        return SJL_SURROGATE;
+    if (rules->max_n > 1) {
+        if (n_joined > SJL_MAX_TEXT_BYTES)
+            return SJL_TOO_LONG;
+        if (!make_room(&self->joined, n_joined, 0))
+            return SJL_NO_MEMORY;
+        join_words(self->joined.data, text, starts, ends, n_words);
+        text = self->joined.data;
+    }
+    return emit_ngrams(self, (token_spans){text, starts, ends, n_words});
+}
+
 static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *text)
 {
     const sjl_analyzer *rules = self->analyzer;
@@ -125,24 +147,26 @@ static int emit_words(tokenizer *self, const sjl_document *document, uint8_t *te
     int64_t n_words = find_words(self, document, text, n_bytes);
     if (n_words < 0)
         return SJL_NO_MEMORY;
-    uint32_t *starts = self->starts.data, *ends = self->ends.data;
-    if (rules->stop_words.n_strings)
-        n_words = drop_stop_words(&self->stop_words, text, starts, ends, n_words);
-    if (self->has_surrogate && n_words >= rules->min_n &&
-        has_surrogate((token_spans){text, starts, ends, n_words}))
-        return SJL_SURROGATE;
-    if (rules->max_n > 1) {
-        /* Joining puts a space between words. That can lengthen the text only if the pattern may
-         * match two adjacent words with no separator between them. */
-        const int64_t n_joined = n_bytes + (takes_whole_runs(rules) ? 0 : n_words);
-        if (n_joined > SJL_MAX_TEXT_BYTES)
-            return SJL_TOO_LONG;
-        if (!make_room(&self->joined, n_joined, 0))
-            return SJL_NO_MEMORY;
-        join_words(self->joined.data, text, starts, ends, n_words);
-        text = self->joined.data;
-    }
-    return emit_ngrams(self, (token_spans){text, starts, ends, n_words});
+    /* Joining puts a space between words. That can lengthen the text only if the pattern may match
+     * two adjacent words with no separator between them. */
+    return emit_word_ngrams(self, text, n_words, n_bytes + (takes_whole_runs(rules) ? 0 : n_words));
+}
+
+/* Emits the features of a document that the caller has split into tokens or terms. */
+static int emit_tokens(tokenizer *self, const sjl_document *document)
+{
+    const uint8_t *text = self->analyzer->token_bytes;
+    const uint32_t *offsets = document->characters;
+    const int64_t n_tokens = document->length;
+    if (document->width == SJL_TERMS)
+        return self->sink(self->context, (token_spans){text, offsets, offsets + 1, n_tokens});
+    const size_t list_bytes = n_tokens * sizeof *offsets;
+    if (!make_room(&self->starts, list_bytes, 0) || !make_room(&self->ends, list_bytes, 0))
+        return SJL_NO_MEMORY;
+    memcpy(self->starts.data, offsets, list_bytes);
+    memcpy(self->ends.data, offsets + 1, list_bytes);
+    self->has_surrogate = !self->analyzer->allow_surrogates;
+    return emit_word_ngrams(self, text, n_tokens, offsets[n_tokens] - offsets[0] + n_tokens);
 }
 
 /* The char and char_wb analyzers */
@@ -240,6 +264,8 @@ static int emit_if_plain(tokenizer *self, const sjl_document *document)
 static int emit_features(tokenizer *self, const sjl_document *documents, int64_t n_documents)
 {
     sjl_document document = documents[0];
+    if (document.width == SJL_TOKENS || document.width == SJL_TERMS)
+        return emit_tokens(self, &document);
     if (n_documents > 1)
         prefetch(documents[1].characters, MIN(documents[1].length, 1024));
     if (document.width == SJL_UTF8 &&
