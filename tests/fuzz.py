@@ -1,4 +1,4 @@
-"""Fuzz the tokeniser, the term table and the loaders for a time. See `make fuzz`.
+"""Fuzz the tokeniser, users' tokens, the term table and the loaders. See `make fuzz`.
 
 A finding is a crash, a difference from scikit-learn, or an error that is no ValueError.
 """
@@ -16,6 +16,7 @@ sys.path.insert(0, str(Path(__file__).with_name("support")))
 
 import numpy as np
 from matrices import assert_identical, on_every_path
+from own_tokens import check_random_stems, check_random_tokens
 from sketch_files import HEADER, encode_sketch, with_checksum
 from sklearn.feature_extraction.text import HashingVectorizer
 from tfidf import (
@@ -29,6 +30,7 @@ from tfidf import (
 
 from sklearn_sparsejl import SparseJLTfidfVectorizer, SparseJLVectorizer, StreamSketch
 from sklearn_sparsejl._kernels import terms
+from sklearn_sparsejl._text import _analysis, _stemming
 
 ALPHABETS = [
     "a ",
@@ -163,6 +165,21 @@ def fuzz_term_table(rng, folder):
         assert_same_fit(streamed, whole, texts)
 
 
+def fuzz_token_lists(rng, folder):
+    check_random_tokens(rng)
+
+
+def fuzz_stems(rng, folder):
+    texts = [random_text(rng) for _ in range(rng.randint(2, 5))]
+    # Small limits make many batches, and make the cache of stems start afresh.
+    with (
+        mock.patch.object(_analysis, "BATCH_CHARACTERS", rng.choice([50, 2**20])),
+        mock.patch.object(_stemming, "MAX_CACHED_WORDS", rng.choice([9, 2**19])),
+        mock.patch.object(terms, "SALT", rng.choice([[0, 0], terms.SALT])),
+    ):
+        check_random_stems(rng, texts)
+
+
 def damage(rng, value):
     if not isinstance(value, np.ndarray) or rng.random() < 0.2:
         return rng.choice([..., *ODD_VALUES, *map(np.array, ODD_VALUES)])
@@ -226,6 +243,8 @@ def main():
         fuzz_tokeniser,
         fuzz_patterns,
         fuzz_term_table,
+        fuzz_token_lists,
+        fuzz_stems,
         fuzz_term_loader,
         fuzz_sketch_loader,
     ):

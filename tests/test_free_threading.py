@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matrices import assert_identical, dense, random_csr
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.feature_extraction.text import CountVectorizer
 
 import sklearn_sparsejl
@@ -30,6 +30,7 @@ from sklearn_sparsejl import (
     SparseJLTfidfVectorizer,
     SparseJLTruncatedSVD,
     SparseJLVectorizer,
+    StemmingTokenizer,
     StreamSketch,
 )
 from sklearn_sparsejl._kernels import dispatch
@@ -56,6 +57,7 @@ CASES = {
     "table": (SparseJLHasher(256, interactions="pairs"), TABLE),
     "hashed_text": (SparseJLVectorizer(n_features=256, strip_accents="unicode"), TEXTS),
     "counts": (SparseJLCountVectorizer(ngram_range=(1, 2)), TEXTS),
+    "stems": (SparseJLCountVectorizer(tokenizer=StemmingTokenizer(str.title)), TEXTS),
     "tfidf": (SparseJLTfidfVectorizer(stop_words="english", n_jobs=2), TEXTS),
     "projected_tfidf": (SparseJLTfidfVectorizer(n_components=32), TEXTS),
     "svd": (SparseJLTruncatedSVD(5, random_state=0), SPARSE),
@@ -128,9 +130,7 @@ def test_importing_the_package_leaves_the_gil_off():
 
 def test_the_cases_cover_every_estimator():
     public = (getattr(sklearn_sparsejl, name) for name in sklearn_sparsejl.__all__)
-    classes = {
-        c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)
-    }
+    classes = {c for c in public if isinstance(c, type) and hasattr(c, "fit")}
     assert {type(estimator) for estimator, _ in CASES.values()} == classes
 
 

@@ -17,6 +17,7 @@ from sklearn_sparsejl import (
     SparseJLCountVectorizer,
     SparseJLTfidfVectorizer,
     SparseJLVectorizer,
+    StemmingTokenizer,
 )
 from sklearn_sparsejl._text import Learner
 from sklearn_sparsejl.dask import fit, transform
@@ -40,6 +41,23 @@ def test_tfidf_is_scikit_learns_on_all_the_documents(kind, options):
     assert ours.vocabulary_ == theirs.vocabulary_
     assert_array_equal(ours.idf_, clone(ours).fit(DOCUMENTS).idf_)
     assert_matches(transform(ours, collection), theirs.transform(DOCUMENTS))
+
+
+@pytest.mark.parametrize("stemmer", ["english", {"tea": "25"}, lambda word: word[:2]])
+def test_stems_are_scikit_learns(stemmer):
+    pytest.importorskip("Stemmer")
+    options = {"tokenizer": StemmingTokenizer(stemmer), "ngram_range": (1, 2)}
+    bag = db.from_sequence(DOCUMENTS, npartitions=3)
+    ours = fit(SparseJLTfidfVectorizer(**options), bag)
+    theirs = TfidfVectorizer(token_pattern=None, **options).fit(DOCUMENTS)
+    assert ours.vocabulary_ == theirs.vocabulary_
+    hashing = SparseJLVectorizer(s=2, **options)
+    # A cluster pickles the graphs.
+    results = pickle.loads(
+        cloudpickle.dumps([transform(x, bag) for x in (ours, hashing)])
+    )
+    assert_matches(results[0], theirs.transform(DOCUMENTS))
+    assert_matches(results[1], hashing.transform(DOCUMENTS))
 
 
 def test_a_fit_replaces_the_last_and_can_be_continued_locally():

@@ -23,7 +23,11 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 import sklearn_sparsejl
-from sklearn_sparsejl import SparseJLCountVectorizer, SparseJLVectorizer
+from sklearn_sparsejl import (
+    SparseJLCountVectorizer,
+    SparseJLVectorizer,
+    StemmingTokenizer,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.DataDimensionalityWarning"
@@ -166,6 +170,7 @@ def test_pipelines_of_text_classify_alike(n_components):
         ({"token_pattern": r"\w{1,999}"}, "Use lower limits"),
         ({"preprocessor": str.upper}, "Use preprocessor=None"),
         ({"tokenizer": str.rsplit, "token_pattern": None}, "Use tokenizer=None"),
+        ({"tokenizer": StemmingTokenizer({})}, "its tokenizer. Use tokenizer=None"),
         ({"vocabulary": ["emu"], "smooth_idf": False}, "smooth_idf=True"),
         ({"vocabulary": ["λόγος"]}, "sigma.*Use lowercase=False"),
     ],

@@ -5,26 +5,16 @@ import pandas as pd
 import pytest
 from matrices import dense
 from numpy.testing import assert_allclose
-from sklearn.feature_extraction.text import (
-    CountVectorizer,
-    HashingVectorizer,
-    TfidfVectorizer,
-)
+from own_tokens import PARENTS
 from tfidf import TEXTS
 
 from sklearn_sparsejl import (
     SparseJLCountVectorizer,
     SparseJLTfidfVectorizer,
-    SparseJLVectorizer,
 )
 
 pytestmark = pytest.mark.filterwarnings("ignore:The parameter")
 
-PARENTS = {
-    SparseJLCountVectorizer: CountVectorizer,
-    SparseJLTfidfVectorizer: TfidfVectorizer,
-    SparseJLVectorizer: HashingVectorizer,
-}
 for_each_class = pytest.mark.parametrize("cls", PARENTS)
 ROWS = np.array([[text, text[::-1]] for text in TEXTS], object)
 

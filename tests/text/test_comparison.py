@@ -42,9 +42,8 @@ def with_keyword(separator):
     return lambda text, *, at=separator: text.split(at)
 
 
-def with_global(separator):
-    code = (lambda text: text.split(SEPARATOR)).__code__
-    return FunctionType(code, {"SEPARATOR": separator})
+def with_global(function):
+    return lambda separator: FunctionType(function.__code__, {"SEPARATOR": separator})
 
 
 def class_method(separator):
@@ -78,7 +77,16 @@ MAKERS = {
         partial(str.split, sep=x), partial.__call__
     ),
     "keyword default": with_keyword,
-    "global": with_global,
+    "global": with_global(lambda text: text.split(SEPARATOR)),
+    "global in a generator": with_global(
+        lambda text: (word for line in [text] for word in line.split(SEPARATOR))
+    ),
+    "global in a comprehension": with_global(
+        lambda text: [word for line in [text] for word in line.split(SEPARATOR)]
+    ),
+    "global two lambdas down": with_global(
+        lambda text: (lambda: lambda: text.split(SEPARATOR))()()
+    ),
 }
 
 

@@ -75,6 +75,7 @@ def with_ties_and_nans(X, y):
     ],
 )
 @pytest.mark.parametrize("options", [{}, {"min_df": 2, "max_df": 0.5, "binary": True}])
+@pytest.mark.filterwarnings("ignore:score_func cannot rank the terms, as y has only")
 def test_the_terms_are_those_of_scikit_learns_two_steps(score_func, y, options):
     for k in (1, 25):
         expected = best_terms(TfidfVectorizer(**options), score_func, k, TEXTS, y)
@@ -93,6 +94,7 @@ def test_mutual_information_takes_counts():
     assert list(found.vocabulary_) == expected
 
 
+@pytest.mark.filterwarnings("ignore:score_func cannot rank")
 @settings(max_examples=60)
 @given(
     st.lists(
@@ -235,6 +237,17 @@ def test_the_tags_say_when_y_is_required():
         ({}, CLASSES[1:], "59 labels, but there are 60 documents"),
         ({}, [*CLASSES, 0], "61 labels, but there are 60 documents"),
         ({}, [np.nan, *CLASSES[1:]], "y contains NaN"),
+        ({}, ["a", None] * 30, "document 1 is missing"),
+        ({}, ["a", np.nan] * 30, "document 1 is missing"),
+        ({}, pd.Series(["a", None] * 30, dtype="string"), "document 1 is missing"),
+        ({}, pd.Series([1, None] * 30, dtype="Int64"), "document 1 is missing"),
+        ({}, pd.Series(["a", None] * 30, dtype="category"), "document 1 is missing"),
+        ({}, pl.Series(["a", None] * 30), "document 1 is missing"),
+        ({}, np.ma.masked_equal(CLASSES, 1), "document 1 is missing"),
+        ({}, [[0, 1], [1, None]] * 30, "document 1 is missing"),
+        ({}, [["a"], ["a", "b"]] * 30, "unequal lengths.*MultiLabelBinarizer"),
+        ({}, pd.Series([{1}, {1, 2}] * 30), "MultiLabelBinarizer"),
+        ({}, pl.Series([[1], [1, 2]] * 30), "MultiLabelBinarizer"),
         ({}, CLASSES + 0.5, "Unknown label type"),
         ({"max_features": None}, CLASSES, "score_func needs max_features"),
         ({"max_features": 0}, CLASSES, "max_features must be"),
@@ -251,6 +264,43 @@ def test_a_refused_fit_changes_nothing(method, options, y, message):
     with pytest.raises(ValueError, match=message):
         getattr(vectorizer.set_params(**options), method)(iter(TEXTS), y)
     assert pickle.dumps(vectorizer.set_params(**parameters)) == before
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore:Features .* are constant")
+@pytest.mark.parametrize(
+    ("score_func", "y", "reason"),
+    [
+        (chi2, ["a"] * 60, "only one class"),
+        (chi2, np.ones((60, 3), int), "only one class"),
+        (chi2, sparse.csr_matrix(np.ones((60, 3), int)), "only one class"),
+        (f_classif, np.zeros(60), "only one class"),
+        (f_regression, np.full(60, 0.1), "only one class or value"),
+        (f_classif, np.arange(60), "every term the score nan"),
+        (chi2, np.c_[SEVERAL_LABELS, np.zeros(60, int)], "every term the score nan"),
+        (lambda X, y: np.ones(X.shape[1]), CLASSES, "every term the score 1.0"),
+    ],
+)
+def test_scores_that_rank_nothing_get_a_warning(score_func, y, reason):
+    with pytest.warns(UserWarning, match=f"cannot rank .*{reason}") as seen:
+        selecting(3, score_func).fit(TEXTS, y)
+    assert seen[-1].filename == __file__
+
+
+def test_chi2_warns_only_if_all_the_terms_tie():
+    selecting(1).fit(["aa cc", "bb cc"], [0, 1])
+    with pytest.warns(UserWarning, match="every term the score"):
+        selecting(1).fit(["aa", "bb"], [0, 1])
+
+
+def test_nothing_is_scored_if_every_term_is_kept():
+    whole = SparseJLTfidfVectorizer().fit(TEXTS)
+    n_terms, refusing = len(whole.vocabulary_), lambda X, y: 1 / 0
+    for k in (n_terms, n_terms + 1):
+        assert_same_fit(selecting(k, refusing).fit(TEXTS, CLASSES), whole, TEXTS)
+    with pytest.raises(ZeroDivisionError):
+        selecting(n_terms - 1, refusing).fit(TEXTS, CLASSES)
+    with pytest.raises(ValueError, match="59 labels"):
+        selecting(n_terms).fit(TEXTS, CLASSES[1:])
 
 
 def test_missing_labels_are_noticed_before_a_generator_is_spent():

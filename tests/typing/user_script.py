@@ -25,6 +25,7 @@ from sklearn_sparsejl import (
     SparseJLTfidfVectorizer,
     SparseJLTruncatedSVD,
     SparseJLVectorizer,
+    StemmingTokenizer,
     StreamSketch,
     calibrate,
     distortion_scorer,
@@ -45,6 +46,12 @@ SPARSE = csr_array(DENSE)
 class Stemmed(SparseJLTfidfVectorizer):
     def stem(self, word: str) -> str:
         return word.removesuffix("s")
+
+
+def stems_of(text: str) -> list[str]:
+    tokenizer = StemmingTokenizer({"mice": "mouse"}, stop_words=["the"])
+    SparseJLVectorizer(tokenizer=tokenizer)
+    return tokenizer(text)
 
 
 def count_terms(vectorizer: SparseJLTfidfVectorizer) -> int:
