@@ -24,6 +24,7 @@ from sklearn_sparsejl import (
     SparseJLTfidfVectorizer,
     SparseJLTruncatedSVD,
     SparseJLVectorizer,
+    StemmingTokenizer,
 )
 
 SIZES = [256, 1024]
@@ -66,6 +67,15 @@ def print_header(*cells: str) -> None:
     print()
     print_row(*cells)
     print_row(*["---"] * len(cells))
+
+
+def compare_stems(train: Any, test: Any) -> None:
+    """Accuracy and the number of terms, with and without stemming."""
+    print_header("Terms", "Number", "Test accuracy, %")
+    for name, tokenizer in ("Words", None), ("Stems", StemmingTokenizer("english")):
+        features = tfidf(tokenizer=tokenizer)
+        score = accuracy(features, train, test)
+        print_row(name, f"{len(features.vocabulary_):,}", f"{score:.1f}")
 
 
 def compare_widths(train: Any, test: Any, seeds: range) -> None:
@@ -205,7 +215,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="default: %(default)s")
     parser.add_argument(
-        "--only", choices=["neighbours", "widths", "sublinear", "table"]
+        "--only", choices=["neighbours", "widths", "sublinear", "stems", "table"]
     )
     options = parser.parse_args()
     if options.seeds < 1:
@@ -219,6 +229,8 @@ def main() -> None:
         compare_widths(train, test, seeds)
     if options.only in (None, "sublinear"):
         compare_sublinear(train, test)
+    if options.only in (None, "stems"):
+        compare_stems(train, test)
     if options.only in (None, "table"):
         compare_table_encoders(train, test, seeds)
 

@@ -24,6 +24,8 @@ GROUPS = {
         text.tfidf,
         text.settings,
         text.hashing,
+        text.stems,
+        text.token_lists,
         text.features,
         text.serving,
         tables.tables,

@@ -51,6 +51,11 @@ def news_text() -> list[str]:
 
 
 @cache
+def news_tokens() -> list[list[str]]:
+    return list(map(TfidfVectorizer().build_analyzer(), news_text()))
+
+
+@cache
 def news_tfidf() -> Any:
     documents = fetch_20newsgroups(remove=("headers", "footers", "quotes")).data
     return TfidfVectorizer().fit_transform(documents)

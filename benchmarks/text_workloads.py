@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from inputs import news_lines, news_text, optional
+from inputs import news_lines, news_text, news_tokens, optional
 from sklearn.datasets import fetch_20newsgroups
 from sklearn.feature_extraction import FeatureHasher
 from sklearn.feature_extraction.text import (
@@ -30,6 +30,7 @@ from sklearn_sparsejl import (
     SparseJLHasher,
     SparseJLTfidfVectorizer,
     SparseJLVectorizer,
+    StemmingTokenizer,
 )
 
 ANALYZERS = {
@@ -47,6 +48,11 @@ SETTINGS = {
     "`str.split`": {"tokenizer": str.split, "token_pattern": None},
     **{f"{mode} accents": {"strip_accents": mode} for mode in ("unicode", "ascii")},
 }
+TFIDF = SparseJLTfidfVectorizer, TfidfVectorizer
+HASHING = SparseJLVectorizer, HashingVectorizer
+COUNTS = SparseJLCountVectorizer, CountVectorizer
+ONE_TEXT = ["Is the new rocket engine ready for launch?"]
+WORD_RANGES = {"words": (1, 1), "word 1-2-grams": (1, 2)}
 
 
 def vectorizing(name: str, texts: list[str], s: int = 1, **options: Any) -> Contest:
@@ -79,7 +85,7 @@ def hashing() -> Iterator[Contest]:
 
 
 def features() -> Iterator[Contest]:
-    tokens = list(map(HashingVectorizer().build_analyzer(), news_text()))
+    tokens = news_tokens()
     counts = [dict(Counter(sample)) for sample in tokens]
     for name, kind, X in [("token lists", "string", tokens), ("dicts", "dict", counts)]:
         ours, theirs = SparseJLHasher(input_type=kind), FeatureHasher(input_type=kind)
@@ -159,19 +165,76 @@ def settings() -> Iterator[Contest]:
         yield vectorizing(f"Hashing, {name}", texts, **options)
 
 
-def serving() -> Iterator[Contest]:
-    text, record = (
-        ["Is the new rocket engine ready for launch?"],
-        [{"city": "Oslo", "rooms": 3, "lift": True}],
+def stemming_pair(
+    classes: tuple[type, type], stemmer: Any, stem: Callable[[str], str], **options: Any
+) -> tuple[Any, Any]:
+    """Our vectorizer, and scikit-learn's with the tokenizer that its users write."""
+    find_words = HashingVectorizer().build_tokenizer()
+
+    def tokenize(text: str) -> list[str]:
+        return [stem(word) for word in find_words(text)]
+
+    return (
+        classes[0](tokenizer=StemmingTokenizer(stemmer), **options),
+        classes[1](tokenizer=tokenize, token_pattern=None, **options),
     )
-    for name, ours, theirs, X in [
-        ("One text, hashed", SparseJLVectorizer(), HashingVectorizer(), text),
-        ("One text, tf-idf", SparseJLTfidfVectorizer(), TfidfVectorizer(), text),
-        ("One record", SparseJLHasher(), FeatureHasher(), record),
-    ]:
-        corpus = news_text()[:2000] if X is text else X
-        peers = {"scikit-learn": partial(theirs.fit(corpus).transform, X)}
-        yield Contest(name, partial(ours.fit(corpus).transform, X), peers, seconds=1)
+
+
+def fitting(name: str, X: list[Any], ours: Any, theirs: Any) -> Contest:
+    peers = {"scikit-learn": partial(theirs.fit_transform, X)}
+    return Contest(name, partial(ours.fit_transform, X), peers)
+
+
+def stems() -> Iterator[Contest]:
+    if not (pystemmer := optional("Stemmer")):
+        return
+    texts, english = news_text(), pystemmer.Stemmer("english")
+    for kind, classes in ("Tf-idf", TFIDF), ("Hashing", HASHING):
+        for name, bounds in WORD_RANGES.items():
+            pair = stemming_pair(
+                classes, "english", english.stemWord, ngram_range=bounds
+            )
+            yield fitting(f"{kind} of English stems, {name}", texts, *pair)
+    if nltk := optional("nltk.stem.snowball"):
+        stem = nltk.SnowballStemmer("english").stem
+        pair = stemming_pair(TFIDF, stem, stem)
+        yield fitting("Tf-idf of stems by NLTK's Snowball, words", texts, *pair)
+    if bm25s := optional("bm25s"):
+        ours = SparseJLCountVectorizer(tokenizer=StemmingTokenizer("english"))
+        options = {"stopwords": None, "stemmer": english, "show_progress": False}
+        peers = {"bm25s.tokenize": partial(bm25s.tokenize, texts, **options)}
+        yield Contest(
+            "Counts of English stems", partial(ours.fit_transform, texts), peers
+        )
+    pair = stemming_pair(TFIDF, "english", english.stemWord)
+    yield one_call("One text, tf-idf of English stems", ONE_TEXT, texts[:2000], *pair)
+
+
+def token_lists() -> Iterator[Contest]:
+    options = {"tokenizer": list, "lowercase": False, "token_pattern": None}
+    for kind, classes in ("Tf-idf", TFIDF), ("Hashing", HASHING):
+        for name, bounds in WORD_RANGES.items():
+            pair = (cls(ngram_range=bounds, **options) for cls in classes)
+            yield fitting(f"{kind} of token lists, {name}", news_tokens(), *pair)
+    # Ids are drawn from a Zipf law, as words are, and folded into a vocabulary's range.
+    ids = (np.random.default_rng(0).zipf(1.1, (3000, 300)) % 50_000).tolist()
+    pair = (cls(analyzer=list) for cls in COUNTS)
+    yield fitting("Counts of 3,000 lists of 300 integer ids", ids, *pair)
+
+
+def one_call(
+    name: str, X: list[Any], corpus: list[Any], ours: Any, theirs: Any
+) -> Contest:
+    peers = {"scikit-learn": partial(theirs.fit(corpus).transform, X)}
+    return Contest(name, partial(ours.fit(corpus).transform, X), peers, seconds=1)
+
+
+def serving() -> Iterator[Contest]:
+    for kind, classes in ("counts", COUNTS), ("hashed", HASHING), ("tf-idf", TFIDF):
+        pair = (cls() for cls in classes)
+        yield one_call(f"One text, {kind}", ONE_TEXT, news_text()[:2000], *pair)
+    record = [{"city": "Oslo", "rooms": 3, "lift": True}]
+    yield one_call("One record", record, record, SparseJLHasher(), FeatureHasher())
 
 
 def whole_job() -> Iterator[Contest]:
