@@ -21,7 +21,8 @@ lowercase : bool, default=True
 preprocessor : callable or None, default=None
     Replaces lowercasing and accent stripping.
 tokenizer : callable or None, default=None
-    Replaces `token_pattern`, for the word analyzer.
+    Replaces `token_pattern`, for the word analyzer. For stems or lemmas, pass a
+    :class:`StemmingTokenizer`.
 stop_words : "english", list of str or None, default=None
     Words to drop before n-grams are formed, for the word analyzer.
 token_pattern : str or None, default=r"(?u)\\b\\w\\w+\\b"

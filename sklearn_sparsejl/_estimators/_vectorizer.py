@@ -48,8 +48,8 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
     With ``s=1, seed=0``, the defaults, the output is that of
     :class:`sklearn.feature_extraction.text.HashingVectorizer`. It needs no fitting.
     The built-in analyzers run in compiled code, as do accent stripping, ``str.split``
-    and the common forms of `token_pattern`. Other custom steps run in Python, and only
-    their hashing is faster.
+    and the common forms of `token_pattern`. After a `tokenizer` of your own, stop words
+    and n-grams are compiled too.
 
     Parameters
     ----------

@@ -160,14 +160,14 @@ def describe_stemming(tokenizer: StemmingTokenizer) -> str:
 
     A dict is recorded by a checksum, and a function by its name.
     """
-    pattern, stop_words = check_stemming(tokenizer)
+    stop_words = sorted(map(str, _stop_set(tokenizer.stop_words)))
     stemmer = tokenizer.stemmer
     if isinstance(stemmer, dict):
         entries = map(str.encode, map(repr, stemmer.items()))
         stemmer = f"dict {sum(map(zlib.crc32, entries)):x}"  # the same in any order
     elif not isinstance(stemmer, str):
         stemmer = getattr(stemmer, "__qualname__", type(stemmer).__qualname__)
-    return f"({stemmer}, {pattern.pattern}, {sorted(map(str, stop_words))})"
+    return f"({stemmer}, {tokenizer.token_pattern}, {stop_words})"
 
 
 def _snowball(language: str) -> Any:
