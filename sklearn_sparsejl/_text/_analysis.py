@@ -171,15 +171,19 @@ class _Planner:
             stop_words = vectorizer.get_stop_words() if is_word else None
             ngrams = self._ngrams(min_n, max_n, stop_words)
             return *self._compiled(self.pattern, ngrams), None
-        if not is_word or "build_analyzer" in self.methods:
+        if callable(vectorizer.analyzer) or "build_analyzer" in self.methods:
             return [self._whole_analyzer()], self._ngrams(), None
 
+        # Python makes n-grams by a method such as `_word_ngrams`. Take it from a plain
+        # vectorizer if possible, so that no fitted vocabulary is held or sent with it.
+        method = f"_{vectorizer.analyzer}_ngrams"
+        is_stock = {method, "_white_spaces"}.isdisjoint(self.methods)
+        plain = CountVectorizer(ngram_range=(min_n, max_n))
+        join = getattr(plain if is_stock else vectorizer, method)
+        if not is_word:
+            return [*self._preprocessing(not self.methods), join], self._ngrams(), None
         stop_words = vectorizer.get_stop_words()
-        is_stock = "_word_ngrams" not in self.methods
-        joiner: Any = vectorizer
-        if is_stock:  # a plain vectorizer has no fit that workers would be sent
-            joiner = CountVectorizer(ngram_range=(min_n, max_n))
-        join = partial(_word_ngrams, joiner._word_ngrams, stop_words)
+        join = partial(_word_ngrams, join, stop_words)
         # An overridden `get_stop_words` may return any object that supports `in`.
         is_listed = isinstance(stop_words, frozenset | set | list | tuple | None)
         if not (min_n and is_stock and is_listed):
@@ -260,16 +264,11 @@ class _Planner:
 
     def _whole_analyzer(self) -> Function:
         """Return a function that takes a document all the way to its terms."""
-        copy: Any = self.vectorizer  # Any, because its methods are replaced
-        if "build_analyzer" in self.methods:
-            # Mark the stop words as checked. The vectorizer itself warns of them, once.
-            copy._stop_words_id = id(copy.stop_words)
-        elif callable(copy.analyzer):
+        copy: Any = self.vectorizer
+        if "build_analyzer" not in self.methods:
             return _without_copy(copy.analyzer)
-        else:
-            copy.decode = _unchanged  # the document has been read and decoded already
-            if self.preparing and not self.methods:
-                copy.preprocessor = _checked_preprocessor(copy, self.preparing)
+        # Mark the stop words as checked. The vectorizer itself warns of them, once.
+        copy._stop_words_id = id(copy.stop_words)
         return copy.build_analyzer()
 
 
