@@ -24,6 +24,7 @@ from .._text import (
     TermCounts,
     TextMixin,
     Vocabulary,
+    by_parameters,
     check_has_text,
     check_mergeable,
     check_pruning,
@@ -223,7 +224,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         feature_names_out : ndarray of shape (n_terms,)
             The terms, as objects.
         """
-        vocabulary = _vocabulary_of(self._usable_terms())
+        vocabulary = vocabulary_of(self._usable_terms())
         refuse_long_display(len(vocabulary))
         return np.fromiter(vocabulary.to_list(), object, len(vocabulary))
 
@@ -231,7 +232,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
     def vocabulary_(self) -> dict[Any, int]:
         """A dict from each term to its column of the counts, built on first access."""
         if "vocabulary_" not in self.__dict__:
-            mapping = _vocabulary_of(self._terms).to_dict()
+            mapping = vocabulary_of(self._terms).to_dict()
             agrees_with = mapping, version_of(mapping)
             self._terms = self._terms._replace(agrees_with=agrees_with)
             self.__dict__.setdefault("vocabulary_", mapping)
@@ -291,22 +292,23 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return self._count_map(self._usable_terms())
 
     def _count_map(self, terms: FittedTerms) -> TermMap:
-        analysis, dtype = self._check_counting()
-        vocabulary = _vocabulary_of(terms)
+        check_pruning(self)
+        (analysis, dtype), vocabulary = self._check_counting(), vocabulary_of(terms)
         output = RowOutput(len(vocabulary), dtype)
         binary = self.binary or dtype.kind == "b"
         n_jobs = getattr(self, "n_jobs", None)
         return TermMap(analysis, vocabulary, output, binary, n_jobs=n_jobs)
 
+    @by_parameters
     def _check_counting(self) -> tuple[Analysis, np.dtype]:
         warn_of_overrides(self, SparseJLCountVectorizer, COUNTING_STEPS)
         analysis = make_analysis(self, SparseJLCountVectorizer)
-        check_pruning(self)
         dtype = np.intc if self.dtype is None else self.dtype
         return analysis, check_sparse_dtype(dtype)
 
     def _learner(self, warn: bool = False) -> Learner:
         analysis, dtype = self._check_counting()
+        check_pruning(self)
         return Learner(
             analysis,
             describe_analysis(self),
@@ -366,7 +368,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         super().__setstate__(state)
 
 
-def _vocabulary_of(terms: FittedTerms) -> Vocabulary:
+def vocabulary_of(terms: FittedTerms) -> Vocabulary:
     if terms.vocabulary is not None:
         return terms.vocabulary
     if terms.problem:

@@ -21,6 +21,7 @@ from .._parameters import MAX_COMPONENTS, MAX_S, check_choice, check_flag, check
 from .._reading import read_twice
 from .._text import (
     DEFAULT_TOKEN_PATTERN,
+    Analysis,
     FittedTerms,
     Learned,
     Learner,
@@ -28,7 +29,9 @@ from .._text import (
     ScoreFunction,
     TermCounts,
     Vocabulary,
+    by_parameters,
     check_idf,
+    check_pruning,
     check_score_func,
     fit_weights,
     given_terms,
@@ -55,7 +58,7 @@ from .._types import (
     UnknownShape,
     Vector,
 )
-from ._count_vectorizer import SparseJLCountVectorizer
+from ._count_vectorizer import SparseJLCountVectorizer, vocabulary_of
 from ._docstrings import with_shared_entries
 from ._feature_maps import Total
 from ._frames import FramesMixin
@@ -322,7 +325,7 @@ class SparseJLTfidfVectorizer(
         else:
             learned, rows = self._select_terms(raw_documents, y)
         weights = fit_weights(self, learned)
-        feature_map = self._output_map(learned.terms, weights)
+        feature_map = self._tfidf_map(learned.terms, weights)
         X = cast(Result, feature_map.transform_numbered(rows, learned.n_documents))
         super()._keep(learned)
         self._tfidf = weights
@@ -483,7 +486,8 @@ class SparseJLTfidfVectorizer(
         selection = make_selection(self, y)
 
         def select(learned: Learned, rows: deque[NumberedRows]) -> np.ndarray:
-            feature_map = self._tfidf_map(learned.terms, fit_weights(self, learned))
+            weights = fit_weights(self, learned)
+            feature_map = self._tfidf_map(learned.terms, weights, is_plain=True)
             shape = learned.n_documents, len(feature_map.vocabulary)
             return selection.choose(
                 shape, lambda: feature_map.transform_numbered(rows, learned.n_documents)
@@ -505,44 +509,40 @@ class SparseJLTfidfVectorizer(
             weights = new_transformer(self)
         if not terms.problem and (terms.vocabulary is None or weights is None):
             raise NotFittedError(NOT_FITTED)
-        return self._output_map(terms, weights)
-
-    def _output_map(self, terms: FittedTerms, weights: TfidfTransformer) -> TermMap:
-        return self._tfidf_map(
-            terms, weights, self._check_weighting(), self.dense_output
-        )
+        return self._tfidf_map(terms, weights)
 
     def _tfidf_map(
-        self,
-        terms: FittedTerms,
-        weights: TfidfTransformer,
-        hashing: FeatureHashing | None = None,
-        is_dense: bool = False,
+        self, terms: FittedTerms, weights: TfidfTransformer, is_plain: bool = False
     ) -> TermMap:
-        """Return the map to tf-idf rows, by default sparse and not projected."""
-        feature_map = self._count_map(terms)
-        n_terms = len(feature_map.vocabulary)
+        """Return the map to tf-idf rows. Plain rows are sparse, and not projected."""
+        check_pruning(self)
+        (hashing, analysis, dtype), vocabulary = self._check_all(), vocabulary_of(terms)
+        n_terms, hashing = len(vocabulary), None if is_plain else hashing
         width = hashing.operator.n_components if hashing else n_terms
-        output = RowOutput(width, real_dtype(feature_map.output.dtype), is_dense)
+        output = RowOutput(width, real_dtype(dtype), self.dense_output and not is_plain)
         if hashing:
-            _check_projectable(feature_map.vocabulary, weights)
-            size = hashing.batch_size(feature_map.analysis.batch_size)
-            feature_map = feature_map.replace(
-                analysis=feature_map.analysis._replace(batch_size=size)
-            )
+            _check_projectable(vocabulary, weights)
+            size = hashing.batch_size(analysis.batch_size)
+            analysis = analysis._replace(batch_size=size)
+        counting = analysis, vocabulary, output, self.binary or dtype.kind == "b"
         if not is_stock_transformer(weights):
-            return feature_map.replace(output=output, transformer=weights)
+            return TermMap(*counting, transformer=weights, n_jobs=self.n_jobs)
         idf = getattr(weights, "idf_", None)
         if idf is None and weights.use_idf and not hasattr(weights, "n_features_in_"):
             raise NotFittedError(NOT_FITTED)
-        return feature_map.replace(
-            output=output,
+        return TermMap(
+            *counting,
             is_weighted=True,
             sublinear=weights.sublinear_tf,
             idf=None if idf is None else check_idf(idf, n_terms),
             norm=weights.norm,
             hashing=hashing,
+            n_jobs=self.n_jobs,
         )
+
+    @by_parameters
+    def _check_all(self) -> tuple[FeatureHashing | None, Analysis, np.dtype]:
+        return self._check_weighting(), *self._check_counting()
 
     def _check_weighting(self) -> FeatureHashing | None:
         """Check the parameters, and return the projection, or None if there is none."""

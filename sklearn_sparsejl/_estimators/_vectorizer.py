@@ -18,6 +18,7 @@ from .._text import (
     DEFAULT_TOKEN_PATTERN,
     HASHING_STEPS,
     TextMixin,
+    by_parameters,
     make_analysis,
     warn_of_overrides,
 )
@@ -243,6 +244,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
             shallow_copy(self).build_analyzer()
         return cast(Result, feature_map.transform(X))
 
+    @by_parameters
     def _feature_map(self) -> HashedTextMap:
         check_choice(self.norm, "norm", ("l1", "l2", None))
         operator, dtype = self._check_hashing()

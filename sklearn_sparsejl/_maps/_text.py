@@ -13,7 +13,7 @@ from .._kernels.buffer import CsrBuffer
 from .._kernels.features import PackedFeatures
 from .._kernels.terms import weigh_terms
 from .._operator import FLOAT64, FeatureHashing, stack_batches
-from .._output import RowOutput, as_output
+from .._output import INT64, RowOutput, as_output
 from .._reading import Batch, count_rows
 from .._text import Analysis, NumberedRows, Prepared, Vocabulary, count_terms
 from .._types import ArrayOrSparse
@@ -102,9 +102,11 @@ class TermMap(FeatureMap):
         if self.is_weighted:
             return self.output.collect(append, batches, n_rows, self.n_jobs)
         width, dtype, is_dense = self.output
-        counted_in = dtype if dtype.char in "fd" else np.dtype(np.int64)
+        counted_in = dtype if dtype.char in "fd" else INT64
         rows = stack_batches(append, batches, width, counted_in, self.n_jobs, n_rows)
-        X = as_output(rows._replace(data=_narrow_counts(rows.data, dtype)))
+        if counted_in != dtype:
+            rows = rows._replace(data=_narrow_counts(rows.data, dtype))
+        X = as_output(rows)
         if self.transformer is not None:
             X = self.transformer.transform(X, copy=False)
         return X.toarray() if is_dense else X

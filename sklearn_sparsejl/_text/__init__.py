@@ -4,6 +4,7 @@ from ._analysis import TextMixin, make_analysis
 from ._comparison import check_mergeable
 from ._counting import NumberedRows, TermCounts, count_terms
 from ._learning import FittedTerms, Learned, Learner
+from ._memoising import by_parameters
 from ._overrides import COUNTING_STEPS, HASHING_STEPS, LEARNING_STEPS, warn_of_overrides
 from ._parameters import (
     check_has_text,

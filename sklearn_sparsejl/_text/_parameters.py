@@ -105,7 +105,8 @@ def check_pruning(vectorizer: CountVectorizer) -> None:
 
 
 def _is_document_bound(bound: object) -> bool:
-    if type(bound) is not float and isinstance(bound, Integral):
+    # The exact types come first, because testing for Integral or Real is slow.
+    if type(bound) is not float and isinstance(bound, (int, Integral)):
         return int(bound) >= 1
     return isinstance(bound, (float, Real)) and 0 <= float(bound) <= 1
 

@@ -6,7 +6,7 @@ processes have their own copy of each function, so they are given the Python ste
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import groupby
+from itertools import groupby, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -107,10 +107,13 @@ class Analysis(NamedTuple):
         batches = read_batches(parts, self.input, self.missing, self.batch_size)
         return self._prepare(batches) if runs_here else batches
 
-    def samples(self, batch: Batch | Prepared) -> Iterator[Documents]:
-        """Yield a batch's documents as input for the kernels, in one or more parts."""
-        for part in [batch] if isinstance(batch, Prepared) else self._prepare([batch]):
-            yield Documents(*part)
+    def samples(self, batch: Batch | Prepared) -> Iterable[Documents]:
+        """Return a batch's documents as input for the kernels, in one or more parts."""
+        if isinstance(batch, Prepared):
+            return [Documents(*batch)]
+        if batch.all_text and not self.stemming:
+            return [Documents(self.rules, batch.documents, batch.first)]
+        return starmap(Documents, self._prepare([batch]))
 
     def _batches_for_processes(
         self, documents: Iterator[Any]

@@ -325,7 +325,7 @@ def test_bad_parameters_are_named(options, message):
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "Stemmer", None)
     with pytest.raises(ImportError, match=re.escape("sklearn-sparsejl[stem]")):
-        stemmed("english", SparseJLVectorizer).fit(TEXTS)
+        stemmed("english", SparseJLVectorizer).transform(TEXTS)
     assert StemmingTokenizer(prefix)("words") == ["wor"]
 
 
