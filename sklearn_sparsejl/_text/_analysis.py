@@ -157,9 +157,10 @@ class _Planner:
             self.preparing.append("preprocessor")
         elif self.strip not in (None, *ACCENT_STRIPPERS.values()):
             self.preparing.append("strip_accents")
-        self.pattern = None if self.tokenising else pattern_of(vectorizer)
+        is_overridden = self.tokenising and not callable(vectorizer.analyzer)
+        self.pattern = None if is_overridden else pattern_of(vectorizer)
         if isinstance(self.pattern, str):
-            self.tokenising.append(self.pattern)
+            self.tokenising.insert(0, self.pattern)
         if self.tokenising:  # steps that are its methods must not see later edits
             self.vectorizer = shallow_copy(vectorizer)
 
@@ -256,11 +257,9 @@ class _Planner:
 
     def _splitting(self) -> list[Function]:
         """Return the functions that take a decoded document to its tokens."""
-        is_users = (
-            self.vectorizer.tokenizer is not None or "build_tokenizer" in self.methods
-        )
+        is_stock = self.vectorizer.tokenizer is None and not self.methods
         split = self.vectorizer.build_tokenizer()
-        return [*self._preprocessing(not is_users), _without_copy(split)]
+        return [*self._preprocessing(must_give_text=is_stock), _without_copy(split)]
 
     def _whole_analyzer(self) -> Function:
         """Return a function that takes a document all the way to its terms."""

@@ -172,6 +172,11 @@ def test_integer_ids(form):
     assert ours.vocabulary_ == theirs.vocabulary_
 
 
+def test_an_analyzer_gets_any_object_whatever_else_is_overridden():
+    cls = overriding(SparseJLCountVectorizer, build_tokenizer=lambda self: str.split)
+    assert cls(analyzer=list).fit([[7, 5]]).vocabulary_ == {5: 0, 7: 1}
+
+
 def test_a_missing_list_of_tokens_is_a_row_of_zeros_if_asked():
     vectorizer = SparseJLTfidfVectorizer(missing="empty", **AS_TOKENS)
     found = vectorizer.fit_transform(pd.Series([["a"], None, ["b"]]))
