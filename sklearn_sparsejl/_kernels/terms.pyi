@@ -18,6 +18,13 @@ class TermTable:
     def number(
         self, samples: Documents | PackedFeatures
     ) -> tuple[np.ndarray, np.ndarray]: ...
+    def weigh(
+        self,
+        samples: Documents,
+        weighting: _Weighting,
+        columns: np.ndarray | None,
+        out: CsrBuffer,
+    ) -> bool: ...
     def list_from(self, first: int) -> list[str]: ...
     def sort(self) -> tuple[Strings, np.ndarray]: ...
 

@@ -93,6 +93,18 @@ cdef class TermTable:
 
         Sample i has the term numbers ``numbers[indptr[i]:indptr[i + 1]]``.
         """
+        _, numbers, indptr = self.look_up(samples).release()
+        return indptr, numbers
+
+    def weigh(self, samples, weighting, columns, CsrBuffer out not None):
+        """Do what `number` and then `weigh_terms` do, without making arrays between."""
+        cdef CsrBuffer found = self.look_up(samples)
+        cdef _c.sjl_csr terms = _c.sjl_csr(
+            found.rows.n_rows, 0, found.rows.indptr, found.rows.indices, False, NULL
+        )
+        return weigh_rows(weighting, self.table.terms.n_strings, terms, columns, out)
+
+    cdef CsrBuffer look_up(self, samples):
         cdef CsrBuffer out = CsrBuffer(np.float64, has_values=False)
         cdef _c.sjl_features features
         cdef Documents documents
@@ -119,8 +131,7 @@ cdef class TermTable:
             check_status(status)
         if status & _c.SJL_TOO_MANY:
             raise too_many_terms()
-        _, numbers, indptr = out.release()
-        return indptr, numbers
+        return out
 
     def list_from(self, int64_t first):
         """Return the terms from number `first` on, as str. They must all be text."""
@@ -275,6 +286,19 @@ def weigh_terms(
     `columns` gives the output column of each term number, or -1 to drop the term. If it
     is None, a term's number is its column. Return whether all weights are finite.
     """
+    cdef _c.sjl_csr terms = _c.sjl_csr(
+        indptr.shape[0] - 1, 0, &indptr[0], &numbers[0], False, NULL
+    )
+    return weigh_rows(weighting, n_terms, terms, columns, out)
+
+
+cdef bint weigh_rows(
+    weighting,
+    uint32_t n_terms,
+    _c.sjl_csr terms,
+    const int32_t[::1] columns,
+    CsrBuffer out,
+) except -1:
     cdef const uint8_t[::1] idf_bytes
     idf = weighting.idf
     cdef _c.sjl_weighting how = _c.sjl_weighting(
@@ -285,9 +309,6 @@ def weigh_terms(
         idf_item_size=0,
         norm=as_norm(weighting.norm),
         as_integers=out.dtype.kind == "i",
-    )
-    cdef _c.sjl_csr terms = _c.sjl_csr(
-        indptr.shape[0] - 1, n_terms - 1, &indptr[0], &numbers[0], False, NULL
     )
     cdef const int32_t *renumbering = NULL
     cdef int status

@@ -4,6 +4,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -112,15 +113,17 @@ class TermMap(FeatureMap):
         return X.toarray() if is_dense else X
 
     def _append_batch(self, batch: Batch | Prepared, out: CsrBuffer) -> None:
+        table, columns = self.vocabulary.table, self.vocabulary.columns
         for samples in self.analysis.samples(batch):
-            indptr, numbers = self.vocabulary.table.number(samples)
-            rows = NumberedRows(indptr, numbers, self.vocabulary.columns)
-            self._append_rows(rows, out)
+            self._append(partial(table.weigh, samples, self, columns), out)
 
     def _append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
+        self._append(partial(weigh_terms, self, len(self.vocabulary), *rows), out)
+
+    def _append(self, weigh: Callable[[CsrBuffer], bool], out: CsrBuffer) -> None:
         """Append the weighted rows to `out`, projecting them first if required."""
         weights = CsrBuffer(FLOAT64) if self.hashing else out
-        if not weigh_terms(self, len(self.vocabulary), *rows, weights):
+        if not weigh(weights):
             raise ValueError(
                 "A document has a term whose idf_ is NaN, infinite or too large. With "
                 "a given vocabulary and smooth_idf=False, every term that fit never "
