@@ -90,7 +90,7 @@ JOBS = {
     "sketch_rows": lambda n: sketch(DENSE, n),
     "vectorizer": lambda n: vectorize(TEXTS, n),
     "vectorizer_on_arrow": lambda n: vectorize(pl.Series(TEXTS), n),
-    "analyzer": lambda n: vectorize(TEXTS, n, analyzer=lambda text: text.split()),
+    "analyzer": lambda n: vectorize(TEXTS, n, analyzer=lambda text: text.split(" ")),
     "tfidf": lambda n: weigh(TEXTS, n),
     "tfidf_on_arrow": lambda n: weigh_in_two_steps(pl.Series(TEXTS), n),
     "tokens": lambda n: hash_samples([["ab"] * 999] * 600, n, input_type="string"),
