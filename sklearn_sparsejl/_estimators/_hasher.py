@@ -1,6 +1,7 @@
 """The replacement for scikit-learn's FeatureHasher."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
@@ -11,10 +12,18 @@ from sklearn.feature_extraction import FeatureHasher
 from .._errors import ParameterError
 from .._inheritance import overrides
 from .._maps import RecordMap
-from .._operator import FeatureHashing, Interactions
+from .._memo import memoised
+from .._operator import FeatureHashing
 from .._output import RowOutput
 from .._parameters import check_choice
-from .._reading import Schema, learn_schema, opened
+from .._reading import (
+    Categorical,
+    Interactions,
+    RecordPlan,
+    RecordReader,
+    learn_schema,
+    opened,
+)
 from .._types import (
     DistinctRowConstruction,
     Generic,
@@ -37,6 +46,8 @@ LEARNED = (
     "_schema",
     "_reads_tokens",
 )
+PARAMETERS = ("n_features", "dense_output", *HasherOptions.__annotations__)
+_parameters_of = attrgetter(*PARAMETERS)
 
 
 @with_shared_entries
@@ -208,7 +219,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
 
     def _learn(self, X: Any, warn: bool) -> None:
         self._validate_params()  # checks the constraints that a subclass declares
-        reader = self._feature_map().replace(schema=None).reader()
+        plan = self._feature_map().plan
+        reader = RecordReader(RecordPlan(None, plan.categorical, plan.interactions))
         schema, is_tokens = learn_schema(X, self.input_type, reader, warn)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
@@ -216,7 +228,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             self._schema = schema._asdict()  # a dict, so pickles name no private class
             self.feature_names_in_ = np.array(schema.names, dtype=object)
             self.n_features_in_ = len(schema.names)
-            self.label_columns_ = self._feature_map().reader().label_columns()
+            self.label_columns_ = self._feature_map().plan.label_columns()
         if is_tokens:
             self._reads_tokens = True
 
@@ -239,21 +251,34 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         return cast(Result, self._feature_map().transform(raw_X))
 
     def _feature_map(self) -> RecordMap:
-        check_choice(self.input_type, "input_type", ("dict", "pair", "string"))
-        operator, dtype = self._check_hashing()
-        interactions, fitted = _check_interactions(self.interactions), vars(self)
-        return RecordMap(
-            FeatureHashing(operator, False, None, interactions, dtype.kind in "iu"),
-            RowOutput(operator.n_components, dtype, self.dense_output),
-            self.input_type,
-            _check_categorical(self.categorical),
-            Schema(**fitted["_schema"]) if "_schema" in fitted else None,
-            "_reads_tokens" in fitted,
-            n_jobs=self.n_jobs,
-        )
+        schema, reads_tokens = vars(self).get("_schema"), "_reads_tokens" in vars(self)
+        return _record_map(schema, reads_tokens, *_parameters_of(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(with_defaults(state, categorical=None, interactions=None))
+
+
+# This serves parameters that `_record_map` cannot remember, such as an array of names.
+_record_plan = memoised(RecordPlan)
+
+
+@memoised
+def _record_map(
+    schema: dict[str, Any] | None, reads_tokens: bool, *values: Any
+) -> RecordMap:
+    """Check the values of PARAMETERS, and return the feature map that they give."""
+    hasher = SparseJLHasher(**dict(zip(PARAMETERS, values, strict=True)))
+    check_choice(hasher.input_type, "input_type", ("dict", "pair", "string"))
+    operator, dtype = hasher._check_hashing()
+    interactions = _check_interactions(hasher.interactions)
+    return RecordMap(
+        FeatureHashing(operator, truncate=dtype.kind in "iu"),
+        RowOutput(operator.n_components, dtype, hasher.dense_output),
+        hasher.input_type,
+        _record_plan(schema, _check_categorical(hasher.categorical), interactions),
+        reads_tokens,
+        n_jobs=hasher.n_jobs,
+    )
 
 
 def _column_names(names: Any) -> tuple[str, ...] | None:
@@ -267,7 +292,7 @@ def _column_names(names: Any) -> tuple[str, ...] | None:
     return tuple(map(str, names)) if are_names else None
 
 
-def _check_categorical(value: Any) -> tuple[str, ...] | bool | None:
+def _check_categorical(value: Any) -> Categorical:
     if value is None or (isinstance(value, str) and value == "all"):
         return None if value is None else True
     if (names := _column_names(value)) is None:

@@ -1,10 +1,11 @@
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._operator import FeatureHashing
+from .._reading import RecordReader
 from .buffer import CsrBuffer
 from .strings import Strings
 
@@ -13,15 +14,6 @@ MAX_CROSSES: int
 # The arrays (ranks, starts, members) of sjl_crosses in src/kernels.h
 Crosses: TypeAlias = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
 
-class ValueReader(Protocol):
-    has_columns: bool
-    def describe(
-        self, key: object, value: object
-    ) -> tuple[str | bytes, bool, bool]: ...
-    def read(
-        self, name: str | bytes, value: object, position: int
-    ) -> float | list[str]: ...
-
 class PackedFeatures(NamedTuple):
     first_sample: int
     indptr: np.ndarray
@@ -29,7 +21,7 @@ class PackedFeatures(NamedTuple):
     name_of: np.ndarray | None = None
     values: np.ndarray | None = None
     column_of: np.ndarray | None = None
-    columns: list[str | bytes] | None = None
+    crosses: Crosses | None = None
 
 def not_finite(name: object, position: int, number: float) -> ValueError: ...
 def pack_features(
@@ -37,15 +29,10 @@ def pack_features(
     input_type: str,
     first_sample: int,
     max_bytes: int,
-    reader: ValueReader | None = None,
+    reader: RecordReader | None = None,
 ) -> PackedFeatures | None: ...
 def hash_features(
-    hashing: FeatureHashing,
-    packed: PackedFeatures,
-    crosses: Crosses | None,
-    out: CsrBuffer,
+    hashing: FeatureHashing, packed: PackedFeatures, out: CsrBuffer
 ) -> None: ...
-def count_crosses(
-    packed: PackedFeatures, crosses: Crosses, counts: Counter[bytes]
-) -> None: ...
+def count_crosses(packed: PackedFeatures, counts: Counter[bytes]) -> None: ...
 def string_keys(seed: int, strings: Strings) -> np.ndarray: ...

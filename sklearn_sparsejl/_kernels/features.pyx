@@ -11,7 +11,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsDouble, PyLong_AsLongLongAndOverflow
 from cpython.object cimport PyObject
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from collections import Counter, defaultdict, namedtuple
@@ -44,10 +44,11 @@ cdef extern from *:
 
 
 # A batch of samples as flat arrays. sjl_features in src/kernels.h describes the arrays.
-# `columns` lists the names of the table's columns, and `column_of` indexes that list.
+# `crosses` says which interactions to add. It is None, or the arrays (ranks, starts,
+# members) that sjl_crosses there describes.
 PackedFeatures = namedtuple(
     "PackedFeatures",
-    ["first_sample", "indptr", "names", "name_of", "values", "column_of", "columns"],
+    ["first_sample", "indptr", "names", "name_of", "values", "column_of", "crosses"],
     defaults=[None] * 4,
     module=__name__,
 )
@@ -57,6 +58,8 @@ MAX_CROSSES = _c.SJL_MAX_CROSSES
 cdef frozenset NUMPY_NUMBERS = frozenset(
     np.dtype(code).type for code in "?bhilqBHILQefdg"
 )
+cdef object NUMPY_BOOL = np.bool_, frombuffer = np.frombuffer
+cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 
 cdef enum:
     ITEMS_AHEAD = 128
@@ -76,7 +79,67 @@ cdef inline double int_as_double(value) except? -1:
 
 
 cdef double huge_int_as_double(value) except? -1:
-    return PyLong_AsDouble(value) if value.bit_length() < 1024 else INFINITY
+    try:
+        return PyLong_AsDouble(value)
+    except OverflowError:
+        return INFINITY
+
+
+cdef inline bint is_small_and_whole(double number) noexcept:
+    """Whether a float is an integer, and no other integer rounds to it."""
+    return fabs(number) < 2.0**53 and number == <int64_t>number
+
+
+cdef int read_plain(cell, bint takes_numbers, double *number) except -1:
+    """Say what a cell is, and store it in `number` if it is a VALUE or a CODE.
+
+    Dicts, rows and columns of objects all read their cells here. It is a shortcut for
+    the commonest types: `read_cell` in _reading/_labels.py has the rule, and reads
+    every cell that is UNUSUAL.
+    """
+    cdef bint is_code
+    if type(cell) is str:
+        return TEXT
+    if isinstance(cell, int):
+        number[0], is_code = int_as_double(cell), type(cell) in (int, bool)
+    elif isinstance(cell, float) or type(cell) in NUMPY_NUMBERS:
+        number[0] = cell
+        if number[0] != number[0]:
+            return ABSENT
+        is_code = is_small_and_whole(number[0]) and type(cell) is not NUMPY_BOOL
+    else:
+        return ABSENT if cell is None else UNUSUAL
+    return VALUE if takes_numbers else CODE if is_code else UNUSUAL
+
+
+cdef int append_code(Bytes text, cell, double number) except -1:
+    """Append the label of a cell that is a CODE."""
+    cdef char[24] digits
+    cdef int first = sizeof(digits)
+    if type(cell) is bool or not 0 <= number < 2.0**53:
+        return text.append_ascii(str(cell if isinstance(cell, int) else int(number)))
+    cdef uint64_t rest = <int64_t>number
+    while rest or first == sizeof(digits):
+        first -= 1
+        digits[first] = ord("0") + rest % 10
+        rest //= 10
+    return text.append(digits + first, sizeof(digits) - first)
+
+
+@cython.final
+cdef class _Column:
+    """A `ColumnPlan` of _reading/_plans.py, as one batch uses it."""
+
+    cdef object plan, name, prefix
+    cdef int32_t number
+    cdef bint takes_numbers
+    cdef int expected  # the results of `read_plain` that the reader need not hear of
+
+    def __cinit__(self, plan, int32_t number):
+        self.plan, self.name, self.prefix = plan, plan.name, plan.prefix
+        self.number, self.takes_numbers = number, plan.role.takes_numbers
+        self.expected = TEXT if "text" in plan.expected else 0
+        self.expected |= VALUE | CODE if "numbers" in plan.expected else 0
 
 
 @cython.final
@@ -84,19 +147,21 @@ cdef class _Packer:
     cdef StringBuilder names
     cdef Bytes indptr, values, column_of
     cdef int64_t position
-    cdef bint weighted, has_columns
+    cdef bint has_columns, has_crosses
+    cdef bint is_weighted  # whether any value is not 1
     cdef object reader
-    # This is used when each dict is a row of a table. For each key of the dicts, it
-    # holds (column number, column name, whether numbers are allowed, whether text is).
-    cdef dict columns
-    cdef int32_t column
+    cdef dict plans  # the ColumnPlan of each name that has been planned already
+    cdef dict columns  # the _Column of each key in this batch
+    cdef int32_t column  # the number of the column whose cell is being added
 
-    def __cinit__(self, int64_t position, bint weighted, reader):
+    def __cinit__(self, int64_t position, reader):
         self.names, self.indptr = StringBuilder(), Bytes()
         self.values, self.column_of = Bytes(), Bytes()
-        self.position, self.weighted, self.reader = position, weighted, reader
-        self.has_columns = weighted and reader.has_columns
-        self.columns = {}
+        self.position, self.reader, self.columns = position, reader, {}
+        if reader is not None:
+            plan = reader.plan
+            self.plans, self.has_columns = plan.columns, plan.has_columns
+            self.has_crosses = bool(plan.interactions)
         self.indptr.append(&self.names.n_strings, sizeof(int64_t))
 
     cdef inline int append_name(self, name) except -1:
@@ -121,46 +186,73 @@ cdef class _Packer:
             )
         return self.names.text.append(PyBytes_AS_STRING(name), PyBytes_GET_SIZE(name))
 
+    cdef inline int end_feature(self, double value) except -1:
+        self.values.append(&value, sizeof(value))
+        if self.has_crosses:
+            self.column_of.append(&self.column, sizeof(int32_t))
+        return self.names.end_string()
+
     cdef inline int add_number(self, name, double number) except -1:
         if number == 0:
             return 0
         if not isfinite(number):
             raise not_finite(name, self.position, number)
+        self.is_weighted |= number != 1
         self.append_name(name)
-        self.values.append(&number, sizeof(number))
-        if self.has_columns:
-            self.column_of.append(&self.column, sizeof(int32_t))
-        return self.names.end_string()
+        return self.end_feature(number)
 
     cdef inline int add_label(self, name, label) except -1:
         self.append_name(name if type(name) is str else str(name))
         self.names.text.append(b"=", 1)
-        return self.add_number(label if type(label) is str else str(label), 1)
+        self.append_name(label if type(label) is str else str(label))
+        return self.end_feature(1)
 
-    cdef int add_pair(self, name, value) except -1:
-        cdef bint takes_numbers = True, takes_text = True
-        cdef double number
-        if self.has_columns:
-            known = self.columns.get(name)
-            if known is None:
-                known = len(self.columns), *self.reader.describe(name, value)
-                self.columns[name] = known
-            self.column, name, takes_numbers, takes_text = <tuple>known
-        if isinstance(value, str):
-            if takes_text and (type(value) is str or not self.has_columns):
-                return self.add_label(name, value)
-        elif takes_numbers and (
-            isinstance(value, (int, float)) or type(value) in NUMPY_NUMBERS
-        ):
-            number = int_as_double(value) if isinstance(value, int) else value
-            if number == number or not self.has_columns:
-                return self.add_number(name, number)
-        read = self.reader.read(name, value, self.position)
+    cdef int add_unusual(self, name, read) except -1:
+        """Add what the reader made of a cell: a number, or a list of labels."""
         if type(read) is float:
             return self.add_number(name, read)
         for label in read:
             self.add_label(name, label)
         return 0
+
+    cdef _Column column_for(self, key):
+        column = self.columns.get(key)
+        if column is None:
+            plan = self.plans.get(key) if type(key) is str else None
+            plan = plan or self.reader.plan.column(key)
+            column = self.columns[key] = _Column(plan, len(self.columns))
+        return <_Column>column
+
+    cdef int add_cell(self, _Column column, cell) except -1:
+        cdef double number
+        cdef int found = read_plain(cell, column.takes_numbers, &number)
+        self.column = column.number
+        if found == ABSENT:
+            return 0
+        if not found & column.expected:
+            column.expected |= found  # one cell of a kind is enough for a warning
+            read = self.reader.read_cell(column.plan, cell, self.position)
+            return self.add_unusual(column.name, read)
+        if found == VALUE:
+            return self.add_number(column.name, number)
+        self.append_name(column.prefix)
+        if found == TEXT:
+            self.append_name(cell)
+        else:
+            append_code(self.names.text, cell, number)
+        return self.end_feature(1)
+
+    cdef int add_pair(self, name, value) except -1:
+        cdef double number
+        if self.has_columns:
+            return self.add_cell(self.column_for(name), value)
+        if isinstance(value, str):
+            return self.add_label(name, value)
+        # Without columns nothing may be missing, so `add_number` gets NaN, to refuse it.
+        if value is not None and read_plain(value, True, &number) != UNUSUAL:
+            return self.add_number(name, number)
+        read = self.reader.read_value(name, value, self.position)
+        return self.add_unusual(name, read)
 
     cdef int add_names(self, sample) except -1:
         cdef Py_ssize_t i = 0
@@ -181,9 +273,8 @@ cdef class _Packer:
 
         We hold no references to the items that were read ahead, so they would be freed
         if the dict were edited. Adding an item may run Python code that edits the dict.
-        The exception is a plain str key with a plain float, int or str value, in a dict
-        that is not a table's row. After any other item, the remaining ones are read one
-        at a time.
+        The exception is a plain str key with a plain float, int or str value. After any
+        other item, the remaining ones are read one at a time.
         """
         cdef PyObject *names[ITEMS_AHEAD]
         cdef PyObject *values[ITEMS_AHEAD]
@@ -201,7 +292,7 @@ cdef class _Packer:
                 n_items += 1
             for i in range(n_items):
                 name, value = <object>names[i], <object>values[i]
-                is_plain = type(name) is str and not self.has_columns
+                is_plain = type(name) is str
                 if is_plain and type(value) is float:
                     self.add_number(name, PyFloat_AS_DOUBLE(value))
                 elif is_plain and type(value) is int:
@@ -214,10 +305,11 @@ cdef class _Packer:
         return 0
 
     cdef int add_dict_under_lock(self, sample) except -1:
-        """Add a dict's items on free-threaded Python, where `add_dict` is not safe.
+        """Add a dict's items one at a time, where `add_dict` is not safe.
 
-        Another thread could remove and free an item at any moment. So we take a
-        reference to each item while the dict is locked.
+        Any cell of a column may run Python code, and without the GIL another thread
+        could free an item at any moment. So we take a reference to each item while the
+        dict is locked.
         """
         cdef PyObject *borrowed_name
         cdef PyObject *borrowed_value
@@ -275,7 +367,7 @@ cdef class _Packer:
             self.add_pairs(sample)
         elif type(sample) not in (dict, Counter, defaultdict):
             self.add_pairs(sample.items())
-        elif FREE_THREADED:
+        elif FREE_THREADED or self.has_columns:
             self.add_dict_under_lock(sample)
         else:
             self.add_dict(sample)
@@ -296,13 +388,13 @@ def pack_features(
 ):
     """Pack samples from an iterator, until they take about max_bytes.
 
-    Return None if the iterator is exhausted. Samples that are dicts or pairs need a
-    `reader`, which interprets values other than plain numbers and strings.
+    Return None if the iterator is exhausted. Samples that are not lists of strings need
+    a `reader`, which has the plans of the columns and reads unusual values.
     """
     cdef _Packer packer = None
     for sample in samples:
         if packer is None:
-            packer = _Packer(first_sample, input_type != "string", reader)
+            packer = _Packer(first_sample, reader)
         packer.add_sample(sample, input_type)
         if (
             packer.names.text.size + packer.names.offsets.size + packer.indptr.size
@@ -311,17 +403,15 @@ def pack_features(
             break
     if packer is None:
         return None
-    return PackedFeatures(
-        first_sample,
-        np.frombuffer(packer.indptr.finish(False), np.int64),
-        packer.names.finish(),
-        None,
-        np.frombuffer(packer.values.finish(False)) if packer.values.size else None,
-        np.frombuffer(packer.column_of.finish(False), np.int32)
-        if packer.has_columns
-        else None,
-        [known[1] for known in packer.columns.values()],
-    )
+    values = column_of = crosses = None
+    if packer.is_weighted:
+        values = frombuffer(packer.values.finish(False))
+    if packer.columns:
+        plans = [(<_Column>column).plan for column in packer.columns.values()]
+        if crosses := reader.plan.crosses(plans):
+            column_of = frombuffer(packer.column_of.finish(False), INT32)
+    indptr, names = frombuffer(packer.indptr.finish(False), INT64), packer.names.finish()
+    return PackedFeatures(first_sample, indptr, names, None, values, column_of, crosses)
 
 
 cdef const int32_t *start_of(const int32_t[::1] array) noexcept:
@@ -364,20 +454,16 @@ cdef bint check_crosses(int status, int64_t position) except -1:
     return check_status(status)
 
 
-def hash_features(hashing, packed, crosses, CsrBuffer out not None):
-    """Append a row to out for each packed sample.
-
-    `crosses` says which interactions to add. It is None, or the arrays (ranks, starts,
-    members) that sjl_crosses in src/kernels.h describes.
-    """
+def hash_features(hashing, packed, CsrBuffer out not None):
+    """Append a row to out for each packed sample."""
     cdef _c.sjl_hashing how = as_hashing(hashing)
     cdef _c.sjl_features features = as_features(packed)
     cdef _c.sjl_crosses wanted
     cdef const _c.sjl_crosses *given = NULL
     cdef int64_t position = packed.first_sample - out.rows.n_rows
     cdef int status
-    if crosses is not None:
-        wanted, given = as_crosses(crosses), &wanted
+    if packed.crosses is not None:
+        wanted, given = as_crosses(packed.crosses), &wanted
     with nogil:
         status = kernels_for(out.rows.item_size).hash_features(
             &how, &features, given, &out.rows
@@ -402,10 +488,10 @@ cdef int count_block(void *context, const _c.sjl_features *block) except -1 with
     return 0
 
 
-def count_crosses(packed, crosses, counts):
+def count_crosses(packed, counts):
     """Count the samples' interaction features by name, in the Counter `counts`."""
     cdef _c.sjl_features features = as_features(packed)
-    cdef _c.sjl_crosses wanted = as_crosses(crosses)
+    cdef _c.sjl_crosses wanted = as_crosses(packed.crosses)
     cdef list context = [counts, packed.first_sample]
     cdef int status = active().cross_features(
         &features, &wanted, count_block, <void *>context

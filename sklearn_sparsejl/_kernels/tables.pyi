@@ -3,7 +3,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .features import PackedFeatures
+from .features import Crosses, PackedFeatures
 from .strings import Strings
 
 _Cell = TypeVar("_Cell")
@@ -30,5 +30,5 @@ def pack_table(
     cells: list[Cells],
     first_sample: int,
     n_rows: int,
-    columns: list[str] | None,
+    crosses: Crosses | None,
 ) -> PackedFeatures: ...

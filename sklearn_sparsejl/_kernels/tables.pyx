@@ -1,6 +1,5 @@
 """Turns columns of cells into rows of features."""
 
-cimport cython
 from cpython.buffer cimport (
     PyBUF_FORMAT,
     PyBUF_STRIDES,
@@ -8,7 +7,7 @@ from cpython.buffer cimport (
     PyObject_GetBuffer,
 )
 from cpython.object cimport PyObject
-from libc.math cimport NAN, isinf
+from libc.math cimport isinf
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
@@ -18,6 +17,7 @@ from collections import namedtuple
 import numpy as np
 
 from . cimport _c
+from .features cimport ABSENT, CODE, TEXT, UNUSUAL, VALUE, append_code, read_plain
 from .strings cimport (
     Bytes,
     PyUnicode_IS_COMPACT_ASCII,
@@ -102,57 +102,42 @@ def pack_ascii(cells):
     return labels.finish()
 
 
-@cython.boundscheck(True)  # `read`, or another thread, could shorten the list
 def pack_cells(list cells, read, bint takes_numbers):
     """Convert a list of Python objects to Cells.
 
     ``read(cell, i)`` converts an unusual object to a float or a list of labels.
     """
-    cdef int64_t i, n_items = 0, n_cells = len(cells)
     cdef StringBuilder labels = StringBuilder()
     cdef Bytes codes = Bytes(), values = Bytes(), indptr = Bytes()
+    cdef int64_t i, n_items = 0
     cdef int32_t code
     cdef double number = 0
-    cdef bint all_text = True
-    for i in range(n_cells):
-        cell = cells[i]
-        if all_text and type(cell) is str and PyUnicode_IS_COMPACT_ASCII(cell):
-            labels.text.append_ascii(cell)
-            labels.end_string()
-            continue
-        if all_text:  # the earlier cells were plain text, and have no codes yet
-            all_text = False
-            for code in range(i):
-                indptr.append(&n_items, sizeof(n_items))
-                codes.append(&code, sizeof(code))
-                values.append(&number, sizeof(number))
-                n_items += 1
-        indptr.append(&n_items, sizeof(n_items))
-        if type(cell) is float and (takes_numbers or cell != cell):
-            items = None
-            number = cell
-        elif cell is None:
-            items, number = None, NAN
-        else:
-            items = (cell,) if type(cell) is str else read(cell, i)
-            if type(items) is float:
-                items, number = None, items
-        for label in (None,) if items is None else items:
-            code = NUMBER if label is None else labels.n_strings
+    cdef int found, all_found = TEXT
+    indptr.append(&n_items, sizeof(n_items))
+    for i, cell in enumerate(cells):
+        found = read_plain(cell, takes_numbers, &number)
+        all_found &= found
+        items = read(cell, i) if found == UNUSUAL else () if found == ABSENT else None
+        if type(items) is float:
+            found, number, items = VALUE, items, None
+        for item in (cell,) if items is None else items:
+            code = NUMBER if found == VALUE else labels.n_strings
             codes.append(&code, sizeof(code))
             values.append(&number, sizeof(number))
             n_items += 1
-            if label is None:
+            if found == VALUE:
                 continue
-            if PyUnicode_IS_COMPACT_ASCII(label):
-                labels.text.append_ascii(label)
+            if found == CODE:
+                append_code(labels.text, item, number)
+            elif PyUnicode_IS_COMPACT_ASCII(item):
+                labels.text.append_ascii(item)
             else:
-                encoded = (<str?>label).encode("utf-8")
+                encoded = (<str?>item).encode("utf-8")
                 labels.text.append(<char *>encoded, len(encoded))
             labels.end_string()
-    if all_text:
+        indptr.append(&n_items, sizeof(n_items))
+    if all_found == TEXT:
         return Cells(labels.finish())
-    indptr.append(&n_items, sizeof(n_items))
     return Cells(
         labels.finish(),
         np.frombuffer(codes.finish(False), np.int32),
@@ -300,13 +285,12 @@ cdef int64_t list_features(
 
 
 def pack_table(
-    Strings titles not None, list cells, int64_t first_sample, int64_t n_rows, columns
+    Strings titles not None, list cells, int64_t first_sample, int64_t n_rows, crosses
 ):
     """Convert the Cells of all columns to PackedFeatures.
 
     The codes in the Cells must be valid, as they are not checked here. `titles` holds
-    the start of each column's feature names. `columns` is copied into the result. It
-    lists the column names if interaction features will be added, and is None otherwise.
+    the start of each column's feature names. `crosses` is copied into the result.
     """
     cdef int64_t c, n_columns = len(cells), n_items = 0, n_names = 0, n_bytes = 0, fault
     cdef Column *views = <Column *>calloc(n_columns + 1, sizeof(Column))
@@ -335,7 +319,7 @@ def pack_table(
         if any([column.values is not None for column in cells]):
             weights = values = np.empty(n_items + 1)
             first_weight = &weights[0]
-        if columns is not None:
+        if crosses is not None:
             owners = column_of = np.empty(n_names, np.int32)
             first_owner = &owners[0]
         with nogil:
@@ -355,5 +339,5 @@ def pack_table(
     n_features = indptr[n_rows]
     values = None if values is None else values[:n_features]
     return PackedFeatures(
-        first_sample, indptr, names, name_of[:n_features], values, column_of, columns
+        first_sample, indptr, names, name_of[:n_features], values, column_of, crosses
     )

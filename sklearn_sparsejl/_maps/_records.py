@@ -8,7 +8,7 @@ import numpy as np
 
 from .._operator import FeatureHashing
 from .._output import RowOutput
-from .._reading import RecordReader, Schema, count_rows, read_samples
+from .._reading import RecordPlan, RecordReader, count_rows, read_samples
 from .._types import ArrayOrSparse
 from ._base import FeatureMap
 
@@ -20,16 +20,11 @@ class RecordMap(FeatureMap):
     hashing: FeatureHashing
     output: RowOutput
     input_type: str
-    categorical: tuple[str, ...] | bool | None  # True for all columns
-    schema: Schema | None
+    plan: RecordPlan
     reads_tokens: bool  # whether fit saw an array of tokens
 
     def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
         return self.output
-
-    def reader(self) -> RecordReader:
-        """Return a new reader. A reader warns only once, so each call needs its own."""
-        return RecordReader(self.schema, self.categorical, self.hashing.interactions)
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one hashed row for each sample of X."""
@@ -43,7 +38,7 @@ class RecordMap(FeatureMap):
 
     def _read(self, X: Any) -> Iterator[Any]:
         return read_samples(
-            X, self.input_type, self.reader(), self.hashing, self.reads_tokens
+            X, self.input_type, RecordReader(self.plan), self.hashing, self.reads_tokens
         )
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._maps import RecordMap
+from .._reading import RecordPlan
 from ._graph import Graph, Input
 
 
@@ -35,7 +36,10 @@ def add_hasher(
         hasher_output(feature_map, inputs),
         feature_map.hashing.operator,
     )
-    is_signed, is_table = operator.signs != "positive", feature_map.schema is not None
+    is_signed, is_table = (
+        operator.signs != "positive",
+        feature_map.plan.schema is not None,
+    )
     if not feature_map.hashing.murmur:
         raise graph.refusal(
             f"s={operator.s} with seed={operator.seed} needs a string hash that ONNX "
@@ -58,11 +62,8 @@ def add_hasher(
             f"got the option missing_label={missing_label!r}. Pass the string that "
             "stands for a missing cell."
         )
-    if feature_map.schema is not None:
-        column_names = feature_map.schema.names
-        parts = _table_features(
-            graph, feature_map, column_names, inputs, dtype, missing_label
-        )
+    if is_table:
+        parts = _table_features(graph, feature_map.plan, inputs, dtype, missing_label)
     else:
         _check_tokens(graph, feature_map, inputs, separator)
         parts = [
@@ -92,8 +93,8 @@ def _side_by_side(graph: Graph, parts: list[Features]) -> Features:
 def _check_tokens(
     graph: Graph, feature_map: RecordMap, inputs: list[Input], separator: str | None
 ) -> None:
-    if feature_map.reader().has_options:
-        name = "interactions" if feature_map.categorical is None else "categorical"
+    if feature_map.plan.has_options:
+        name = "interactions" if feature_map.plan.categorical is None else "categorical"
         raise graph.refusal(
             f"{name} is set, but the hasher has no column names. Fit it on a table."
         )
@@ -155,18 +156,17 @@ def _split(
 
 def _table_features(
     graph: Graph,
-    feature_map: RecordMap,
-    names: list[str],
+    plan: RecordPlan,
     inputs: list[Input],
     dtype: np.dtype,
     missing_label: str | None,
 ) -> list[Features]:
-    reader = feature_map.reader()
+    names = plan.names
     try:
-        reader.check_columns(names)
+        plan.check_columns(names)
     except ValueError as error:
         raise graph.refusal(str(error)) from None
-    labelled = set(reader.label_columns())
+    labelled = set(plan.label_columns())
     columns = _table_columns(graph, inputs, len(names))
     parts = [
         _label_column(graph, name, column, missing_label)
@@ -176,7 +176,7 @@ def _table_features(
     ]
     cells = _side_by_side(graph, parts)
 
-    given = feature_map.hashing.interactions
+    given = plan.interactions
     interactions = combinations(sorted(names), 2) if isinstance(given, str) else given
     # Collect the interactions by their number of columns, so that those with the same
     # number can share ONNX nodes.

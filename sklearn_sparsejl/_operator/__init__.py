@@ -4,7 +4,7 @@ This layer assumes that its arguments have been checked, and does not use scikit
 """
 
 from ._csr_products import multiply_csr, pair_columns, unpair_columns
-from ._feature_hashing import FeatureHashing, Interactions, TableRows, string_keys
+from ._feature_hashing import FeatureHashing, TableRows, string_keys
 from ._hadamard import HadamardOperator
 from ._inverse import MAX_MATRIX_ENTRIES
 from ._matrices import (

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,9 @@ from .._row_chunks import split_evenly
 from ._sparse_jl import Operator
 
 if TYPE_CHECKING:
-    from .._kernels.features import Crosses, ValueReader
+    from .._kernels.features import Crosses
 
 PACKED_BYTES = 128 << 10
-
-Interactions = str | tuple[tuple[str, ...], ...] | None
 
 
 class TableRows(NamedTuple):
@@ -34,7 +32,7 @@ class TableRows(NamedTuple):
     n_rows: int
     titles: Strings
     read: Callable[[], list[Cells]]
-    columns: list[str]
+    crosses: "Crosses | None"
 
     def __reduce__(self) -> tuple[type["TableRows"], tuple[object, ...]]:
         """Pickle only the cells of these rows, and not the whole table."""
@@ -47,7 +45,6 @@ class FeatureHashing(NamedTuple):
     operator: Operator
     binary: bool = False
     norm: str | None = None
-    interactions: Interactions = None  # "pairs", or tuples of column names
     truncate: bool = False  # round values toward zero, as scikit-learn does for ints
 
     @property
@@ -69,25 +66,21 @@ class FeatureHashing(NamedTuple):
         """Return a smaller batch size for large s, as a feature gives s outputs."""
         return size // (1 + self.operator.s // 4)
 
-    def count_crosses(self, n_columns: int) -> int:
-        """Return the number of interactions in a row with one feature per column."""
-        if self.interactions == "pairs":
-            return n_columns * (n_columns - 1) // 2
-        return len(self.interactions or ())
-
     def pack(
         self,
         samples: Iterable[object],
         input_type: str,
         first_sample: int = 0,
-        reader: "ValueReader | None" = None,
+        reader: Any = None,
     ) -> Iterator[PackedFeatures]:
         """Copy samples into batches of bounded size.
 
         Each sample is copied before the next is read, so a generator may reuse objects.
+        Samples that are not lists of strings need a `RecordReader`.
         """
         samples = iter(samples)
-        size = self.batch_size(PACKED_BYTES) // (4 if self.interactions else 1)
+        has_crosses = reader is not None and reader.plan.interactions
+        size = self.batch_size(PACKED_BYTES) // (4 if has_crosses else 1)
         while packed := features.pack_features(
             samples, input_type, first_sample, size, reader
         ):
@@ -101,8 +94,7 @@ class FeatureHashing(NamedTuple):
         if isinstance(samples, Documents):
             hash_documents(self, samples, out)
         else:
-            packed = self._as_packed(samples)
-            features.hash_features(self, packed, self._crosses(packed), out)
+            features.hash_features(self, self._as_packed(samples), out)
 
     def count_features(
         self, batches: Iterable[PackedFeatures | TableRows]
@@ -112,42 +104,17 @@ class FeatureHashing(NamedTuple):
         for packed in map(self._as_packed, batches):
             names, chosen = packed.names, packed.name_of
             counts.update((names if chosen is None else names.take(chosen)).to_bytes())
-            if crosses := self._crosses(packed):
-                features.count_crosses(packed, crosses, counts)
+            if packed.crosses:
+                features.count_crosses(packed, counts)
         return counts
 
     def _as_packed(self, samples: PackedFeatures | TableRows) -> PackedFeatures:
         if isinstance(samples, TableRows):
-            first, n_rows, titles, read, columns = samples
-            samples = pack_table(
-                titles, read(), first, n_rows, columns if self.interactions else None
-            )
+            first, n_rows, titles, read, crosses = samples
+            samples = pack_table(titles, read(), first, n_rows, crosses)
         if self.truncate and samples.values is not None:
             return samples._replace(values=np.trunc(samples.values))
         return samples
-
-    def _crosses(self, packed: PackedFeatures) -> "Crosses | None":
-        """Describe the interactions for the kernels, or return None if there are none.
-
-        The result is the arrays (ranks, starts, members) of sjl_crosses in kernels.h.
-        """
-        if not self.interactions or packed.column_of is None or packed.columns is None:
-            return None
-        if isinstance(self.interactions, str):
-            names = sorted(set(packed.columns), key=_as_bytes)
-            ranks = {name: i for i, name in enumerate(names)}
-            starts = members = None
-        else:
-            listed = [name for names in self.interactions for name in names]
-            ranks = {name: i for i, name in enumerate(listed)}
-            starts = np.cumsum([0, *map(len, self.interactions)], dtype=np.int32)
-            members = np.array([ranks[name] for name in listed], np.int32)
-        numbers = np.array([ranks.get(c, -1) for c in packed.columns], np.int32)
-        return numbers, starts, members
-
-
-def _as_bytes(name: str | bytes) -> bytes:
-    return name.encode("utf-8", "surrogatepass") if isinstance(name, str) else name
 
 
 def string_keys(strings: list[str | bytes] | Strings, seed: int) -> np.ndarray:

@@ -31,7 +31,8 @@ from ._numbers import (
     load_matrix,
     run_on,
 )
-from ._records import RecordReader, Schema
+from ._plans import Categorical, Interactions, RecordPlan
+from ._records import RecordReader
 from ._samples import learn_schema, read_samples
 from ._sparse import check_indices, is_sparse
 from ._updates import check_keys, check_values

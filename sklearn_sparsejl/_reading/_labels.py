@@ -52,6 +52,7 @@ class Role(NamedTuple):
 
 
 AS_LABEL = Role(takes_numbers=False)
+Reading = float | list[str]  # a cell's value, or its labels
 
 
 class CellError(ValueError, TypeError):
@@ -93,8 +94,12 @@ def kind_of(cell: Any) -> str:
     return LIST if is_collection_type(type(cell)) else TEXT
 
 
-def read_cell(cell: Any, role: Role) -> float | list[str]:
-    """Return a cell's numeric value, or its labels. A missing cell has no labels."""
+def read_cell(cell: Any, role: Role) -> Reading:
+    """Return a cell's numeric value, or its labels. A missing cell has no labels.
+
+    This is the rule for every cell. The kernels' `read_plain`, and the columns of one
+    type, are shortcuts that must agree with it.
+    """
     if isinstance(cell, np.ndarray) and not cell.ndim:
         cell = cell[()]
     if is_missing(cell):

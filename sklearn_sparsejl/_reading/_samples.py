@@ -32,7 +32,8 @@ from ._labels import (
     is_collection_type,
 )
 from ._missing import is_missing
-from ._records import RecordReader, Schema
+from ._plans import ColumnPlan, Schema
+from ._records import RecordReader
 
 FEATURES_PER_BATCH = 1 << 18
 # A batch has at least this many rows, because each read from a column has a fixed cost.
@@ -58,13 +59,13 @@ def learn_schema(
     if _holds_samples(table, input_type):
         return None, False
     names = [str(name) for name in table.names]
-    reader.check_columns(names)
+    reader.plan.check_columns(names)
     kinds: dict[str, set[str]] = {}
     for name, column in zip(names, table.schema, strict=True):
         found = column.kinds(slice(0, len(column)))
         kinds[name] = kinds.get(name, set()) | found  # pandas lets columns share a name
         if warn and column.holds_objects:
-            reader.record_kinds(name, found)
+            reader.record_kinds(reader.plan.column(name), found)
     labels = [
         name for name in names if kinds[name] and not kinds[name] & {NUMBER, LIST}
     ]
@@ -89,7 +90,7 @@ def read_samples(
     If `as_tokens` is true, each row of a table is read as a list of tokens, and the
     column names are ignored.
     """
-    is_plain = type(X) is list and not reader.schema
+    is_plain = type(X) is list and not reader.plan.schema
     found = None if is_plain else _as_table_or_column(X, input_type, reader)
     if found is None:
         samples = X
@@ -105,7 +106,7 @@ def read_samples(
         samples = chain.from_iterable(zip(*c, strict=True) for _, c in found.parts)
     else:
         return _table_batches(found, reader, hashing)
-    if reader.schema and input_type != "dict":
+    if reader.plan.schema and input_type != "dict":
         samples, are_dicts = _peek_for_dicts(samples)
         # The hasher was fitted on a table, and tables ignore `input_type`. A row of
         # that table may now come as a dict, and should then ignore `input_type` too.
@@ -119,7 +120,7 @@ def read_samples(
                 "values, or fit on a table with column names.",
                 stacklevel=5,
             )
-    if input_type == "string" and reader.has_options:
+    if input_type == "string" and reader.plan.has_options:
         raise ValueError(
             "categorical and interactions name columns, but with input_type='string' X "
             "holds lists of tokens, which have no column names. Pass a table, or dicts "
@@ -156,7 +157,7 @@ def _are_table_rows(rows: Any, width: int) -> bool:
 
 def _starts_with_fitted_column(table: Table, reader: RecordReader) -> bool:
     """Whether `fit` saw two or more columns, including this table's first column."""
-    names = reader.schema.names if reader.schema else []
+    names = reader.plan.schema.names if reader.plan.schema else []
     return len(names) > 1 and any(str(name) in names for name in table.names[:1])
 
 
@@ -181,8 +182,8 @@ def _as_table_or_column(
         )
     if input_type == "dict" and (table := _structured_table(X)):
         return table
-    if reader.schema and _is_list_of_rows(X):
-        width = len(reader.schema.names)
+    if reader.plan.schema and _is_list_of_rows(X):
+        width = len(reader.plan.schema.names)
         if input_type == "dict" or (
             input_type == "string" and _are_table_rows(X, width)
         ):
@@ -191,11 +192,11 @@ def _as_table_or_column(
         return None
     if _holds_samples(table := _array_table(X, ()), input_type):
         return table
-    if not reader.schema:
+    if not reader.plan.schema:
         return None
-    if X.shape[1] != len(reader.schema.names):
-        raise _wrong_width(X.shape[1], len(reader.schema.names))
-    return _array_table(X, reader.schema.names)
+    if X.shape[1] != len(reader.plan.schema.names):
+        raise _wrong_width(X.shape[1], len(reader.plan.schema.names))
+    return _array_table(X, reader.plan.schema.names)
 
 
 def _wrong_width(found: int, fitted: int) -> ValueError:
@@ -275,43 +276,44 @@ def _table_batches(
     table: Table, reader: RecordReader, hashing: FeatureHashing
 ) -> Iterator[TableRows]:
     names = [str(name) for name in table.names]
-    reader.check_columns(names)
+    reader.plan.check_columns(names)
     titles, width = pack_strings(names), max(len(names), 1)
     per_batch = max(hashing.batch_size(FEATURES_PER_BATCH), MIN_BATCH_ROWS * width)
-    step = max(1, per_batch // (width + hashing.count_crosses(width)))
-    first = 0
+    step = max(1, per_batch // (width + reader.plan.count_crosses(width)))
+    plans = [*map(reader.plan.column, names)]
+    first, crosses = 0, reader.plan.crosses(plans)
     for n_rows, columns in table.parts:
         for rows in split_rows(n_rows, columns, step):
-            read = partial(_read_rows, names, columns, rows, reader, first)
-            yield TableRows(first, rows.stop - rows.start, titles, read, names)
+            read = partial(_read_rows, plans, columns, rows, reader, first)
+            yield TableRows(first, rows.stop - rows.start, titles, read, crosses)
             first += rows.stop - rows.start
 
 
 def _read_rows(
-    names: list[str],
+    plans: list[ColumnPlan],
     columns: Sequence[Column],
     rows: slice,
     reader: RecordReader,
     first: int,
 ) -> list[Cells]:
     return [
-        _pack_column(column, rows, name, reader, first)
-        for name, column in zip(names, columns, strict=True)
+        _pack_column(column, rows, plan, reader, first)
+        for plan, column in zip(plans, columns, strict=True)
     ]
 
 
 def _pack_column(
-    column: Column, rows: slice, name: str, reader: RecordReader, first: int
+    column: Column, rows: slice, plan: ColumnPlan, reader: RecordReader, first: int
 ) -> Cells:
     try:
-        cells = column.cells(rows, reader.role(name))
+        cells = column.cells(rows, plan.role)
     except CellError as error:
         if error.row is None:
-            raise CellError(f"A cell of column {name!r:.80} {error}") from None
-        raise error.at(name, first + error.row) from None
+            raise CellError(f"A cell of column {plan.name!r:.80} {error}") from None
+        raise error.at(plan.name, first + error.row) from None
     except UnicodeEncodeError as error:
         raise ValueError(
-            f"Column {name!r:.80} has the label {error.object!r:.80}, with a lone "
+            f"Column {plan.name!r:.80} has the label {error.object!r:.80}, with a lone "
             "surrogate that UTF-8 cannot encode. Repair it with "
             "text.encode('utf-8', 'replace')."
         ) from None
@@ -322,9 +324,9 @@ def _pack_column(
     # Do not warn about a column's type if all its cells are missing, because the
     # library that loaded the column then had to guess the type.
     if column.holds_objects or (
-        reader.warning_for(name, kinds) and _has_present_cell(cells)
+        reader.warning_for(plan, kinds) and _has_present_cell(cells)
     ):
-        reader.record_kinds(name, kinds)
+        reader.record_kinds(plan, kinds)
     return cells
 
 
