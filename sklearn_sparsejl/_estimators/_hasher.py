@@ -64,9 +64,9 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
     n_features : int, default=2**20
         Number of outputs, m.
     input_type : {"dict", "pair", "string"}, default="dict"
-        What a sample is: a mapping from features to values, an iterable of (feature,
-        value) pairs, or an iterable of features with the value 1. A string value makes
-        the feature ``"feature=value"``.
+        What a sample is: a mapping from features to values (or a row with names, such
+        as a namedtuple), an iterable of (feature, value) pairs, or an iterable of
+        features with the value 1. A string value makes the feature ``"feature=value"``.
     dtype : numpy dtype, default=np.float64
         Type of the output.
     alternate_sign : bool, default=True
@@ -84,7 +84,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
     Attributes
     ----------
     feature_names_in_ : ndarray of shape (n_columns,)
-        The names of the columns, as strings, if `fit` saw a table.
+        The names of the columns, as strings, if `fit` saw a table or a cursor.
     n_features_in_ : int
         Their number.
     label_columns_ : list of str
@@ -180,9 +180,9 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         ----------
         X : object
             A table's names and types are noted; for a column of Python objects, the
-            types of its cells, for which a Dask frame is computed. A generator stays
-            unconsumed, and so does a stream that can tell its schema unopened; for any
-            other there is a warning.
+            types of its cells, for which a Dask frame is computed. Of a cursor only the
+            names are noted. A cursor or a generator stays unconsumed, and so does a
+            stream that can tell its schema unopened; for any other there is a warning.
         y : object
             Ignored.
 
@@ -199,7 +199,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
 
         Parameters
         ----------
-        X : iterable of samples, or table
+        X : iterable of samples, table or database cursor
             As for :meth:`transform`. A stream is opened once.
         y : object
             Ignored.
@@ -221,7 +221,9 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         self._validate_params()  # checks the constraints that a subclass declares
         plan = self._feature_map().plan
         reader = RecordReader(RecordPlan(None, plan.categorical, plan.interactions))
-        schema, is_tokens = learn_schema(X, self.input_type, reader, warn)
+        schema, is_tokens = learn_schema(X, self.input_type, reader)
+        if warn:
+            reader.warn(stacklevel=3)
         for name in vars(self).keys() & LEARNED:
             delattr(self, name)
         if schema:
@@ -237,11 +239,11 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
 
         Parameters
         ----------
-        raw_X : iterable of samples, or table
+        raw_X : iterable of samples, table or database cursor
             Samples as `input_type` says, read once and in bounded batches. Each row of
-            a pandas, polars or Arrow table is a sample: numbers are values, other cells
-            become ``"column=label"``, one for each item of a list, and missing cells
-            are left out. It may also be passed as ``X=``.
+            a cursor, or of a pandas, polars or Arrow table, is a sample: numbers are
+            values, other cells become ``"column=label"``, one for each item of a list,
+            and missing cells are left out. It may also be passed as ``X=``.
 
         Returns
         -------

@@ -288,27 +288,31 @@ def copy_run(ArrowData data not None, bint wide, int64_t start, int64_t stop):
     return strings
 
 
-def copy_views(const int32_t[:, ::1] views, list buffers):
-    """Copy the strings of an Arrow string-view array.
+def copy_views(ArrowData data not None, const int32_t[::1] words):
+    """Copy the strings of an Arrow string-view array, given four words for each view.
 
     Each view starts with the string's length. A string of up to 12 bytes follows in the
     view itself. For a longer string, the view ends with a buffer number and an offset.
+    Those buffers follow the views in `data`, and its last buffer holds their sizes.
     """
-    cdef int64_t i, n_bytes = 0, n_strings = views.shape[0], n_buffers = len(buffers)
-    cdef const int64_t[::1] sizes = np.array([len(b) for b in buffers], np.int64)
-    cdef const size_t[::1] places = np.array(
-        [b.ctypes.data for b in buffers], np.uintp
-    )
+    cdef int64_t i, n_bytes = 0, n_strings = words.shape[0] // 4
+    cdef int64_t n_buffers = data.n_buffers - 3
+    if n_buffers < 0 or (n_buffers and data.array.buffers[n_buffers + 2] == NULL):
+        raise corrupt(NO_BUFFER)
+    cdef const char **places = <const char **>data.array.buffers + 2
     cdef const int32_t *view
     cdef bint is_valid = True
     with nogil:
         for i in range(n_strings):
-            view = &views[i, 0]
+            view = &words[4 * i]
             n_bytes += view[0]
             if <uint32_t>view[0] > 12 and not (
                 view[0] > 0
                 and 0 <= view[2] < n_buffers
-                and 0 <= view[3] <= sizes[view[2]] - view[0]
+                and places[view[2]] != NULL
+                and 0 <= view[3]
+                and <int64_t>view[3] + view[0]
+                <= offset_at(places[n_buffers], True, view[2])
             ):
                 is_valid = False
     if not is_valid:
@@ -318,11 +322,11 @@ def copy_views(const int32_t[:, ::1] views, list buffers):
     cdef uint8_t *out = <uint8_t *>strings.view.bytes
     with nogil:
         for i in range(n_strings):
-            view = &views[i, 0]
+            view = &words[4 * i]
             if view[0] <= 12:
                 memcpy(out + offsets[i], view + 1, 12)
             else:
-                memcpy(out + offsets[i], <uint8_t *>places[view[2]] + view[3], view[0])
+                memcpy(out + offsets[i], places[view[2]] + view[3], view[0])
             offsets[i + 1] = offsets[i] + view[0]
         memset(out + n_bytes, 0, _c.SJL_PADDING)
     return strings

@@ -132,12 +132,14 @@ cdef class _Column:
 
     cdef object plan, name, prefix
     cdef int32_t number
-    cdef bint takes_numbers
+    cdef int64_t last_sample  # the last dict that had this key
+    cdef bint takes_numbers, resembles
     cdef int expected  # the results of `read_plain` that the reader need not hear of
 
     def __cinit__(self, plan, int32_t number):
         self.plan, self.name, self.prefix = plan, plan.name, plan.prefix
         self.number, self.takes_numbers = number, plan.role.takes_numbers
+        self.last_sample, self.resembles = -1, bool(plan.resembles)
         self.expected = TEXT if "text" in plan.expected else 0
         self.expected |= VALUE | CODE if "numbers" in plan.expected else 0
 
@@ -153,15 +155,18 @@ cdef class _Packer:
     cdef dict plans  # the ColumnPlan of each name that has been planned already
     cdef dict columns  # the _Column of each key in this batch
     cdef int32_t column  # the number of the column whose cell is being added
+    cdef bint has_lookalike  # whether a key of this dict nearly matches a fitted name
+    # The last row's type, its RowLayout, and a _Column or None for each of its cells
+    cdef object row_type, fields, fields_of, cells_of
+    cdef list row_columns
 
     def __cinit__(self, int64_t position, reader):
         self.names, self.indptr = StringBuilder(), Bytes()
         self.values, self.column_of = Bytes(), Bytes()
         self.position, self.reader, self.columns = position, reader, {}
         if reader is not None:
-            plan = reader.plan
-            self.plans, self.has_columns = plan.columns, plan.has_columns
-            self.has_crosses = bool(plan.interactions)
+            plan, self.has_columns = reader.plan, reader.has_columns
+            self.plans, self.has_crosses = plan.columns, bool(plan.interactions)
         self.indptr.append(&self.names.n_strings, sizeof(int64_t))
 
     cdef inline int append_name(self, name) except -1:
@@ -223,7 +228,7 @@ cdef class _Packer:
             column = self.columns[key] = _Column(plan, len(self.columns))
         return <_Column>column
 
-    cdef int add_cell(self, _Column column, cell) except -1:
+    cdef int add_cell(self, _Column column, cell, bint in_row) except -1:
         cdef double number
         cdef int found = read_plain(cell, column.takes_numbers, &number)
         self.column = column.number
@@ -231,7 +236,7 @@ cdef class _Packer:
             return 0
         if not found & column.expected:
             column.expected |= found  # one cell of a kind is enough for a warning
-            read = self.reader.read_cell(column.plan, cell, self.position)
+            read = self.reader.read_cell(column.plan, cell, self.position, in_row)
             return self.add_unusual(column.name, read)
         if found == VALUE:
             return self.add_number(column.name, number)
@@ -244,11 +249,15 @@ cdef class _Packer:
 
     cdef int add_pair(self, name, value) except -1:
         cdef double number
+        cdef _Column column
         if self.has_columns:
-            return self.add_cell(self.column_for(name), value)
+            column = self.column_for(name)
+            column.last_sample = self.position
+            self.has_lookalike |= column.resembles
+            return self.add_cell(column, value, False)
         if isinstance(value, str):
             return self.add_label(name, value)
-        # Without columns nothing may be missing, so `add_number` gets NaN, to refuse it.
+        # Without columns nothing may be missing, so NaN goes on to be refused.
         if value is not None and read_plain(value, True, &number) != UNUSUAL:
             return self.add_number(name, number)
         read = self.reader.read_value(name, value, self.position)
@@ -342,7 +351,32 @@ cdef class _Packer:
             self.add_pair(name, value)
         return 0
 
-    cdef int add_sample(self, sample, str input_type) except -1:
+    cdef bint has_layout(self, sample) except -1:
+        """Whether a sample is a row. If so, `add_row` is made ready for it."""
+        if type(sample) is self.row_type and self.fields_of(sample) == self.fields:
+            return True
+        if isinstance(sample, (str, bytes)) or callable(getattr(sample, "items", None)):
+            return False
+        if (layout := self.reader.layout_of(sample)) is None:
+            return False
+        names, self.fields, self.fields_of, self.cells_of = layout
+        self.row_columns = [None if x is None else self.column_for(x) for x in names]
+        self.row_type = type(sample)
+        return True
+
+    cdef int add_row(self, row) except -1:
+        cdef tuple cells = self.cells_of(row)
+        if len(cells) != len(self.row_columns):
+            raise ValueError(
+                f"Sample {self.position} has {len(cells)} cells, but there are "
+                f"{len(self.row_columns)} names for them. Pass dicts instead."
+            )
+        for i in range(len(cells)):
+            if (column := self.row_columns[i]) is not None:
+                self.add_cell(<_Column>column, cells[i], True)
+        return 0
+
+    cdef int check_sample(self, sample, str input_type) except -1:
         if isinstance(sample, (str, bytes)):
             raise ValueError(
                 f"Samples can not be a single string, but sample {self.position} is "
@@ -352,27 +386,46 @@ cdef class _Packer:
         if not hasattr(sample, "items" if input_type == "dict" else "__iter__"):
             raise UnreadableError(
                 f"Sample {self.position} is {sample!r:.80}, which input_type="
-                f"{input_type!r} cannot read. Set input_type to 'dict' for mappings, "
-                "'pair' for lists of (feature, value) or 'string' for lists of strings,"
-                " and make a missing sample an empty one."
+                f"{input_type!r} cannot read. Set input_type to 'dict' for mappings "
+                "and rows with names, 'pair' for lists of (feature, value) or 'string' "
+                "for lists of strings, and make a missing sample an empty one. Rows "
+                "without names need a hasher that was fitted on their table."
             )
-        if type(sample) not in (list, dict) and hasattr(type(sample), "columns"):
+        if type(sample) is not list and hasattr(type(sample), "columns"):
             raise UnreadableError(
                 f"Sample {self.position} is a whole table. Transform each table by "
                 "itself, and join the results with scipy.sparse.vstack."
             )
-        if input_type == "string":
-            self.add_names(sample)
-        elif input_type == "pair":
-            self.add_pairs(sample)
-        elif type(sample) not in (dict, Counter, defaultdict):
-            self.add_pairs(sample.items())
-        elif FREE_THREADED or self.has_columns:
-            self.add_dict_under_lock(sample)
+        return 0
+
+    cdef int add_sample(self, sample, str input_type) except -1:
+        if input_type == "dict" and type(sample) in (dict, Counter, defaultdict):
+            if FREE_THREADED or self.has_columns:
+                self.add_dict_under_lock(sample)
+            else:
+                self.add_dict(sample)
+        elif input_type == "dict" and self.has_layout(sample):
+            self.add_row(sample)
         else:
-            self.add_dict(sample)
+            self.check_sample(sample, input_type)
+            if input_type == "string":
+                self.add_names(sample)
+            else:
+                self.add_pairs(sample if input_type == "pair" else sample.items())
+        if self.has_lookalike:
+            self.has_lookalike = False
+            self.reader.check_spelling(self.plans_since(self.position))
         self.position += 1
         return self.indptr.append(&self.names.n_strings, sizeof(int64_t))
+
+    cdef list plans_since(self, int64_t sample):
+        """Return the plans of the keys met from `sample` on. -1 gives all columns."""
+        cdef _Column column
+        return [
+            column.plan
+            for column in self.columns.values()
+            if column.last_sample >= sample
+        ]
 
 
 def not_finite(name, int64_t position, double number):
@@ -406,11 +459,10 @@ def pack_features(
     values = column_of = crosses = None
     if packer.is_weighted:
         values = frombuffer(packer.values.finish(False))
-    if packer.columns:
-        plans = [(<_Column>column).plan for column in packer.columns.values()]
-        if crosses := reader.plan.crosses(plans):
-            column_of = frombuffer(packer.column_of.finish(False), INT32)
-    indptr, names = frombuffer(packer.indptr.finish(False), INT64), packer.names.finish()
+    if packer.columns and (crosses := reader.meet(packer.plans_since(-1))):
+        column_of = frombuffer(packer.column_of.finish(False), INT32)
+    indptr = frombuffer(packer.indptr.finish(False), INT64)
+    names = packer.names.finish()
     return PackedFeatures(first_sample, indptr, names, None, values, column_of, crosses)
 
 

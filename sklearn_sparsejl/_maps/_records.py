@@ -28,18 +28,21 @@ class RecordMap(FeatureMap):
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one hashed row for each sample of X."""
-        append, batches = self.hashing.append_features, self._read(X)
-        return self.output.collect(append, batches, count_rows(X), self.n_jobs)
+        reader, append = RecordReader(self.plan), self.hashing.append_features
+        batches = self._read(X, reader)
+        rows = self.output.collect(append, batches, count_rows(X), self.n_jobs)
+        reader.warn(stacklevel=4)  # past the hasher's method, and set_output's wrapper
+        return rows
 
     def list_features(self, X: object) -> list[str | bytes]:
         """Return the distinct features of the samples X, the most frequent first."""
-        counts = self.hashing.count_features(self._read(X))
+        reader = RecordReader(self.plan)
+        counts = self.hashing.count_features(self._read(X, reader))
+        reader.warn(stacklevel=3)
         return [_as_text(name) for name, _ in counts.most_common()]
 
-    def _read(self, X: Any) -> Iterator[Any]:
-        return read_samples(
-            X, self.input_type, RecordReader(self.plan), self.hashing, self.reads_tokens
-        )
+    def _read(self, X: Any, reader: RecordReader) -> Iterator[Any]:
+        return read_samples(X, self.input_type, reader, self.hashing, self.reads_tokens)
 
 
 def _as_text(name: bytes) -> str | bytes:

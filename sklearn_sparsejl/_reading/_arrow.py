@@ -75,11 +75,11 @@ def uneven_vectors() -> ValueError:
 def is_readable(kind: ArrowType) -> bool:
     """Whether ArrowColumn can read this Arrow type, and all the types nested in it."""
     layout = kind.format.partition(":")[0]
-    parts = [*kind.children, *filter(None, [kind.dictionary])]
     return (
         (layout in READABLE or bool(TIMES.fullmatch(layout)))
         and kind.extension in READABLE_EXTENSIONS
-        and all(map(is_readable, parts))
+        and all(map(is_readable, kind.children))
+        and (kind.dictionary is None or is_readable(kind.dictionary))
     )
 
 
@@ -248,20 +248,12 @@ class ArrowColumn(Column):
         end = self._offsets(slice(self.length, self.length))[0]
         return self.data.buffer(2, np.uint8, max(end, 0))
 
-    @cached_property
-    def _view_buffers(self) -> list[np.ndarray]:
-        """The buffers that hold the strings' bytes, for a layout that stores views."""
-        data = self.data
-        sizes = data.buffer(data.n_buffers - 1, np.int64, data.n_buffers - 3)
-        return [data.buffer(2 + i, np.uint8, size) for i, size in enumerate(sizes)]
-
     def strings(self, rows: slice, valid: np.ndarray | None) -> Strings:
         """Copy text or binary cells. A null becomes empty, whatever bytes it has."""
         if self.layout[0] == "v":
-            views = self._buffer(1, np.int32, rows, 4).reshape(-1, 4)
-            strings = copy_views(
-                views if valid is None else views * valid[:, None], self._view_buffers
-            )
+            words = self._buffer(1, np.int32, rows, 4)
+            words = words if valid is None else words * valid.repeat(4)
+            strings = copy_views(self.data, words)
         elif valid is None:
             strings = copy_run(
                 self.data,

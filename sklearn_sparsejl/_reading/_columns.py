@@ -145,7 +145,8 @@ def distinct_cells(
 def number_cells(array: np.ndarray, valid: np.ndarray | None, role: Role) -> Cells:
     """Pack real numbers as `Cells`. `role` says whether they are values or labels."""
     if role.takes_numbers:
-        values = np.require(array, np.float64, ["C", "A"])
+        values = np.ascontiguousarray(array, np.float64)
+        values = values if values.flags.aligned else values.copy()
         return Cells(
             None, None, values if valid is None else np.where(valid, values, np.nan)
         )
@@ -179,6 +180,8 @@ class ArrayColumn(Column):
         return self.array if type(self.array) is np.ndarray else None
 
     def _load(self, rows: slice) -> tuple[np.ndarray, np.ndarray | None]:
+        if type(self.array) is np.ndarray:
+            return self.array[rows], None
         array = np.asanyarray(self.array[rows])
         valid = ~np.ma.getmaskarray(array) if np.ma.is_masked(array) else None
         return np.asarray(array), valid
@@ -278,7 +281,7 @@ class ExtensionColumn(Column):
             return super().cells(rows, role)
         if self.array.dtype.type is str:
             texts = self.array[rows].to_numpy(object, na_value=None)
-            return object_cells(texts.tolist(), role)
+            return ArrayColumn(texts).cells(slice(None), role)
         has_few_categories = self.is_coded and len(self.array.categories) <= len(self)
         if has_few_categories and (labels := self._category_labels(role)) is not None:
             return coded_cells(labels, self.array.codes[rows])
@@ -292,7 +295,7 @@ def pack_labels(objects: list[Any], role: Role) -> Strings:
 
 
 class ChunkedColumn(Column):
-    """A column stored in chunks. `empty` is a column of the same type with no rows."""
+    """A column stored in chunks. `empty` shows the type, and may have no rows."""
 
     def __init__(self, empty: Column, chunks: Sequence[Column]) -> None:
         self.empty, self.number_type = empty, empty.number_type

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
@@ -13,7 +14,7 @@ from .._kernels.arrow import ArrowData, ArrowType, read_arrow
 from .._kernels.tables import first_of_each_type
 from .._row_chunks import split_evenly
 from ._arrow import ArrowColumn, is_readable
-from ._columns import ArrayColumn, ChunkedColumn, Column, ExtensionColumn
+from ._columns import REAL_KINDS, ArrayColumn, ChunkedColumn, Column, ExtensionColumn
 from ._missing import is_missing
 
 # pandas stores an unnamed index in Arrow and Parquet as a column with such a name.
@@ -138,7 +139,7 @@ def stand_in_for(X: Any) -> Any:
         warnings.warn(
             f"fit opens this {cls.__name__} to learn its columns, which uses it up if "
             "it can be read only once. For such a stream, call fit_transform.",
-            stacklevel=4,
+            stacklevel=5,
         )
     return X
 
@@ -193,7 +194,7 @@ def recognise(X: Any) -> Table | Column | None:
     if isinstance(X, np.ndarray):
         return ArrayColumn(X) if X.ndim == 1 and not X.dtype.names else None
     if is_frame(X):
-        return Table.of(X.columns, [_pandas_column(c) for _, c in X.items()], len(X))
+        return Table.of(X.columns, _pandas_columns(X), len(X))
     if is_dask(X):
         # A Dask Series has a `columns` attribute, but it is not a table.
         if getattr(X, "ndim", None) == 1:
@@ -217,17 +218,40 @@ def recognise(X: Any) -> Table | Column | None:
     return None
 
 
+def _pandas_columns(X: Any) -> list[Column]:
+    columns: dict[int, Column] = {}
+    # Taking a Series from a frame costs as much as copying thousands of numbers. So if
+    # a frame is short, its many numeric columns of one type are taken in one step.
+    if X.shape[1] > 32 and len(X) <= 2048:
+        groups = defaultdict(list)
+        for j, dtype in enumerate(X.dtypes):
+            if isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS:
+                groups[dtype].append(j)
+        for places in groups.values():
+            block = X.iloc[:, places].to_numpy()
+            columns.update(zip(places, map(ArrayColumn, block.T), strict=True))
+    if not columns:
+        return [_pandas_column(series) for _, series in X.items()]
+    return [
+        columns[j] if j in columns else _pandas_column(X.iloc[:, j])
+        for j in range(X.shape[1])
+    ]
+
+
 def _pandas_column(X: Any) -> Column:
+    if isinstance(dtype := X.dtype, np.dtype):
+        return ArrayColumn(np.asarray(getattr(X, "values", X)))
     array = getattr(X, "array", X)
-    if isinstance(X.dtype, np.dtype):
-        return ArrayColumn(np.asarray(array))
-    if str(getattr(X.dtype, "storage", "")).startswith("pyarrow"):
+    if str(getattr(dtype, "storage", "")).startswith("pyarrow"):
         kind, chunks = _read_pyarrow(array.__arrow_array__())
         if is_readable(kind):
-            return ChunkedColumn(
-                ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks]
-            )
+            return _chunked(kind, chunks)
     return ExtensionColumn(array)
+
+
+def _chunked(kind: ArrowType, chunks: Iterable[ArrowData]) -> Column:
+    columns = [ArrowColumn(kind, chunk) for chunk in chunks]
+    return ChunkedColumn(columns[0] if columns else ArrowColumn(kind), columns)
 
 
 def _read_pyarrow(chunked: Any) -> tuple[ArrowType, Iterable[ArrowData]]:
@@ -245,7 +269,7 @@ def _arrow_table_or_column(X: Any) -> Table | Column:
     if kind.format == "+r" and hasattr(type(X), "__array__"):
         return ArrayColumn(np.asarray(X))
     if kind.format != "+s":
-        return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])
+        return _chunked(kind, chunks)
     parts = ((chunk.length, ArrowColumn(kind, chunk).fields()) for chunk in chunks)
     return Table([f.name for f in kind.children], ArrowColumn(kind).fields(), parts)
 
@@ -255,5 +279,5 @@ def _arrow_column(series: Any) -> Column:
     kind, chunks = read_arrow(series)
     # polars exports Python objects as fixed-width binary, which holds only addresses.
     if is_readable(kind) and not kind.format.startswith("w:"):
-        return ChunkedColumn(ArrowColumn(kind), [ArrowColumn(kind, c) for c in chunks])
+        return _chunked(kind, chunks)
     return ArrayColumn(np.fromiter(series.to_list(), object, len(series)))

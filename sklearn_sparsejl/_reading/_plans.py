@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import deepcopy
 from enum import Enum
+from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -45,6 +46,7 @@ class ColumnPlan(NamedTuple):
     held_text: bool  # whether it had labels at fit, but no times, lists or bytes
     expected: frozenset[str]  # the kinds of cell that can never cause a warning
     rank: int  # its number in the listed interactions, or -1 if it is in none
+    resembles: list[str]  # for a new name, the fitted ones that it nearly matches
 
 
 class RecordPlan:
@@ -64,8 +66,6 @@ class RecordPlan:
         self.schema = None if schema is None else Schema(**schema)
         self.categorical, self.interactions = categorical, interactions
         self.has_options = categorical is not None or interactions is not None
-        #: Whether each dict is a row of a table. Only then may its values be missing.
-        self.has_columns = self.has_options or schema is not None
         self.columns: dict[str | bytes, ColumnPlan] = {}
 
         self.names, labels, values, self._kinds = self.schema or Schema([], [], [])
@@ -94,7 +94,9 @@ class RecordPlan:
 
     def _name_of(self, key: object) -> str | bytes:
         if isinstance(key, bytes):
-            return key
+            # A table's column with a name of bytes is fitted under its str().
+            spellings = key.decode("utf-8", "surrogateescape"), str(key)
+            return next((name for name in spellings if name in self.known), key)
         is_text_enum = isinstance(key, Enum) and isinstance(key, str)
         if is_text_enum and self._kinds is not None and str(key) not in self.fitted:
             return str.__str__(key)
@@ -115,7 +117,15 @@ class RecordPlan:
             has_kinds and name in self._labels and not kinds,
             frozenset(kinds if kinds or takes_numbers else [NUMBER, TEXT, CATEGORY]),
             self._ranks.get(name, -1),
+            [] if name in self.fitted else self._by_spelling.get(_folded(name), []),
         )
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, list[str]]:
+        groups: dict[str, list[str]] = {}
+        for name in self.names:
+            groups.setdefault(_folded(name), []).append(name)
+        return groups
 
     def label_columns(self) -> list[str]:
         """Return the fitted columns in which a number is read as a label."""
@@ -154,6 +164,13 @@ class RecordPlan:
         names = sorted({column.name for column in columns}, key=_as_bytes)
         order = {name: i for i, name in enumerate(names)}
         return np.array([order[c.name] for c in columns], np.int32), None, None
+
+
+def _folded(name: str | bytes) -> str:
+    """Return a name without its case, surrounding space and byte-order mark."""
+    text = name if isinstance(name, str) else name.decode("utf-8", "replace")
+    # The second is the same mark, in a file that was decoded as Latin-1.
+    return text.removeprefix("\ufeff").removeprefix("ï»¿").strip().casefold()
 
 
 def _as_bytes(name: str | bytes) -> bytes:

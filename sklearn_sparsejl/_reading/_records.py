@@ -1,7 +1,8 @@
 """Reads the unusual cells of one call to a hasher, and warns of likely mistakes."""
 
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from ._labels import (
     NUMBER,
@@ -16,15 +17,75 @@ from ._labels import (
 )
 from ._missing import is_missing
 from ._plans import ColumnPlan, RecordPlan
+from ._rows import RowLayout, layout_of
+
+if TYPE_CHECKING:
+    from .._kernels.features import Crosses
 
 
 class RecordReader:
-    """Follows a plan for one call, and warns once if a column may be misread."""
+    """Follows a plan for one call, and collects a warning for each doubtful column.
+
+    Cells may be read on workers, far from the caller's line. So the warnings are only
+    given when the call ends, by `warn`.
+    """
 
     def __init__(self, plan: RecordPlan) -> None:
         self.plan = plan
+        #: Whether each dict is a row of a table. Only then may its values be missing.
+        self.has_columns = plan.has_options or plan.schema is not None
+        self.cursor_names: list[str] = []
+        self.warnings: dict[object, str] = {}  # by the column that each is about
         self._seen: dict[str | bytes, set[str]] = {}
-        self._warned: set[str | bytes] = set()
+        self._needs_fitted = bool(plan.names)  # true until a fitted column is met
+        self._new_columns: Sequence[ColumnPlan] = ()
+
+    def warn(self, stacklevel: int) -> None:
+        """Give the warnings. `stacklevel` counts from the caller of this method."""
+        if self._needs_fitted and self._new_columns:
+            self.warnings[None] = (
+                f"X has the columns {[c.name for c in self._new_columns]!r:.200}, and "
+                f"none of the fitted ones, {self.plan.names!r:.200}. If it was read "
+                "from a file, the file may have no header, or another separator."
+            )
+        for message in self.warnings.values():
+            warnings.warn(message, stacklevel=stacklevel + 1)
+
+    def plan_table(self, names: Sequence[str]) -> list[ColumnPlan]:
+        """Check the names of a table's or a row's columns, and return their plans."""
+        self.plan.check_columns(names)
+        columns = list(map(self.plan.column, names))
+        self.check_spelling(columns)
+        return columns
+
+    def layout_of(self, row: object) -> RowLayout | None:
+        """Return the layout of a sample that is a row, or None if it is not one."""
+        if layout := layout_of(row, self.plan, self.cursor_names):
+            self.plan_table([name for name in layout.names if name is not None])
+        return layout
+
+    def check_spelling(self, columns: Sequence[ColumnPlan]) -> None:
+        """Warn if a table or a record has a fitted column only in another spelling."""
+        if not (suspects := [column for column in columns if column.resembles]):
+            return
+        present = {column.name for column in columns}
+        for column in suspects:
+            if absent := [name for name in column.resembles if name not in present]:
+                self.warnings[absent[0], "spelling"] = (
+                    f"X has a new column {column.name!r}, and lacks the fitted column "
+                    f"{absent[0]!r}. They hash to different features. If they are the "
+                    "same column, rename it."
+                )
+
+    def meet(self, columns: Sequence[ColumnPlan]) -> "Crosses | None":
+        """Note the columns of a table or a batch, and return their interactions."""
+        if self._needs_fitted:
+            self._new_columns = self._new_columns or columns
+            for column in columns:
+                if column.name in self.plan.fitted or column.resembles:
+                    self._needs_fitted = False
+                    break
+        return self.plan.crosses(columns)
 
     def warning_for(self, column: ColumnPlan, kinds: set[str]) -> str | None:
         """Return a warning if cells of these kinds may give unintended features.
@@ -32,7 +93,7 @@ class RecordReader:
         Return None if there is no such risk, or if the column has had its warning.
         """
         name = column.name
-        if name in self._warned:
+        if kinds <= column.expected or name in self.warnings:
             return None
         if fitted := column.fitted_kinds:
             if not (new := " and ".join(sorted(kinds.difference(fitted)))):
@@ -66,12 +127,17 @@ class RecordReader:
         """Record the kinds of cell in a column, and warn if they may be misread."""
         self._seen.setdefault(column.name, set()).update(kinds)
         if message := self.warning_for(column, kinds):
-            self._warned.add(column.name)
-            warnings.warn(message, stacklevel=2)
+            self.warnings[column.name] = message
 
-    def read_cell(self, column: ColumnPlan, cell: Any, position: int) -> Reading:
-        """Read a cell that is unusual, or of a kind that its plan does not expect."""
-        if column.role.takes_numbers and _converts_to_float(cell):
+    def read_cell(
+        self, column: ColumnPlan, cell: Any, position: int, in_row: bool
+    ) -> Reading:
+        """Read a cell that is unusual, or of a kind that its plan does not expect.
+
+        As in ``FeatureHasher``, a value of a dict is a number if it converts to one. A
+        cell of a row, like one of a table, must have a numeric type.
+        """
+        if not in_row and column.role.takes_numbers and _converts_to_float(cell):
             return float(cell)
         try:
             read = read_cell(cell, column.role)

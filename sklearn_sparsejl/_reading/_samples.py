@@ -1,9 +1,8 @@
 """Finds the samples in what a hasher is given, and reads them in bounded batches."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -32,8 +31,9 @@ from ._labels import (
     is_collection_type,
 )
 from ._missing import is_missing
-from ._plans import ColumnPlan, Schema
+from ._plans import ColumnPlan, RecordPlan, Schema
 from ._records import RecordReader
+from ._rows import cursor_names, fitted_names, is_cursor, own_layout, read_cursor
 
 FEATURES_PER_BATCH = 1 << 18
 # A batch has at least this many rows, because each read from a column has a fixed cost.
@@ -41,12 +41,16 @@ MIN_BATCH_ROWS = 512
 
 
 def learn_schema(
-    X: Any, input_type: str, reader: RecordReader, warn: bool
+    X: Any, input_type: str, reader: RecordReader
 ) -> tuple[Schema | None, bool]:
     """Return the schema of X, and whether X is a 2D array of tokens.
 
-    The schema is None unless X is a table.
+    The schema is None unless X is a table, or a cursor, which has only names to learn.
     """
+    if input_type == "dict" and is_cursor(X):
+        if names := cursor_names(X):
+            reader.plan.check_columns(names)
+        return Schema(names, [], [], {}) if names else None, False
     try:
         table = recognise(stand_in_for(X))
     except TypeError:  # X is a lazy table, and transform will raise the error
@@ -64,7 +68,7 @@ def learn_schema(
     for name, column in zip(names, table.schema, strict=True):
         found = column.kinds(slice(0, len(column)))
         kinds[name] = kinds.get(name, set()) | found  # pandas lets columns share a name
-        if warn and column.holds_objects:
+        if column.holds_objects:
             reader.record_kinds(reader.plan.column(name), found)
     labels = [
         name for name in names if kinds[name] and not kinds[name] & {NUMBER, LIST}
@@ -90,13 +94,20 @@ def read_samples(
     If `as_tokens` is true, each row of a table is read as a list of tokens, and the
     column names are ignored.
     """
-    is_plain = type(X) is list and not reader.plan.schema
-    found = None if is_plain else _as_table_or_column(X, input_type, reader)
+    plan, found = reader.plan, None
+    if type(X) is not list:
+        if input_type == "dict" and is_cursor(X):
+            reader.cursor_names, X = read_cursor(X)
+            reader.has_columns = True
+        found = _as_table_or_column(X, input_type, plan)
+    elif len(plan.names) == 1 and input_type != "pair" and _are_table_rows(X, 1):
+        column = _array_table(np.fromiter((x for [x] in X), object)[:, None], ())
+        found = column if _holds_samples(column, input_type) else None
     if found is None:
         samples = X
     elif isinstance(found, Column):
-        samples = _column_samples(found, input_type)
-    elif not _starts_with_fitted_column(found, reader) and _holds_samples(
+        samples = _column_samples(found, input_type, X)
+    elif not _starts_with_fitted_column(found, plan) and _holds_samples(
         found, input_type
     ):
         samples = chain.from_iterable(
@@ -106,21 +117,23 @@ def read_samples(
         samples = chain.from_iterable(zip(*c, strict=True) for _, c in found.parts)
     else:
         return _table_batches(found, reader, hashing)
-    if reader.plan.schema and input_type != "dict":
+    if plan.schema and input_type != "dict":
+        # The hasher was fitted on a table, and tables ignore `input_type`. The rows of
+        # that table should ignore it too, whether they come as dicts or as lists.
         samples, are_dicts = _peek_for_dicts(samples)
-        # The hasher was fitted on a table, and tables ignore `input_type`. A row of
-        # that table may now come as a dict, and should then ignore `input_type` too.
-        input_type = "dict" if are_dicts else input_type
+        if are_dicts or (
+            input_type == "string" and _are_table_rows(X, len(plan.names))
+        ):
+            input_type = "dict"
     elif as_tokens and input_type == "string":
         samples, are_dicts = _peek_for_dicts(samples)
         if are_dicts:
-            warnings.warn(
+            reader.warnings[None] = (
                 "X holds dicts, but the hasher was fitted on an array of tokens, so "
                 "their keys are hashed and their values are not. Pass lists of their "
-                "values, or fit on a table with column names.",
-                stacklevel=5,
+                "values, or fit on a table with column names."
             )
-    if input_type == "string" and reader.plan.has_options:
+    if input_type == "string" and plan.has_options:
         raise ValueError(
             "categorical and interactions name columns, but with input_type='string' X "
             "holds lists of tokens, which have no column names. Pass a table, or dicts "
@@ -139,26 +152,25 @@ def _peek_for_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
 def _is_token_array(X: Any) -> bool:
     if _is_2d_array(X):
         return not _holds_samples(_array_table(X, ()), "string")
-    return _is_list_of_rows(X) and _are_table_rows(X, len(X[0]))
+    return _are_table_rows(X)
 
 
-def _is_list_of_rows(X: Any) -> bool:
-    return isinstance(X, list) and bool(X) and isinstance(X[0], (list, tuple))
+def _are_table_rows(rows: Any, width: int | None = None) -> bool:
+    """Whether `rows` is a list of lists that look like the rows of a table.
 
-
-def _are_table_rows(rows: Any, width: int) -> bool:
-    """Whether a list of lists looks like the rows of a table with `width` columns.
-
-    It does not if the first row holds ready-made tokens, such as "column=label".
+    They must be equally long, and have the length `width` if that is given. The first
+    must not hold ready-made tokens, such as "column=label".
     """
+    if not (isinstance(rows, list) and rows and isinstance(rows[0], (list, tuple))):
+        return False
+    width = len(rows[0]) if width is None else width
     is_even = all(isinstance(row, (list, tuple)) and len(row) == width for row in rows)
     return is_even and not all(isinstance(x, str) and "=" in x for x in rows[0])
 
 
-def _starts_with_fitted_column(table: Table, reader: RecordReader) -> bool:
+def _starts_with_fitted_column(table: Table, plan: RecordPlan) -> bool:
     """Whether `fit` saw two or more columns, including this table's first column."""
-    names = reader.plan.schema.names if reader.plan.schema else []
-    return len(names) > 1 and any(str(name) in names for name in table.names[:1])
+    return len(plan.names) > 1 and any(str(x) in plan.fitted for x in table.names[:1])
 
 
 def _is_2d_array(X: Any) -> bool:
@@ -167,49 +179,35 @@ def _is_2d_array(X: Any) -> bool:
 
 
 def _as_table_or_column(
-    X: Any, input_type: str, reader: RecordReader
+    X: Any, input_type: str, plan: RecordPlan
 ) -> Table | Column | None:
     found = recognise(X)
     if found is not None:
         return without_row_numbers(found) if isinstance(found, Table) else found
     if isinstance(X, (str, bytes, Mapping)) or not np.iterable(X):
-        why = (
-            "" if isinstance(X, Mapping) else ", and samples can not be a single string"
-        )
-        raise UnreadableError(
-            f"X must be an iterable of samples{why}; got {X!r:.80}. Put a lone sample "
-            "in a list."
-        )
+        raise _not_samples(X)
     if input_type == "dict" and (table := _structured_table(X)):
         return table
-    if reader.plan.schema and _is_list_of_rows(X):
-        width = len(reader.plan.schema.names)
-        if input_type == "dict" or (
-            input_type == "string" and _are_table_rows(X, width)
-        ):
-            X = _as_object_rows(X, width)
     if not _is_2d_array(X):
         return None
     if _holds_samples(table := _array_table(X, ()), input_type):
         return table
-    if not reader.plan.schema:
-        return None
-    if X.shape[1] != len(reader.plan.schema.names):
-        raise _wrong_width(X.shape[1], len(reader.plan.schema.names))
-    return _array_table(X, reader.plan.schema.names)
+    return _array_table(X, fitted_names(plan, X.shape[1])) if plan.schema else None
 
 
-def _wrong_width(found: int, fitted: int) -> ValueError:
-    return ValueError(
-        f"X has {found} columns and no names, but the hasher was fitted on a table of "
-        f"{fitted} columns. Pass those columns in order, or a table with names."
+def _not_samples(X: Any) -> UnreadableError:
+    cells = X.values() if isinstance(X, Mapping) else ()
+    if cells and all(is_collection_type(type(cell)) for cell in cells):
+        return UnreadableError(
+            f"X looks like a dict of columns, with the keys {list(X)!r:.200}, but it "
+            "must be an iterable of samples or a table. Pass pandas.DataFrame(X). Put "
+            "a lone sample in a list."
+        )
+    why = ", and samples can not be a single string" * isinstance(X, (str, bytes))
+    return UnreadableError(
+        f"X must be an iterable of samples{why}; got {X!r:.80}. Put a lone sample in a "
+        "list."
     )
-
-
-def _as_object_rows(rows: Any, width: int) -> np.ndarray:
-    if widths := set(map(len, rows)) - {width}:
-        raise _wrong_width(widths.pop(), width)
-    return np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), width)
 
 
 def _array_table(X: Any, names: Sequence[str]) -> Table:
@@ -240,25 +238,29 @@ def _holds_samples(table: Table, input_type: str) -> bool:
         return True
     if column.layout or column.number_type is not None:
         return column.layout.startswith("+") and input_type != "dict"
-    cell = _first_cell(column)
+    cell = next(filterfalse(is_missing, column), None)
     if input_type == "dict":
         return hasattr(cell, "items")
     return is_collection_type(type(cell))
 
 
-def _first_cell(column: Column) -> Any:
-    """Return the first cell that is not missing, or None if all are missing."""
-    return next((cell for cell in column if not is_missing(cell)), None)
+def _column_samples(column: Column, input_type: str, X: Any = None) -> Iterable[Any]:
+    """Yield each cell of a column as a sample. A missing cell is an empty sample.
 
-
-def _column_samples(column: Column, input_type: str) -> Iterable[Any]:
-    """Yield each cell of a column as a sample. A missing cell is an empty sample."""
-    cell = _first_cell(column)
-    if not (cell is None or hasattr(cell, "items") or is_collection_type(type(cell))):
+    `X` is the container of the column, if the column is all that it holds.
+    """
+    # A row of a table, taken as a Series, has the names of the columns for its index.
+    is_row = hasattr(type(X), "iloc") and len(X) and isinstance(X.index[0], str)
+    # Only some of a row's cells may be lists, so more than the first must be looked at.
+    for cell in islice(filterfalse(is_missing, column), 64 if is_row else 1):
+        if hasattr(cell, "items") or is_collection_type(type(cell)) or own_layout(cell):
+            continue
+        what = "looks like one row of a table, or" if is_row else "is"
+        fix = "For one row, pass frame.iloc[[i]] or [row.to_dict()]. " * is_row
         raise UnreadableError(
-            f"X is a single column, with cells such as {cell!r:.80}. Samples can not "
-            "be a single string or number. Pass a table of that column: in a "
-            'ColumnTransformer, write ["column"] where you have "column". For raw '
+            f"X {what} a single column, with cells such as {cell!r:.80}. Samples can "
+            f"not be a single string or number. {fix}For a column, pass a table of it: "
+            'in a ColumnTransformer, write ["column"] where you have "column". For raw '
             "text, use SparseJLVectorizer."
         )
     for cell in column:
@@ -276,12 +278,11 @@ def _table_batches(
     table: Table, reader: RecordReader, hashing: FeatureHashing
 ) -> Iterator[TableRows]:
     names = [str(name) for name in table.names]
-    reader.plan.check_columns(names)
     titles, width = pack_strings(names), max(len(names), 1)
     per_batch = max(hashing.batch_size(FEATURES_PER_BATCH), MIN_BATCH_ROWS * width)
     step = max(1, per_batch // (width + reader.plan.count_crosses(width)))
-    plans = [*map(reader.plan.column, names)]
-    first, crosses = 0, reader.plan.crosses(plans)
+    plans = reader.plan_table(names)
+    first, crosses = 0, reader.meet(plans)
     for n_rows, columns in table.parts:
         for rows in split_rows(n_rows, columns, step):
             read = partial(_read_rows, plans, columns, rows, reader, first)
