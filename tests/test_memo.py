@@ -5,7 +5,8 @@ from collections import OrderedDict
 import numpy as np
 import pytest
 
-from sklearn_sparsejl._memo import MAX_ITEMS, MAX_RESULTS, memoised
+from sklearn_sparsejl._kernels.snapshots import MAX_ITEMS
+from sklearn_sparsejl._memo import MAX_RESULTS, memoised
 
 
 @pytest.fixture
@@ -20,7 +21,8 @@ def distinct_values():
     containers = [
         kind([x]) for kind in (list, tuple, set, frozenset) for x in (1, 1.0, True)
     ]
-    nested = [[[1]], [[True]], [(1,)], {1: 1}, {True: 1}, {1: True}, {1: [1]}]
+    nested = [[[], []], [[[]]], [str, 'a'], [[1]], [[True]], [(1,)]]
+    nested += [{1: 1}, {True: 1}, {1: True}, {1: [1]}]
     return scalars + containers + nested
 
 

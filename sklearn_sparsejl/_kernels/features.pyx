@@ -9,7 +9,7 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_GET_SIZE
 from cpython.dict cimport PyDict_Next
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsDouble, PyLong_AsLongLongAndOverflow
-from cpython.object cimport PyObject
+from cpython.object cimport Py_EQ, PyObject, PyObject_RichCompareBool
 from cpython.sequence cimport PySequence_Fast_GET_SIZE, PySequence_Fast_ITEMS
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
@@ -353,8 +353,9 @@ cdef class _Packer:
 
     cdef bint has_layout(self, sample) except -1:
         """Whether a sample is a row. If so, `add_row` is made ready for it."""
-        if type(sample) is self.row_type and self.fields_of(sample) == self.fields:
-            return True
+        if type(sample) is self.row_type:
+            if PyObject_RichCompareBool(self.fields_of(sample), self.fields, Py_EQ):
+                return True
         if isinstance(sample, (str, bytes)) or callable(getattr(sample, "items", None)):
             return False
         if (layout := self.reader.layout_of(sample)) is None:
@@ -365,12 +366,14 @@ cdef class _Packer:
         return True
 
     cdef int add_row(self, row) except -1:
-        cdef tuple cells = self.cells_of(row)
+        cdef tuple cells = <tuple>row if isinstance(row, tuple) else self.cells_of(row)
         if len(cells) != len(self.row_columns):
             raise ValueError(
                 f"Sample {self.position} has {len(cells)} cells, but there are "
                 f"{len(self.row_columns)} names for them. Pass dicts instead."
             )
+        for i in range(len(cells)):
+            prefetch_string(PySequence_Fast_ITEMS(cells)[i])
         for i in range(len(cells)):
             if (column := self.row_columns[i]) is not None:
                 self.add_cell(<_Column>column, cells[i], True)

@@ -135,11 +135,11 @@ class ArrowColumn(Column):
         return self.layout in TEXT
 
     def kinds(self, rows: slice) -> set[str]:
-        layout = self.layout
+        if (layout := self.layout) in TEXT:
+            return {_labels.TEXT}
         if self.kind.dictionary:
-            return ArrowColumn(self.kind.dictionary).kinds(
-                rows
-            ) & _labels.TIME_KINDS or {_labels.CATEGORY}
+            kinds = ArrowColumn(self.kind.dictionary).kinds(rows)
+            return kinds & _labels.TIME_KINDS or {_labels.CATEGORY}
         if layout == "n":
             return set()
         if layout == "d" or self.number_type is not None:
@@ -148,11 +148,9 @@ class ArrowColumn(Column):
             return {_labels.ZONED_TIMESTAMP if self.options else _labels.TIMESTAMP}
         if layout in (*BINARY, "w") and not self.kind.extension:
             return {_labels.BINARY}
-        return {
-            _labels.LIST
-            if layout[0] == "+"
-            else OTHER_TIMES.get(layout[:2], _labels.TEXT)
-        }
+        if layout[0] == "+":
+            return {_labels.LIST}
+        return {OTHER_TIMES.get(layout[:2], _labels.TEXT)}
 
     def _buffer(
         self, number: int, dtype: DTypeLike, rows: slice, width: int = 1

@@ -1,0 +1,3 @@
+MAX_ITEMS: int
+
+def snapshot(value: object) -> tuple[object, ...] | None: ...
