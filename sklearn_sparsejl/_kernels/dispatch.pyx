@@ -86,11 +86,13 @@ cdef sjl_operator as_operator(object operator) except *:
 
 
 cdef sjl_hashing as_hashing(object hashing) except *:
+    cdef sjl_operator op = as_operator(hashing.operator)
+    cdef bint binary = hashing.binary
     return sjl_hashing(
-        op=as_operator(hashing.operator),
+        op=op,
         murmur=hashing.murmur,
-        distinct=hashing.distinct,
-        saturate=hashing.saturate,
+        distinct=binary and op.s > 1,
+        saturate=binary and op.s == 1,
         norm=as_norm(hashing.norm),
     )
 

@@ -1,5 +1,6 @@
+from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from .strings import Strings
 MAX_CROSSES: int
 
 # The arrays (ranks, starts, members) of sjl_crosses in src/kernels.h
-Crosses: TypeAlias = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
+Crosses: TypeAlias = tuple[array[int], array[int] | None, array[int] | None]
 
 class PackedFeatures(NamedTuple):
     first_sample: int
@@ -25,12 +26,12 @@ class PackedFeatures(NamedTuple):
 
 def not_finite(name: object, position: int, number: float) -> ValueError: ...
 def pack_features(
-    samples: Iterator[object],
+    samples: Iterable[object],
     input_type: str,
     first_sample: int,
     max_bytes: int,
     reader: RecordReader | None = None,
-) -> PackedFeatures | None: ...
+) -> Iterator[PackedFeatures]: ...
 def hash_features(
     hashing: FeatureHashing, packed: PackedFeatures, out: CsrBuffer
 ) -> None: ...

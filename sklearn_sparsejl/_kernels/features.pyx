@@ -127,8 +127,9 @@ cdef int append_code(Bytes text, cell, double number) except -1:
 
 
 @cython.final
+@cython.no_gc
 cdef class _Column:
-    """A `ColumnPlan` of _reading/_plans.py, as one batch uses it."""
+    """A `ColumnPlan` of _reading/_plans.py, as one call uses it."""
 
     cdef object plan, name, prefix
     cdef int32_t number
@@ -148,12 +149,12 @@ cdef class _Column:
 cdef class _Packer:
     cdef StringBuilder names
     cdef Bytes indptr, values, column_of
-    cdef int64_t position
+    cdef int64_t first_sample, position
     cdef bint has_columns, has_crosses
     cdef bint is_weighted  # whether any value is not 1
     cdef object reader
     cdef dict plans  # the ColumnPlan of each name that has been planned already
-    cdef dict columns  # the _Column of each key in this batch
+    cdef dict columns  # the _Column of each key that has been met
     cdef int32_t column  # the number of the column whose cell is being added
     cdef bint has_lookalike  # whether a key of this dict nearly matches a fitted name
     # The last row's type, its RowLayout, and a _Column or None for each of its cells
@@ -161,13 +162,29 @@ cdef class _Packer:
     cdef list row_columns
 
     def __cinit__(self, int64_t position, reader):
-        self.names, self.indptr = StringBuilder(), Bytes()
-        self.values, self.column_of = Bytes(), Bytes()
-        self.position, self.reader, self.columns = position, reader, {}
+        self.position, self.reader = position, reader
+        self.columns, self.row_columns = {}, []
         if reader is not None:
             plan, self.has_columns = reader.plan, reader.has_columns
             self.plans, self.has_crosses = plan.columns, bool(plan.interactions)
-        self.indptr.append(&self.names.n_strings, sizeof(int64_t))
+
+    cdef int start_batch(self) except -1:
+        self.names, self.indptr = StringBuilder(), Bytes()
+        self.values, self.column_of = Bytes(), Bytes()
+        self.first_sample, self.is_weighted = self.position, False
+        if len(self.columns) > len(self.row_columns):  # dicts may have endless keys
+            self.columns, self.row_type = {}, None
+        return self.indptr.append(&self.names.n_strings, sizeof(int64_t))
+
+    cdef object finish_batch(self):
+        values = frombuffer(self.values.finish(False)) if self.is_weighted else None
+        crosses = self.reader.meet(self.plans_since(-1)) if self.columns else None
+        column_of = crosses and frombuffer(self.column_of.finish(False), INT32)
+        indptr = frombuffer(self.indptr.finish(False), INT64)
+        names, self.names = self.names.finish(), None
+        return PackedFeatures(
+            self.first_sample, indptr, names, None, values, column_of, crosses
+        )
 
     cdef inline int append_name(self, name) except -1:
         if isinstance(name, str) and PyUnicode_IS_COMPACT_ASCII(name):
@@ -442,31 +459,23 @@ def not_finite(name, int64_t position, double number):
 def pack_features(
     samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes, reader=None
 ):
-    """Pack samples from an iterator, until they take about max_bytes.
+    """Yield batches of packed samples, which each take about max_bytes.
 
-    Return None if the iterator is exhausted. Samples that are not lists of strings need
-    a `reader`, which has the plans of the columns and reads unusual values.
+    Samples that are not lists of strings need a `reader`, which has the plans of the
+    columns and reads unusual values.
     """
-    cdef _Packer packer = None
+    cdef _Packer packer = _Packer(first_sample, reader)
     for sample in samples:
-        if packer is None:
-            packer = _Packer(first_sample, reader)
+        if packer.names is None:
+            packer.start_batch()
         packer.add_sample(sample, input_type)
         if (
             packer.names.text.size + packer.names.offsets.size + packer.indptr.size
             >= max_bytes
         ):
-            break
-    if packer is None:
-        return None
-    values = column_of = crosses = None
-    if packer.is_weighted:
-        values = frombuffer(packer.values.finish(False))
-    if packer.columns and (crosses := reader.meet(packer.plans_since(-1))):
-        column_of = frombuffer(packer.column_of.finish(False), INT32)
-    indptr = frombuffer(packer.indptr.finish(False), INT64)
-    names = packer.names.finish()
-    return PackedFeatures(first_sample, indptr, names, None, values, column_of, crosses)
+            yield packer.finish_batch()
+    if packer.names is not None:
+        yield packer.finish_batch()
 
 
 cdef const int32_t *start_of(const int32_t[::1] array) noexcept:

@@ -25,7 +25,7 @@ cdef bint add_parts(list parts, value, int depth) except -1:
     kind = type(value)
     if kind is not str:  # a str is never equal to a type, so it needs no mark
         parts.append(kind)
-    if kind is str or kind in SCALARS:
+    if kind is str or kind is int or kind is bool or kind in SCALARS:
         parts.append(value)
     elif kind is float:
         parts.append(value.hex())  # 0.0 equals -0.0, and NaN does not equal itself

@@ -52,16 +52,6 @@ class FeatureHashing(NamedTuple):
         """Whether to use scikit-learn's MurmurHash instead of the operator's hash."""
         return self.operator.s == 1 and self.operator.seed == 0
 
-    @property
-    def saturate(self) -> bool:
-        """Whether to set every stored value to 1, as `binary` does when s is 1."""
-        return self.binary and self.operator.s == 1
-
-    @property
-    def distinct(self) -> bool:
-        """Whether a repeated feature counts once, as under `binary` when s > 1."""
-        return self.binary and self.operator.s > 1
-
     def batch_size(self, size: int) -> int:
         """Return a smaller batch size for large s, as a feature gives s outputs."""
         return size // (1 + self.operator.s // 4)
@@ -78,14 +68,9 @@ class FeatureHashing(NamedTuple):
         Each sample is copied before the next is read, so a generator may reuse objects.
         Samples that are not lists of strings need a `RecordReader`.
         """
-        samples = iter(samples)
         has_crosses = reader is not None and reader.plan.interactions
         size = self.batch_size(PACKED_BYTES) // (4 if has_crosses else 1)
-        while packed := features.pack_features(
-            samples, input_type, first_sample, size, reader
-        ):
-            first_sample += len(packed.indptr) - 1
-            yield packed
+        return features.pack_features(samples, input_type, first_sample, size, reader)
 
     def append_features(
         self, samples: PackedFeatures | TableRows | Documents, out: CsrBuffer

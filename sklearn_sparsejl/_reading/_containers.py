@@ -19,6 +19,11 @@ from ._missing import is_missing
 
 # pandas stores an unnamed index in Arrow and Parquet as a column with such a name.
 UNNAMED_INDEX = re.compile(r"__index_level_\d+__")
+# In profiles of Flights, opening a column of a pandas frame cost as much as reading
+# about fifteen of its cells one by one. So up to this many rows are read as rows.
+MAX_SHORT_ROWS = 8
+PLAIN_POLARS = {"String", "Boolean", "Float32", "Float64"}
+PLAIN_POLARS |= {f"{sign}Int{bits}" for sign in ("", "U") for bits in (8, 16, 32, 64)}
 
 
 class Table(NamedTuple):
@@ -95,6 +100,25 @@ def is_frame(X: Any) -> bool:
 def is_polars(X: Any) -> bool:
     """Whether X has the interface of a polars DataFrame."""
     return hasattr(type(X), "get_columns")
+
+
+def short_frame_rows(X: Any) -> list[Sequence[Any]] | None:
+    """Return the rows of a short frame, if its cells mean the same as Python objects.
+
+    A single column is left out, because it may hold whole samples.
+    """
+    if not (is_polars(X) or is_frame(X)):
+        return None
+    if not 0 < X.shape[0] <= MAX_SHORT_ROWS or X.shape[1] < 2:
+        return None
+    if is_polars(X):
+        return X.rows() if PLAIN_POLARS.issuperset(map(str, set(X.dtypes))) else None
+    for dtype in X.dtypes.tolist():
+        is_numpy = isinstance(dtype, np.dtype)
+        if not (dtype.kind in REAL_KINDS + "O" if is_numpy else dtype.type is str):
+            return None
+    cells, (n_rows, n_columns) = X.iat, X.shape
+    return [[cells[i, j] for j in range(n_columns)] for i in range(n_rows)]
 
 
 def is_stream(X: Any) -> bool:

@@ -1,13 +1,12 @@
 """Decides, once, how a hasher reads each column of a table or each key of a dict."""
 
+from array import array
 from collections.abc import Sequence
 from copy import deepcopy
 from enum import Enum
 from functools import cached_property
-from itertools import chain
+from itertools import accumulate, chain
 from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
 
 from ._labels import CATEGORY, NUMBER, TEXT, Role
 
@@ -75,8 +74,8 @@ class RecordPlan:
         self._categorical = set(self._listed)
         tuples = interactions if isinstance(interactions, tuple) else ()
         self._ranks = {name: i for i, name in enumerate(chain(*tuples))}
-        self._starts = np.cumsum([0, *map(len, tuples)], dtype=np.int32)
-        self._members = np.array([self._ranks[x] for x in chain(*tuples)], np.int32)
+        self._starts = array("i", accumulate(map(len, tuples), initial=0))
+        self._members = array("i", map(self._ranks.__getitem__, chain(*tuples)))
         #: The names that were fitted, or that a parameter lists
         self.known = {*self.names, *self._listed, *self._ranks}
 
@@ -159,11 +158,11 @@ class RecordPlan:
         if not self.interactions:
             return None
         if self.interactions != "pairs":
-            ranks = np.array([column.rank for column in columns], np.int32)
+            ranks = array("i", [column.rank for column in columns])
             return ranks, self._starts, self._members
         names = sorted({column.name for column in columns}, key=_as_bytes)
         order = {name: i for i, name in enumerate(names)}
-        return np.array([order[c.name] for c in columns], np.int32), None, None
+        return array("i", [order[column.name] for column in columns]), None, None
 
 
 def _folded(name: str | bytes) -> str:

@@ -34,7 +34,7 @@ class RecordReader:
         self.plan = plan
         #: Whether each dict is a row of a table. Only then may its values be missing.
         self.has_columns = plan.has_options or plan.schema is not None
-        self.cursor_names: list[str] = []
+        self.row_names: Sequence[str | None] = ()  # given by a cursor or a frame
         self.warnings: dict[object, str] = {}  # by the column that each is about
         self._seen: dict[str | bytes, set[str]] = {}
         self._needs_fitted = bool(plan.names)  # true until a fitted column is met
@@ -60,7 +60,7 @@ class RecordReader:
 
     def layout_of(self, row: object) -> RowLayout | None:
         """Return the layout of a sample that is a row, or None if it is not one."""
-        if layout := layout_of(row, self.plan, self.cursor_names):
+        if layout := layout_of(row, self.plan, self.row_names):
             self.plan_table([name for name in layout.names if name is not None])
         return layout
 
@@ -137,15 +137,15 @@ class RecordReader:
         As in ``FeatureHasher``, a value of a dict is a number if it converts to one. A
         cell of a row, like one of a table, must have a numeric type.
         """
-        if not in_row and column.role.takes_numbers and _converts_to_float(cell):
+        name, role = column.name, column.role
+        if not in_row and role.takes_numbers and _converts_to_float(cell):
             return float(cell)
         try:
-            read = read_cell(cell, column.role)
+            read = read_cell(cell, role)
         except CellError as error:
-            raise error.at(column.name, position) from None
-        if read != [] and (kind := kind_of(cell)) not in self._seen.get(
-            column.name, ()
-        ):
+            raise error.at(name, position) from None
+        is_present = not is_missing(cell) if in_row else read != []
+        if is_present and (kind := kind_of(cell)) not in self._seen.get(name, ()):
             self.record_kinds(column, {kind})
         return read
 

@@ -78,12 +78,14 @@ def own_layout(row: Any) -> RowLayout | None:
     )
 
 
-def layout_of(row: Any, plan: RecordPlan, described: list[str]) -> RowLayout | None:
+def layout_of(
+    row: Any, plan: RecordPlan, described: Sequence[str | None]
+) -> RowLayout | None:
     """Return the layout of a row, or None if nothing names its cells.
 
-    `described` holds the names of the cursor's columns, if the row came from a cursor.
+    `described` names the columns, if the row came from a cursor or a frame.
     """
-    own = own_layout(row)
+    own = None if type(row) in (list, tuple) else own_layout(row)
     if own is None:
         is_row = isinstance(row, Sequence) or getattr(row, "ndim", None) == 1
         if described and (is_row or hasattr(row, "__len__")):

@@ -14,9 +14,12 @@ from .._kernels.tables import Cells
 from .._operator import FeatureHashing, TableRows
 from ._columns import ArrayColumn, Column
 from ._containers import (
+    UNNAMED_INDEX,
     Table,
+    is_polars,
     is_sliceable,
     recognise,
+    short_frame_rows,
     split_rows,
     stand_in_for,
     without_row_numbers,
@@ -96,8 +99,14 @@ def read_samples(
     """
     plan, found = reader.plan, None
     if type(X) is not list:
+        if not as_tokens and (rows := short_frame_rows(X)):
+            names = map(str, X.columns if is_polars(X) else X.columns.tolist())
+            reader.row_names = [
+                None if UNNAMED_INDEX.fullmatch(x) else x for x in names
+            ]
+            return hashing.pack(rows, "dict", reader=reader)
         if input_type == "dict" and is_cursor(X):
-            reader.cursor_names, X = read_cursor(X)
+            reader.row_names, X = read_cursor(X)
             reader.has_columns = True
         found = _as_table_or_column(X, input_type, plan)
     elif len(plan.names) == 1 and input_type != "pair" and _are_table_rows(X, 1):
@@ -121,9 +130,8 @@ def read_samples(
         # The hasher was fitted on a table, and tables ignore `input_type`. The rows of
         # that table should ignore it too, whether they come as dicts or as lists.
         samples, are_dicts = _peek_for_dicts(samples)
-        if are_dicts or (
-            input_type == "string" and _are_table_rows(X, len(plan.names))
-        ):
+        may_be_rows = input_type == "string" and found is None
+        if are_dicts or (may_be_rows and _are_table_rows(X, len(plan.names))):
             input_type = "dict"
     elif as_tokens and input_type == "string":
         samples, are_dicts = _peek_for_dicts(samples)

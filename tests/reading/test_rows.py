@@ -10,6 +10,7 @@ from datetime import date
 import joblib
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from matrices import assert_identical
 from sklearn.feature_extraction import FeatureHasher
@@ -17,6 +18,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from sklearn_sparsejl import SparseJLHasher, SparseJLVectorizer
+from sklearn_sparsejl._reading._containers import MAX_SHORT_ROWS
 from sklearn_sparsejl._reading._rows import ROWS_PER_FETCH
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -216,7 +218,7 @@ def test_a_fitted_hasher_takes_any_iterable_of_plain_rows():
     arrays = list(np.array(ROWS, object))
     for X in iter(ROWS), tuple(ROWS), map(list, ROWS), arrays, pd.Series(ROWS):
         assert_identical(hasher.transform(X), CROSSED)
-    with pytest.raises(ValueError, match="X has 2 columns.*table of 3"):
+    with pytest.raises(ValueError, match=r"X has 2 columns.*table of 3"):
         hasher.transform(iter([*ROWS, ("OSL", "LIM")]))
     with pytest.raises(ValueError, match="need a hasher that was fitted"):
         SparseJLHasher().transform(ROWS)
@@ -332,7 +334,7 @@ def test_a_code_has_one_label_in_dicts_rows_and_columns(cell, label):
 
 
 @pytest.mark.parametrize("width", [32, 33, 90])
-@pytest.mark.parametrize("n_rows", [3, 2048, 2049])
+@pytest.mark.parametrize("n_rows", [9, 2048, 2049])
 def test_a_wide_frame_of_several_types_equals_its_rows(n_rows, width):
     numbers = np.arange(n_rows) % 5
     kinds = [numbers / 3, numbers + 2**53, numbers > 2, numbers.astype(str)]
@@ -341,3 +343,25 @@ def test_a_wide_frame_of_several_types_equals_its_rows(n_rows, width):
     hasher = SparseJLHasher(8, categorical=["c1", "c2"])
     expected = hasher.transform(frame[-3:].to_dict("records"))
     assert_identical(hasher.transform(frame)[-3:], expected)
+
+
+@pytest.mark.parametrize("categorical", [None, "all"])
+@pytest.mark.parametrize("n_rows", [1, MAX_SHORT_ROWS])
+def test_a_short_frame_gives_its_rows_of_a_long_one(n_rows, categorical):
+    columns = {
+        "text": ["é", None, ""],
+        "id": [2**53 + 1, -3, 0],
+        "unsigned": np.array([2**64 - 1, 7, 0], np.uint64),
+        "narrow": np.array([0.1, np.nan, 3], np.float32),
+        "flag": [True, False, True],
+        "__index_level_0__": [5, 6, 7],
+    }
+    plain = pd.DataFrame(columns).iloc[[0, 1, 2] * MAX_SHORT_ROWS]
+    coded = plain.assign(code=pd.Categorical([1, 2, 3] * MAX_SHORT_ROWS))
+    hasher = SparseJLHasher(16, categorical=categorical, interactions="pairs")
+    for table in plain, plain.astype(object), coded:
+        expected = hasher.transform(table)[:n_rows]
+        assert_identical(hasher.transform(table[:n_rows]), expected)
+    for table in pl.from_pandas(plain), pl.from_pandas(plain).cast({"text": pl.Binary}):
+        expected = hasher.transform(table)[:n_rows]
+        assert_identical(hasher.transform(table[:n_rows]), expected)

@@ -22,6 +22,14 @@ from reference_tables import features
 from sklearn.feature_extraction import DictVectorizer, FeatureHasher
 
 from sklearn_sparsejl import SparseJLHasher
+from sklearn_sparsejl._reading import _containers
+
+
+@pytest.fixture(autouse=True)
+def by_columns(monkeypatch):
+    """These frames are short, and would else be read by rows, as in test_rows.py."""
+    monkeypatch.setattr(_containers, "MAX_SHORT_ROWS", 0)
+
 
 TEXT = st.text(max_size=20) | st.sampled_from(["7", "007", "7.0", "nan", "x" * 40])
 MOMENTS = st.datetimes(datetime(1700, 1, 1), datetime(2200, 1, 1))
