@@ -21,7 +21,7 @@ def distinct_values():
     containers = [
         kind([x]) for kind in (list, tuple, set, frozenset) for x in (1, 1.0, True)
     ]
-    nested = [[[], []], [[[]]], [str, 'a'], [[1]], [[True]], [(1,)]]
+    nested = [[[], []], [[[]]], [str, "a"], [[1]], [[True]], [(1,)]]
     nested += [{1: 1}, {True: 1}, {1: True}, {1: [1]}]
     return scalars + containers + nested
 

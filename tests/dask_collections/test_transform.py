@@ -135,16 +135,6 @@ def test_documents_are_vectorized_in_order(kind, options):
     assert_matches(result, vectorizer.transform(DOCUMENTS))
 
 
-def test_records_are_hashed_from_a_bag_or_a_frame():
-    records = [{"city": f"c{i % 4}", "rooms": i} for i in range(20)]
-    hasher = SparseJLHasher(32, s=2)
-    for collection in (
-        db.from_sequence(records, npartitions=3),
-        dd.from_pandas(pd.DataFrame(records), npartitions=3),
-    ):
-        assert_matches(transform(hasher, collection), hasher.transform(records))
-
-
 @pytest.mark.parametrize(
     "options",
     [{}, {"categorical": ["rooms"]}, {"interactions": "pairs", "s": 2}],

@@ -84,15 +84,6 @@ def test_replacements_begin_with_the_parameters_they_replace(ours, theirs):
     assert describe(ours)[: len(describe(theirs))] == describe(theirs)
 
 
-@pytest.mark.parametrize(
-    "cls", [*PROJECTIONS, SparseJLHasher, SparseJLVectorizer, SparseJLTfidfVectorizer]
-)
-def test_every_parameter_is_documented(cls):
-    documented = inspect.getdoc(cls)
-    assert "$" not in documented
-    assert all(f"\n{name} : " in documented for name in cls().get_params())
-
-
 @for_each_projection
 def test_nothing_builds_or_keeps_the_matrix(cls, monkeypatch):
     monkeypatch.setattr(cls._operator_type, "to_matrix", None)

@@ -6,6 +6,7 @@ from matrices import assert_identical, dense
 from sklearn.base import clone
 
 from sklearn_sparsejl import SparseJLHasher, SparseJLTfidfVectorizer, SparseJLVectorizer
+from sklearn_sparsejl._reading._plans import MAX_NEW_COLUMNS
 
 TEXTS = ["The Café is open, the café is open late"]
 RECORDS = [{"city": "Oslo", "rooms": 3, "floor": 2, "view": "sea"}]
@@ -75,3 +76,20 @@ def test_a_bad_value_that_equals_the_last_is_still_refused(name, value):
     setattr(hasher, name, value)
     with pytest.raises(ValueError, match=f"{name} must be"):
         hasher.transform(RECORDS)
+
+
+def test_interactions_changed_in_place_take_effect():
+    hasher = SparseJLHasher(interactions=[["city", "view"]])
+    before = hasher.transform(RECORDS)
+    hasher.interactions[0].reverse()
+    swapped = SparseJLHasher(interactions=np.array([["view", "city"]]))
+    assert_identical(hasher.transform(RECORDS), swapped.transform(RECORDS))
+    assert set(hasher.transform(RECORDS).indices) != set(before.indices)
+
+
+def test_a_plan_keeps_a_bounded_number_of_unknown_keys():
+    hasher = SparseJLHasher(categorical="all")
+    records = [{f"key{i}": i} for i in range(3 * MAX_NEW_COLUMNS)]
+    expected = SparseJLHasher().transform([{k: str(x[k]) for k in x} for x in records])
+    assert_identical(hasher.transform(records), expected)
+    assert len(hasher._feature_map().plan.columns) == MAX_NEW_COLUMNS

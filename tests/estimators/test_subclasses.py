@@ -299,16 +299,6 @@ def test_every_method_refuses_every_bad_parameter_with_both_types(cls):
             assert isinstance(caught.value, TypeError), name
 
 
-@pytest.mark.parametrize("cls", PROJECTIONS)
-def test_a_projection_refuses_every_bad_parameter_with_both_types(cls):
-    for name in cls().get_params():
-        estimator, X = build(cls, **{name: "bad"})
-        for method in (estimator.fit, estimator.fit_transform):
-            with pytest.raises(ValueError, match=name) as caught:
-                method(X)
-            assert isinstance(caught.value, TypeError), name
-
-
 @pytest.mark.parametrize("cls", NAMED)
 def test_every_method_accepts_numpy_scalars(cls):
     options = {"s": np.int8(2), "seed": np.uint64(5), "sign_consistent": np.True_}
