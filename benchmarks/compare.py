@@ -29,6 +29,7 @@ GROUPS = {
         text.features,
         text.serving,
         tables.tables,
+        tables.records,
         projections.sparse_input,
         projections.dense_input,
         projections.wide_model,

@@ -1,4 +1,4 @@
-"""Tables of categories, all through public APIs."""
+"""Tables and records of categories, all through public APIs."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -8,10 +8,20 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 from inputs import flights, optional
+from sklearn.feature_extraction import FeatureHasher
 from sklearn.preprocessing import OneHotEncoder
 from timing import Contest, Task
 
 from sklearn_sparsejl import SparseJLHasher
+
+N_RECORDS, N_FEATURES = 50_000, 2**18
+CROSSES = [
+    ("carrier", "origin"),
+    ("carrier", "dest"),
+    ("origin", "dest"),
+    ("origin", "hour"),
+    ("dest", "month"),
+]
 
 
 def hash_table(X: Any, **options: Any) -> Task:
@@ -54,3 +64,38 @@ def tables() -> Iterator[Contest]:
         peers["vowpalwabbit -q"] = parse_with_vowpal_wabbit(vw, frame, pairs=True)
     ours = hash_table(frame, interactions="pairs")
     yield Contest("Flights with all pairs, 36 features a row", ours, peers)
+
+
+def spell_with_crosses(record: dict[str, Any]) -> list[str]:
+    """The features of a record, as a user of scikit-learn's hasher writes them."""
+    labels = [f"{name}={cell}" for name, cell in record.items()]
+    return labels + [f"{a}={record[a]}&{b}={record[b]}" for a, b in CROSSES]
+
+
+def records() -> Iterator[Contest]:
+    frame = flights()[:N_RECORDS]
+    dicts, rows = frame.to_dict("records"), list(frame.itertuples(index=False))
+    codes = frame.apply(lambda column: pd.factorize(column)[0]).to_dict("records")
+    plain = SparseJLHasher(N_FEATURES).fit(frame)
+    crossed = SparseJLHasher(N_FEATURES, interactions=CROSSES).fit(frame)
+    coded = SparseJLHasher(N_FEATURES, categorical="all", interactions=CROSSES)
+    on_dicts = FeatureHasher(N_FEATURES).transform
+    on_strings = FeatureHasher(N_FEATURES, input_type="string").transform
+
+    def with_crosses(X: list[Any]) -> Any:
+        return on_strings(map(spell_with_crosses, X))
+
+    def as_dicts(X: list[Any]) -> Any:
+        return on_dicts(row._asdict() for row in X)
+
+    for name, ours, theirs, X in [
+        ("One flight record, fitted", plain, on_dicts, dicts[:1]),
+        ("One flight record, fitted, with crosses", crossed, with_crosses, dicts[:1]),
+        ("Flight records, fitted", plain, on_dicts, dicts),
+        ("Flight records as namedtuples", plain, as_dicts, rows),
+        ("Flight records as codes, with crosses", coded, with_crosses, codes),
+    ]:
+        if (ours.transform(X) != theirs(X)).nnz:
+            raise AssertionError(f"{name}: scikit-learn gives another matrix.")
+        peers = {"scikit-learn": partial(theirs, X)}
+        yield Contest(name, partial(ours.transform, X), peers)
