@@ -30,7 +30,7 @@ def memoised(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]
 
     @wraps(function)
     def remembering(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        key = snapshot((args, kwargs))
+        key = snapshot([args, kwargs] if kwargs else args)
         results = [] if key is None else results_for(key)
         if not results:
             results.append(function(*args, **kwargs))

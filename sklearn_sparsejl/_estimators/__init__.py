@@ -23,25 +23,3 @@ from ._stateless_hashing import HashingMixin
 from ._tfidf_vectorizer import SparseJLTfidfVectorizer
 from ._truncated_svd import SparseJLTruncatedSVD
 from ._vectorizer import SparseJLVectorizer
-
-__all__ = [
-    "CountSketchProjection",
-    "FastJLProjection",
-    "HasFeatureMap",
-    "HashedProjection",
-    "HashingMixin",
-    "OrthogonalProjection",
-    "SignConsistentProjection",
-    "SparseJLCountVectorizer",
-    "SparseJLHasher",
-    "SparseJLProjection",
-    "SparseJLTfidfVectorizer",
-    "SparseJLTruncatedSVD",
-    "SparseJLVectorizer",
-    "before_projection",
-    "can_fit_in_parts",
-    "feature_map_of",
-    "fit_in_parts",
-    "fits_on_numbers",
-    "has_feature_map",
-]

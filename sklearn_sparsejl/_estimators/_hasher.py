@@ -253,7 +253,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         return cast(Result, self._feature_map().transform(raw_X))
 
     def _feature_map(self) -> RecordMap:
-        schema, reads_tokens = vars(self).get("_schema"), "_reads_tokens" in vars(self)
+        fitted = vars(self)
+        schema, reads_tokens = fitted.get("_schema"), "_reads_tokens" in fitted
         return _record_map(schema, reads_tokens, *_parameters_of(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,12 +1,10 @@
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._operator import FeatureHashing
-from .._reading import RecordReader
 from .buffer import CsrBuffer
 from .strings import Strings
 
@@ -25,13 +23,6 @@ class PackedFeatures(NamedTuple):
     crosses: Crosses | None = None
 
 def not_finite(name: object, position: int, number: float) -> ValueError: ...
-def pack_features(
-    samples: Iterable[object],
-    input_type: str,
-    first_sample: int,
-    max_bytes: int,
-    reader: RecordReader | None = None,
-) -> Iterator[PackedFeatures]: ...
 def hash_features(
     hashing: FeatureHashing, packed: PackedFeatures, out: CsrBuffer
 ) -> None: ...

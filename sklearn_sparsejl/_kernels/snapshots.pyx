@@ -7,9 +7,10 @@ MAX_ITEMS = 2**17
 
 # Two equal values of one of these types cannot be told apart, and never change.
 cdef frozenset SCALARS = frozenset(
-    [type(None), bool, int, str, bytes, type, np.bool_, np.int32, np.int64]
+    [bytes, type, np.bool_, np.int32, np.int64]
     + [type(np.dtype(code)) for code in "?bBhHiIlLqQfd"]
 )
+cdef frozenset CONTAINERS = frozenset([tuple, list, dict, set, frozenset])
 
 
 def snapshot(value):
@@ -23,13 +24,15 @@ def snapshot(value):
 
 cdef bint add_parts(list parts, value, int depth) except -1:
     kind = type(value)
-    if kind is not str:  # a str is never equal to a type, so it needs no mark
-        parts.append(kind)
-    if kind is str or kind is int or kind is bool or kind in SCALARS:
+    if kind is str or kind is int or value is None:  # only these go without their type
+        parts.append(value)
+        return True
+    parts.append(kind)
+    if kind is bool or kind in SCALARS:
         parts.append(value)
     elif kind is float:
         parts.append(value.hex())  # 0.0 equals -0.0, and NaN does not equal itself
-    elif depth and kind in (tuple, list, dict, set, frozenset):
+    elif depth and kind in CONTAINERS:
         if len(parts) + len(value) > MAX_ITEMS:
             return False
         parts.append(len(value))

@@ -17,7 +17,7 @@ from collections import namedtuple
 import numpy as np
 
 from . cimport _c
-from .features cimport ABSENT, CODE, TEXT, UNUSUAL, VALUE, append_code, read_plain
+from .samples cimport ABSENT, CODE, TEXT, UNUSUAL, VALUE, append_code, read_plain
 from .strings cimport (
     Bytes,
     PyUnicode_IS_COMPACT_ASCII,

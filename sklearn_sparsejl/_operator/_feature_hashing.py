@@ -10,6 +10,7 @@ import numpy as np
 from .._kernels import features
 from .._kernels.buffer import CsrBuffer
 from .._kernels.features import PackedFeatures
+from .._kernels.samples import pack_features
 from .._kernels.strings import Strings, pack_strings
 from .._kernels.tables import Cells, pack_table
 from .._kernels.text import Documents, hash_documents
@@ -70,7 +71,7 @@ class FeatureHashing(NamedTuple):
         """
         has_crosses = reader is not None and reader.plan.interactions
         size = self.batch_size(PACKED_BYTES) // (4 if has_crosses else 1)
-        return features.pack_features(samples, input_type, first_sample, size, reader)
+        return pack_features(samples, input_type, first_sample, size, reader)
 
     def append_features(
         self, samples: PackedFeatures | TableRows | Documents, out: CsrBuffer

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import accumulate, chain
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._kernels.samples import PackedColumn
 from ._labels import CATEGORY, NUMBER, TEXT, Role
 
 if TYPE_CHECKING:
@@ -61,11 +62,10 @@ class RecordPlan:
         categorical: Categorical,
         interactions: Interactions,
     ) -> None:
-        self._arguments = schema, *_ = deepcopy(schema), categorical, interactions
-        self.schema = None if schema is None else Schema(**schema)
+        self.schema = None if schema is None else Schema(**deepcopy(schema))
         self.categorical, self.interactions = categorical, interactions
         self.has_options = categorical is not None or interactions is not None
-        self.columns: dict[str | bytes, ColumnPlan] = {}
+        self._columns: dict[str | bytes, ColumnPlan] = {}
 
         self.names, labels, values, self._kinds = self.schema or Schema([], [], [])
         self.fitted = set(self.names)
@@ -80,15 +80,16 @@ class RecordPlan:
         self.known = {*self.names, *self._listed, *self._ranks}
 
     def __reduce__(self) -> tuple[type["RecordPlan"], tuple[Any, ...]]:
-        return RecordPlan, self._arguments
+        schema = self.schema._asdict() if self.schema else None
+        return RecordPlan, (schema, self.categorical, self.interactions)
 
     def column(self, key: object) -> ColumnPlan:
         """Return the plan for the name of a column, or for any key of a dict."""
         name = key if type(key) is str else self._name_of(key)
-        if (plan := self.columns.get(name)) is None:
+        if (plan := self._columns.get(name)) is None:
             plan = self._plan(name)
-            if len(self.columns) < len(self.known) + MAX_NEW_COLUMNS:
-                self.columns[name] = plan
+            if len(self._columns) < len(self.known) + MAX_NEW_COLUMNS:
+                self._columns[name] = plan
         return plan
 
     def _name_of(self, key: object) -> str | bytes:
@@ -118,6 +119,13 @@ class RecordPlan:
             self._ranks.get(name, -1),
             [] if name in self.fitted else self._by_spelling.get(_folded(name), []),
         )
+
+    @cached_property
+    def packed(self) -> tuple[dict[str, PackedColumn], "Crosses | None"]:
+        """The known columns and their interactions, as the kernels take them."""
+        plans = list(map(self.column, self.known))
+        columns = {x: PackedColumn(plans[i], i) for i, x in enumerate(self.known)}
+        return columns, self.crosses(plans)
 
     @cached_property
     def _by_spelling(self) -> dict[str, list[str]]:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ._labels import (
     NUMBER,
@@ -19,9 +19,6 @@ from ._missing import is_missing
 from ._plans import ColumnPlan, RecordPlan
 from ._rows import RowLayout, layout_of
 
-if TYPE_CHECKING:
-    from .._kernels.features import Crosses
-
 
 class RecordReader:
     """Follows a plan for one call, and collects a warning for each doubtful column.
@@ -37,12 +34,12 @@ class RecordReader:
         self.row_names: Sequence[str | None] = ()  # given by a cursor or a frame
         self.warnings: dict[object, str] = {}  # by the column that each is about
         self._seen: dict[str | bytes, set[str]] = {}
-        self._needs_fitted = bool(plan.names)  # true until a fitted column is met
+        self.needs_fitted = bool(plan.names)  # true until a fitted column is met
         self._new_columns: Sequence[ColumnPlan] = ()
 
     def warn(self, stacklevel: int) -> None:
         """Give the warnings. `stacklevel` counts from the caller of this method."""
-        if self._needs_fitted and self._new_columns:
+        if self.needs_fitted and self._new_columns:
             self.warnings[None] = (
                 f"X has the columns {[c.name for c in self._new_columns]!r:.200}, and "
                 f"none of the fitted ones, {self.plan.names!r:.200}. If it was read "
@@ -77,15 +74,11 @@ class RecordReader:
                     "same column, rename it."
                 )
 
-    def meet(self, columns: Sequence[ColumnPlan]) -> "Crosses | None":
-        """Note the columns of a table or a batch, and return their interactions."""
-        if self._needs_fitted:
-            self._new_columns = self._new_columns or columns
-            for column in columns:
-                if column.name in self.plan.fitted or column.resembles:
-                    self._needs_fitted = False
-                    break
-        return self.plan.crosses(columns)
+    def meet(self, columns: Sequence[ColumnPlan]) -> None:
+        """Note columns of the input, for the warning that none of them was fitted."""
+        self._new_columns = self._new_columns or columns
+        if any(x.name in self.plan.fitted or x.resembles for x in columns):
+            self.needs_fitted = False
 
     def warning_for(self, column: ColumnPlan, kinds: set[str]) -> str | None:
         """Return a warning if cells of these kinds may give unintended features.
@@ -96,8 +89,7 @@ class RecordReader:
         if kinds <= column.expected or name in self.warnings:
             return None
         if fitted := column.fitted_kinds:
-            if not (new := " and ".join(sorted(kinds.difference(fitted)))):
-                return None
+            new = " and ".join(sorted(kinds.difference(fitted)))
             if fitted == [NUMBER]:
                 return (
                     f"Column {name!r} held numbers at fit, but now has {new}, which "
@@ -157,9 +149,9 @@ class RecordReader:
                     f"has the value {value!r}, which is missing. Leave the feature "
                     "out. Only the columns of a fitted table may have missing cells."
                 )
-            return (
-                float(value) if _converts_to_float(value) else read_cell(value, Role())
-            )
+            if _converts_to_float(value):
+                return float(value)
+            return read_cell(value, Role())
         except CellError as error:
             raise error.at(name, position) from None
 

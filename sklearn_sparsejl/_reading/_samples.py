@@ -110,6 +110,7 @@ def read_samples(
             reader.has_columns = True
         found = _as_table_or_column(X, input_type, plan)
     elif len(plan.names) == 1 and input_type != "pair" and _are_table_rows(X, 1):
+        # Like an array of one column, rows of one cell may hold whole samples.
         column = _array_table(np.fromiter((x for [x] in X), object)[:, None], ())
         found = column if _holds_samples(column, input_type) else None
     if found is None:
@@ -200,7 +201,7 @@ def _as_table_or_column(
         return None
     if _holds_samples(table := _array_table(X, ()), input_type):
         return table
-    return _array_table(X, fitted_names(plan, X.shape[1])) if plan.schema else None
+    return _array_table(X, fitted_names(plan, np.shape(X)[1])) if plan.schema else None
 
 
 def _not_samples(X: Any) -> UnreadableError:
@@ -290,7 +291,8 @@ def _table_batches(
     per_batch = max(hashing.batch_size(FEATURES_PER_BATCH), MIN_BATCH_ROWS * width)
     step = max(1, per_batch // (width + reader.plan.count_crosses(width)))
     plans = reader.plan_table(names)
-    first, crosses = 0, reader.meet(plans)
+    reader.meet(plans)
+    first, crosses = 0, reader.plan.crosses(plans)
     for n_rows, columns in table.parts:
         for rows in split_rows(n_rows, columns, step):
             read = partial(_read_rows, plans, columns, rows, reader, first)

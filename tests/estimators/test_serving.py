@@ -92,4 +92,4 @@ def test_a_plan_keeps_a_bounded_number_of_unknown_keys():
     records = [{f"key{i}": i} for i in range(3 * MAX_NEW_COLUMNS)]
     expected = SparseJLHasher().transform([{k: str(x[k]) for k in x} for x in records])
     assert_identical(hasher.transform(records), expected)
-    assert len(hasher._feature_map().plan.columns) == MAX_NEW_COLUMNS
+    assert len(hasher._feature_map().plan._columns) == MAX_NEW_COLUMNS

@@ -365,3 +365,15 @@ def test_a_short_frame_gives_its_rows_of_a_long_one(n_rows, categorical):
     for table in pl.from_pandas(plain), pl.from_pandas(plain).cast({"text": pl.Binary}):
         expected = hasher.transform(table)[:n_rows]
         assert_identical(hasher.transform(table[:n_rows]), expected)
+
+
+@pytest.mark.parametrize("interactions", ["pairs", [("a", "b")]])
+def test_records_with_no_cells_give_empty_rows(interactions):
+    found = SparseJLHasher(interactions=interactions).transform([{}, {}])
+    assert (found.shape[0], found.nnz) == (2, 0)
+
+
+def test_rows_of_one_cell_may_hold_whole_samples():
+    hasher = SparseJLHasher().fit(TRIPS[["origin"]])
+    found = hasher.transform([({"origin": "OSL", "seats": 2},)])
+    assert_identical(found, hasher.transform([{"origin": "OSL", "seats": 2}]))
