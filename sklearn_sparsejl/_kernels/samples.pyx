@@ -237,8 +237,8 @@ cdef class _Packer:
         return 0
 
     cdef PackedColumn column_for(self, key):
-        # A key of another type, such as an enum, may equal a name but not stand for it.
-        entry = key if type(key) is str else (key,)
+        # Equal keys of two types, such as an enum and its text, may have two names.
+        entry = key if type(key) is str else (type(key), key)
         if (column := self.columns.get(entry)) is None:
             column = PackedColumn(self.reader.plan.column(key), len(self.columns))
             if self.columns is self.known:

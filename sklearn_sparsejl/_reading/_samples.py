@@ -193,7 +193,8 @@ def _as_table_or_column(
     found = recognise(X)
     if found is not None:
         return without_row_numbers(found) if isinstance(found, Table) else found
-    if isinstance(X, (str, bytes, Mapping)) or not np.iterable(X):
+    is_iterable = np.iterable(X)
+    if isinstance(X, (str, bytes, Mapping)) or not is_iterable:
         raise _not_samples(X)
     if input_type == "dict" and (table := _structured_table(X)):
         return table
@@ -201,7 +202,7 @@ def _as_table_or_column(
         return None
     if _holds_samples(table := _array_table(X, ()), input_type):
         return table
-    return _array_table(X, fitted_names(plan, np.shape(X)[1])) if plan.schema else None
+    return _array_table(X, fitted_names(plan, X.shape[1])) if plan.schema else None
 
 
 def _not_samples(X: Any) -> UnreadableError:

@@ -251,3 +251,9 @@ def test_text_that_a_reader_has_parsed_into_times_is_warned_of(serve):
 def test_a_column_that_mixed_text_and_times_in_training_may_go_on_doing_so():
     table = pd.DataFrame({"seen": ["never", dt.datetime(2020, 1, 1, 10)]})
     assert SparseJLHasher().fit(table).transform(table).nnz == 2
+
+
+def test_a_key_is_named_by_itself_and_not_by_an_equal_key_of_another_record():
+    records = [{"gold": "a"}, {Plan.GOLD: "a"}, {1: "a"}, {True: "a"}]
+    expected = FeatureHasher().transform(records)
+    assert_identical(SparseJLHasher(categorical=["gold"]).transform(records), expected)
