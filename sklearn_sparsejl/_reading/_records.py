@@ -55,10 +55,17 @@ class RecordReader:
         self.check_spelling(columns)
         return columns
 
-    def layout_of(self, row: object) -> RowLayout | None:
+    def layout_of(self, row: Any) -> RowLayout | None:
         """Return the layout of a sample that is a row, or None if it is not one."""
-        if layout := layout_of(row, self.plan, self.row_names):
-            self.plan_table([name for name in layout.names if name is not None])
+        if (layout := layout_of(row, self.plan, self.row_names)) is None:
+            return None
+        self.plan_table([name for name in layout.names if name is not None])
+        has_index = isinstance(layout.fields, tuple) and layout.fields[:1] == ("Index",)
+        if has_index and type(row[0]) is int and layout.names[0] not in (None, "Index"):
+            self.warnings["Index", "position"] = (
+                f"The field Index is read as the column {layout.names[0]!r}. Call "
+                "itertuples(index=False), after reset_index() if it is that column."
+            )
         return layout
 
     def check_spelling(self, columns: Sequence[ColumnPlan]) -> None:

@@ -129,3 +129,9 @@ def test_a_row_or_a_dict_of_columns_is_named_in_the_error(hasher, X, message):
     for ready in hasher, SparseJLHasher():
         with pytest.raises(ValueError, match=message):
             ready.transform(X)
+
+
+def test_row_numbers_in_the_place_of_the_first_column_get_a_warning(hasher):
+    [message] = said_by(hasher.transform, TRIPS[["dest", "seats"]].itertuples())
+    assert "Index is read as the column 'origin'" in message
+    assert said_by(hasher.transform, TRIPS.set_index("origin").itertuples()) == []
