@@ -3,7 +3,9 @@
 import os
 import sys
 import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
@@ -42,6 +44,17 @@ def kernel_module(source: Path) -> Extension:
 
 class BuildKernels(build_ext):
     """Uses zig's Clang for Windows, as MSVC has no vector types or 128-bit integers."""
+
+    def build_extensions(self) -> None:
+        """Compile the files of a module side by side. Each instruction set has one."""
+        compile_all = self.compiler.compile
+
+        def compile_each(sources: list[str], **options: Any) -> list[str]:
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                return [*pool.map(lambda x: compile_all([x], **options)[0], sources)]
+
+        self.compiler.compile = compile_each
+        super().build_extensions()
 
     def build_extension(self, ext: Extension) -> None:
         if self.plat_name != "win-amd64":
