@@ -24,8 +24,8 @@ INPUT_ERROR = 2
 # of the data to work from, so it keeps half the digits.
 FIT_ERROR, STREAM_ERROR = 1e-11, 2e-7
 # What the largest output leaks into the others, in units of the solver's precision. One
-# huge column, such as a timestamp, leaks far less. So this error is capped at a share of
-# the terms' spread, and only an output whose terms cancel can fall below it.
+# huge column, such as a timestamp, leaks far less. So this error is capped at a share
+# of the terms' spread, and only an output whose terms cancel can fall below it.
 LEAK, MAX_LEAKED_SHARE = 50, 1e-3
 
 

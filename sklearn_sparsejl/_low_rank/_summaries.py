@@ -62,7 +62,10 @@ class Directions(NamedTuple):
             shares = np.square(right[: self.factor.shape[1]]).sum(axis=0)
             return Solution(values, vectors, values**2 * shares)
         means = 0 if settings.center else self.moments.mean[self.used] @ vectors
-        return Solution(values, vectors, values**2 - self.moments.n_rows * means**2)
+        squares = values**2 - self.moments.n_rows * means**2
+        # The subtraction leaves only rounding error of an output that is constant.
+        squares[squares < 1e3 * np.finfo(float).eps * values**2] = 0
+        return Solution(values, vectors, squares)
 
 
 class Scatter(NamedTuple):
@@ -120,11 +123,10 @@ def leading_directions(
         surveys.append(new)
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
-    # Keep a centred summary even for an uncentred SVD, or the variances would be lost
-    # to rounding when the mean is subtracted later. An uncentred one, as `fit` leaves,
-    # cannot be centred exactly, so it stays as it is while the mean is small.
-    has_large_mean = moments.energy(center=False) > 2 * moments.spread
-    center = settings.center or has_large_mean or all(x.is_centred for x in earlier)
+    # If the mean is large, keep a centred summary even for an uncentred SVD. Otherwise
+    # the variances would be lost to rounding when the mean is subtracted later. Centring
+    # adds a third to the time for 20 Newsgroups, whose mean is well below this limit.
+    center = settings.center or moments.energy(center=False) > 1.1 * moments.spread
     # The first component of an uncentred SVD is close to the mean. Its variance may be
     # too small to be among the leading ones, so that direction is kept besides them.
     mean = moments.mean[used]
@@ -165,7 +167,14 @@ def leading_directions(
             factor = matrix.transposed_times(vectors)
         else:
             factor = vectors * values
-        return Solution(values[:k], np.ascontiguousarray(factor, dtype), values[:0])
+        # The first uncentred output may vary far less than it is large.
+        loss, of_mean = 1.0, moments.n_rows * float(mean @ mean)
+        if not settings.center and of_mean:
+            along = np.square(mean / np.linalg.norm(mean) @ factor).sum()
+            variance = along if center else along - of_mean
+            loss = (of_mean / max(variance, 1e-16 * of_mean)) ** (0.5 if center else 1)
+        factor = np.ascontiguousarray(factor, dtype)
+        return Solution(values[:k], factor, values[:0], gram_loss=loss)
 
     factor = in_enough_precision(solve, survey, center).vectors
     return Directions(moments, used, factor, center)

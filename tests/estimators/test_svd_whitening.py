@@ -109,6 +109,17 @@ def test_a_wide_uncentred_stream_whitens_its_first_output(
     assert_allclose(svd.transform(rows)[:, 0].var(), 1, rtol=0.4)  # it is a bound
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("n_rows", [200, 1200], ids=["wide", "tall"])
+@pytest.mark.parametrize("constant", [0.5, 9])
+def test_a_wide_streams_constant_output_becomes_zero(constant, n_rows, dtype):
+    rows, row = np.zeros((n_rows, 1100), dtype), np.arange(n_rows)
+    rows[row, 1 + row % 20], rows[:, 0] = 1, constant
+    outputs = whitener(3).partial_fit(rows).transform(rows)
+    assert not outputs[:, 0].any()
+    assert_allclose(outputs[:, 1:].var(axis=0), 1, rtol=1e-3)
+
+
 def test_attributes_that_are_copied_from_pca_are_judged_afresh():
     rows = DEPENDENT["a total"](NORMAL)
     theirs = PCA(whiten=True, svd_solver="full").fit(rows)

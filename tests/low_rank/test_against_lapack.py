@@ -227,6 +227,7 @@ def test_the_svd_is_lapacks(kind, size, route, seed, monkeypatch):
     is_single, is_stream = route.dtype == "float32", route.method != "fit"
     relative = 3e-4 if is_single else 1e-9
     floor = values[0] * (1e-6 if is_single else 1e-7 if is_stream else 1e-12)
+    floor += 1e-14 * np.linalg.norm(X.astype(float))  # the rounding of a large mean
     expected = np.pad(values, (0, k))[:k]
     true_outputs = decomposed @ svd.components_.T.astype(float)
     assert svd.components_.dtype == outputs.dtype == ("f4" if is_single else "f8")
@@ -262,7 +263,8 @@ def test_the_svd_is_lapacks(kind, size, route, seed, monkeypatch):
     noise = (3e-6 if is_single else 1e-12) * np.linalg.norm(
         X.astype(float), axis=1
     ).max()
-    assert_allclose(plain, true_outputs, rtol=0, atol=noise)
+    # Each of the d additions of a product may round in the same direction.
+    assert_allclose(plain, true_outputs, rtol=0, atol=noise * (1 + size.d / 50))
     is_kept = whitened.any(axis=0)
     assert_allclose(whitened * reported, plain * is_kept, rtol=1e-6, atol=0)
     if svd.whiten:
