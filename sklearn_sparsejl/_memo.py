@@ -1,8 +1,8 @@
 """Memoises pure functions by the values of their arguments."""
 
 from collections.abc import Callable, Hashable
-from functools import lru_cache, wraps
-from typing import ParamSpec, TypeVar
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 from ._kernels.snapshots import snapshot
 
@@ -12,28 +12,31 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
-def memoised(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+def memoised(
+    function: Callable[Arguments, Value], key_of: Callable[Arguments, Any] | None = None
+) -> Callable[Arguments, Value]:
     """Decorate a pure function, so that equal arguments get the same result again.
 
     Lists, tuples, sets and dicts are compared by their content, so an edit in place is
     noticed. 1, 1.0 and True are three different values. If an argument holds anything
-    else, such as a subclass, an array or a function, `function` is simply called.
+    else, such as a subclass, an array or a function, `function` is simply called. If
+    `key_of` is given, what it makes of the arguments is compared in their place.
 
     Errors are not remembered, so they are raised every time. `function` must not warn,
     and its result must not share a mutable object with its arguments. Callers share
     the result, so they must not change it.
     """
-
-    @lru_cache(MAX_RESULTS)
-    def results_for(key: Hashable) -> list[Value]:
-        return []
+    results: dict[Hashable, Value] = {}
 
     @wraps(function)
     def remembering(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        key = snapshot([args, kwargs] if kwargs else args)
-        results = [] if key is None else results_for(key)
-        if not results:
-            results.append(function(*args, **kwargs))
-        return results[0]
+        key = snapshot(key_of(*args, **kwargs) if key_of else (args, kwargs))
+        if (result := results.get(key)) is None:
+            result = function(*args, **kwargs)
+            if len(results) >= MAX_RESULTS:
+                results.clear()
+            if key is not None:
+                results[key] = result
+        return result
 
     return remembering

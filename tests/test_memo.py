@@ -64,9 +64,8 @@ def test_an_error_is_raised_every_time():
             parse("x")
 
 
-def test_the_least_recently_used_result_is_dropped(fresh):
-    kept, dropped = fresh("kept"), fresh("dropped")
+def test_only_so_many_results_are_kept(fresh):
+    dropped = fresh("dropped")
     for number in range(MAX_RESULTS):
-        assert fresh("kept") is kept
-        fresh(number)
+        assert fresh(number) is fresh(number)
     assert fresh("dropped") is not dropped

@@ -292,9 +292,8 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return self._count_map(self._usable_terms())
 
     def _count_map(self, terms: FittedTerms) -> TermMap:
-        check_pruning(self)
         (analysis, dtype), vocabulary = self._check_counting(), vocabulary_of(terms)
-        output = RowOutput(len(vocabulary), dtype)
+        output = RowOutput(len(vocabulary.terms), dtype)
         binary = self.binary or dtype.kind == "b"
         n_jobs = getattr(self, "n_jobs", None)
         return TermMap(analysis, vocabulary, output, binary, n_jobs=n_jobs)
@@ -304,11 +303,12 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         warn_of_overrides(self, SparseJLCountVectorizer, COUNTING_STEPS)
         analysis = make_analysis(self, SparseJLCountVectorizer)
         dtype = np.intc if self.dtype is None else self.dtype
-        return analysis, check_sparse_dtype(dtype)
+        checked = check_sparse_dtype(dtype)
+        check_pruning(self)
+        return analysis, checked
 
     def _learner(self, warn: bool = False) -> Learner:
         analysis, dtype = self._check_counting()
-        check_pruning(self)
         return Learner(
             analysis,
             describe_analysis(self),

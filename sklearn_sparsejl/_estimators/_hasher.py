@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, Literal, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -215,7 +215,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
             return super().fit_transform(X, y, **fit_params)
         X = opened(X)
         self._learn(X, warn=False)  # transform will give the same warnings
-        return cast(Result, self._feature_map().transform(X))
+        return self._feature_map().transform(X)  # type: ignore[return-value]
 
     def _learn(self, X: Any, warn: bool) -> None:
         self._validate_params()  # checks the constraints that a subclass declares
@@ -250,12 +250,12 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         X_new : {sparse matrix, ndarray} of shape (n_samples, n_features)
             Canonical CSR, or an array with ``dense_output=True``.
         """
-        return cast(Result, self._feature_map().transform(raw_X))
+        return self._feature_map().transform(raw_X)  # type: ignore[return-value]
 
     def _feature_map(self) -> RecordMap:
         fitted = vars(self)
         schema, reads_tokens = fitted.get("_schema"), "_reads_tokens" in fitted
-        return _record_map(schema, reads_tokens, *_parameters_of(self))
+        return _remembered_map(schema, reads_tokens, _parameters_of(self))[0]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(with_defaults(state, categorical=None, interactions=None))
@@ -265,9 +265,8 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
 _record_plan = memoised(RecordPlan)
 
 
-@memoised
 def _record_map(
-    schema: dict[str, Any] | None, reads_tokens: bool, *values: Any
+    schema: dict[str, Any] | None, reads_tokens: bool, values: tuple[Any, ...]
 ) -> RecordMap:
     """Check the values of PARAMETERS, and return the feature map that they give."""
     hasher = SparseJLHasher(**dict(zip(PARAMETERS, values, strict=True)))
@@ -282,6 +281,14 @@ def _record_map(
         reads_tokens,
         n_jobs=hasher.n_jobs,
     )
+
+
+# A fitted schema is never edited, and may be long, so it is known by its identity. The
+# result holds on to the schema, so that no other object can get its id.
+_remembered_map = memoised(
+    lambda schema, *rest: (_record_map(schema, *rest), schema),
+    key_of=lambda schema, *rest: (id(schema), rest),
+)
 
 
 def _column_names(names: Any) -> tuple[str, ...] | None:

@@ -31,7 +31,6 @@ from .._text import (
     Vocabulary,
     by_parameters,
     check_idf,
-    check_pruning,
     check_score_func,
     fit_weights,
     given_terms,
@@ -345,7 +344,7 @@ class SparseJLTfidfVectorizer(
             Canonical CSR, or an array with ``dense_output=True``. Projected rows are
             not normalised again.
         """
-        return cast(Result, self._feature_map().transform(raw_documents))
+        return self._feature_map().transform(raw_documents)  # type: ignore[return-value]
 
     def inverse_transform(self, X: Any) -> list[Names]:
         """List the terms that each row has. A projected row has no such list.
@@ -515,16 +514,16 @@ class SparseJLTfidfVectorizer(
         self, terms: FittedTerms, weights: TfidfTransformer, is_plain: bool = False
     ) -> TermMap:
         """Return the map to tf-idf rows. Plain rows are sparse, and not projected."""
-        check_pruning(self)
-        (hashing, analysis, dtype), vocabulary = self._check_all(), vocabulary_of(terms)
-        n_terms, hashing = len(vocabulary), None if is_plain else hashing
+        hashing, analysis, real, binary = self._check_all()
+        vocabulary = vocabulary_of(terms)
+        n_terms, hashing = len(vocabulary.terms), None if is_plain else hashing
         width = hashing.operator.n_components if hashing else n_terms
-        output = RowOutput(width, real_dtype(dtype), self.dense_output and not is_plain)
+        output = RowOutput(width, real, self.dense_output and not is_plain)
         if hashing:
             _check_projectable(vocabulary, weights)
             size = hashing.batch_size(analysis.batch_size)
             analysis = analysis._replace(batch_size=size)
-        counting = analysis, vocabulary, output, self.binary or dtype.kind == "b"
+        counting = analysis, vocabulary, output, binary
         if not is_stock_transformer(weights):
             return TermMap(*counting, transformer=weights, n_jobs=self.n_jobs)
         idf = getattr(weights, "idf_", None)
@@ -541,8 +540,10 @@ class SparseJLTfidfVectorizer(
         )
 
     @by_parameters
-    def _check_all(self) -> tuple[FeatureHashing | None, Analysis, np.dtype]:
-        return self._check_weighting(), *self._check_counting()
+    def _check_all(self) -> tuple[FeatureHashing | None, Analysis, np.dtype, bool]:
+        """Return the projection, the analysis, the output's dtype and `binary`."""
+        hashing, (analysis, dtype) = self._check_weighting(), self._check_counting()
+        return hashing, analysis, real_dtype(dtype), self.binary or dtype.kind == "b"
 
     def _check_weighting(self) -> FeatureHashing | None:
         """Check the parameters, and return the projection, or None if there is none."""

@@ -1,7 +1,7 @@
 """The replacement for scikit-learn's HashingVectorizer."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -242,7 +242,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
             # Warn of stop words that can never match, unless `fit` has. This marks them
             # as checked, so use a copy: `transform` must not change the vectorizer.
             shallow_copy(self).build_analyzer()
-        return cast(Result, feature_map.transform(X))
+        return feature_map.transform(X)  # type: ignore[return-value]
 
     @by_parameters
     def _feature_map(self) -> HashedTextMap:

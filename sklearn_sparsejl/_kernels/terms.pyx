@@ -1,6 +1,7 @@
 """Assigns a number to each term, and counts, sorts and weighs terms without the GIL."""
 
 cimport cython
+from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memset
@@ -15,6 +16,9 @@ from .dispatch cimport active, as_norm, check_status, kernels_for
 from .features cimport as_features
 from .strings cimport Strings, copy_padded, decode_strings, new_strings, prefetch
 from .text cimport Documents
+
+
+cdef object FLOAT64 = np.dtype(np.float64)
 
 
 cdef extern from "text/term_lists.h" nogil:
@@ -105,7 +109,7 @@ cdef class TermTable:
         return weigh_rows(weighting, self.table.terms.n_strings, terms, columns, out)
 
     cdef CsrBuffer look_up(self, samples):
-        cdef CsrBuffer out = CsrBuffer(np.float64, has_values=False)
+        cdef CsrBuffer out = CsrBuffer(FLOAT64, False)
         cdef _c.sjl_features features
         cdef Documents documents
         cdef bint grow = self.given is None
@@ -299,7 +303,7 @@ cdef bint weigh_rows(
     const int32_t[::1] columns,
     CsrBuffer out,
 ) except -1:
-    cdef const uint8_t[::1] idf_bytes
+    cdef Py_buffer weights  # a memoryview would take longer than one short document
     idf = weighting.idf
     cdef _c.sjl_weighting how = _c.sjl_weighting(
         n_terms=n_terms,
@@ -317,10 +321,12 @@ cdef bint weigh_rows(
     if idf is not None:
         if idf.shape[0] != n_terms:
             raise ValueError("There must be one weight for each term.")
-        idf_bytes = idf.view("u1")
-        how.idf, how.idf_item_size = &idf_bytes[0], idf.itemsize
+        PyObject_GetBuffer(idf, &weights, PyBUF_SIMPLE)
+        how.idf, how.idf_item_size = weights.buf, idf.itemsize
     with nogil:
         status = kernels_for(out.rows.item_size).weigh_terms(
             &how, &terms, renumbering, &out.rows
         )
+    if idf is not None:
+        PyBuffer_Release(&weights)
     return check_status(status)

@@ -38,7 +38,7 @@ def take_documents(documents, read, bint reads_text, int64_t first, int64_t batc
 
     A document that is not a str is replaced by ``read(document, position)``. If
     `reads_text` is true, str documents are replaced too, and if `read` is None, none
-    are. Return the batch, and a flag that is true if no document was replaced.
+    are. Return the batch, whether no document was replaced, and whether it is full.
     """
     cdef list batch = []
     cdef int64_t size = 0
@@ -52,7 +52,7 @@ def take_documents(documents, read, bint reads_text, int64_t first, int64_t batc
             size += len(document)
         if size >= batch_size:
             break
-    return batch, all_text
+    return batch, all_text, size >= batch_size
 
 
 def not_text(document, int64_t position):
@@ -107,8 +107,8 @@ cdef class Documents:
         self.rules.max_length = pattern.max_length
         self.rules.starts_at_boundary = pattern.starts_at_boundary
         self.rules.ends_at_boundary = pattern.ends_at_boundary
-        self.rules.is_one_class = pattern.is_one_class
         self.rules.has_marks = bool(pattern.marks)
+        self.rules.is_one_class = pattern.first == pattern.rest and not pattern.marks
         return 0
 
     cdef int view_texts(self, texts) except -1:

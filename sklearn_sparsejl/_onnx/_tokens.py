@@ -49,7 +49,8 @@ def add_tokens(
 
     first, rest, marks = pattern.first, pattern.rest, pattern.marks or "(?!)"
     or_marks = f"|{spell(marks)}" if pattern.marks else ""
-    is_default = pattern.is_one_class and is_empty(rf"(?!{rest})\w|(?!\w){rest}")
+    is_one_class = pattern.first == pattern.rest and not pattern.marks
+    is_default = is_one_class and is_empty(rf"(?!{rest})\w|(?!\w){rest}")
     is_default &= (low, high, pattern.flags) == (2, 0, "")
     repeats = f"{{{low - 1},{high - 1 if high else ''}}}"
     n_ranges = _ranges(pattern.flags, rest, lowercase).count("-")

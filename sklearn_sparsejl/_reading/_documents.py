@@ -161,7 +161,8 @@ def read_batches(
     read, is_content = partial(_read, kind, missing), kind == "content"
     first, batch_size = 0, max(batch_size, 1)
     for part in parts:
-        if is_content and isinstance(part, ArrowColumn) and part.is_text:
+        may_be_arrow = is_content and type(part) is not list  # isinstance is slow
+        if may_be_arrow and isinstance(part, ArrowColumn) and part.is_text:
             for rows in _split_text(part, batch_size):
                 valid = part.valid(rows)
                 if valid is not None and missing != "empty":
@@ -169,15 +170,14 @@ def read_batches(
                 yield Batch(first, part.strings(rows, valid), True)
                 first += rows.stop - rows.start
             continue
-        documents = iter(part)
-        while True:
-            batch, all_text = take_documents(
+        documents, is_full = iter(part), True
+        while is_full:
+            batch, all_text, is_full = take_documents(
                 documents, read, not is_content, first, batch_size
             )
-            if not batch:
-                break
-            yield Batch(first, batch, all_text)
-            first += len(batch)
+            if batch:
+                yield Batch(first, batch, all_text)
+                first += len(batch)
 
 
 def _split_text(column: ArrowColumn, batch_size: int) -> Iterator[slice]:

@@ -59,11 +59,6 @@ class TokenPattern(NamedTuple):
     starts_at_boundary: bool = False
     ends_at_boundary: bool = False
 
-    @property
-    def is_one_class(self) -> bool:
-        """Whether all the characters of tokens are of the same class."""
-        return self.first == self.rest and not self.marks
-
 
 NON_SPACES = TokenPattern(r"\S", r"\S")
 ANYTHING = TokenPattern(".", ".", flags="(?s)")

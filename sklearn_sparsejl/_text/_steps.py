@@ -97,7 +97,7 @@ class Analysis(NamedTuple):
 
     def batches(self, X: Any, n_jobs: int | None) -> Iterator[Batch | Prepared]:
         """Iterate over X in bounded batches, which workers then pass to `samples`."""
-        parts = self.open(X)
+        parts = as_documents(X, self.owner, self.takes_rows)
         runs_here = self.custom_steps and find_workers(n_jobs).share_memory
         if self.python.functions:
             documents = read_documents(parts, self.input, self.missing)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.feature_extraction.text import TfidfTransformer, TfidfVectorizer
 
-from .._operator import real_dtype
+from .._operator import FLOAT64, real_dtype
 from ._learning import Learned
 
 WEIGHTING = ("norm", "use_idf", "smooth_idf", "sublinear_tf")
@@ -59,5 +59,5 @@ def check_idf(values: ArrayLike, n_terms: int | None = None) -> np.ndarray:
             f"idf length = {len(idf)} must be equal to vocabulary size = {n_terms}. "
             "Set idf_ to one weight for each term"
         )
-    idf = np.ascontiguousarray(idf, real_dtype(idf.dtype))
-    return idf if idf.flags.aligned else idf.copy()
+    is_ready = idf.dtype is FLOAT64 and idf.flags.carray
+    return idf if is_ready else np.require(idf, real_dtype(idf.dtype), "CA")
