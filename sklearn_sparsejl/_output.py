@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import estimator_html_repr
 
 from ._kernels.buffer import CsrBuffer
-from ._operator import Csr, real_dtype, stack_batches
+from ._operator import FLOAT64, Csr, real_dtype, stack_batches
 from ._types import ArrayOrSparse
 
 MAX_INT32_INDEX = 2**31 - 1
@@ -37,7 +37,9 @@ def as_output(result: np.ndarray | Csr) -> Any:
         return result
     as_array = get_config().get("sparse_interface", "spmatrix") == "sparray"
     data, indices, indptr, shape = result
-    index_type = INT32 if max(len(data), *shape) <= MAX_INT32_INDEX else INT64
+    index_type = (
+        INT32 if max(len(data), shape[0], shape[1]) <= MAX_INT32_INDEX else INT64
+    )
     container = sparse.csr_array if as_array else sparse.csr_matrix
     # SciPy has no constructor that skips validation. For a small result, we copy an
     # empty matrix, which is quick, and then assign our arrays to the copy. We assign
@@ -48,9 +50,9 @@ def as_output(result: np.ndarray | Csr) -> Any:
             matrix = container(_empty_matrix(shape))
         else:
             matrix = container((data, indices, indptr), shape)
+            matrix.has_canonical_format = True  # or SciPy would check it when asked
         matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
         matrix.indptr = indptr.astype(index_type, copy=False)
-        matrix.has_canonical_format = True
     # A future SciPy may forbid assigning the arrays.
     except (AttributeError, TypeError, ValueError):
         return container((data, indices, indptr), shape)
@@ -75,18 +77,27 @@ class RowOutput(NamedTuple):
         batches: Iterable[_Batch],
         n_rows: int | None,
         n_jobs: int | None,
+        is_hashed: bool = True,
     ) -> ArrayOrSparse:
-        """Call ``append(batch, buffer)`` for each batch, and return all the rows."""
-        dtype = real_dtype(self.dtype)
-        rows = stack_batches(append, batches, self.width, dtype, n_jobs, n_rows)
+        """Call ``append(batch, buffer)`` for each batch, and return all the rows.
+
+        The hashing kernels write dense floats directly. Other dense output is made from
+        sparse rows.
+        """
+        width, wanted, is_dense = self
+        dtype = wanted if wanted is FLOAT64 else real_dtype(wanted)
+        is_direct = is_dense and is_hashed and dtype == wanted
+        rows = stack_batches(append, batches, width, dtype, n_jobs, n_rows, is_direct)
         if not rows.shape[0]:
             raise ValueError(
                 "Cannot vectorize empty sequence: X has no samples. If it is a "
                 "generator or a stream, it may have been consumed already."
             )
-        if dtype != self.dtype:
-            rows = rows._replace(data=_convert_values(rows, self.dtype))
-        return as_output(rows).toarray() if self.is_dense else as_output(rows)
+        if is_direct:
+            return rows.data.reshape(rows.shape)
+        if dtype is not wanted:
+            rows = rows._replace(data=_convert_values(rows, wanted))
+        return as_output(rows).toarray() if is_dense else as_output(rows)
 
 
 def _convert_values(rows: Csr, dtype: np.dtype) -> np.ndarray:

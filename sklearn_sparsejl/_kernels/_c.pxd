@@ -43,6 +43,7 @@ cdef extern from "kernels.h" nogil:
 
     ctypedef struct sjl_csr_buffer:
         size_t item_size
+        bint is_dense
         int64_t n_rows, row_capacity, nnz, capacity
         int64_t *indptr
         int32_t *indices
@@ -147,6 +148,9 @@ cdef extern from "kernels.h" nogil:
             uint64_t,
             const uint16_t *,
             sjl_csr_buffer *,
+        ) noexcept nogil
+        int (*project_listed_row)(
+            const sjl_operator *, const void *, int64_t, const uint16_t *, void *
         ) noexcept nogil
         int (*project_csc)(
             const sjl_operator *, const sjl_csr *, uint64_t, sjl_csr_buffer *

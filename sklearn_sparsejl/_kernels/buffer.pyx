@@ -24,7 +24,7 @@ cdef extern from "shared/csr_buffer.h" nogil:
 cdef int64_t ROOM_FOR_PIECES = 1 << 24
 
 cdef object INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
-cdef object frombuffer = np.frombuffer
+cdef object as_dtype = np.dtype, frombuffer = np.frombuffer
 
 
 cdef class _Allocation:
@@ -54,15 +54,22 @@ cdef object take_array(void **start, int64_t first, int64_t end, object dtype):
 cdef class CsrBuffer:
     """The rows of a float32, float64 or int64 CSR matrix.
 
+    With `is_dense`, each row holds all its values, and there are no indices.
+
     Only one thread at a time may use a buffer, except as `prepend` describes.
     """
 
-    def __cinit__(self, dtype, bint has_values=True):
-        self.dtype = np.dtype(dtype)
+    def __cinit__(self, dtype, bint has_values=True, bint is_dense=False):
+        self.dtype = as_dtype(dtype)
         self.rows.item_size = self.dtype.itemsize * has_values
+        self.rows.is_dense = is_dense
 
     def __dealloc__(self):
         sjl_buffer_free(&self.rows)
+
+    @property
+    def is_dense(self):
+        return bool(self.rows.is_dense)
 
     def reserve(self, int64_t n_rows, int64_t n_values):
         """Try to make room for more rows and values, and return whether that worked.
@@ -123,14 +130,14 @@ cdef class CsrBuffer:
 
         The buffer is left empty.
         """
-        return CsrBuffer, (self.dtype,), self.release()
+        return CsrBuffer, (self.dtype, True, self.rows.is_dense), self.release()
 
     def __setstate__(self, arrays):
         cdef const uint8_t[::1] data = arrays[0].view("u1")
         cdef const int32_t[::1] indices = arrays[1]
         cdef const int64_t[::1] indptr = arrays[2]
         cdef _c.sjl_csr_buffer rows
-        rows.n_rows, rows.nnz = indptr.shape[0] - 1, indices.shape[0]
+        rows.n_rows, rows.nnz = indptr.shape[0] - 1, len(arrays[0])
         rows.indptr, rows.indices = <int64_t *>&indptr[0], <int32_t *>&indices[0]
         rows.data = <void *>&data[0]
         check_status(sjl_buffer_reserve(&self.rows, rows.n_rows, rows.nnz))
@@ -146,6 +153,7 @@ cdef class CsrBuffer:
         cdef int64_t first = self.gap_values, end = self.rows.nnz
         cdef int64_t row, n_rows = self.rows.n_rows
         cdef bint has_values = self.rows.item_size != 0
+        cdef bint has_indices = not self.rows.is_dense
         if first:  # the arrays start after the unused part of the gap
             for row in range(1, n_rows + 1):
                 self.rows.indptr[row] -= first
@@ -155,6 +163,8 @@ cdef class CsrBuffer:
             take_array(
                 &self.rows.data, first * has_values, end * has_values, self.dtype
             ),
-            take_array(<void **>&self.rows.indices, first, end, INT32),
+            take_array(
+                <void **>&self.rows.indices, first, end * has_indices, INT32
+            ),
             take_array(<void **>&self.rows.indptr, 0, n_rows + 1, INT64),
         )

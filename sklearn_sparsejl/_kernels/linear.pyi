@@ -18,6 +18,9 @@ def list_columns(operator: Operator, keys: np.ndarray, entries: np.ndarray) -> N
 def list_narrow_columns(
     operator: Operator, first_key: int, listed: np.ndarray
 ) -> None: ...
+def project_listed_row(
+    operator: Operator, row: np.ndarray, listed: np.ndarray, out: np.ndarray
+) -> bool: ...
 def project_csr_to_dense(
     operator: Operator,
     X: CsrRows,

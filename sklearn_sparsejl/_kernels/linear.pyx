@@ -116,6 +116,22 @@ cdef const uint16_t *first_of(const uint16_t[:, ::1] listed) noexcept:
     return &listed[0, 0]
 
 
+def project_listed_row(
+    operator,
+    const floating[::1] row,  # IN
+    const uint16_t[:, ::1] listed not None,  # IN: a column for each value of the row
+    floating[::1] out,  # OUT
+):
+    """Compute out = A @ row"""
+    cdef _c.sjl_operator op = as_operator(operator)
+    cdef int status
+    with nogil:
+        status = kernels_for(sizeof(floating)).project_listed_row(
+            &op, &row[0], row.shape[0], &listed[0, 0], &out[0]
+        )
+    return check_status(status)
+
+
 def project_csr_to_dense(
     operator,
     CsrRows X not None,  # IN

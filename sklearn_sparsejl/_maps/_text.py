@@ -4,7 +4,6 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from .._kernels.buffer import CsrBuffer
 from .._kernels.features import PackedFeatures
 from .._kernels.terms import weigh_terms
+from .._kernels.text import hash_documents
 from .._operator import FLOAT64, FeatureHashing, stack_batches
 from .._output import INT64, RowOutput, as_output
 from .._reading import Batch, count_rows
@@ -44,8 +44,8 @@ class HashedTextMap(FeatureMap):
         return Vocabulary(counts.terms).to_list(order)
 
     def _append(self, batch: Batch | Prepared, out: CsrBuffer) -> None:
-        for samples in self.analysis.samples(batch):
-            self.hashing.append_features(samples, out)
+        for documents in self.analysis.samples(batch):
+            hash_documents(self.hashing, documents, out)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,8 @@ class TermMap(FeatureMap):
         n_rows: int | None,
     ) -> ArrayOrSparse:
         if self.is_weighted:
-            return self.output.collect(append, batches, n_rows, self.n_jobs)
+            is_hashed = self.hashing is not None
+            return self.output.collect(append, batches, n_rows, self.n_jobs, is_hashed)
         width, dtype, is_dense = self.output
         counted_in = dtype if dtype.char in "fd" else INT64
         rows = stack_batches(append, batches, width, counted_in, self.n_jobs, n_rows)
@@ -114,16 +115,16 @@ class TermMap(FeatureMap):
 
     def _append_batch(self, batch: Batch | Prepared, out: CsrBuffer) -> None:
         table, columns = self.vocabulary.table, self.vocabulary.columns
-        for samples in self.analysis.samples(batch):
-            self._append(partial(table.weigh, samples, self, columns), out)
+        for documents in self.analysis.samples(batch):
+            self._append(out, table.weigh, documents, self, columns)
 
     def _append_rows(self, rows: NumberedRows, out: CsrBuffer) -> None:
-        self._append(partial(weigh_terms, self, len(self.vocabulary), *rows), out)
+        self._append(out, weigh_terms, self, len(self.vocabulary), *rows)
 
-    def _append(self, weigh: Callable[[CsrBuffer], bool], out: CsrBuffer) -> None:
+    def _append(self, out: CsrBuffer, weigh: Callable[..., bool], *given: Any) -> None:
         """Append the weighted rows to `out`, projecting them first if required."""
         weights = CsrBuffer(FLOAT64) if self.hashing else out
-        if not weigh(weights):
+        if not weigh(*given, weights):
             raise ValueError(
                 "A document has a term whose idf_ is NaN, infinite or too large. With "
                 "a given vocabulary and smooth_idf=False, every term that fit never "

@@ -18,6 +18,7 @@ from .._row_chunks import (
     map_in_process,
     split_by_cost,
 )
+from ._listed_columns import listed_columns
 from ._matrices import Csc, Csr, real_dtype
 from ._stacking import stack_dense, stack_outward, stack_sparse
 
@@ -40,13 +41,11 @@ MAX_CSC_S = 2
 MAX_CSC_COMPONENTS = 1 << 16  # a hard limit: the kernel stores positions in 16 bits
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
-# Limits for `_list_columns`, which computes the whole projection matrix in advance.
-# That is faster only if each column is used often, the matrix fits in the cache, and
-# the output rows are not mostly empty.
+# Sparse rows read a list of hashed columns at scattered places. That beats hashing only
+# if a column has several entries, the list fits in the cache, and the output rows are
+# not mostly empty. The crossings show in the rows for s and m of benchmarks/scaling.py.
 MIN_LISTED_S = 4
-MIN_USES_OF_LISTED = 6
 MAX_LISTED_ENTRIES = 1 << 21  # 4 MB, at 16 bits for each entry
-MAX_LISTED_COMPONENTS = 1 << 15
 MAX_LISTED_SUMS_PER_ENTRY = 6
 
 
@@ -243,17 +242,13 @@ def _list_columns(
     (n_rows, n_columns), s, m = X.shape, operator.s, operator.n_components
     if (
         s < MIN_LISTED_S
-        or m > MAX_LISTED_COMPONENTS
-        or X.nnz < MIN_USES_OF_LISTED * n_columns
         or n_columns * s > MAX_LISTED_ENTRIES
         or (not dense_output and n_rows * m > MAX_LISTED_SUMS_PER_ENTRY * X.nnz * s)
         # AVX-512 multiplies vectors of 64-bit words, which makes hashing cheap.
         or dispatch.active_path() == "avx512"
     ):
         return None
-    listed = np.empty((n_columns, s), np.uint16)
-    linear.list_narrow_columns(operator, first_key, listed)
-    return listed
+    return listed_columns(operator, first_key, n_columns, X.nnz / n_columns)
 
 
 def _fill(

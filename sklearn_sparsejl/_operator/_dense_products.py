@@ -8,6 +8,7 @@ import numpy as np
 
 from .._kernels import linear
 from .._row_chunks import ALONE, find_workers, split_evenly, stop_if_abandoned
+from ._listed_columns import listed_columns
 from ._matrices import (
     Csr,
     RowBlocks,
@@ -39,6 +40,9 @@ MIN_GATHERED_BYTES, GATHERED_STRIP_BYTES = 2048, 64 << 10
 MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS, TALL_TILE_ROWS = 32, 64
 MIN_CHUNK_ROWS = 256
+# A single row reads its columns from a list, unless hashing them takes no longer than
+# finding the list. The crossing shows in the `one_row` group of benchmarks/compare.py.
+MIN_LISTED_ENTRIES = 1 << 13
 
 
 def add_rows(
@@ -77,6 +81,11 @@ def project_dense(
 ) -> tuple[np.ndarray, bool]:
     """Return ``X @ A.T`` in the layout of X, and whether it is finite."""
     (n_rows, n_columns), m = X.shape, operator.n_components
+    if n_rows == 1 and n_columns * operator.s >= MIN_LISTED_ENTRIES:
+        listed = listed_columns(operator, first_key, n_columns, 1)
+        if listed is not None:
+            out, row = np.empty((1, m), dtype), as_kernel_ready(X, dtype)[0]
+            return out, linear.project_listed_row(operator, row, listed, out[0])
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK
     if not parallel and X.flags.c_contiguous and is_tileable(X):  # one kernel call

@@ -13,7 +13,6 @@ from .._kernels.features import PackedFeatures
 from .._kernels.samples import pack_features
 from .._kernels.strings import Strings, pack_strings
 from .._kernels.tables import Cells, pack_table
-from .._kernels.text import Documents, hash_documents
 from .._row_chunks import split_evenly
 from ._sparse_jl import Operator
 
@@ -74,13 +73,10 @@ class FeatureHashing(NamedTuple):
         return pack_features(samples, input_type, first_sample, size, reader)
 
     def append_features(
-        self, samples: PackedFeatures | TableRows | Documents, out: CsrBuffer
+        self, samples: PackedFeatures | TableRows, out: CsrBuffer
     ) -> None:
         """Append a row for each sample."""
-        if isinstance(samples, Documents):
-            hash_documents(self, samples, out)
-        else:
-            features.hash_features(self, self._as_packed(samples), out)
+        features.hash_features(self, self._as_packed(samples), out)
 
     def count_features(
         self, batches: Iterable[PackedFeatures | TableRows]

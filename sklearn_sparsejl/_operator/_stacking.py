@@ -83,12 +83,14 @@ def stack_batches(
     dtype: np.dtype,
     n_jobs: int | None,
     n_rows: int | None = None,
+    is_dense: bool = False,
 ) -> Csr:
     """Stack the rows that ``append(batch, buffer)`` adds for each batch.
 
-    `n_rows` is the total number of rows, if that is known.
+    `n_rows` is the total number of rows, if that is known. With `is_dense`, the
+    result's `data` holds every value of every row, and it has no indices.
     """
-    stacked, batches = CsrBuffer(dtype), iter(batches)
+    stacked, batches = CsrBuffer(dtype, True, is_dense), iter(batches)
     # Input of unknown length is not read ahead, because a stream may reuse the memory
     # of one batch for the next.
     opening = list(islice(batches, 2 if n_rows else 0))
@@ -126,7 +128,7 @@ def stack_sparse(
         relay = _Relay(append, stacked, n_rows=n_rows)
         results.update(map_chunks(relay.add, enumerate(chunks), workers.n_jobs))
     else:
-        work = partial(_append_to_new, append, stacked.dtype)
+        work = partial(_append_to_new, append, stacked.dtype, stacked.is_dense)
         for piece, result in map_chunks(work, chunks, workers.n_jobs):
             stacked.extend(piece)
             results.add(result)
@@ -233,7 +235,7 @@ class _Relay(Generic[Chunk]):
                 return None
             if self._empty_pieces:  # the last one used may still be in the CPU cache
                 return self._empty_pieces.pop()
-        return CsrBuffer(self._stacked.dtype)
+        return CsrBuffer(self._stacked.dtype, True, self._stacked.is_dense)
 
     def _pass_turn(self, emptied: CsrBuffer | None) -> CsrBuffer | None:
         """End the current turn, and return the next chunk's piece if it is ready."""
@@ -245,7 +247,7 @@ class _Relay(Generic[Chunk]):
 
 
 def _append_to_new(
-    append: Append[Chunk], dtype: np.dtype, chunk: Chunk
+    append: Append[Chunk], dtype: np.dtype, is_dense: bool, chunk: Chunk
 ) -> tuple[CsrBuffer, bool | None]:
-    piece = CsrBuffer(dtype)
+    piece = CsrBuffer(dtype, True, is_dense)
     return piece, append(chunk, piece)

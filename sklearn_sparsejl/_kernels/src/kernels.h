@@ -90,6 +90,9 @@ typedef struct {
 /* A canonical CSR matrix that grows as kernels append rows to it: see csr_buffer.h. */
 typedef struct {
     size_t item_size;
+    /* If this is set, each row stores all its values, and there are no indices. Only the two
+     * hashing kernels can append such rows. */
+    bool is_dense;
     int64_t n_rows, row_capacity;
     int64_t nnz, capacity;
     int64_t *indptr;
@@ -298,6 +301,9 @@ typedef struct {
                                 const uint16_t *listed, void *out);
     int (*project_csr_to_csr)(const sjl_operator *, const sjl_csr *X, uint64_t first_key,
                               const uint16_t *listed, sjl_csr_buffer *out);
+    /* out = A @ row, for one dense row: see project_listed.h */
+    int (*project_listed_row)(const sjl_operator *, const void *row, int64_t n_values,
+                              const uint16_t *listed, void *out);
     /* out = X @ A.T, given the CSR arrays of X.T: see project_csc.h */
     int (*project_csc)(const sjl_operator *, const sjl_csr *, uint64_t first_key,
                        sjl_csr_buffer *out);

@@ -13,6 +13,7 @@
 #include "shared/accumulate.h"
 #include "shared/sparse_row.h"
 #include "linear/project_csr.h"
+#include "linear/project_listed.h"
 #include "linear/project_csc.h"
 #include "linear/transpose_csr.h"
 #include "linear/multiply_csr.h"
@@ -29,6 +30,7 @@
 static const sjl_real_kernels TYPED(kernels) = {
     .project_csr_to_dense = TYPED(project_csr_to_dense),
     .project_csr_to_csr = TYPED(project_csr_to_csr),
+    .project_listed_row = TYPED(project_listed_row),
     .project_csc = TYPED(project_csc),
     .transpose_csr = TYPED(transpose_csr),
     .multiply_csr = TYPED(multiply_csr),

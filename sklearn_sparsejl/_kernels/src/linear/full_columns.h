@@ -5,7 +5,8 @@
 /* This file is included once for each floating type `real`, after tiles.h. */
 #include "../shared/columns.h"
 
-#ifndef STEP_OUTPUTS
+#ifndef SJL_FULL_COLUMNS_SHARED
+#define SJL_FULL_COLUMNS_SHARED
 /* Each step computes this many outputs, with two SIMD vectors of sums for each output. */
 #define STEP_OUTPUTS (VECTOR_BYTES == 64 ? 8 : 4)
 

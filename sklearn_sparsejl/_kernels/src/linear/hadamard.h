@@ -7,7 +7,8 @@
 /* This file is included once for each floating type `real`, after accumulate.h. */
 #include "../shared/columns.h"
 
-#ifndef MIN_SEGMENT
+#ifndef SJL_HADAMARD_SHARED
+#define SJL_HADAMARD_SHARED
 #define MIN_SEGMENT 4096
 /* One pass over the data runs this many stages of the transform. For that, it holds 2^PASS_STAGES
  * vectors in registers. */

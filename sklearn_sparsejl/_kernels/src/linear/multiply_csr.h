@@ -7,7 +7,8 @@
 /* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/simd.h"
 
-#ifndef MAX_SUM_VECTORS
+#ifndef SJL_MULTIPLY_CSR_SHARED
+#define SJL_MULTIPLY_CSR_SHARED
 /* The sums of an output row are kept in up to this many registers. A wider row is computed in
  * several passes. */
 #define MAX_SUM_VECTORS 8
@@ -99,8 +100,9 @@ INLINE int TYPED(multiply_rows)(const sjl_csr X, const sjl_dense *dense, const s
                                      paired); \
         break;
                 SUM_VECTORS(1)
-                SUM_VECTORS(2) SUM_VECTORS(3) SUM_VECTORS(4) SUM_VECTORS(5) SUM_VECTORS(6)
-                    SUM_VECTORS(7) SUM_VECTORS(8)
+                SUM_VECTORS(2)
+                SUM_VECTORS(3)
+                SUM_VECTORS(4) SUM_VECTORS(5) SUM_VECTORS(6) SUM_VECTORS(7) SUM_VECTORS(8)
 #undef SUM_VECTORS
             }
         }

@@ -11,7 +11,8 @@
 /* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
-#ifndef GROUP_SUMS_BYTES
+#ifndef SJL_PROJECT_CSC_SHARED
+#define SJL_PROJECT_CSC_SHARED
 #define GROUP_SUMS_BYTES (256 << 10)
 #define DEALT_AT_ONCE 256
 #endif
@@ -110,7 +111,7 @@ static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t
         for (int64_t i = 0; i < n_sums; i++)
             sums[i] = -0.0;
     }
-    TYPED(sparse_row) row = TYPED(open_row)(m, true, false);
+    TYPED(sparse_row) row = TYPED(open_row)(op, true, false);
     for (int64_t group = 0, i = 0; !FATAL(status) && group < n_groups; group++) {
         for (const TYPED(dealt_term) *term = group ? next[group - 1] : dealt, *end = next[group];
              term < end; term++) {
@@ -119,8 +120,8 @@ static int TYPED(project_csc)(const sjl_operator *op, const sjl_csr *X, uint64_t
         }
         for (row.sums = sums; !FATAL(status) && i < MIN((group + 1) << group_bits, n_rows);
              row.sums += stride) {
-            row.n_entries = row_sizes[i++] * op->s;
-            row.dense = row.n_entries;
+            row.n_keys = row_sizes[i++];
+            row.dense = row.n_keys;
             status |= TYPED(emit_row)(&row, out);
         }
     }

@@ -2,8 +2,8 @@
 /* This file is included once for each floating type `real`, after sparse_row.h. */
 #include "../shared/columns.h"
 
-#ifndef SJL_CSR_INDEX
-#define SJL_CSR_INDEX
+#ifndef SJL_PROJECT_CSR_SHARED
+#define SJL_PROJECT_CSR_SHARED
 
 INLINE uint64_t csr_index(const sjl_csr *matrix, int64_t position)
 {
@@ -46,24 +46,6 @@ static int draw_indices(column_batch *batch, const sjl_csr *X, uint64_t first_ke
     draw_columns(batch, n_keys);
     return SJL_OK;
 }
-
-static int list_narrow_columns(const sjl_operator *op, uint64_t first_key, int64_t n_keys,
-                               uint16_t *listed)
-{
-    column_batch batch;
-    int status = open_batch(&batch, op, n_keys, BATCH_ENTRIES);
-    for (int64_t start = 0, s = op->s; !status && start < n_keys; start += batch.capacity) {
-        const int64_t n = MIN(batch.capacity, n_keys - start);
-        draw_run(&batch, NULL, first_key, start, n);
-        for (int64_t slot = 0; slot < s; slot++) {
-            const uint32_t *entries = batch.entries + slot * batch.stride;
-            _Pragma("GCC unroll 4") for (int64_t i = 0; i < n; i++)
-                listed[(start + i) * s + slot] = (uint16_t)(entries[i] << 1 | entries[i] >> 31);
-        }
-    }
-    close_batch(&batch);
-    return status;
-}
 #endif
 
 /* Writes X @ A.T to whichever of the two outputs is not NULL. The columns of A are generated in
@@ -74,8 +56,7 @@ static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t
     const int64_t m = op->n_components, nnz_end = X->indptr[X->n_rows];
     const real scale = TYPED(entry_size)(op);
     int64_t position = X->indptr[0], batch_start = position, batch_end = position;
-    TYPED(sparse_row) row = TYPED(open_row)(m, true, false);
-    row.in_blocks = op->construction == SJL_BLOCK;
+    TYPED(sparse_row) row = TYPED(open_row)(op, true, false);
     column_batch batch;
     int status = open_batch(&batch, op, MIN(nnz_end - position, BATCH_KEYS), BATCH_ENTRIES);
 
@@ -99,8 +80,7 @@ static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t
             if (sums)
                 TYPED(scatter)(sums, entries, batch.stride, op->s, values, scale, n_keys);
             else
-                status |=
-                    TYPED(add_to_row)(&row, entries, batch.stride, op->s, values, scale, n_keys);
+                status |= TYPED(add_to_row)(&row, entries, batch.stride, values, scale, n_keys);
             position += n_keys;
         }
         if (!FATAL(status))
@@ -109,71 +89,4 @@ static int TYPED(project_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t
     close_batch(&batch);
     TYPED(close_row)(&row);
     return status;
-}
-
-/* Multiplies each of X's values from `start` to `end` by its column of A, which is read from
- * `listed`, and adds the products to `sums`. */
-INLINE int TYPED(add_listed)(real *restrict sums, const uint16_t *listed, uint32_t s,
-                             const sjl_csr X, int64_t start, int64_t end, real scale)
-{
-    const int64_t last = X.indptr[X.n_rows] - 1;
-    for (int64_t position = start; position < end; position++) {
-        const uint64_t index = csr_index(&X, position);
-        if (UNLIKELY(index > X.last_column))
-            return SJL_BAD_INDEX;
-        /* This index has not been validated yet, so it is used only for a prefetch. */
-        const uint64_t coming = csr_index(&X, MIN(position + 24, last));
-        __builtin_prefetch((const void *)((uintptr_t)listed + coming * s * sizeof *listed));
-        const real term = ((const real *)X.data)[position] * scale, terms[2] = {term, -term};
-        const uint16_t *entries = listed + index * s;
-        _Pragma("GCC unroll 8") for (uint32_t slot = 0; slot < s; slot++) {
-            uint64_t entry = entries[slot];
-            /* This empty statement keeps `entry` in a 64-bit register. Without it, GCC does the
-             * shift below in 16 bits, and needs an extra instruction to widen the result. */
-            __asm__("" : "+r"(entry));
-            sums[entry >> 1] += terms[entry & 1];
-        }
-    }
-    return SJL_OK;
-}
-
-/* Like project_csr, but reads the columns of A from `listed` instead of generating them. Every
- * output row is summed in a dense array. */
-static int TYPED(project_listed)(const sjl_operator *op, const sjl_csr *X, const uint16_t *listed,
-                                 real *dense_out, sjl_csr_buffer *sparse_out)
-{
-    const int64_t m = op->n_components;
-    const real scale = TYPED(entry_size)(op);
-    TYPED(sparse_row) row = TYPED(open_row)(m, true, false);
-    int status = SJL_OK;
-    for (int64_t i = 0; i < X->n_rows && !FATAL(status); i++) {
-        const int64_t start = X->indptr[i], end = X->indptr[i + 1];
-        if (dense_out)
-            memset(dense_out + i * m, 0, m * sizeof(real));
-        else if (FATAL(status |= TYPED(make_dense)(&row)))
-            break;
-        real *sums = dense_out ? dense_out + i * m : row.sums;
-        row.n_entries = (end - start) * op->s;
-        status |= op->s == 8   ? TYPED(add_listed)(sums, listed, 8, *X, start, end, scale)
-                  : op->s == 4 ? TYPED(add_listed)(sums, listed, 4, *X, start, end, scale)
-                               : TYPED(add_listed)(sums, listed, op->s, *X, start, end, scale);
-        if (!FATAL(status))
-            status |= dense_out ? TYPED(check_finite)(sums, m) : TYPED(emit_row)(&row, sparse_out);
-    }
-    TYPED(close_row)(&row);
-    return status;
-}
-
-static int TYPED(project_csr_to_dense)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key,
-                                       const uint16_t *listed, void *out)
-{
-    return listed ? TYPED(project_listed)(op, X, listed, out, NULL)
-                  : TYPED(project_csr)(op, X, first_key, out, NULL);
-}
-
-static int TYPED(project_csr_to_csr)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key,
-                                     const uint16_t *listed, sjl_csr_buffer *out)
-{
-    return listed ? TYPED(project_listed)(op, X, listed, NULL, out)
-                  : TYPED(project_csr)(op, X, first_key, NULL, out);
 }

@@ -8,7 +8,8 @@
  * full_columns.h. */
 #include "../shared/columns.h"
 
-#ifndef TABLE_ENTRIES
+#ifndef SJL_PROJECT_DENSE_SHARED
+#define SJL_PROJECT_DENSE_SHARED
 /* The columns of A are generated into a table of up to this many entries, which all rows share. */
 #define TABLE_ENTRIES (1 << 19)
 #define L1_SUMS_BYTES (16 << 10)
@@ -42,10 +43,11 @@ static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_op
      * cache but a tile's do not, it must need at least m. */
     const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
     const int64_t n_additions = n_columns * op->s;
-    return n_rows < 2 || m * bytes > MAX_SUMS_BYTES ||
-                   m > (only_rows_fit ? n_additions : 4 * n_additions)
-               ? 0
-               : bytes;
+    if (n_rows < 2 || m * bytes > MAX_SUMS_BYTES)
+        return 0;
+    if (m > (only_rows_fit ? n_additions : 4 * n_additions))
+        return 0;
+    return bytes;
 }
 #endif
 
@@ -97,29 +99,31 @@ INLINE void TYPED(scatter_tile_slots)(real *sums, const real *panel, const uint3
     }
 }
 
+/* Calls the loop that is compiled for this case. The commonest numbers of slots have their own. */
 static void TYPED(scatter_tile)(real *sums, const real *panel, const uint32_t *entries,
                                 int64_t stride, uint32_t n_slots, int64_t n_columns, int64_t bytes,
                                 bool far)
 {
-#define SCATTER(slots, size, is_far) \
-    TYPED(scatter_tile_slots)(sums, panel, entries, stride, slots, n_columns, size, is_far)
-    if (VECTOR_BYTES >= 32 && bytes == MAX_TILE_BYTES)
-        n_slots == 2 ? SCATTER(2, MAX_TILE_BYTES, false) : SCATTER(n_slots, MAX_TILE_BYTES, false);
-    else if (bytes == TILE_BYTES && !far)
-        n_slots == 1   ? SCATTER(1, TILE_BYTES, false)
-        : n_slots == 2 ? SCATTER(2, TILE_BYTES, false)
-        : n_slots == 4 ? SCATTER(4, TILE_BYTES, false)
-                       : SCATTER(n_slots, TILE_BYTES, false);
-    else if (far)
-        bytes == 128  ? SCATTER(n_slots, 128, true)
-        : bytes == 64 ? SCATTER(n_slots, 64, true)
-        : bytes == 32 ? SCATTER(n_slots, 32, true)
-                      : SCATTER(n_slots, 16, true);
-    else
-        bytes == 64   ? SCATTER(n_slots, 64, false)
-        : bytes == 32 ? SCATTER(n_slots, 32, false)
-                      : SCATTER(n_slots, 16, false);
-#undef SCATTER
+#define CASE(slots, size, is_far) \
+    if (n_slots == (slots) && bytes == (size) && far == (is_far)) \
+    return TYPED(scatter_tile_slots)(sums, panel, entries, stride, slots, n_columns, size, is_far)
+#if VECTOR_BYTES >= 32 /* the tallest tile is chosen only if its sums fit in the cache */
+    CASE(2, MAX_TILE_BYTES, false);
+    CASE(n_slots, MAX_TILE_BYTES, false);
+#endif
+    CASE(1, TILE_BYTES, false);
+    CASE(2, TILE_BYTES, false);
+    CASE(4, TILE_BYTES, false);
+    CASE(n_slots, TILE_BYTES, false);
+    CASE(n_slots, TILE_BYTES, true);
+    CASE(n_slots, 64, false);
+    CASE(n_slots, 64, true);
+    CASE(n_slots, 32, false);
+    CASE(n_slots, 32, true);
+    CASE(n_slots, MIN_TILE_BYTES, false);
+    CASE(n_slots, MIN_TILE_BYTES, true);
+#undef CASE
+    __builtin_trap(); /* choose_tile_bytes returns no other size */
 }
 
 /* Projects the rows of X and adds the result to a tile's sums. `table` holds the columns of A.

@@ -7,7 +7,8 @@
 /* This file is included once for each floating type `real`, after project_dense.h. */
 #include "../shared/scratch.h"
 
-#ifndef MAX_GROUP
+#ifndef SJL_ROTATION_SHARED
+#define SJL_ROTATION_SHARED
 #define MAX_GROUP 16
 /* If a tile would take more bytes than this, rows are rotated one at a time instead. */
 #define MAX_ROTATED_TILE_BYTES (16 << 20)

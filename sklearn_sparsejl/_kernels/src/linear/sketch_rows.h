@@ -3,7 +3,8 @@
 /* This file is included once for each floating type `real`, after project_csr.h. */
 #include "../shared/columns.h"
 
-#ifndef ROWS_AHEAD
+#ifndef SJL_SKETCH_ROWS_SHARED
+#define SJL_SKETCH_ROWS_SHARED
 #define ROWS_AHEAD 4
 #define BYTES_AHEAD 2048
 #define GATHERED_ROWS 4
@@ -133,7 +134,7 @@ static int TYPED(add_csr_row)(TYPED(sparse_row) * row, const sjl_csr *rows, int6
         }
         if (largest > rows->last_column)
             return SJL_BAD_INDEX;
-        if (TYPED(add_to_row)(row, columns, 0, 1, (const real *)rows->data + start, weight, n_keys))
+        if (TYPED(add_to_row)(row, columns, 0, (const real *)rows->data + start, weight, n_keys))
             return SJL_NO_MEMORY;
     }
     return SJL_OK;
@@ -141,7 +142,9 @@ static int TYPED(add_csr_row)(TYPED(sparse_row) * row, const sjl_csr *rows, int6
 
 static int TYPED(combine_rows)(const sjl_csr *weights, const sjl_csr *rows, sjl_csr_buffer *out)
 {
-    TYPED(sparse_row) row = TYPED(open_row)(rows->last_column + 1, true, false);
+    TYPED(sparse_row)
+    row = TYPED(open_row)(&(sjl_operator){.n_components = rows->last_column + 1, .s = 1}, true,
+                          false);
     const int64_t last_weight = weights->indptr[weights->n_rows] - 1,
                   index_bytes = rows->wide_indices ? 8 : 4;
     int status = SJL_OK;

@@ -4,7 +4,8 @@
 /* This file is included once for each floating type `real`. */
 #include "../shared/scratch.h"
 
-#ifndef MAX_TILE_BYTES
+#ifndef SJL_TILES_SHARED
+#define SJL_TILES_SHARED
 /* The largest, usual and smallest sizes of one column of a tile, in bytes */
 #define MAX_TILE_BYTES 256
 #define TILE_BYTES 128

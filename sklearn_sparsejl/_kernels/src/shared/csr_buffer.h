@@ -22,7 +22,7 @@ static inline bool resize(void *array_address, size_t n_bytes)
 static inline bool resize_values(sjl_csr_buffer *buffer, int64_t capacity)
 {
     bool resized = resize(&buffer->data, capacity * buffer->item_size) &&
-                   resize(&buffer->indices, capacity * sizeof(int32_t));
+                   resize(&buffer->indices, buffer->is_dense ? 0 : capacity * sizeof(int32_t));
     if (resized || capacity < buffer->capacity)
         buffer->capacity = capacity;
     return resized;
@@ -53,7 +53,8 @@ static inline void sjl_buffer_place(const sjl_csr_buffer *buffer, int64_t first_
         buffer->indptr[first_row + i] = start + rows->indptr[i];
     if (!rows->nnz)
         return;
-    memcpy(buffer->indices + start, rows->indices, rows->nnz * sizeof *buffer->indices);
+    if (!buffer->is_dense)
+        memcpy(buffer->indices + start, rows->indices, rows->nnz * sizeof *buffer->indices);
     memcpy((char *)buffer->data + start * buffer->item_size, rows->data,
            rows->nnz * buffer->item_size);
 }

@@ -9,24 +9,50 @@
 #include "csr_buffer.h"
 #include "sort.h"
 
+#ifndef SJL_SPARSE_ROW_SHARED
+#define SJL_SPARSE_ROW_SHARED
+/* In the block construction, each slot has its own range of outputs, and the ranges are in order.
+ * So the slots can be sorted apart, which takes fewer comparisons. But each sort has a fixed cost,
+ * so slots are sorted together until they have this many entries. The crossing shows in "Words,
+ * s=4" and "News lines, s=4" of benchmarks/compare.py. */
+#define MIN_SORTED_ENTRIES (2 * LANES)
+/* Fewer columns of A, as in the identity matrix that gives `components_`, are listed sooner one
+ * entry at a time than with a vector for each slot. */
+#define MIN_VECTOR_KEYS 4
+
+/* Returns the number of entries from which a row is summed in a dense array instead of sorted.
+ * Scanning that array costs a little for every column, and far more once it outgrows the cache.
+ * The crossing shows in the row for m of benchmarks/scaling.py. */
+static int64_t fewest_dense_entries(uint32_t width)
+{
+    return width / (width > 1 << 17 ? 4 : LANES >= 8 ? 24 : 8);
+}
+#endif
+
 typedef struct {
-    uint32_t width;
+    uint32_t width, s, block_size;
+    int construction;
     bool weighted;   /* if false, every entry is +1 or -1 */
     bool keep_zeros; /* store sums that cancel to zero, as scikit-learn's hashing does */
-    bool in_blocks;  /* true for the block construction, where each slot has its own outputs */
-    int64_t dense_from, n_entries;
+    int64_t dense_from;
+    int64_t n_keys; /* the number of columns of A that have been added, each with s entries */
     bool dense;
     /* The dense row. A column that has had no entries holds -0.0. That tells it apart from a column
      * whose entries cancelled, which holds +0.0. */
     real *sums;
-    scratch entries, values, keys, spare;
+    /* The listed row. `entries` is laid out as in column_batch, and `values` has a weight for each
+     * column of A. */
+    scratch entries, values;
+    int64_t stride;
+    scratch terms, keys, totals, spare;
 } TYPED(sparse_row);
 
-static TYPED(sparse_row) TYPED(open_row)(uint32_t width, bool weighted, bool keep_zeros)
+/* Starts a row to which columns of `op` will be added. */
+static TYPED(sparse_row) TYPED(open_row)(const sjl_operator *op, bool weighted, bool keep_zeros)
 {
-    int columns_per_entry = width > 1 << 17 ? 4 : LANES >= 8 ? 24 : 8;
-    return (TYPED(sparse_row)){width, weighted, keep_zeros,
-                               .dense_from = width / columns_per_entry};
+    const uint32_t m = op->n_components;
+    return (TYPED(sparse_row)){
+        m, op->s, m / op->s, op->construction, weighted, keep_zeros, fewest_dense_entries(m)};
 }
 
 static void TYPED(close_row)(TYPED(sparse_row) * row)
@@ -34,7 +60,9 @@ static void TYPED(close_row)(TYPED(sparse_row) * row)
     release(row->sums);
     release(row->entries.data);
     release(row->values.data);
+    release(row->terms.data);
     release(row->keys.data);
+    release(row->totals.data);
     release(row->spare.data);
 }
 
@@ -48,7 +76,24 @@ static int TYPED(make_dense)(TYPED(sparse_row) * row)
             row->sums[column] = -0.0;
     }
     row->dense = true;
-    TYPED(scatter)(row->sums, row->entries.data, 0, 1, row->values.data, 1, row->n_entries);
+    if (row->n_keys)
+        TYPED(scatter)(row->sums, row->entries.data, row->stride, row->s,
+                       row->weighted ? row->values.data : NULL, 1, row->n_keys);
+    return SJL_OK;
+}
+
+/* Makes room in the list for n_keys columns of A, and for one more vector after each slot. */
+static int TYPED(lengthen_list)(TYPED(sparse_row) * row, int64_t n_keys)
+{
+    const int64_t stride = ROUND_UP(n_keys + n_keys / 2 + LANES, LANES) | LANES;
+    uint32_t *entries = allocate(stride * row->s * sizeof *entries);
+    if (!entries)
+        return SJL_NO_MEMORY;
+    for (uint32_t slot = 0; row->n_keys && slot < row->s; slot++)
+        memcpy(entries + slot * stride, (uint32_t *)row->entries.data + slot * row->stride,
+               row->n_keys * sizeof *entries);
+    release(row->entries.data);
+    row->entries.data = entries, row->stride = stride;
     return SJL_OK;
 }
 
@@ -56,64 +101,51 @@ static int TYPED(make_dense)(TYPED(sparse_row) * row)
  * `scatter` in accumulate.h. If the row is not weighted, `values` is ignored and `scale` must be
  * 1. */
 static int TYPED(add_to_row)(TYPED(sparse_row) * row, const uint32_t *entries, int64_t stride,
-                             uint32_t s, const real *values, real scale, int64_t n_keys)
+                             const real *values, real scale, int64_t n_keys)
 {
-    int64_t n_before = row->n_entries, n_after = n_before + n_keys * s;
-    if (!row->dense && n_after >= row->dense_from && TYPED(make_dense)(row))
+    const int64_t n_before = row->n_keys, n_after = n_before + n_keys, s = row->s;
+    if (!row->dense && n_after * s >= row->dense_from && TYPED(make_dense)(row))
         return SJL_NO_MEMORY;
-    row->n_entries = n_after;
     if (row->dense) {
+        row->n_keys = n_after;
         TYPED(scatter)(row->sums, entries, stride, s, row->weighted ? values : NULL, scale, n_keys);
         return SJL_OK;
     }
 
-    uint32_t *listed =
-        make_room(&row->entries, n_after * sizeof *listed, n_before * sizeof *listed);
-    if (!listed)
+    if (UNLIKELY(n_after + LANES > row->stride) && TYPED(lengthen_list)(row, n_after))
         return SJL_NO_MEMORY;
-    listed += n_before;
-    if (!row->weighted) { /* sums of +1 and -1 are exact, so their order does not matter */
-        for (uint32_t slot = 0; slot < s; slot++)
+    row->n_keys = n_after;
+    const int64_t own_stride = row->stride;
+    uint32_t *listed = (uint32_t *)row->entries.data + n_before;
+    if (n_keys < MIN_VECTOR_KEYS && s > 1)
+        for (int64_t i = 0; i < n_keys; i++)
+            for (int64_t slot = 0; slot < s; slot++)
+                listed[slot * own_stride + i] = entries[slot * stride + i];
+    else
+        for (int64_t slot = 0; slot < s; slot++, listed += own_stride, entries += stride)
             for (int64_t i = 0; i < n_keys; i += LANES)
-                AT(u32v, listed + slot * n_keys + i) = AT(u32v, entries + slot * stride + i);
-        return SJL_OK;
-    }
-    real *terms = make_room(&row->values, n_after * sizeof *terms, n_before * sizeof *terms);
-    if (!terms)
-        return SJL_NO_MEMORY;
-    terms += n_before;
-    /* The values added to one output must stay in input order, so that rounding does not vary. It
-     * is quickest to list slot 0 of every column of A, then slot 1, and so on. That keeps the order
-     * if s is 1. It also keeps the order in the block construction, where each output belongs to
-     * only one slot. */
-    if (s == 1 || (row->in_blocks && n_keys >= 4)) {
-        for (uint32_t slot = 0; slot < s;
-             slot++, entries += stride, listed += n_keys, terms += n_keys)
-            for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
                 AT(u32v, listed + i) = AT(u32v, entries + i);
-                AT(realv, terms + i) =
-                    (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
-            }
+    if (!row->weighted)
         return SJL_OK;
-    }
-    for (int64_t i = 0; i < n_keys; i++, listed += s, terms += s) {
-        realv term = values[i] * scale - (realv){0};
-        for (uint32_t slot = 0; slot < s; slot += REAL_LANES)
-            AT(realv, terms + slot) = term;
-        _Pragma("GCC unroll 4") for (uint32_t slot = 0; slot < s; slot++)
-            listed[slot] = entries[slot * stride + i];
-    }
+    real *weights = make_room(&row->values, n_after * sizeof *weights, n_before * sizeof *weights);
+    if (!weights)
+        return SJL_NO_MEMORY;
+    for (int64_t i = 0; i < n_keys; i += REAL_LANES)
+        AT(realv, weights + n_before + i) =
+            (realv)load_first(values + i, MIN(n_keys - i, REAL_LANES) * REAL_WORDS) * scale;
     return SJL_OK;
 }
 
 INLINE int64_t TYPED(drop_zeros)(const TYPED(sparse_row) * row, int32_t *columns, real *values,
                                  int64_t n_values)
 {
+    if (row->keep_zeros)
+        return n_values;
     uint32_t zeros = 0, all = (1u << REAL_LANES) - 1;
     AT(realv, values + n_values) = (realv){0} + 1;
     for (int64_t i = 0; i < n_values; i += REAL_LANES)
         zeros |= TYPED(nonzero)(AT(u32v, values + i) & ~REAL_SIGNS) ^ all;
-    if (!zeros || row->keep_zeros)
+    if (!zeros)
         return n_values;
     int64_t n_stored = 0;
     for (int64_t i = 0; i < n_values; i++) {
@@ -199,21 +231,28 @@ INLINE bool TYPED(write_short_row)(const uint32_t *entries, int n_entries, int32
                                     (1u << n_entries) - 1, columns, values);
 }
 
-/* Sorts the entries of a row whose values are all +1 or -1, and adds up those in the same column.
- * For that, it takes a running sum over all the sorted entries. A column's total is the running sum
- * at its last entry, minus the running sum at the previous column's last entry.
+/* Sorts the entries of some slots, whose values are all +1 or -1, and adds up those in the same
+ * column. For that, it takes a running sum over all the sorted entries. A column's total is the
+ * running sum at its last entry, minus the running sum at the previous column's last entry.
  *
  * Returns the number of values written, or -1 if memory runs out. */
-static int64_t TYPED(merge_counts)(TYPED(sparse_row) * row, int32_t *columns, real *values)
+static int64_t TYPED(merge_counts)(TYPED(sparse_row) * row, uint32_t first_slot, uint32_t n_slots,
+                                   int32_t *columns, real *values)
 {
-    const int64_t n_entries = row->n_entries;
-    uint32_t *keys = row->entries.data;
-    if (n_entries <= LANES && TYPED(write_short_row)(keys, (int)n_entries, columns, values))
+    const int64_t n_keys = row->n_keys, n_entries = n_keys * n_slots, stride = row->stride;
+    const uint32_t *entries = (uint32_t *)row->entries.data + first_slot * stride;
+    uint32_t *keys = make_room(&row->keys, n_entries * sizeof *keys, 0);
+    if (!keys)
+        return -1;
+    if (n_entries <= LANES && n_slots == 1 &&
+        TYPED(write_short_row)(entries, (int)n_entries, columns, values))
         return n_entries;
-    for (int64_t i = 0; i < n_entries; i += LANES)
-        AT(u32v, keys + i) = AT(u32v, keys + i) << 1 | AT(u32v, keys + i) >> 31;
+    for (uint32_t slot = 0; slot < n_slots; slot++, entries += stride)
+        for (int64_t i = 0; i < n_keys; i += LANES)
+            AT(u32v, keys + slot * n_keys + i) =
+                AT(u32v, entries + i) << 1 | AT(u32v, entries + i) >> 31;
     keys = sort_32(keys, &row->spare, n_entries, 1, 1 + bit_length(row->width - 1));
-    int32_t *totals = make_room(&row->keys, (n_entries + 1) * sizeof *totals, 0);
+    int32_t *totals = make_room(&row->totals, (n_entries + 1) * sizeof *totals, 0);
     if (!keys || !totals)
         return -1;
     AT(u32v, keys + n_entries) = broadcast(UINT32_MAX);
@@ -246,89 +285,181 @@ static int64_t TYPED(merge_counts)(TYPED(sparse_row) * row, int32_t *columns, re
     return n_stored;
 }
 
-/* Sums the terms of each column, given sorted keys. A key's high bits are the column, and its
- * low `position_bits` bits are the position of its term in row->values. */
-INLINE int64_t TYPED(merge_sorted)(const TYPED(sparse_row) * row, const void *keys, bool wide,
-                                   int position_bits, int32_t *columns, real *values)
+/* Lists each weight and its negative, so that an entry finds its term at twice its position, plus
+ * its sign bit. Entries are sorted by output and then by position, which keeps the terms of an
+ * output in the order of the input. If s is 1, a weight has one entry, and is listed with its sign.
+ *
+ * An entry's position is the number of its column of A. But in the independent construction, one
+ * column may have several entries for an output. Each entry then has a position of its own, and
+ * each weight is listed s times. Returns how often that is, or 0 if memory runs out. */
+static uint32_t TYPED(list_terms)(TYPED(sparse_row) * row)
 {
-    const real *terms = row->values.data;
-    const uint64_t position_mask = (1ULL << position_bits) - 1;
-    const int64_t n_entries = row->n_entries;
+    const int64_t n_keys = row->n_keys,
+                  n_copies = row->construction == SJL_INDEPENDENT ? row->s : 1;
+    const real *restrict weights = row->values.data;
+    real *restrict terms = make_room(&row->terms, 2 * n_keys * n_copies * sizeof *terms, 0);
+    if (!terms)
+        return 0;
+    const u32v real_lane = LANE_INDEX / REAL_WORDS, odd_signs = -(real_lane & 1) & REAL_SIGNS,
+               twice = real_lane / 2 * REAL_WORDS + LANE_INDEX % REAL_WORDS;
+    if (row->s == 1)
+        for (int64_t i = 0; i < n_keys; i += REAL_LANES)
+            AT(realv, terms + i) =
+                TYPED(apply_signs)(AT(realv, weights + i), (uint32_t *)row->entries.data + i);
+    else if (n_copies == 1)
+        for (int64_t i = 0; i < n_keys; i += REAL_LANES) {
+            const u32v bits = AT(u32v, weights + i);
+            AT(u32v, terms + 2 * i) = shuffle(bits, bits, twice) ^ odd_signs;
+            AT(u32v, terms + 2 * i + REAL_LANES) =
+                shuffle(bits, bits, twice + LANES / 2) ^ odd_signs;
+        }
+    else
+        for (int64_t i = 0; i < n_keys; i++)
+            for (int64_t copy = 0; copy < n_copies; copy++, terms += 2)
+                terms[0] = weights[i], terms[1] = -weights[i];
+    return n_copies;
+}
+
+/* Sums the terms of each column, given sorted keys. A key's high bits are the column, counted from
+ * first_column, and its low `term_bits` bits are the index of its term. */
+INLINE int64_t TYPED(merge_sorted)(const real *terms, const void *keys, int64_t n_entries,
+                                   bool wide, int term_bits, uint32_t first_column,
+                                   int32_t *columns, real *values)
+{
+    const uint64_t term_mask = (1ULL << term_bits) - 1;
     int64_t last = -1, last_column = -1;
     for (int64_t first = 0; first < n_entries; first += LANES) {
         const uint32_t *narrow = (const uint32_t *)keys + first;
+        const int n_lanes = (int)MIN(n_entries - first, LANES);
         /* If all the keys in this vector have different columns, they need no adding and are copied
          * at once. That is the usual case in a wide row. */
-        if (!wide && first + LANES < n_entries && narrow[0] >> position_bits != last_column &&
-            nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> position_bits) ==
-                (1u << LANES) - 1) {
-            AT(u32v, columns + last + 1) = AT(u32v, narrow) >> position_bits;
+        if (!wide && narrow[0] >> term_bits != last_column &&
+            !(~nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> term_bits) &
+              ((1u << n_lanes) - 1))) {
+            AT(u32v, columns + last + 1) = (AT(u32v, narrow) >> term_bits) + first_column;
             __builtin_prefetch(columns + last + 128);
             prefetch(values + last + 128, LANES * sizeof *values);
             UNROLL for (int lane = 0; lane < LANES; lane++)
-                values[last + 1 + lane] = terms[narrow[lane] & position_mask];
-            last += LANES;
+                values[last + 1 + lane] = terms[narrow[lane] & term_mask];
+            last += n_lanes;
             continue;
         }
-        for (int64_t i = first; i < MIN(first + LANES, n_entries); i++) {
+        for (int64_t i = first; i < first + n_lanes; i++) {
             uint64_t key = wide ? ((const uint64_t *)keys)[i] : ((const uint32_t *)keys)[i];
-            int64_t column = key >> position_bits;
-            real term = terms[key & position_mask];
+            int64_t column = key >> term_bits;
+            real term = terms[key & term_mask];
             if (UNLIKELY(column == last_column))
                 term += values[last--];
             last++;
-            columns[last] = (int32_t)(last_column = column);
+            columns[last] = (int32_t)(last_column = column) + first_column;
             values[last] = term;
         }
     }
-    return TYPED(drop_zeros)(row, columns, values, last + 1);
+    return last + 1;
 }
 
-static int64_t TYPED(merge_terms)(TYPED(sparse_row) * row, int32_t *columns, real *values)
+/* Like merge_counts, for a weighted row. n_copies is what list_terms returned. */
+static int64_t TYPED(merge_terms)(TYPED(sparse_row) * row, uint32_t first_slot, uint32_t n_slots,
+                                  uint32_t n_copies, int32_t *columns, real *values)
 {
-    const int64_t n_entries = row->n_entries;
-    const int low_bit = bit_length(n_entries - 1), high_bit = low_bit + bit_length(row->width - 1);
-    uint32_t *entries = row->entries.data;
-    real *terms = row->values.data;
-    for (int64_t i = 0; i < n_entries; i += REAL_LANES)
-        AT(realv, terms + i) = TYPED(apply_signs)(AT(realv, terms + i), entries + i);
-
-    if (high_bit <= 32) {
-        for (int64_t i = 0; i < n_entries; i += LANES)
-            AT(u32v, entries + i) =
-                (AT(u32v, entries + i) & ROW_MASK) << low_bit | (LANE_INDEX + (uint32_t)i);
-        uint32_t *keys = sort_32(entries, &row->spare, n_entries, low_bit, high_bit);
-        return keys ? TYPED(merge_sorted)(row, keys, false, low_bit, columns, values) : -1;
-    }
-    uint64_t *keys = make_room(&row->keys, n_entries * sizeof *keys, 0);
+    const int64_t n_keys = row->n_keys, n_entries = n_keys * n_slots, stride = row->stride;
+    const uint32_t *entries = (uint32_t *)row->entries.data + first_slot * stride;
+    /* Counting columns from the slots' own range leaves more bits for the position. A block has
+     * block_size columns or one more, so the range may start a little after first_column. */
+    const uint32_t first_column = first_slot * row->block_size;
+    const uint32_t n_columns = row->width - (row->s - n_slots) * row->block_size;
+    const uint32_t sign_bit = row->s > 1, step = n_copies << sign_bit,
+                   slot_step = n_copies > 1 ? 2 : 0;
+    const int low_bit = bit_length(n_keys * step - 1),
+              high_bit = low_bit + bit_length(n_columns - 1);
+    const bool wide = high_bit > 32 || low_bit == 32;
+    void *keys = make_room(&row->keys, n_entries << (2 + wide), 0);
     if (!keys)
         return -1;
-    for (int64_t i = 0; i < n_entries; i++)
-        keys[i] = (uint64_t)(entries[i] & ROW_MASK) << low_bit | i;
-    keys = sort_64(keys, &row->spare, n_entries, low_bit, high_bit);
-    return keys ? TYPED(merge_sorted)(row, keys, true, low_bit, columns, values) : -1;
+
+    if (wide || n_keys < MIN_VECTOR_KEYS) {
+        for (int64_t i = 0, n_listed = 0; i < n_keys; i++)
+            for (int64_t slot = 0; slot < n_slots; slot++, n_listed++) {
+                const uint32_t entry = entries[slot * stride + i];
+                const uint64_t key = (uint64_t)((entry & ROW_MASK) - first_column) << low_bit |
+                                     (i * step + slot * slot_step) | (entry >> 31 & sign_bit);
+                if (wide)
+                    ((uint64_t *)keys)[n_listed] = key;
+                else
+                    ((uint32_t *)keys)[n_listed] = (uint32_t)key;
+            }
+    } else {
+        for (uint32_t slot = 0; slot < n_slots; slot++, entries += stride) {
+            uint32_t *narrow = (uint32_t *)keys + slot * n_keys;
+            u32v terms = LANE_INDEX * step + slot * slot_step;
+            for (int64_t i = 0; i < n_keys; i += LANES, terms += LANES * step) {
+                const u32v entry = AT(u32v, entries + i);
+                AT(u32v, narrow + i) =
+                    (entry - first_column) << low_bit | terms | (entry >> 31 & sign_bit);
+            }
+        }
+    }
+    /* A radix sort keeps ties in the order that they are listed. That is the order of the input
+     * unless keys are listed slot by slot, and slots share outputs. Then positions are sorted too.
+     */
+    const int first_bit = !wide && n_slots > 1 && row->construction != SJL_BLOCK ? 0 : low_bit;
+    const real *terms = row->terms.data;
+    if (wide) {
+        keys = sort_64(keys, &row->spare, n_entries, first_bit, high_bit);
+        return keys ? TYPED(merge_sorted)(terms, keys, n_entries, true, low_bit, first_column,
+                                          columns, values)
+                    : -1;
+    }
+    if (!(keys = sort_32(keys, &row->spare, n_entries, first_bit, high_bit)))
+        return -1;
+    /* merge_sorted reads whole vectors, so the keys past the end must name a term too. */
+    AT(u32v, (uint32_t *)keys + n_entries) = broadcast(UINT32_MAX << low_bit);
+    return TYPED(merge_sorted)(terms, keys, n_entries, false, low_bit, first_column, columns,
+                               values);
+}
+
+/* Writes the listed row in order. Returns the number of values, or -1 if memory runs out. */
+static int64_t TYPED(merge_list)(TYPED(sparse_row) * row, int32_t *columns, real *values)
+{
+    const uint32_t s = row->s, n_copies = row->weighted ? TYPED(list_terms)(row) : 1;
+    if (!n_copies)
+        return -1;
+    uint32_t n_slots = row->construction == SJL_BLOCK ? 1 : s;
+    while (n_slots < s && 2 * n_slots * row->n_keys <= MIN_SORTED_ENTRIES)
+        n_slots *= 2;
+    int64_t n_stored = 0;
+    for (uint32_t slot = 0; slot < s; slot += n_slots) {
+        const uint32_t n = MIN(n_slots, s - slot);
+        const int64_t n_more =
+            row->weighted
+                ? TYPED(merge_terms)(row, slot, n, n_copies, columns + n_stored, values + n_stored)
+                : TYPED(merge_counts)(row, slot, n, columns + n_stored, values + n_stored);
+        if (n_more < 0)
+            return -1;
+        n_stored += n_more;
+    }
+    return row->weighted ? TYPED(drop_zeros)(row, columns, values, n_stored) : n_stored;
 }
 
 /* Appends the row to `out`, and resets `row` for the next one. */
 static int TYPED(emit_row)(TYPED(sparse_row) * row, sjl_csr_buffer *out)
 {
-    if (sjl_buffer_reserve(out, 1, MIN(row->n_entries, row->width) + 2 * LANES))
+    const int64_t n_entries = row->n_keys * row->s;
+    if (sjl_buffer_reserve(out, 1, MIN(n_entries, row->width) + 2 * LANES))
         return SJL_NO_MEMORY;
     int32_t *columns = out->indices + out->nnz;
     real *values = (real *)out->data + out->nnz;
     int64_t n_stored = 0;
-    if (row->dense && row->n_entries * 4 > row->width)
+    if (row->dense && n_entries * 4 > row->width)
         n_stored = TYPED(scan_sums)(row, columns, values);
     else if (row->dense)
         n_stored = TYPED(scan_few_sums)(row, columns, values);
-    else if (row->n_entries && row->weighted)
-        n_stored = TYPED(merge_terms)(row, columns, values);
-    else if (row->n_entries)
-        n_stored = TYPED(merge_counts)(row, columns, values);
+    else if (n_entries)
+        n_stored = TYPED(merge_list)(row, columns, values);
     if (n_stored < 0)
         return SJL_NO_MEMORY;
     row->dense = false;
-    row->n_entries = 0;
+    row->n_keys = 0;
     out->indptr[++out->n_rows] = out->nnz += n_stored;
     return row->weighted ? TYPED(check_finite)(values, n_stored) : SJL_OK;
 }

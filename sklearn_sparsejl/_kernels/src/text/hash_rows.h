@@ -3,7 +3,19 @@
 #include "crosses.h"
 #include "key_set.h"
 #include "label_pairs.h"
+#include "repeats.h"
 #include "tokenizer.h"
+
+#ifndef SJL_HASH_ROWS_SHARED
+#define SJL_HASH_ROWS_SHARED
+/* Merging a document's repeats costs a little for each token, and spares s entries for each repeat.
+ * A short document has too few of them. The crossing shows in "Words, s=4" and "News lines, s=4"
+ * of benchmarks/compare.py. */
+#define MIN_MERGED_TOKENS 32
+/* In a row that needs no sort, an entry costs less, so merging pays only from this s on. The
+ * crossing shows in "Words to 1,024 dense columns" of the same script. */
+#define MIN_MERGED_DENSE_S 8
+#endif
 
 typedef struct {
     sjl_hashing hashing;
@@ -11,18 +23,22 @@ typedef struct {
     real entry_size;
     column_batch batch;
     key_set seen;
+    repeat_counter *repeats; /* allocated on first use */
+    bool merges;             /* whether this sample's tokens go through `repeats` */
     TYPED(sparse_row) row;
 } TYPED(hasher);
 
-static int TYPED(open_hasher)(TYPED(hasher) * self, const sjl_hashing *hashing, bool weighted)
+static int TYPED(open_hasher)(TYPED(hasher) * self, const sjl_hashing *hashing, bool weighted,
+                              const sjl_csr_buffer *out)
 {
     *self = (TYPED(hasher)){
         .hashing = *hashing,
         .salt = subkey(hashing->op.seed, SUBKEY_TOKEN),
         .entry_size = TYPED(entry_size)(&hashing->op),
-        .row = TYPED(open_row)(hashing->op.n_components, weighted, true),
+        .row = TYPED(open_row)(&hashing->op, weighted, true),
     };
-    self->row.in_blocks = hashing->op.construction == SJL_BLOCK;
+    if (out->is_dense)
+        self->row.dense_from = 0;
     return open_batch(&self->batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
 }
 
@@ -30,13 +46,63 @@ static void TYPED(close_hasher)(TYPED(hasher) * self)
 {
     close_batch(&self->batch);
     close_set(&self->seen);
+    release(self->repeats);
     TYPED(close_row)(&self->row);
+}
+
+/* Adds the keys that wait in `repeats` to the row, each distinct one with its count as weight. */
+static int TYPED(add_merged_keys)(TYPED(hasher) * self)
+{
+    column_batch *batch = &self->batch;
+    const int64_t n_distinct = merge_repeats(self->repeats);
+    for (int64_t start = 0; start < n_distinct; start += batch->capacity) {
+        const int64_t n_keys = MIN(batch->capacity, n_distinct - start);
+        real counts[BATCH_KEYS];
+        for (int64_t i = 0; i < n_keys; i++)
+            counts[i] = (real)(int32_t)self->repeats->counts[start + i];
+        draw_run(batch, self->repeats->keys, 0, start, n_keys);
+        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, counts, 1, n_keys))
+            return SJL_NO_MEMORY;
+    }
+    return SJL_OK;
+}
+
+/* Decides from a sample's first tokens whether to merge its repeats. */
+static int TYPED(start_merging)(TYPED(hasher) * self, int64_t n_tokens)
+{
+    const uint32_t s = self->row.s;
+    if (s == 1 || self->hashing.distinct || n_tokens < MIN_MERGED_TOKENS ||
+        (n_tokens * s >= self->row.dense_from && s < MIN_MERGED_DENSE_S))
+        return SJL_OK;
+    if (!self->repeats && !(self->repeats = allocate(sizeof *self->repeats)))
+        return SJL_NO_MEMORY;
+    self->repeats->n_keys = 0;
+    self->merges = self->row.weighted = true;
+    return SJL_OK;
+}
+
+static int TYPED(add_tokens_to_merge)(TYPED(hasher) * self, token_spans tokens)
+{
+    repeat_counter *repeats = self->repeats;
+    for (int64_t start = 0, n_keys; start < tokens.n_tokens; start += n_keys) {
+        if (repeats->n_keys == MAX_MERGED_KEYS && TYPED(add_merged_keys)(self))
+            return SJL_NO_MEMORY;
+        n_keys = MIN(MAX_MERGED_KEYS - repeats->n_keys, tokens.n_tokens - start);
+        token_spans piece = {tokens.bytes, tokens.starts + start, tokens.ends + start, n_keys};
+        token_keys(self->salt, piece, repeats->keys + repeats->n_keys);
+        repeats->n_keys += n_keys;
+    }
+    return SJL_OK;
 }
 
 static int TYPED(add_tokens)(void *context, token_spans tokens)
 {
     TYPED(hasher) *self = context;
     column_batch *batch = &self->batch;
+    if (!self->merges && !self->row.n_keys && TYPED(start_merging)(self, tokens.n_tokens))
+        return SJL_NO_MEMORY;
+    if (self->merges)
+        return TYPED(add_tokens_to_merge)(self, tokens);
     for (int64_t start = 0; start < tokens.n_tokens; start += batch->capacity) {
         int64_t n_keys = MIN(batch->capacity, tokens.n_tokens - start);
         token_spans piece = {tokens.bytes, tokens.starts + start, tokens.ends + start, n_keys};
@@ -49,8 +115,7 @@ static int TYPED(add_tokens)(void *context, token_spans tokens)
                 return SJL_NO_MEMORY;
             draw_columns(batch, n_keys);
         }
-        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, batch->op.s, NULL, 1,
-                              n_keys))
+        if (TYPED(add_to_row)(&self->row, batch->entries, batch->stride, NULL, 1, n_keys))
             return SJL_NO_MEMORY;
     }
     return SJL_OK;
@@ -60,36 +125,78 @@ static int TYPED(add_tokens)(void *context, token_spans tokens)
  * not depend on the number of lanes. */
 static double TYPED(row_norm)(const real *values, int64_t n_values, int norm)
 {
-    double lane_totals[LANES] = {0}, total = 0;
+    typedef real narrow VECTOR(WIDE_LANES * sizeof(real));
+    f64v totals[2] = {{0}};
+    double total = 0;
     int64_t i = 0;
-    for (; i + LANES <= n_values; i += LANES)
-        for (int lane = 0; lane < LANES; lane++) {
-            double value = values[i + lane];
-            lane_totals[lane] += norm == SJL_L1 ? fabs(value) : value * value;
+    for (; i + LANES <= n_values; i += LANES) {
+        UNROLL for (int half = 0; half < 2; half++) {
+            const f64v value = CONVERT(AT(narrow, values + i + half * WIDE_LANES), f64v);
+            if (norm == SJL_L1)
+                totals[half] += (f64v)((u64v)value << 1 >> 1);
+            else
+                totals[half] += value * value;
         }
+    }
     for (; i < n_values; i++)
         total += norm == SJL_L1 ? fabs(values[i]) : (double)values[i] * values[i];
-    for (int lane = 0; lane < LANES; lane++)
-        total += lane_totals[lane];
+    for (int lane = 0; lane < WIDE_LANES; lane++)
+        total += totals[0][lane] + totals[1][lane];
     return norm == SJL_L1 ? total : sqrt(total);
+}
+
+/* Returns what a row's sums are multiplied by: 1 / sqrt(s), or the inverse of their norm. */
+static real TYPED(row_scale)(const TYPED(hasher) * self, const real *sums, int64_t n_sums)
+{
+    if (!self->hashing.norm)
+        return self->entry_size;
+    const double norm = TYPED(row_norm)(sums, n_sums, self->hashing.norm);
+    return norm ? (real)(1 / norm) : 1;
+}
+
+/* Appends all the sums of the row, which need no sorting, and resets it for the next sample. */
+static int TYPED(append_dense_row)(TYPED(hasher) * self, sjl_csr_buffer *out)
+{
+    TYPED(sparse_row) *row = &self->row;
+    const int64_t width = row->width;
+    if ((!row->dense && TYPED(make_dense)(row)) || sjl_buffer_reserve(out, 1, width + LANES))
+        return SJL_NO_MEMORY;
+    real *restrict sums = row->sums, *restrict values = (real *)out->data + out->nnz;
+    const int status = row->weighted ? TYPED(check_finite)(sums, width) : SJL_OK;
+    if (self->hashing.saturate)
+        for (int64_t i = 0; i < width; i++)
+            sums[i] = sums[i] != 0 || !signbit(sums[i]);
+    const real scale = TYPED(row_scale)(self, sums, width);
+    for (int64_t i = 0; i < width; i += REAL_LANES) {
+        __builtin_prefetch(values + i + 2048 / sizeof(real));
+        /* Adding zero turns the -0.0 of an unused column into 0.0. */
+        AT(realv, values + i) = AT(realv, sums + i) * scale + (real)0;
+        AT(u32v, sums + i) = REAL_SIGNS;
+    }
+    row->dense = false;
+    row->n_keys = 0;
+    out->indptr[++out->n_rows] = out->nnz += width;
+    return status;
 }
 
 static int TYPED(finish_sample)(TYPED(hasher) * self, sjl_csr_buffer *out)
 {
-    const int64_t start = out->nnz;
-    const int status = TYPED(emit_row)(&self->row, out);
     clear_set(&self->seen);
-    if (FATAL(status))
+    if (self->merges && TYPED(add_merged_keys)(self))
+        return SJL_NO_MEMORY;
+    const int64_t start = out->nnz;
+    const int status =
+        out->is_dense ? TYPED(append_dense_row)(self, out) : TYPED(emit_row)(&self->row, out);
+    if (self->merges)
+        self->merges = self->row.weighted = false;
+    if (FATAL(status) || out->is_dense)
         return status;
-    real *values = (real *)out->data + start, scale = self->entry_size;
+    real *values = (real *)out->data + start;
     const int64_t n_values = out->nnz - start;
     if (self->hashing.saturate)
         for (int64_t i = 0; i < n_values; i++)
             values[i] = 1;
-    if (self->hashing.norm) {
-        double norm = TYPED(row_norm)(values, n_values, self->hashing.norm);
-        scale = norm ? (real)(1 / norm) : 1;
-    }
+    const real scale = TYPED(row_scale)(self, values, n_values);
     if (scale != 1)
         for (int64_t i = 0; i < n_values; i++)
             values[i] *= scale;
@@ -171,7 +278,7 @@ INLINE int TYPED(add_features)(TYPED(hasher) * self, TYPED(feature_run) * run, i
             TYPED(draw_next_run)(self, run);
         n_keys = MIN(end, run->end) - next;
         if (TYPED(add_to_row)(&self->row, batch->entries + (next - run->start), batch->stride,
-                              batch->op.s, run->values + (next - run->start), 1, n_keys))
+                              run->values + (next - run->start), 1, n_keys))
             return SJL_NO_MEMORY;
     }
     return SJL_OK;
@@ -220,8 +327,8 @@ static int TYPED(hash_next_rows)(void *context, const sjl_features *crosses)
     const sjl_features *features = job->input.features;
     int status = SJL_OK;
     const sjl_hashing *how = &job->hasher.hashing;
-    const bool stores_signs =
-        !crosses && !features->values && how->op.s == 1 && !how->norm && !how->saturate;
+    const bool stores_signs = !crosses && !features->values && how->op.s == 1 && !how->norm &&
+                              !how->saturate && !job->out->is_dense;
     for (int64_t i = 0; i < (crosses ? crosses : features)->n_rows && !status; i++) {
         if (stores_signs && (i = job->n_done = TYPED(hash_short_rows)(&job->input, i, job->out)) ==
                                 features->n_rows)
@@ -262,7 +369,7 @@ static int TYPED(hash_label_pairs)(TYPED(feature_job) * job, const int32_t *rank
             for (int i = 0; i < n_entries; i += LANES)
                 AT(u32v, entries + i) =
                     gather_32(&lanes->entries[i][lane], LANE_INDEX * VECTOR_BYTES);
-            if (!(status = TYPED(add_to_row)(&job->hasher.row, entries, 0, 1, NULL, 1, n_entries)))
+            if (!(status = TYPED(add_to_row)(&job->hasher.row, entries, 0, NULL, 1, n_entries)))
                 status = TYPED(finish_sample)(&job->hasher, job->out);
         }
     }
@@ -275,7 +382,7 @@ static int TYPED(hash_features)(const sjl_hashing *hashing, const sjl_features *
                                 const sjl_crosses *crosses, sjl_csr_buffer *out)
 {
     TYPED(feature_job) job = {.input = {features, &job.hasher.batch}, .out = out};
-    int status = TYPED(open_hasher)(&job.hasher, hashing, features->values);
+    int status = TYPED(open_hasher)(&job.hasher, hashing, features->values, out);
     if (crosses)
         status |= open_batch(&job.cross_batch, &hashing->op, BATCH_KEYS, BATCH_ENTRIES);
     if (!status && crosses && !crosses->starts && hashing->murmur && !features->values)
@@ -298,7 +405,7 @@ static int TYPED(hash_documents)(const sjl_hashing *hashing, const sjl_analyzer 
 {
     TYPED(hasher) hasher;
     tokenizer tokens;
-    int status = TYPED(open_hasher)(&hasher, hashing, false);
+    int status = TYPED(open_hasher)(&hasher, hashing, false, out);
     status |= open_tokenizer(&tokens, analyzer, TYPED(add_tokens), &hasher);
     for (int64_t i = 0; i < n_documents && !status; i++) {
         status = emit_features(&tokens, documents + i, n_documents - i);

@@ -98,30 +98,39 @@ static void murmur_entries(const sjl_operator *op, token_spans tokens, uint32_t 
                                   load_offsets(tokens.ends, i, tokens.n_tokens)));
 }
 
+/* Makes 64-bit words from the first or second half of the lanes of `low` and `high`. */
+INLINE u64v widen_lanes(u32v low, u32v high, int half)
+{
+    return (u64v)shuffle(low, high, LANE_INDEX / 2 + half * WIDE_LANES + LANE_INDEX % 2 * LANES);
+}
+
 /* Computes the 64-bit key of each token. `salt` is subkey(seed, SUBKEY_TOKEN). */
 static void token_keys(uint64_t salt, token_spans tokens, uint64_t *keys)
 {
     for (int64_t i = 0; i < tokens.n_tokens; i += LANES) {
         const u32v starts = load_offsets(tokens.starts, i, tokens.n_tokens);
         const u32v ends = load_offsets(tokens.ends, i, tokens.n_tokens);
-        union {
-            u32v whole;
-            u32half halves[2];
-        } next = {starts}, n_bytes = {ends - starts};
+        u32v next = starts;
         u64v hashes[2];
         UNROLL for (int half = 0; half < 2; half++)
-            hashes[half] = salt + CONVERT(n_bytes.halves[half], u64v) * GAMMA;
+            hashes[half] = salt + widen_lanes(ends - starts, (u32v){0}, half) * GAMMA;
         do {
-            n_bytes.whole = minimum(ends - next.whole, broadcast(8));
-            UNROLL for (int half = 0; half < 2; half++) {
-                u64v half_bits = 4 * CONVERT(n_bytes.halves[half], u64v);
-                u64v read = ~(~(u64v){0} << half_bits << half_bits), active = -(read & 1);
-                u64v mixed =
-                    mix_lanes(hashes[half] ^ (gather_64(tokens.bytes, next.halves[half]) & read));
-                hashes[half] = (mixed & active) | (hashes[half] & ~active);
+            u32v blocks[4];
+            gather_blocks(tokens.bytes, next, blocks);
+            UNROLL for (int k = 0; k < 4; k += 2) {
+                const u32v n_bytes = minimum(ends - next, broadcast(8)),
+                           n_low = minimum(n_bytes, broadcast(4)), active = -((n_low + 3) >> 2);
+                const u32v low = first_bytes(blocks[k], n_low),
+                           high = first_bytes(blocks[k + 1], n_bytes - n_low);
+                UNROLL for (int half = 0; half < 2; half++) {
+                    const u64v mixed = mix_lanes(hashes[half] ^ widen_lanes(low, high, half));
+                    hashes[half] ^= (mixed ^ hashes[half]) & widen_lanes(active, active, half);
+                }
+                next += n_bytes;
+                if (!k && !nonzero_32(ends - next)) /* as character n-grams do */
+                    break;
             }
-            next.whole += n_bytes.whole;
-        } while (nonzero_32(ends - next.whole));
+        } while (nonzero_32(ends - next));
         AT(u64v, keys + i) = hashes[0];
         AT(u64v, keys + i + WIDE_LANES) = hashes[1];
     }

@@ -2,7 +2,8 @@
 /* This file is included once for each floating type `real`, after sparse_row.h. */
 #include "../shared/columns.h"
 
-#ifndef TABULATED_COUNTS
+#ifndef SJL_WEIGH_TERMS_SHARED
+#define SJL_WEIGH_TERMS_SHARED
 #define TABULATED_COUNTS 64
 #endif
 
@@ -55,7 +56,8 @@ static int TYPED(weigh_row)(const sjl_weighting *how, double *tf, const int32_t 
 static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms,
                               const int32_t *columns, sjl_csr_buffer *out)
 {
-    TYPED(sparse_row) row = TYPED(open_row)(how->n_terms, false, true);
+    TYPED(sparse_row)
+    row = TYPED(open_row)(&(sjl_operator){.n_components = how->n_terms, .s = 1}, false, true);
     const int32_t *numbers = terms->indices;
     double tf[TABULATED_COUNTS] = {0};
     int status = SJL_OK;
@@ -75,7 +77,7 @@ static int TYPED(weigh_terms)(const sjl_weighting *how, const sjl_csr *terms,
                 n_entries += __builtin_popcount(kept);
             }
             next += n_terms;
-            status = TYPED(add_to_row)(&row, entries, 0, 1, NULL, 1, n_entries);
+            status = TYPED(add_to_row)(&row, entries, 0, NULL, 1, n_entries);
         }
         const int64_t start = out->nnz;
         if (!status && !(status = TYPED(emit_row)(&row, out)))
