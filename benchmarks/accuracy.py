@@ -6,7 +6,7 @@ collected by Ken Lang, is downloaded once. The comparison on a table needs skrub
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from typing import Any
 
@@ -128,19 +128,22 @@ def compare_sublinear(train: Any, test: Any) -> None:
         print_row(f"s = {s}, `alternate_sign={signed}`", *cells)
 
 
-def compare_neighbours(train: Any, seeds: range) -> None:
-    """Recall and false matches among subject lines that differ in their words."""
+def subject_lines(train: Any) -> list[str]:
+    """The subject lines that differ in their words."""
     words = SparseJLTfidfVectorizer().build_analyzer()
     subjects = (words(SUBJECT.findall(post)[0]) for post in train.data)
-    lines = sorted({" ".join(sorted(subject)) for subject in subjects if subject})
-    queries = np.random.default_rng(0).choice(len(lines), N_QUERIES, replace=False)
+    return sorted({" ".join(sorted(subject)) for subject in subjects if subject})
+
+
+def neighbour_scorer(X: Any) -> Callable[[Any], tuple[float, int]]:
+    """Return a function from a projection of X to its recall and false matches."""
+    queries = np.random.default_rng(0).choice(X.shape[0], N_QUERIES, replace=False)
 
     def cosines(X: Any) -> np.ndarray:
         result = cosine_similarity(X[queries], X)
         result[np.arange(N_QUERIES), queries] = np.nan  # a line is not its own match
         return result
 
-    X = SparseJLTfidfVectorizer().fit_transform(lines)
     exact = cosines(X)
     # A tie with the last neighbour is as good; a line with no shared word is not.
     last = np.sort(-exact, axis=1)[:, [N_NEIGHBOURS - 1]]
@@ -153,6 +156,14 @@ def compare_neighbours(train: Any, seeds: range) -> None:
         hits = np.take_along_axis(is_neighbour, nearest, axis=1).sum()
         false_matches = np.sum((exact < UNRELATED) & (found > MATCHED))
         return 100 * hits / n_neighbours, false_matches
+
+    return score
+
+
+def compare_neighbours(train: Any, seeds: range) -> None:
+    """Recall and false matches among subject lines, under tf-idf."""
+    lines = subject_lines(train)
+    score = neighbour_scorer(X := SparseJLTfidfVectorizer().fit_transform(lines))
 
     def report(name: str, trials: list[tuple[float, int]]) -> None:
         recalls, false_matches = zip(*trials, strict=True)

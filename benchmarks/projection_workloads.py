@@ -86,6 +86,21 @@ def wide_model() -> Iterator[Contest]:
     )
 
 
+def one_row() -> Iterator[Contest]:
+    for d, m in (100_000, 1024), (500_000, 2048):
+        row = np.random.default_rng(0).standard_normal((1, d), dtype=np.float32)
+        for s in (1, 8):
+            ours = SparseJLProjection(m, s=s, random_state=0).fit(row)
+            theirs = SparseRandomProjection(m, density=s / m, random_state=0).fit(row)
+            stored = ours.components_
+            peers = {
+                "scikit-learn": partial(theirs.transform, row),
+                "SciPy": partial(stored.dot, row[0]),
+            }
+            name = f"One float32 row of {d:,} to {m:,}, s={s}"
+            yield Contest(name, partial(ours.transform, row), peers)
+
+
 def sparse_variants() -> Iterator[Contest]:
     X = news_tfidf()
     for s in (1, 8):

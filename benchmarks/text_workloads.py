@@ -84,6 +84,31 @@ def hashing() -> Iterator[Contest]:
     )
 
 
+def spreading() -> Iterator[Contest]:
+    """What s costs, beside our own time at s=1 or with sparse output."""
+
+    def hashed(texts: Any, **options: Any) -> Callable[[], Any]:
+        return partial(SparseJLVectorizer(**options).transform, texts)
+
+    texts, lines = news_text(), news_lines()
+    for name, X, s in (
+        ("Words", texts, 4),
+        ("Words", texts, 8),
+        ("News lines", lines, 4),
+    ):
+        yield Contest(f"{name}, s={s}", hashed(X, s=s), {"s=1": hashed(X)})
+    for m in (384, 1024):
+        options = {"n_features": m, "s": 8}
+        ours = hashed(texts, dense_output=True, **options)
+        peers = {"sparse output": hashed(texts, **options)}
+        yield Contest(f"Words to {m:,} dense columns, s=8", ours, peers)
+    if bloom := optional("skbloom"):
+        peer = bloom.BloomVectorizer(n_features=2**20, n_hash=4)
+        peers = {"BloomVectorizer": partial(peer.fit(texts).transform, texts)}
+        ours = hashed(texts, s=4, tokenizer=str.split, token_pattern=None, binary=True)
+        yield Contest("Distinct words between spaces, s=4", ours, peers)
+
+
 def features() -> Iterator[Contest]:
     tokens = news_tokens()
     counts = [dict(Counter(sample)) for sample in tokens]
