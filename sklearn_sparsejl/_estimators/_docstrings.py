@@ -109,7 +109,9 @@ feature_names_in_ : ndarray of shape (n_features,)
     "hashing_parameters": """\
 s : int, default=1
     Outputs that each feature is spread over, each with weight ``1 / sqrt(s)``.
-    Above 1, no two features collide wholly, and `dtype` must be a floating type.
+    Above 1, no two features collide wholly, and `dtype` must be a floating type. With
+    ``alternate_sign=False``, a larger s makes unrelated samples look alike in a narrow
+    output, which can harm searches and naive Bayes.
 construction : {{"block", "uniform"}}, default="block"
     One output in each of s blocks, or any s distinct outputs.
 sign_consistent : bool, default=False

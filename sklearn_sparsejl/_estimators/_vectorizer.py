@@ -64,7 +64,7 @@ class SparseJLVectorizer(TextMixin, HashingMixin, HashingVectorizer, Generic[Res
         Scale each row to unit norm, after hashing.
     alternate_sign : bool, default=True
         Give features random signs, so that inner products are unbiased. False gives
-        non-negative output, for naive Bayes and chi-squared selection.
+        non-negative output, for naive Bayes and chi-squared selection; see `s` then.
     dtype : numpy dtype, default=np.float64
         Type of the output.
     $hashing_parameters

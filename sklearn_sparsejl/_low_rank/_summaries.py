@@ -124,8 +124,8 @@ def leading_directions(
     moments, used, *_ = survey = Survey.sum(surveys)
     check_size(len(used), width)
     # If the mean is large, keep a centred summary even for an uncentred SVD. Otherwise
-    # the variances would be lost to rounding when the mean is subtracted later. Centring
-    # adds a third to the time for 20 Newsgroups, whose mean is well below this limit.
+    # the variances would be lost to rounding when the mean is subtracted later.
+    # That would add a third to the time for 20 Newsgroups, which is below this limit.
     center = settings.center or moments.energy(center=False) > 1.1 * moments.spread
     # The first component of an uncentred SVD is close to the mean. Its variance may be
     # too small to be among the leading ones, so that direction is kept besides them.

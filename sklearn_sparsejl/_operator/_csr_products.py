@@ -36,14 +36,14 @@ PARALLEL_WORK = 1 << 22
 COPIED_CHUNK_WORK = 1 << 19
 # CSC input is usually converted to CSR. The kernel that projects it directly must store
 # s values for each entry of X, and then scan all n_rows * m outputs. So it is faster
-# only within these limits.
+# only within these limits. See "CSC" in benchmarks/crossings.py.
 MAX_CSC_S = 2
 MAX_CSC_COMPONENTS = 1 << 16  # a hard limit: the kernel stores positions in 16 bits
 MAX_CSC_SUMS_PER_ENTRY = 32
 MAX_CSC_SUMS = 1 << 27
 # Sparse rows read a list of hashed columns at scattered places. That beats hashing only
 # if a column has several entries, the list fits in the cache, and the output rows are
-# not mostly empty. The crossings show in the rows for s and m of benchmarks/scaling.py.
+# not mostly empty. See "listed sparse rows" in benchmarks/crossings.py.
 MIN_LISTED_S = 4
 MAX_LISTED_ENTRIES = 1 << 21  # 4 MB, at 16 bits for each entry
 MAX_LISTED_SUMS_PER_ENTRY = 6

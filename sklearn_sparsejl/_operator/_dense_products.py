@@ -32,16 +32,18 @@ STRIP_BYTES = 512 << 10
 # each input column, even if its output then outgrows the cache. Long contiguous reads
 # matter more there.
 STRIP_WIDTH_BYTES = 4096
-MAX_STRIP_S = 2
+# Strips spare the copy into tiles, but pass over their output s times. Above
+# MAX_TILED_COMPONENTS a tile's sums outgrow the caches, so strips win at any s. See
+# "strips" in benchmarks/crossings.py.
+MAX_STRIP_S, MAX_TILED_COMPONENTS = 2, 1 << 18
 # At s = 1, each input column is added to just one output column. If the columns have at
 # least MIN_GATHERED_BYTES, it is fastest to compute one output column at a time, by
-# gathering its input columns.
+# gathering its input columns. See "gathered columns" in benchmarks/crossings.py.
 MIN_GATHERED_BYTES, GATHERED_STRIP_BYTES = 2048, 64 << 10
-MAX_TILED_COMPONENTS = 1 << 18
 TILE_ROWS, TALL_TILE_ROWS = 32, 64
 MIN_CHUNK_ROWS = 256
 # A single row reads its columns from a list, unless hashing them takes no longer than
-# finding the list. The crossing shows in the `one_row` group of benchmarks/compare.py.
+# finding the list. See "listed row" in benchmarks/crossings.py.
 MIN_LISTED_ENTRIES = 1 << 13
 
 

@@ -11,7 +11,10 @@
 #define STEP_OUTPUTS (VECTOR_BYTES == 64 ? 8 : 4)
 
 /* Returns whether the dense method applies and is faster. It does not apply to the independent
- * construction, in which a column may have two nonzeros in the same row. */
+ * construction, in which a column may have two nonzeros in the same row.
+ *
+ * It does m additions for each value in place of s, but keeps its sums in registers, and needs
+ * enough rows to repay writing out the columns. See "full columns" in benchmarks/crossings.py. */
 static bool suits_full_columns(const sjl_operator *op, int64_t n_rows)
 {
     return op->construction != SJL_INDEPENDENT && op->n_components <= 4 * op->s &&

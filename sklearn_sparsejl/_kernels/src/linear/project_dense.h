@@ -12,9 +12,12 @@
 #define SJL_PROJECT_DENSE_SHARED
 /* The columns of A are generated into a table of up to this many entries, which all rows share. */
 #define TABLE_ENTRIES (1 << 19)
+/* These are half of common L1 and L2 caches, which leaves room for the input. Past
+ * MAX_SUMS_BYTES, which docs/limits.md states, rows go one by one. */
 #define L1_SUMS_BYTES (16 << 10)
 #define L2_SUMS_BYTES (512 << 10)
 #define MAX_SUMS_BYTES (32 << 20)
+/* The rest set how finely loads, additions and stores are interleaved, and choose no kernel. */
 #define PANEL_BYTES (64 << 10)
 #define SQUARES_PER_STEP 8
 #define LONG_STEP_BYTES (16 << 10)
@@ -30,7 +33,7 @@ static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_op
     int64_t bytes = m * TILE_BYTES > 4 * L2_SUMS_BYTES ? CACHE_LINE : TILE_BYTES;
     /* The tallest tile is fastest if s is at least 4, the sums in use at one time fit in the L1
      * cache, and all the sums fit in the L2 cache. It has more rows, so each entry of A and each
-     * page of X is visited less often. */
+     * page of X is visited less often. See "tallest tile" in benchmarks/crossings.py. */
     const int64_t sums_per_turn = op->construction == SJL_BLOCK ? 2 * m / op->s : m;
     if (VECTOR_BYTES >= 32 && op->s >= 4 && sums_per_turn * MAX_TILE_BYTES <= L1_SUMS_BYTES &&
         m * MAX_TILE_BYTES <= L2_SUMS_BYTES)
@@ -40,7 +43,7 @@ static int64_t choose_tile_bytes(int64_t n_rows, int64_t n_columns, const sjl_op
         bytes /= 2;
     /* Tiles have a fixed cost for each output, because their sums must be cleared and transposed.
      * So they pay off only if a row needs at least m / 4 additions. If one row's sums fit in the
-     * cache but a tile's do not, it must need at least m. */
+     * cache but a tile's do not, it must need at least m. See "tiles" in the same script. */
     const bool only_rows_fit = m * bytes > 2 * L2_SUMS_BYTES && m * item_size <= L2_SUMS_BYTES;
     const int64_t n_additions = n_columns * op->s;
     if (n_rows < 2 || m * bytes > MAX_SUMS_BYTES)

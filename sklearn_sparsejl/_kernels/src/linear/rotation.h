@@ -10,7 +10,9 @@
 #ifndef SJL_ROTATION_SHARED
 #define SJL_ROTATION_SHARED
 #define MAX_GROUP 16
-/* If a tile would take more bytes than this, rows are rotated one at a time instead. */
+/* If a tile would take more bytes than this, rows are rotated one at a time instead. A tile
+ * fills whole vectors, but takes as much of the cache as that many rows. See "rotated tile" in
+ * benchmarks/crossings.py, for the lower limit of a single row. */
 #define MAX_ROTATED_TILE_BYTES (16 << 20)
 
 /* Says which addresses to prefetch while a tile is rotated, so that the next tile's input is in the

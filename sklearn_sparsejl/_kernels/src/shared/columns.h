@@ -246,6 +246,8 @@ static void draw_columns(column_batch *batch, int64_t n_keys)
     else
         draw_splitmix(batch, n_keys);
     if (batch->op.construction == SJL_UNIFORM) {
+        /* Pairs take s steps for each entry, but a vector of columns at a time. See "uniform rows"
+         * in benchmarks/crossings.py. */
         if (batch->op.s <= 16 * LANES)
             separate_rows_by_pairs(batch, n_keys);
         else

@@ -4,7 +4,11 @@
 #pragma once
 #include "scratch.h"
 
+/* The network's work for each key grows with the square of log(n), so long rows take a radix sort.
+ * See "sorting network" in benchmarks/crossings.py. */
 #define MAX_NETWORK_KEYS (LANES >= 8 ? 1024 * LANES : 128)
+/* Keys of 64 bits have no network. Insertion is quadratic, but has no tables to clear as a radix
+ * sort has. See "insertion sort" in the same script. */
 #define MAX_INSERTION_KEYS 48
 
 /* One step of a sorting network. Lane i is paired with lane i XOR `partner`, and each pair is put

@@ -13,16 +13,16 @@
 #define SJL_SPARSE_ROW_SHARED
 /* In the block construction, each slot has its own range of outputs, and the ranges are in order.
  * So the slots can be sorted apart, which takes fewer comparisons. But each sort has a fixed cost,
- * so slots are sorted together until they have this many entries. The crossing shows in "Words,
- * s=4" and "News lines, s=4" of benchmarks/compare.py. */
+ * so slots are sorted together until they have this many entries. See "blocks apart" in
+ * benchmarks/crossings.py. */
 #define MIN_SORTED_ENTRIES (2 * LANES)
 /* Fewer columns of A, as in the identity matrix that gives `components_`, are listed sooner one
- * entry at a time than with a vector for each slot. */
+ * entry at a time than with a vector for each slot. See "few columns" in the same script. */
 #define MIN_VECTOR_KEYS 4
 
 /* Returns the number of entries from which a row is summed in a dense array instead of sorted.
  * Scanning that array costs a little for every column, and far more once it outgrows the cache.
- * The crossing shows in the row for m of benchmarks/scaling.py. */
+ * See "dense sums" in benchmarks/crossings.py. */
 static int64_t fewest_dense_entries(uint32_t width)
 {
     return width / (width > 1 << 17 ? 4 : LANES >= 8 ? 24 : 8);
@@ -450,6 +450,8 @@ static int TYPED(emit_row)(TYPED(sparse_row) * row, sjl_csr_buffer *out)
     int32_t *columns = out->indices + out->nnz;
     real *values = (real *)out->data + out->nnz;
     int64_t n_stored = 0;
+    /* scan_few_sums reads less of the row, but its sums one at a time. See "few sums" in
+     * benchmarks/crossings.py. */
     if (row->dense && n_entries * 4 > row->width)
         n_stored = TYPED(scan_sums)(row, columns, values);
     else if (row->dense)

@@ -9,11 +9,10 @@
 #ifndef SJL_HASH_ROWS_SHARED
 #define SJL_HASH_ROWS_SHARED
 /* Merging a document's repeats costs a little for each token, and spares s entries for each repeat.
- * A short document has too few of them. The crossing shows in "Words, s=4" and "News lines, s=4"
- * of benchmarks/compare.py. */
+ * A short document has too few of them. See "merged repeats" in benchmarks/crossings.py. */
 #define MIN_MERGED_TOKENS 32
-/* In a row that needs no sort, an entry costs less, so merging pays only from this s on. The
- * crossing shows in "Words to 1,024 dense columns" of the same script. */
+/* In a row that needs no sort, an entry costs less, so merging pays only from this s on. See
+ * "merged repeats, dense sums" in the same script. */
 #define MIN_MERGED_DENSE_S 8
 #endif
 

@@ -6,6 +6,7 @@
 #include "crosses.h"
 #include "token_hash.h"
 
+/* These bound the buffers, and are not tuned. Other rows go the general way of crosses.h. */
 #define MAX_LABELS 64
 #define MAX_LABEL_WORDS 32
 /* A label must be at least three bytes shorter than its buffer. MurmurHash reads 4-byte blocks, so

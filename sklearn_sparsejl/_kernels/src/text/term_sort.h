@@ -9,6 +9,9 @@
 #include "term_keys.h"
 #include "term_lists.h"
 
+/* Insertion has no cost to start, the network has no branches, and a radix pass is linear. So each
+ * takes over from the last as a range of terms grows. Every range size occurs in one sort, so time
+ * a change by "distinct terms" in benchmarks/scaling.py. */
 #define MAX_INSERTED_TERMS 8
 #define MAX_NETWORK_TERMS MIN(2048, MAX_NETWORK_KEYS)
 #define MAX_DIGIT_BITS 16
