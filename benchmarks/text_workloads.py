@@ -71,7 +71,6 @@ def hashing() -> Iterator[Contest]:
     yield vectorizing(
         "char_wb 3-5-grams", texts, analyzer="char_wb", ngram_range=(3, 5)
     )
-    yield vectorizing("Words, s=4 (peer at s=1)", texts, s=4)
     letters = [*range(0x430, 0x430 + 26), *range(0x410, 0x410 + 26)]
     cyrillic = dict(zip(map(ord, string.ascii_letters), letters, strict=True))
     yield vectorizing("Words in Cyrillic", [t.translate(cyrillic) for t in texts])
