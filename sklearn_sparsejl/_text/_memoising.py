@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import cache
 from inspect import signature
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, TypeVar
 
 from sklearn.feature_extraction import text
@@ -20,6 +20,10 @@ Plan = TypeVar("Plan")
 # Any other attribute might replace a method.
 FITTED = {"_terms", "_tfidf", "vocabulary_", "fixed_vocabulary_"}
 SET_BY_SCIKIT_LEARN = {"_stop_words_id", "_sklearn_output_config"}
+
+_methods_of = attrgetter(
+    "get_stop_words", *_analysis.PREPARING_METHODS, *_analysis.TOKENISING_METHODS
+)
 
 
 def by_parameters(method: Callable[[Vectorizer], Plan]) -> Callable[[Vectorizer], Plan]:
@@ -38,9 +42,10 @@ def _key_of(vectorizer: Any) -> Any:
     own, tokenizer = vars(vectorizer), vectorizer.tokenizer
     if not cls.__module__.startswith("sklearn_sparsejl."):  # a user's subclass
         return vectorizer
-    read_others, attributes = _layout_of(cls)
+    read_others, attributes, methods = _layout_of(cls)
     if (
         not attributes.issuperset(own)
+        or _methods_of(cls) != methods  # a method has been patched on a class
         or type(vectorizer.ngram_range) not in (tuple, list)
         # Some programs add stop words by replacing scikit-learn's list.
         or text.ENGLISH_STOP_WORDS is not ENGLISH_STOP_WORDS
@@ -57,7 +62,7 @@ def _key_of(vectorizer: Any) -> Any:
 
 
 @cache
-def _layout_of(cls: Any) -> tuple[Callable[[Any], Any], set[str]]:
+def _layout_of(cls: Any) -> tuple[Callable[[Any], Any], set[str], Any]:
     names = set(signature(cls.__init__).parameters) - {"self"}
     others = names - {"vocabulary", "tokenizer", "ngram_range"}
-    return itemgetter(*others), names | FITTED | SET_BY_SCIKIT_LEARN
+    return itemgetter(*others), names | FITTED | SET_BY_SCIKIT_LEARN, _methods_of(cls)

@@ -111,3 +111,14 @@ def test_no_fit_is_kept_alive(options):
     del vectorizer
     gc.collect()
     assert [reference() for reference in references] == [None, None]
+
+
+def test_a_method_that_is_patched_on_the_class_takes_effect(monkeypatch):
+    def terms():
+        return list(SparseJLCountVectorizer().fit(["cats ran"]).vocabulary_)
+
+    assert terms() == ["cats", "ran"]
+    with monkeypatch.context() as patch:
+        patch.setattr(text.CountVectorizer, "get_stop_words", lambda _: {"cats"})
+        assert terms() == ["ran"]
+    assert terms() == ["cats", "ran"]
