@@ -41,6 +41,7 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
     is_mean_small = settings.center and not matrix.is_wide and problem.cancellation < 10
     gram = matrix.total_gram(is_mean_small)
     k = min(k, count_for_share(gram, moments, settings))
+    problem = problem._replace(k=k)
     # The error in gram[i, j] is proportional to the product of the norms of columns i
     # and j. If `gram` was computed from uncentred columns, their uncentred norms count.
     squared_norms = np.diag(gram)
@@ -66,14 +67,10 @@ def solve_exactly(problem: Problem, keep_output: bool) -> Solution:
     values, squares = found.values[:k], found.squares[:k]
     vectors = np.ascontiguousarray(found.vectors[:, :k], matrix.dtype)
     if matrix.is_wide and needs_refining:
-        return _repaired(
-            problem._replace(k=k), matrix.transposed_times(vectors), keep_output
-        )
+        return _repaired(problem, matrix.transposed_times(vectors), keep_output)
     if matrix.is_wide:
         weights = vectors / values.astype(matrix.dtype)
-        return _from_left_vectors(
-            problem._replace(k=k), values, vectors, weights, keep_output
-        )
+        return _from_left_vectors(problem, values, vectors, weights, keep_output)
     make_largest_entries_positive(vectors, 1)  # so that the output needs no flipping
     output = matrix.times(vectors) if keep_output else None
     return Solution(values, vectors, squares, output)
