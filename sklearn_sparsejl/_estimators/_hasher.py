@@ -283,11 +283,11 @@ def _record_map(
     )
 
 
-# A fitted schema is never edited, and may be long, so it is known by its identity. The
-# result holds on to the schema, so that no other object can get its id.
+# The lists of a fitted schema are never edited, and may be long, so they are known by
+# their identity. The result holds on to them, so that nothing else can get their ids.
 _remembered_map = memoised(
-    lambda schema, *rest: (_record_map(schema, *rest), schema),
-    key_of=lambda schema, *rest: (id(schema), rest),
+    lambda schema, *rest: (_record_map(schema, *rest), schema and dict(schema)),
+    key_of=lambda schema, *rest: (schema and [*map(id, schema.values())], rest),
 )
 
 

@@ -113,6 +113,8 @@ def short_frame_rows(X: Any) -> list[Sequence[Any]] | None:
         return None
     if is_polars(X):
         return X.rows() if PLAIN_POLARS.issuperset(map(str, set(X.dtypes))) else None
+    if not X.columns.is_unique:
+        return None
     for dtype in X.dtypes.tolist():
         is_numpy = isinstance(dtype, np.dtype)
         if not (dtype.kind in REAL_KINDS + "O" if is_numpy else dtype.type is str):

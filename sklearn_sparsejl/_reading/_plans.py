@@ -177,7 +177,9 @@ def _folded(name: str | bytes) -> str:
     """Return a name without its case, surrounding space and byte-order mark."""
     text = name if isinstance(name, str) else name.decode("utf-8", "replace")
     # The second is the same mark, in a file that was decoded as Latin-1.
-    return text.removeprefix("\ufeff").removeprefix("ï»¿").strip().casefold()
+    bare = text.removeprefix("\ufeff").removeprefix("ï»¿")
+    # After a mark, the csv module does not see the quotes around the first name.
+    return (bare if bare == text else bare.strip('"')).strip().casefold()
 
 
 def _as_bytes(name: str | bytes) -> bytes:

@@ -90,16 +90,29 @@ def layout_of(
         is_row = isinstance(row, Sequence) or getattr(row, "ndim", None) == 1
         if described and (is_row or hasattr(row, "__len__")):
             return RowLayout(described, len(described), len)
-        if plan.schema is None or not is_row:
+        if plan.schema is None or not is_row or _holds_pairs(row, plan):
             return None
         return RowLayout(fitted_names(plan, len(row)), len(row), len)
     if not isinstance(row, tuple):
+        if any(hasattr(type(cell), "__mapper__") for cell in own.cells_of(row)):
+            raise ValueError(
+                f"The row {row!r:.80} holds an object of SQLAlchemy's ORM, whose "
+                "fields would not be read. Select columns: select(Model.__table__)."
+            )
         return own
     if not described:
         return own._replace(names=_tuple_names(own.names, plan))
     # A cursor has to respell some names to make a namedtuple's fields of them.
     is_respelled = len(row) == len(described) and not {*own.names} <= {*described}
     return own._replace(names=described) if is_respelled else own
+
+
+def _holds_pairs(row: Any, plan: RecordPlan) -> bool:
+    """Whether a sample is pairs of (fitted column, value), and not a row of cells."""
+    return len(row) > 0 and all(
+        type(cell) is tuple and len(cell) == 2 and str(cell[0]) in plan.fitted
+        for cell in row
+    )
 
 
 def fitted_names(plan: RecordPlan, width: int) -> list[str]:

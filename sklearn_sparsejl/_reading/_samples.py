@@ -51,7 +51,8 @@ def learn_schema(
     The schema is None unless X is a table, or a cursor, which has only names to learn.
     """
     if input_type == "dict" and is_cursor(X):
-        if names := cursor_names(X):
+        # A row factory may rename the columns, so its rows are checked as they come.
+        if (names := cursor_names(X)) and not getattr(X, "row_factory", None):
             reader.plan.check_columns(names)
         return Schema(names, [], [], {}) if names else None, False
     try:
@@ -130,13 +131,19 @@ def read_samples(
     if plan.schema and input_type != "dict":
         # The hasher was fitted on a table, and tables ignore `input_type`. The rows of
         # that table should ignore it too, whether they come as dicts or as lists.
-        samples, are_dicts = _peek_for_dicts(samples)
-        may_be_rows = input_type == "string" and found is None
-        if are_dicts or (may_be_rows and _are_table_rows(X, len(plan.names))):
+        samples, head = _peek(samples)
+        may_be_rows, width = input_type == "string" and found is None, len(plan.names)
+        if _are_dicts(head) or (may_be_rows and _are_table_rows(X, width)):
             input_type = "dict"
+        elif may_be_rows and type(X) is not list and _are_table_rows(head, width):
+            reader.warnings[None] = (
+                "X looks like rows of the fitted table. But with input_type='string' "
+                "only a list is read as rows, so their cells are hashed without their "
+                "columns. Set input_type='dict'."
+            )
     elif as_tokens and input_type == "string":
-        samples, are_dicts = _peek_for_dicts(samples)
-        if are_dicts:
+        samples, head = _peek(samples)
+        if _are_dicts(head):
             reader.warnings[None] = (
                 "X holds dicts, but the hasher was fitted on an array of tokens, so "
                 "their keys are hashed and their values are not. Pass lists of their "
@@ -151,11 +158,15 @@ def read_samples(
     return hashing.pack(samples, input_type, reader=reader)
 
 
-def _peek_for_dicts(X: Iterable[Any]) -> tuple[Iterable[Any], bool]:
-    """Return an iterable of all the samples, and whether the first one is a dict."""
+def _peek(X: Iterable[Any]) -> tuple[Iterable[Any], list[Any]]:
+    """Return an iterable of all the samples, and a list of the first one, if any."""
     samples = iter(X)
     head = list(islice(samples, 1))
-    return chain(head, samples), any(isinstance(sample, Mapping) for sample in head)
+    return chain(head, samples), head
+
+
+def _are_dicts(samples: list[Any]) -> bool:
+    return any(isinstance(sample, Mapping) for sample in samples)
 
 
 def _is_token_array(X: Any) -> bool:

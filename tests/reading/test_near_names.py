@@ -1,5 +1,6 @@
 """A fitted hasher says so when the names of its input suggest a mistake."""
 
+import csv
 import io
 import sqlite3
 import warnings
@@ -51,6 +52,12 @@ def test_another_spelling_gets_one_warning_on_every_call(hasher, form, spelled):
         assert repr(spelled) in message
         assert "'seats'" in message
         assert_identical(found, FeatureHasher().transform(records))
+
+
+def test_a_quoted_name_after_a_byte_order_mark_is_noticed(hasher):
+    file = io.StringIO('\ufeff"origin","dest"\n"OSL","LIM"\n')
+    [said] = said_by(hasher.transform, csv.DictReader(file))
+    assert "lacks the fitted column 'origin'" in said
 
 
 def test_another_spelling_is_noticed_in_any_record(hasher):

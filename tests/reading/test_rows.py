@@ -157,8 +157,9 @@ def test_fit_takes_the_names_of_a_cursor_and_none_of_its_rows(execute):
     assert_identical(hasher.transform(ROWS), CROSSED)
     with pytest.raises(ValueError, match="no samples"):
         hasher.transform(cursor)
-    with pytest.raises(ValueError, match=r"categorical names \['seats'\]"):
-        hasher.fit(execute(select(COLUMNS[:2])))
+    if not getattr(cursor, "row_factory", None):  # which could rename the columns
+        with pytest.raises(ValueError, match=r"categorical names \['seats'\]"):
+            hasher.fit(execute(select(COLUMNS[:2])))
 
 
 def test_a_pipeline_fits_on_a_cursor(execute):
@@ -222,6 +223,45 @@ def test_a_fitted_hasher_takes_any_iterable_of_plain_rows():
         hasher.transform(iter([*ROWS, ("OSL", "LIM")]))
     with pytest.raises(ValueError, match="need a hasher that was fitted"):
         SparseJLHasher().transform(ROWS)
+
+
+def test_an_iterator_of_rows_that_is_read_as_tokens_gets_a_warning():
+    hasher = SparseJLHasher(input_type="string").fit(TRIPS[["origin", "dest"]])
+    with pytest.warns(UserWarning, match="only a list is read as rows"):
+        hasher.transform(iter([("OSL", "LIM")]))
+
+
+@pytest.mark.parametrize("form", [list, iter])
+def test_pairs_are_not_taken_for_a_row_of_the_fitted_table(form):
+    with pytest.raises(ValueError, match="'pair' for lists of"):
+        SparseJLHasher().fit(TRIPS).transform(form([list(RECORDS[0].items())]))
+
+
+def test_a_row_factory_may_rename_the_columns(sqlite):
+    cursor = sqlite.execute("select 7 as SEATS")
+    cursor.row_factory = lambda _, row: {"seats": row[0]}
+    with pytest.warns(UserWarning, match="lacks the fitted column 'SEATS'"):
+        found = SparseJLHasher(categorical=["seats"]).fit_transform(cursor)
+    assert_identical(found, FeatureHasher().transform([{"seats": "7"}]))
+
+
+def test_an_object_of_an_orm_is_not_hashed_by_its_repr():
+    sql, orm = map(pytest.importorskip, ["sqlalchemy", "sqlalchemy.orm"])
+
+    class Trip(orm.declarative_base()):
+        __tablename__, origin = "trips", sql.Column(sql.String, primary_key=True)
+
+        def __repr__(self):
+            return "a trip"
+
+    Trip.metadata.create_all(engine := sql.create_engine("sqlite://"))
+    with orm.Session(engine) as session:
+        session.add(Trip(origin="OSL"))
+        with pytest.raises(ValueError, match=r"select\(Model.__table__\)"):
+            SparseJLHasher().transform(session.execute(sql.select(Trip)))
+        found = SparseJLHasher().transform(session.execute(sql.select(Trip.__table__)))
+    engine.dispose()
+    assert_identical(found, FeatureHasher().transform([{"origin": "OSL"}]))
 
 
 def test_a_generator_may_reuse_one_row():
