@@ -13,6 +13,7 @@ import numpy as np
 from .._operator import BLOCK_VALUES
 from .._row_chunks import split_evenly
 
+EPSILON = np.finfo(float).eps
 # An output is a sum of terms, one for each feature. It counts as constant if its
 # standard deviation is below the sum of three errors. The factors were chosen to tell
 # apart the components in tests/estimators/test_svd_whitening.py and in
@@ -23,10 +24,11 @@ INPUT_ERROR = 2
 # The solver's error, relative to the spread of the terms. A stream has only the squares
 # of the data to work from, so it keeps half the digits.
 FIT_ERROR, STREAM_ERROR = 1e-11, 2e-7
-# What the largest output leaks into the others, in units of the solver's precision. One
-# huge column, such as a timestamp, leaks far less. So this error is capped at a share
-# of the terms' spread, and only an output whose terms cancel can fall below it.
-LEAK, MAX_LEAKED_SHARE = 50, 1e-3
+# What the largest output leaks into the others, in units of the solver's precision:
+LEAK = 50
+# An output above ORDINARY_SIZE is likely a timestamp, whose column leaks far less than
+# that. Its excess counts only against an output whose terms cancel to this share.
+ORDINARY_SIZE, CANCELLED_SHARE = 1e6, 1e-3
 
 
 def whitening_scales(state: dict[str, Any]) -> np.ndarray:
@@ -71,11 +73,12 @@ def _rounding_errors(state: dict[str, Any], deviations: np.ndarray) -> np.ndarra
     by_arpack = state.get("algorithm") == "arpack" and not is_stream
     offset = 0 if "mean_" in state else np.linalg.norm(mean)
     largest = np.hypot(float(deviations.max()), offset)
-    leaked = LEAK * (precision if by_arpack else np.finfo(float).eps) * largest
+    limit = np.maximum(ORDINARY_SIZE * LEAK * EPSILON, CANCELLED_SHARE * term_spreads)
+    leaked = LEAK * (precision if by_arpack else EPSILON) * largest
     return (
         INPUT_ERROR * precision * term_sizes
         + (STREAM_ERROR if is_stream else FIT_ERROR) * term_spreads
-        + np.minimum(leaked, MAX_LEAKED_SHARE * term_spreads)
+        + np.minimum(leaked, limit)
     )
 
 

@@ -1,5 +1,6 @@
 """partial_fit and merge: one pass, in any batches and any order."""
 
+import inspect
 import pickle
 import sys
 import tracemalloc
@@ -235,9 +236,8 @@ def test_ctrl_c_at_any_call_leaves_the_old_state_or_the_new(rows, method):
         def interrupt(frame, event, _):
             # Python discards an exception that is raised while it closes a generator.
             code = frame.f_code
-            is_ours = (
-                "sklearn_sparsejl" in code.co_filename and code.co_name != "<genexpr>"
-            )
+            is_generator = code.co_flags & inspect.CO_GENERATOR
+            is_ours = "sklearn_sparsejl" in code.co_filename and not is_generator
             if is_ours and event == "return" and next(countdown, None) is None:
                 raise KeyboardInterrupt
 
