@@ -54,6 +54,7 @@ SANITIZED := PYTHONPATH=$(abspath build/sanitize/site) PYTHONMALLOC=malloc \
 
 sanitize: build/sanitize/site
 	$(SANITIZED) $(BIN)/pytest --capture=sys -k "not aarch64" tests/kernels tests/stored \
+		tests/operator/test_listed_columns.py \
 		tests/sketches tests/reading tests/text tests/estimators --deselect tests/estimators/test_conventions.py \
 		--ignore tests/estimators/test_scikit_learns_suite.py $(ARGS)
 

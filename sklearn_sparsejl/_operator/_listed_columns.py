@@ -54,7 +54,7 @@ def listed_columns(
         return None
     with no_fork:  # which also keeps other threads out
         key, now = (operator, first_key, n_columns), next(_clock)
-        matrix = _matrices[key] = _matrices.pop(key, None) or _Matrix(now)
+        matrix = _matrices[key] = _matrices.pop(key, _Matrix(now))
         matrix.last_used, matrix.n_uses = now, matrix.n_uses + n_uses
         if len(_matrices) > MAX_MATRICES:
             del _matrices[next(iter(_matrices))]

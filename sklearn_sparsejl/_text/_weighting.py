@@ -60,4 +60,4 @@ def check_idf(values: ArrayLike, n_terms: int | None = None) -> np.ndarray:
             "Set idf_ to one weight for each term"
         )
     is_ready = idf.dtype is FLOAT64 and idf.flags.carray
-    return idf if is_ready else np.require(idf, real_dtype(idf.dtype), "CA")
+    return idf if is_ready else np.require(idf, real_dtype(idf.dtype), ["C", "A"])
