@@ -9,7 +9,7 @@ from .._operator import Csr, Matrix, Moments, RowBlocks, real_dtype
 from ._decomposition import Decomposition, Solution, finish
 from ._iteration import Problem
 from ._parts import Parts, Survey, Total, open_rows, total_of
-from ._rows import Centred, Rows
+from ._rows import Centred, DenseRows, Rows
 from ._settings import Settings, check_components_size, check_size
 from ._solvers import in_enough_precision, solve_exactly, solve_randomized
 from ._sparse_gram import gram_cost
@@ -83,6 +83,11 @@ def _decompose(
             solver = solve_randomized
             check_size(d, min(width, rank))
         matrix = Centred(rows, in_use.mean) if center else rows
+        # The Gram matrix of wide dense rows needs a centred copy anyway. With that
+        # copy, a large mean costs the other products no digits either.
+        if center and solver is solve_exactly and isinstance(rows, DenseRows):
+            steps = rows.array - in_use.mean.astype(dtype)
+            matrix = DenseRows(steps, dtype, rows.n_threads)
         return solver(Problem(matrix, in_use, settings, k, width), keep)
 
     most = settings.resolve_k(moments.n_rows, len(moments.mean))
