@@ -19,8 +19,9 @@ EPSILON = np.finfo(float).eps
 # apart the components in tests/estimators/test_svd_whitening.py and in
 # tests/low_rank/test_against_lapack.py, with room on both sides.
 #
-# The rounding of the input, in units of its precision times the size of the terms:
-INPUT_ERROR = 2
+# The rounding of the input, in units of its precision times the size of the terms,
+# and that of the solver's long sums of those terms, in units of float64's precision:
+INPUT_ERROR, SUM_ERROR = 2, 50
 # The solver's error, relative to the spread of the terms. A stream has only the squares
 # of the data to work from, so it keeps half the digits.
 FIT_ERROR, STREAM_ERROR = 1e-11, 2e-7
@@ -76,7 +77,7 @@ def _rounding_errors(state: dict[str, Any], deviations: np.ndarray) -> np.ndarra
     limit = np.maximum(ORDINARY_SIZE * LEAK * EPSILON, CANCELLED_SHARE * term_spreads)
     leaked = LEAK * (precision if by_arpack else EPSILON) * largest
     return (
-        INPUT_ERROR * precision * term_sizes
+        (INPUT_ERROR * precision + SUM_ERROR * EPSILON) * term_sizes
         + (STREAM_ERROR if is_stream else FIT_ERROR) * term_spreads
         + np.minimum(leaked, limit)
     )
