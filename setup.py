@@ -13,6 +13,9 @@ from setuptools.command.build_ext import build_ext
 
 KERNELS = Path("sklearn_sparsejl/_kernels")
 C_SOURCES = KERNELS / "src"
+# Cython generates this module. It holds the code for memory views, which would
+# otherwise be about half of every other module, and be compiled once for each.
+SHARED_MODULE = "sklearn_sparsejl._kernels.cython_shared"
 
 # There is no -march, because the instruction set is chosen at run time. All instruction
 # sets must give the same bits, which rules out -ffast-math and fused multiply-adds.
@@ -22,24 +25,35 @@ IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")
 IS_QUICK = "SPARSEJL_QUICK_BUILD" in os.environ  # for tests: slower code, built sooner
 
 
-def kernel_module(source: Path) -> Extension:
-    """Describe a Cython module.
+def extension(name: str, sources: list[Path], level: str) -> Extension:
+    """Describe a module, to be compiled at this level of optimisation."""
+    return Extension(
+        name,
+        [str(path) for path in sources],
+        depends=[str(path) for path in sorted(C_SOURCES.rglob("*.h"))],
+        include_dirs=[str(C_SOURCES)],
+        extra_compile_args=FLAGS + ([] if IS_SANITIZED else [level, "-g0"]),
+    )
+
+
+def extensions() -> list[Extension]:
+    """Describe every module, starting with the one that takes longest to compile.
 
     The C kernels are linked only into `dispatch`. Other modules call them through it.
     """
-    linked = sorted(C_SOURCES.rglob("*.c")) if source.stem == "dispatch" else []
     # What Cython generates is long, and gains nothing from -O3.
     kernel_level, binding_level = ("-O1", "-O0") if IS_QUICK else ("-O3", "-O2")
-    optimise = (
-        [] if IS_SANITIZED else [kernel_level if linked else binding_level, "-g0"]
-    )
-    return Extension(
-        f"sklearn_sparsejl._kernels.{source.stem}",
-        [str(path) for path in (source, *linked)],
-        depends=[str(path) for path in sorted(C_SOURCES.rglob("*.h"))],
-        include_dirs=[str(C_SOURCES)],
-        extra_compile_args=FLAGS + optimise,
-    )
+    dispatch = KERNELS / "dispatch.pyx"
+    kernels = [dispatch, *sorted(C_SOURCES.rglob("*.c"))]
+    bindings = sorted(set(KERNELS.glob("*.pyx")) - {dispatch})
+    return [
+        extension("sklearn_sparsejl._kernels.dispatch", kernels, kernel_level),
+        *(
+            extension(f"sklearn_sparsejl._kernels.{path.stem}", [path], binding_level)
+            for path in bindings
+        ),
+        extension(SHARED_MODULE, [], binding_level),
+    ]
 
 
 class BuildKernels(build_ext):
@@ -87,21 +101,24 @@ class BuildKernels(build_ext):
         )
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        [kernel_module(source) for source in sorted(KERNELS.glob("*.pyx"))],
-        build_dir="build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": False,
-            "wraparound": False,
-            "initializedcheck": False,
-            "cdivision": True,
-            "auto_pickle": False,
-            # docs/architecture.md lists the state that threads share, and its guards.
-            "freethreading_compatible": True,
-        },
-    ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
-)
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(
+        cmdclass={"build_ext": BuildKernels},
+        ext_modules=cythonize(
+            extensions(),
+            shared_utility_qualified_name=SHARED_MODULE,
+            nthreads=os.cpu_count(),
+            build_dir="build/cython",
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": False,
+                "wraparound": False,
+                "initializedcheck": False,
+                "cdivision": True,
+                "auto_pickle": False,
+                # docs/architecture.md lists the state that threads share.
+                "freethreading_compatible": True,
+            },
+        ),
+        options={"build_ext": {"parallel": os.cpu_count()}},
+    )

@@ -1,4 +1,4 @@
-"""Accuracy and recall on 20 Newsgroups: the figures of docs/text.md and docs/svd.md.
+"""Accuracy and recall on 20 Newsgroups, for docs/text_study.md and docs/svd.md.
 
 Nothing is timed, and the machine can change a result only through rounding. The corpus,
 collected by Ken Lang, is downloaded once. The comparison on a table needs skrub.

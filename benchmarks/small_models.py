@@ -1,4 +1,4 @@
-"""Accuracy against pickled bytes: the figures of "A small model" in docs/text.md.
+"""Accuracy against pickled bytes: the figures of "A small model" in docs/text_study.md.
 
 Nothing is timed. 20 Newsgroups, collected by Ken Lang, is downloaded once. The film
 reviews are the training half of the Large Movie Review Dataset (Maas and others,
