@@ -1,12 +1,11 @@
 """The base class of the feature maps."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._inheritance import shallow_copy
 from .._output import RowOutput
 from .._types import ArrayOrSparse
 
@@ -67,14 +66,4 @@ class FeatureMap(ABC):
         Later edits to the estimator must not affect the copy. So a map that shares an
         array with its estimator overrides this method, and copies the array.
         """
-        return self.replace(n_jobs=1)
-
-    def replace(self, **fields: Any) -> "Self":
-        """Return a copy with some fields changed.
-
-        This is several times quicker than ``dataclasses.replace``, which matters to a
-        call that transforms one sample.
-        """
-        copy = shallow_copy(self)
-        vars(copy).update(fields)
-        return copy
+        return replace(self, n_jobs=1)

@@ -1,6 +1,6 @@
 """The feature map of a fitted SVD."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -37,13 +37,8 @@ class ComponentMap(FeatureMap):
     offset: np.ndarray | None
     scales: np.ndarray | None
 
-    @property
-    def takes_numbers(self) -> bool:
-        return True
-
-    @property
-    def is_large(self) -> bool:
-        return True
+    takes_numbers = True
+    is_large = True
 
     def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
         return RowOutput(self.weights.shape[1], self.dtype_for(np.dtype(dtype)), True)
@@ -70,7 +65,7 @@ class ComponentMap(FeatureMap):
         if isinstance(X, Csr):
             return self._reduce(dtype, check_finite, n_threads, X)
         out, first = np.empty((X.shape[0], self.weights.shape[1]), dtype), 0
-        converted = self.replace(weights=self.weights.astype(dtype, copy=False))
+        converted = replace(self, weights=self.weights.astype(dtype, copy=False))
         with one_blas_thread_each(n_threads):
             work = partial(converted._reduce, dtype, check_finite, 1)
             for block in map_with_blas(work, blocks_of(X), n_threads):

@@ -28,9 +28,7 @@ class LinearMap(FeatureMap):
     dtype: np.dtype | None  # None means that the input's dtype decides
     dense_output: bool
 
-    @property
-    def takes_numbers(self) -> bool:
-        return True
+    takes_numbers = True
 
     @property
     def takes_column_ranges(self) -> bool:

@@ -3,7 +3,7 @@
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -67,17 +67,14 @@ class TermMap(FeatureMap):
     #: A user's replacement for ``TfidfTransformer``, which is given the counts
     transformer: TfidfTransformer | None = None
 
-    @property
-    def is_large(self) -> bool:
-        return True
+    is_large = True
 
     def output_for(self, dtype: np.dtype | None, is_sparse: bool) -> RowOutput:
         return self.output
 
     def for_worker(self) -> "TermMap":
-        return self.replace(
-            idf=self.idf if self.idf is None else self.idf.copy(), n_jobs=1
-        )
+        idf = None if self.idf is None else self.idf.copy()
+        return replace(self, idf=idf, n_jobs=1)
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one row for each document of X."""
