@@ -51,10 +51,8 @@ from ._dask._tasks import (
 from ._estimators import (
     SparseJLCountVectorizer,
     SparseJLTruncatedSVD,
-    can_fit_in_parts,
     feature_map_of,
     fit_in_parts,
-    fits_on_numbers,
     has_feature_map,
 )
 from ._estimators._persistence import resolve_seed
@@ -119,14 +117,14 @@ def fit(
     >>> fit(SparseJLTfidfVectorizer(min_df=2), documents).vocabulary_
     {'owl': 0, 'red': 1}
     """
-    fitted: object = vectorizer if estimator is None else estimator
-    if not can_fit_in_parts(fitted):
+    fitted = vectorizer if estimator is None else estimator
+    if not isinstance(fitted, (SparseJLCountVectorizer, SparseJLTruncatedSVD)):
         raise TypeError(
             "estimator must be a SparseJLCountVectorizer, SparseJLTfidfVectorizer or "
             f"SparseJLTruncatedSVD; got {type(fitted).__name__}. Hashers need no fit, "
             "and a projection's own fit takes a Dask array."
         )
-    on_numbers = fits_on_numbers(fitted)
+    on_numbers = isinstance(fitted, SparseJLTruncatedSVD)
     collection = as_classic(collection)
     _check_collection(collection, "estimator.fit" if on_numbers else "vectorizer.fit")
     split_every = check_integer(split_every, "split_every", 2)

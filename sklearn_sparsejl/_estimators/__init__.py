@@ -3,12 +3,9 @@
 from ._count_vectorizer import SparseJLCountVectorizer
 from ._fast_jl import FastJLProjection
 from ._feature_maps import (
-    HasFeatureMap,
     before_projection,
-    can_fit_in_parts,
     feature_map_of,
     fit_in_parts,
-    fits_on_numbers,
     has_feature_map,
 )
 from ._hasher import SparseJLHasher
@@ -19,7 +16,6 @@ from ._sparse_projections import (
     SignConsistentProjection,
     SparseJLProjection,
 )
-from ._stateless_hashing import HashingMixin
 from ._tfidf_vectorizer import SparseJLTfidfVectorizer
 from ._truncated_svd import SparseJLTruncatedSVD
 from ._vectorizer import SparseJLVectorizer

@@ -331,10 +331,6 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         self.build_analyzer()  # warns of stop words that can never match
         return learner
 
-    @property
-    def _fits_on_numbers(self) -> bool:
-        return False
-
     def _fit_in_parts(self, total: Total, template: None) -> None:
         learner = self._start_fit()._replace(n_jobs=1)
         is_large = bool(learner.given)

@@ -1,10 +1,12 @@
 """The interface through which Dask, ONNX and the diagnostics use an estimator."""
 
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeGuard
 
 from .._maps import FeatureMap
-from .._types import ArrayOrSparse, TextInput
+
+if TYPE_CHECKING:
+    from . import SparseJLCountVectorizer, SparseJLTfidfVectorizer, SparseJLTruncatedSVD
 
 # The type of the `total` argument of `fit_in_parts`, whose docstring describes it
 Total: TypeAlias = Callable[[Callable[[Any], Any], Callable[[Any], Any], bool], Any]
@@ -14,23 +16,6 @@ class HasFeatureMap(Protocol):
     """Any estimator of this package."""
 
     def _feature_map(self) -> FeatureMap: ...
-
-
-class FitsInParts(Protocol):
-    """An estimator that can be fitted from summaries of the parts of its data."""
-
-    @property
-    def _fits_on_numbers(self) -> bool: ...
-
-    def _fit_in_parts(self, total: Total, template: Any) -> None: ...
-
-
-class Vectorizer(Protocol):
-    """An estimator that turns documents into rows."""
-
-    input: TextInput
-
-    def transform(self, raw_documents: object) -> ArrayOrSparse: ...
 
 
 def has_feature_map(estimator: object) -> TypeGuard[HasFeatureMap]:
@@ -43,7 +28,7 @@ def feature_map_of(estimator: HasFeatureMap) -> FeatureMap:
     return estimator._feature_map()
 
 
-def before_projection(estimator: object) -> Vectorizer | None:
+def before_projection(estimator: object) -> "SparseJLTfidfVectorizer | None":
     """Return a copy of a projecting vectorizer, with its projection switched off.
 
     Return None for any other estimator. The copy is a whole estimator, and not just a
@@ -53,17 +38,11 @@ def before_projection(estimator: object) -> Vectorizer | None:
     return None if method is None else method(estimator)
 
 
-def can_fit_in_parts(estimator: object) -> TypeGuard[FitsInParts]:
-    """Return whether `fit_in_parts` takes this estimator."""
-    return hasattr(type(estimator), "_fit_in_parts")
-
-
-def fits_on_numbers(estimator: FitsInParts) -> bool:
-    """Return whether `fit_in_parts` needs numeric matrices, and not documents."""
-    return estimator._fits_on_numbers
-
-
-def fit_in_parts(estimator: FitsInParts, total: Total, template: object = None) -> None:
+def fit_in_parts(
+    estimator: "SparseJLCountVectorizer | SparseJLTruncatedSVD",
+    total: Total,
+    template: Any = None,
+) -> None:
     """Fit on partitioned data, such as a Dask collection, that the caller holds.
 
     The caller supplies ``total(summarise, add, is_large)``. It must call `summarise` on

@@ -410,10 +410,6 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         self._keep_fit(X, matrix, found, settings)
         return found.solution.output
 
-    @property
-    def _fits_on_numbers(self) -> bool:
-        return True
-
     def _fit_in_parts(self, total: Total, template: Any) -> None:
         """Fit on partitioned data. `template` has the data's columns and no rows."""
         if self.algorithm == "arpack":
