@@ -32,7 +32,6 @@ from .._types import (
     Result,
 )
 from ._docstrings import with_shared_entries
-from ._persistence import with_defaults
 from ._signatures import HasherOptions
 from ._stateless_hashing import HashingMixin
 
@@ -258,7 +257,7 @@ class SparseJLHasher(HashingMixin, FeatureHasher, Generic[Result]):
         return _remembered_map(schema, reads_tokens, _parameters_of(self))[0]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_defaults(state, categorical=None, interactions=None))
+        super().__setstate__({"categorical": None, "interactions": None, **state})
 
 
 # This serves parameters that `_record_map` cannot remember, such as an array of names.

@@ -51,8 +51,3 @@ def without_format_version(state: dict[str, Any], estimator: object) -> dict[str
     version = state.pop("_format_version", 1)
     check_format_version(version, f"This {type(estimator).__name__}")
     return state
-
-
-def with_defaults(state: dict[str, Any], **defaults: Any) -> dict[str, Any]:
-    """Return a pickled state, adding defaults for parameters that old pickles lack."""
-    return {**defaults, **state}

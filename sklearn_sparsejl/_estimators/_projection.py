@@ -60,7 +60,7 @@ from .._types import (
     SparseInput,
 )
 from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
-from ._persistence import check_format_version, resolve_seed, with_defaults
+from ._persistence import check_format_version, resolve_seed
 from ._signatures import TypedParametersMixin
 
 if TYPE_CHECKING:
@@ -444,7 +444,7 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = with_defaults(state, dtype=None)
+        state = {"dtype": None, **state}
         if "_given" in state:
             state["_given"] = restore_matrix(state["_given"])
         fields = state.pop("_operator", None)

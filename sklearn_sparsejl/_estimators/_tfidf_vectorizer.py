@@ -68,7 +68,6 @@ from ._named_columns import (
     operator_of,
     rank_features,
 )
-from ._persistence import with_defaults
 from ._projection import is_auto
 from ._signatures import TfidfOptions
 from ._sparse_projections import DEFAULT_S
@@ -598,7 +597,7 @@ class SparseJLTfidfVectorizer(
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_defaults(state, score_func=None))
+        super().__setstate__({"score_func": None, **state})
 
 
 def _check_projectable(

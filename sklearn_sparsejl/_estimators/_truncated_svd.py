@@ -29,7 +29,7 @@ from .._reading import (
 )
 from .._row_chunks import one_blas_thread_each
 from .._types import Auto, FloatArray, Names, Seed
-from ._persistence import with_defaults, with_format_version, without_format_version
+from ._persistence import with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
 from ._svd_offset import CachedOffset, Lent, compute_offset, wrong_shape
@@ -526,7 +526,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = with_defaults(without_format_version(state, self), whiten=False)
+        state = {"whiten": False, **without_format_version(state, self)}
         state["_rounding"] = []
         if "_stream" in state:
             state["_stream"] = restore_stream(state["_stream"])
