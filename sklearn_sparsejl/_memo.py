@@ -2,19 +2,18 @@
 
 from collections.abc import Callable, Hashable
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 from ._kernels.snapshots import snapshot
 
 MAX_RESULTS = 128  # enough for a server with a hundred models
 
-Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
 def memoised(
-    function: Callable[Arguments, Value], key_of: Callable[Arguments, Any] | None = None
-) -> Callable[Arguments, Value]:
+    function: Callable[..., Value], key_of: Callable[..., Any] | None = None
+) -> Callable[..., Value]:
     """Decorate a pure function, so that equal arguments get the same result again.
 
     Lists, tuples, sets and dicts are compared by their content, so an edit in place is
@@ -29,10 +28,10 @@ def memoised(
     results: dict[Hashable, Value] = {}
 
     @wraps(function)
-    def remembering(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        key = snapshot(key_of(*args, **kwargs) if key_of else (args, kwargs))
+    def remembering(*args: Any) -> Value:
+        key = snapshot(key_of(*args) if key_of else args)
         if (result := results.get(key)) is None:
-            result = function(*args, **kwargs)
+            result = function(*args)
             if len(results) >= MAX_RESULTS:
                 results.clear()
             if key is not None:

@@ -12,7 +12,7 @@ from sklearn_sparsejl._memo import MAX_RESULTS, memoised
 @pytest.fixture
 def fresh():
     """A memoised function whose every real call returns a new object."""
-    return memoised(lambda *args, **kwargs: object())
+    return memoised(lambda *args: object())
 
 
 def distinct_values():
@@ -30,11 +30,6 @@ def test_equal_values_of_equal_types_share_a_result(fresh):
     first = [fresh(value) for value in distinct_values()]
     assert len(set(first)) == len(first)
     assert [fresh(value) for value in distinct_values()] == first
-
-
-def test_keywords_count(fresh):
-    assert fresh(a=1) is fresh(a=1)
-    assert len({fresh(a=1), fresh(b=1), fresh(a=2), fresh(1), fresh("a", 1)}) == 5
 
 
 def test_an_edit_in_place_is_noticed():

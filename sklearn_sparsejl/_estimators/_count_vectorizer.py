@@ -292,23 +292,22 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
         return self._count_map(self._usable_terms())
 
     def _count_map(self, terms: FittedTerms) -> TermMap:
-        (analysis, dtype), vocabulary = self._check_counting(), vocabulary_of(terms)
+        analysis, dtype, binary = self._check_counting()
+        vocabulary = vocabulary_of(terms)
         output = RowOutput(len(vocabulary.terms), dtype)
-        binary = self.binary or dtype.kind == "b"
         n_jobs = getattr(self, "n_jobs", None)
         return TermMap(analysis, vocabulary, output, binary, n_jobs=n_jobs)
 
     @by_parameters
-    def _check_counting(self) -> tuple[Analysis, np.dtype]:
+    def _check_counting(self) -> tuple[Analysis, np.dtype, bool]:
         warn_of_overrides(self, SparseJLCountVectorizer, COUNTING_STEPS)
         analysis = make_analysis(self, SparseJLCountVectorizer)
-        dtype = np.intc if self.dtype is None else self.dtype
-        checked = check_sparse_dtype(dtype)
+        dtype = check_sparse_dtype(np.intc if self.dtype is None else self.dtype)
         check_pruning(self)
-        return analysis, checked
+        return analysis, dtype, self.binary or dtype.kind == "b"
 
     def _learner(self, warn: bool = False) -> Learner:
-        analysis, dtype = self._check_counting()
+        analysis, dtype, binary = self._check_counting()
         return Learner(
             analysis,
             describe_analysis(self),
@@ -316,7 +315,7 @@ class SparseJLCountVectorizer(TextMixin, TypedParametersMixin, CountVectorizer):
             self.min_df,
             self.max_df,
             self.max_features,
-            self.binary or dtype.kind == "b",
+            binary,
             dtype,
             getattr(self, "n_jobs", None),
         )

@@ -541,8 +541,9 @@ class SparseJLTfidfVectorizer(
     @by_parameters
     def _check_all(self) -> tuple[FeatureHashing | None, Analysis, np.dtype, bool]:
         """Return the projection, the analysis, the output's dtype and `binary`."""
-        hashing, (analysis, dtype) = self._check_weighting(), self._check_counting()
-        return hashing, analysis, real_dtype(dtype), self.binary or dtype.kind == "b"
+        hashing = self._check_weighting()
+        analysis, dtype, binary = self._check_counting()
+        return hashing, analysis, real_dtype(dtype), binary
 
     def _check_weighting(self) -> FeatureHashing | None:
         """Check the parameters, and return the projection, or None if there is none."""
