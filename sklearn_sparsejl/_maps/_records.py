@@ -1,8 +1,6 @@
 """The feature map of the hasher."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -28,21 +26,20 @@ class RecordMap(FeatureMap):
 
     def transform(self, X: object) -> ArrayOrSparse:
         """Return a matrix with one hashed row for each sample of X."""
-        reader, append = RecordReader(self.plan), self.hashing.append_features
-        batches = self._read(X, reader)
+        reader, hashing = RecordReader(self.plan), self.hashing
+        batches = read_samples(X, self.input_type, reader, hashing, self.reads_tokens)
+        append = hashing.append_features
         rows = self.output.collect(append, batches, count_rows(X), self.n_jobs)
         reader.warn(stacklevel=4)  # past the hasher's method, and set_output's wrapper
         return rows
 
     def list_features(self, X: object) -> list[str | bytes]:
         """Return the distinct features of the samples X, the most frequent first."""
-        reader = RecordReader(self.plan)
-        counts = self.hashing.count_features(self._read(X, reader))
+        reader, hashing = RecordReader(self.plan), self.hashing
+        batches = read_samples(X, self.input_type, reader, hashing, self.reads_tokens)
+        counts = hashing.count_features(batches)
         reader.warn(stacklevel=3)
         return [_as_text(name) for name, _ in counts.most_common()]
-
-    def _read(self, X: Any, reader: RecordReader) -> Iterator[Any]:
-        return read_samples(X, self.input_type, reader, self.hashing, self.reads_tokens)
 
 
 def _as_text(name: bytes) -> str | bytes:

@@ -5,7 +5,7 @@ missing, masked, lazy or on disk. It recognises containers by their methods and
 attributes, so it imports none of their libraries.
 """
 
-from ._containers import count_rows, is_dask, is_dask_array, is_frame, is_stream, opened
+from ._containers import count_rows, is_dask, is_stream, opened
 from ._documents import (
     Batch,
     DocumentDecodeError,

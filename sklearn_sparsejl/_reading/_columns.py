@@ -58,9 +58,15 @@ class Column(ABC):
     def kinds(self, rows: slice) -> set[str]:
         """Return the kinds of cell in `rows`, such as NUMBER or TEXT.
 
-        The column's type decides the kind, unless the cells are Python objects.
+        A column's type decides the kind, or else one cell of each Python type does.
         """
-        return {NUMBER} if self.number_type is not None else object_kinds(self, rows)
+        if self.number_type is not None:
+            return {NUMBER}
+        kinds: set[str] = set()
+        for start in range(rows.start, rows.stop, 1 << 16):
+            cells = self.to_list(slice(start, min(start + (1 << 16), rows.stop)))
+            kinds |= {kind_of(cells[i]) for i in first_of_each_type(cells, is_missing)}
+        return kinds
 
     def numbers(self, rows: slice) -> np.ndarray:
         """Return the cells of a numeric column as an array of its `number_type`.
@@ -98,15 +104,6 @@ def object_cells(objects: list[Any], role: Role) -> Cells:
             raise
 
     return pack_cells(objects, read, role.takes_numbers)
-
-
-def object_kinds(column: Column, rows: slice) -> set[str]:
-    """Return the kinds of cell in `rows`, judged by one cell of each Python type."""
-    kinds: set[str] = set()
-    for start in range(rows.start, rows.stop, 1 << 16):
-        cells = column.to_list(slice(start, min(start + (1 << 16), rows.stop)))
-        kinds.update(kind_of(cells[i]) for i in first_of_each_type(cells, is_missing))
-    return kinds
 
 
 def coded_cells(labels: Strings, codes: np.ndarray) -> Cells:

@@ -87,11 +87,6 @@ def is_dask(X: Any) -> bool:
     return hasattr(type(X), "__dask_graph__") and X.__dask_graph__() is not None
 
 
-def is_dask_array(X: Any) -> bool:
-    """Whether X is a Dask collection of array blocks."""
-    return is_dask(X) and hasattr(type(X), "chunks")
-
-
 def is_frame(X: Any) -> bool:
     """Whether X has the interface of a pandas DataFrame, and is in memory."""
     return hasattr(type(X), "iloc") and hasattr(type(X), "columns") and not is_dask(X)

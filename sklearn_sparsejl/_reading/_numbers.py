@@ -21,7 +21,6 @@ from ._columns import REAL_KINDS
 from ._containers import (
     as_tensor,
     is_dask,
-    is_dask_array,
     is_frame,
     is_polars,
     is_sliceable,
@@ -214,7 +213,7 @@ def known_shape(X: Any, needs_n_samples: bool) -> tuple[int, int]:
     If the number of rows is unknown, raise an error when `needs_n_samples` is true, and
     otherwise report 0 rows.
     """
-    if not is_dask_array(X) or X.ndim != 2 or X.dtype.kind not in REAL_KINDS:
+    if not hasattr(type(X), "chunks") or X.ndim != 2 or X.dtype.kind not in REAL_KINDS:
         raise ValueError(
             f"A Dask input must be a 2D array of real numbers; got {X!r:.200}. Convert "
             "a frame with X.to_dask_array()."

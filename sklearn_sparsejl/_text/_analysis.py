@@ -250,7 +250,8 @@ class _Planner:
         """Return the preprocessor in a list, which is empty if it would do nothing."""
         vectorizer = self.vectorizer
         if self.preparing and must_give_text:
-            return [_checked_preprocessor(vectorizer, self.preparing)]
+            name = " or ".join(self.preparing)
+            return [partial(_expect_text, name, vectorizer.build_preprocessor())]
         if self.preparing or vectorizer.lowercase or self.strip:
             return [vectorizer.build_preprocessor()]
         return []
@@ -295,13 +296,6 @@ def _word_ngrams(method: Callable[..., Any], stop_words: Any, tokens: Any) -> An
             f"{error}: the tokenizer gave {tokens!r:.80}. For stop words and n-grams, "
             "it must return a list of str. Convert other tokens with str()."
         ) from error
-
-
-def _checked_preprocessor(
-    vectorizer: TextMixin, preparing: list[str]
-) -> Callable[[Any], str]:
-    name = " or ".join(preparing)
-    return partial(_expect_text, name, vectorizer.build_preprocessor())
 
 
 def _decoder(vectorizer: TextMixin) -> Callable[[Any], Any]:
