@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from onnx import TensorProto, helper, numpy_helper
 from sklearn.base import BaseEstimator
 
+from .._maps import FeatureMap
 from ._skl2onnx import Container, Scope, Variable
 
 MIN_OPSET = 13
@@ -73,6 +74,12 @@ def number_type(inputs: list[Input]) -> np.dtype:
     """Return the common dtype of the numeric inputs, or float64 if there are none."""
     dtypes = [tensor.dtype for tensor in inputs if not tensor.is_text]
     return np.result_type(*dtypes) if dtypes else np.dtype(float)
+
+
+def sample_output(feature_map: FeatureMap, inputs: list[Input]) -> tuple[np.dtype, int]:
+    """Return the dtype and width of the output of a hasher or a vectorizer."""
+    width, dtype, _ = feature_map.output_for(None, is_sparse=False)
+    return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
 def in_fitted_order(estimator: BaseEstimator, inputs: list[Input]) -> list[Input]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._maps import RecordMap
 from .._reading import RecordPlan
-from ._graph import Graph, Input
+from ._graph import Graph, Input, sample_output
 
 
 class Features(NamedTuple):
@@ -16,12 +16,6 @@ class Features(NamedTuple):
 
     names: str
     values: str
-
-
-def hasher_output(feature_map: RecordMap, inputs: list[Input]) -> tuple[np.dtype, int]:
-    """Return the type and width of the output."""
-    width, dtype, _ = feature_map.output
-    return dtype if dtype.char in "fd" else np.dtype(np.int64), width
 
 
 def add_hasher(
@@ -32,14 +26,10 @@ def add_hasher(
     missing_label: str | None,
 ) -> str:
     """Add the nodes that compute ``feature_map.transform``."""
-    (dtype, n_features), operator = (
-        hasher_output(feature_map, inputs),
-        feature_map.hashing.operator,
-    )
-    is_signed, is_table = (
-        operator.signs != "positive",
-        feature_map.plan.schema is not None,
-    )
+    dtype, n_features = sample_output(feature_map, inputs)
+    operator = feature_map.hashing.operator
+    is_table = feature_map.plan.schema is not None
+    is_signed = operator.signs != "positive"
     if not feature_map.hashing.murmur:
         raise graph.refusal(
             f"s={operator.s} with seed={operator.seed} needs a string hash that ONNX "

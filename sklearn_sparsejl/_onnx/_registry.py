@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator
 from .. import _estimators
 from .._inheritance import has_own_transform
 from .._maps import FeatureMap
-from ._graph import Graph, Input, in_fitted_order, refusal
-from ._hasher import add_hasher, hasher_output
+from ._graph import Graph, Input, in_fitted_order, refusal, sample_output
+from ._hasher import add_hasher
 from ._pipelines import (
     cast_for_rest_of_member,
     check_enclosing_ensemble,
@@ -30,7 +30,7 @@ from ._skl2onnx import (
     update_registered_converter,
 )
 from ._svd import add_svd
-from ._terms import add_terms, terms_output
+from ._terms import add_terms
 
 
 class Converter(NamedTuple):
@@ -141,7 +141,7 @@ def _feature_map(estimator: BaseEstimator) -> FeatureMap:
 def register_converters() -> None:
     """Register a converter for every estimator."""
     projection = Converter(numeric_output, add_projection, {})
-    terms = Converter(terms_output, add_terms, {"locale": "C.UTF-8"})
+    terms = Converter(sample_output, add_terms, {"locale": "C.UTF-8"})
     hasher_options = {"separator": None, "missing_label": None}
     converters = {
         "SparseJLProjection": projection,
@@ -150,7 +150,7 @@ def register_converters() -> None:
         "FastJLProjection": projection,
         "OrthogonalProjection": projection,
         "SparseJLTruncatedSVD": Converter(numeric_output, add_svd, {}),
-        "SparseJLHasher": Converter(hasher_output, add_hasher, hasher_options),
+        "SparseJLHasher": Converter(sample_output, add_hasher, hasher_options),
         "SparseJLCountVectorizer": terms,
         "SparseJLTfidfVectorizer": terms,
         # This class is registered so that `_feature_map` can raise an error that

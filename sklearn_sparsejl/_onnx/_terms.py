@@ -13,7 +13,7 @@ from .._estimators._named_columns import hash_columns
 from .._maps import TermMap
 from .._text import pack_terms
 from .._text._patterns import Tokenizer
-from ._graph import Graph, Input
+from ._graph import Graph, Input, sample_output
 from ._products import check_size, multiply
 from ._tokens import add_tokens
 
@@ -34,17 +34,11 @@ FIXES = {
 }
 
 
-def terms_output(feature_map: TermMap, inputs: list[Input]) -> tuple[np.dtype, int]:
-    """Return the type and width of the output."""
-    width, dtype, _ = feature_map.output
-    return dtype if dtype.char in "fd" else np.dtype(np.int64), width
-
-
 def add_terms(
     graph: Graph, feature_map: TermMap, inputs: list[Input], locale: str
 ) -> str:
     """Add the nodes that compute ``feature_map.transform``."""
-    dtype, width = terms_output(feature_map, inputs)
+    dtype, width = sample_output(feature_map, inputs)
     # A user's vocabulary may have terms that cannot occur in UTF-8 text. Skip those.
     columns = {
         term: column
