@@ -9,6 +9,7 @@ import pytest
 
 import sklearn_sparsejl
 from sklearn_sparsejl._estimators import _signatures
+from sklearn_sparsejl._sketches._rows import SketchOptions
 
 
 @pytest.mark.parametrize(
@@ -27,6 +28,11 @@ def test_overloads_take_every_parameter_of_the_constructor(name, options, positi
     parameters = inspect.signature(getattr(sklearn_sparsejl, name)).parameters
     declared = get_type_hints(getattr(_signatures, options))
     assert set(declared) == set(parameters) - {"dense_output", positional}
+
+
+def test_overloads_take_every_keyword_of_sketch_rows():
+    keywords = sklearn_sparsejl.sketch_rows.__kwdefaults__
+    assert get_type_hints(SketchOptions).keys() == keywords.keys()
 
 
 def test_the_script_whose_types_are_checked_runs():

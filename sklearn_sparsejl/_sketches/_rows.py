@@ -1,7 +1,7 @@
 """Subspace embeddings, which compress the rows of a tall matrix."""
 
 import warnings
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, TypedDict, overload
 
 from scipy.sparse import csr_matrix
 
@@ -20,41 +20,33 @@ from .._types import (
     SparseInput,
 )
 
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
 MAX_FIRST_ROW = 2**63 - 1
 
 
+class SketchOptions(TypedDict, total=False):
+    """The keywords of `sketch_rows`, which its overloads share."""
+
+    s: int
+    construction: Construction
+    n_jobs: int | None
+    random_state: Seed
+    first_row: int
+
+
 @overload
 def sketch_rows(
-    A: DenseInput,
-    n_components: int,
-    *,
-    s: int = 1,
-    construction: Construction = "block",
-    n_jobs: int | None = None,
-    random_state: Seed = None,
-    first_row: int = 0,
+    A: DenseInput, n_components: int, **options: "Unpack[SketchOptions]"
 ) -> FloatArray: ...
 @overload
 def sketch_rows(
-    A: SparseInput,
-    n_components: int,
-    *,
-    s: int = 1,
-    construction: Construction = "block",
-    n_jobs: int | None = None,
-    random_state: Seed = None,
-    first_row: int = 0,
+    A: SparseInput, n_components: int, **options: "Unpack[SketchOptions]"
 ) -> csr_matrix: ...
 @overload
 def sketch_rows(
-    A: Any,
-    n_components: int,
-    *,
-    s: int = 1,
-    construction: Construction = "block",
-    n_jobs: int | None = None,
-    random_state: Seed = None,
-    first_row: int = 0,
+    A: Any, n_components: int, **options: "Unpack[SketchOptions]"
 ) -> Any: ...
 def sketch_rows(
     A: Any,
