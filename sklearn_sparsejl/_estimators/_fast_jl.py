@@ -1,22 +1,18 @@
 """The fast Johnson-Lindenstrauss transform."""
 
-from typing import TYPE_CHECKING, Any
-
 from numpy.typing import DTypeLike
 
 from .._operator import HadamardOperator
 from .._parameters import MAX_S, check_integer
-from .._types import Auto, FloatArray, Seed
+from .._types import Auto, Seed
 from ._docstrings import with_shared_entries
-from ._projection import HashedProjection, check_dense_width
+from ._projection import DenseProjection
 
 MAX_COORDINATES = 2**20
 
 
-# The result type is Any and not FloatArray. Otherwise mypy would infer list[object] for
-# a list that holds both sparse and dense projections.
 @with_shared_entries
-class FastJLProjection(HashedProjection[Any]):
+class FastJLProjection(DenseProjection):
     """Fast Johnson-Lindenstrauss transform, for dense data.
 
     Random signs and a Walsh-Hadamard transform spread every vector evenly over its
@@ -70,14 +66,6 @@ class FastJLProjection(HashedProjection[Any]):
     """
 
     _operator_type = HadamardOperator
-    dense_output = True
-
-    if TYPE_CHECKING:  # narrows the inherited property to a dense array
-
-        @property
-        def components_(self) -> FloatArray: ...
-        @components_.setter
-        def components_(self, matrix: Any) -> None: ...
 
     def __init__(
         self,
@@ -94,18 +82,18 @@ class FastJLProjection(HashedProjection[Any]):
         super().__init__(
             n_components=n_components,
             eps=eps,
+            delta=delta,
             compute_inverse_components=compute_inverse_components,
+            n_jobs=n_jobs,
             random_state=random_state,
+            dtype=dtype,
         )
-        self.delta = delta
         self.n_intermediate = n_intermediate
-        self.n_jobs = n_jobs
-        self.dtype = dtype
 
     def _make_operator(
         self, n_components: int, n_samples: int | None, n_features: int, seed: int
     ) -> HadamardOperator:
-        check_dense_width(self, n_features)
+        self._check_width(n_features)
         if self.n_intermediate is None:
             check_integer(n_components, "n_components", 1, MAX_COORDINATES)
             return HadamardOperator(n_components, n_features, seed)

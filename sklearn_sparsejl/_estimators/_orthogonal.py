@@ -1,20 +1,15 @@
 """The orthogonal projection."""
 
-from typing import TYPE_CHECKING, Any
-
-from numpy.typing import DTypeLike
-
 from .._operator import RotationOperator
 from .._parameters import check_integer
-from .._types import Auto, FloatArray, Seed
 from ._docstrings import with_shared_entries
-from ._projection import HashedProjection, check_dense_width
+from ._projection import DenseProjection
 
 MAX_COMPONENTS = 2**20
 
 
 @with_shared_entries
-class OrthogonalProjection(HashedProjection[Any]):
+class OrthogonalProjection(DenseProjection):
     """Random projection with orthogonal rows, for dense data such as embeddings.
 
     It rotates each row at random, keeps `n_components` of the coordinates, and scales
@@ -69,39 +64,10 @@ class OrthogonalProjection(HashedProjection[Any]):
 
     _operator_type = RotationOperator
     _warns_of_more_outputs = False
-    dense_output = True
-
-    if TYPE_CHECKING:  # narrows the inherited property to a dense array
-
-        @property
-        def components_(self) -> FloatArray: ...
-        @components_.setter
-        def components_(self, matrix: Any) -> None: ...
-
-    def __init__(
-        self,
-        n_components: int | Auto = "auto",
-        *,
-        eps: float = 0.1,
-        delta: float | None = None,
-        compute_inverse_components: bool = False,
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        dtype: DTypeLike | None = None,
-    ) -> None:
-        super().__init__(
-            n_components=n_components,
-            eps=eps,
-            compute_inverse_components=compute_inverse_components,
-            random_state=random_state,
-        )
-        self.delta = delta
-        self.n_jobs = n_jobs
-        self.dtype = dtype
 
     def _make_operator(
         self, n_components: int, n_samples: int | None, n_features: int, seed: int
     ) -> RotationOperator:
-        check_dense_width(self, n_features)
+        self._check_width(n_features)
         check_integer(n_components, "n_components", 1, MAX_COMPONENTS)
         return RotationOperator(n_components, n_features, seed)

@@ -57,6 +57,7 @@ from .._types import (
     Generic,
     Names,
     Result,
+    Seed,
     SparseInput,
 )
 from ._given_matrix import read_given_matrix, restore_matrix, store_matrix
@@ -72,16 +73,6 @@ MAX_DENSE_FEATURES = 2**24
 def is_auto(value: object) -> bool:
     """Return whether a parameter is "auto". It may have any type, even an array."""
     return isinstance(value, str) and value == "auto"
-
-
-def check_dense_width(projection: BaseRandomProjection, n_features: int) -> None:
-    """Refuse rows that are too wide for a projection that makes them dense."""
-    if n_features > MAX_DENSE_FEATURES:
-        raise ValueError(
-            f"X has {n_features:,} features, but {type(projection).__name__} makes "
-            f"each row dense and takes at most {MAX_DENSE_FEATURES:,}. Use "
-            "SparseJLProjection, which has no such limit."
-        )
 
 
 class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Result]):
@@ -453,3 +444,47 @@ class HashedProjection(TypedParametersMixin, BaseRandomProjection, Generic[Resul
             check_format_version(fields["format_version"], subject)
             self._set_operator(self._operator_type(**fields))
         super().__setstate__(state)
+
+
+# The result type is Any and not FloatArray. Otherwise mypy would infer list[object] for
+# a list that holds both sparse and dense projections.
+class DenseProjection(HashedProjection[Any]):
+    """A projection that makes each row dense, and whose output is always dense."""
+
+    dense_output = True
+
+    if TYPE_CHECKING:  # narrows the inherited property to a dense array
+
+        @property
+        def components_(self) -> FloatArray: ...
+        @components_.setter
+        def components_(self, matrix: Any) -> None: ...
+
+    def __init__(
+        self,
+        n_components: int | Auto = "auto",
+        *,
+        eps: float = 0.1,
+        delta: float | None = None,
+        compute_inverse_components: bool = False,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        dtype: DTypeLike | None = None,
+    ) -> None:
+        super().__init__(
+            n_components=n_components,
+            eps=eps,
+            compute_inverse_components=compute_inverse_components,
+            random_state=random_state,
+        )
+        self.delta = delta
+        self.n_jobs = n_jobs
+        self.dtype = dtype
+
+    def _check_width(self, n_features: int) -> None:
+        if n_features > MAX_DENSE_FEATURES:
+            raise ValueError(
+                f"X has {n_features:,} features, but {type(self).__name__} makes "
+                f"each row dense and takes at most {MAX_DENSE_FEATURES:,}. Use "
+                "SparseJLProjection, which has no such limit."
+            )
