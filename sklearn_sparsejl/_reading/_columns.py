@@ -58,7 +58,8 @@ class Column(ABC):
     def kinds(self, rows: slice) -> set[str]:
         """Return the kinds of cell in `rows`, such as NUMBER or TEXT.
 
-        A column's type decides the kind, or else one cell of each Python type does.
+        The column's type decides the kind, unless the cells are Python objects. Those
+        are judged by one cell of each Python type.
         """
         if self.number_type is not None:
             return {NUMBER}
