@@ -7,7 +7,7 @@ each worker once.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -135,7 +135,7 @@ def fit(
     else:
         partitions, _ = split_rows(watch_conversions(collection))
         fit_in_parts(fitted, partial(total_in_tree, partitions, split_every))
-    return cast(_Learner, fitted)
+    return fitted
 
 
 def transform(estimator: BaseEstimator, collection: Any) -> da.Array:
