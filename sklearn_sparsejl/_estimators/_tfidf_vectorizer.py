@@ -68,7 +68,6 @@ from ._named_columns import (
     operator_of,
     rank_features,
 )
-from ._persistence import with_defaults
 from ._projection import is_auto
 from ._signatures import TfidfOptions
 from ._sparse_projections import DEFAULT_S
@@ -542,8 +541,9 @@ class SparseJLTfidfVectorizer(
     @by_parameters
     def _check_all(self) -> tuple[FeatureHashing | None, Analysis, np.dtype, bool]:
         """Return the projection, the analysis, the output's dtype and `binary`."""
-        hashing, (analysis, dtype) = self._check_weighting(), self._check_counting()
-        return hashing, analysis, real_dtype(dtype), self.binary or dtype.kind == "b"
+        hashing = self._check_weighting()
+        analysis, dtype, binary = self._check_counting()
+        return hashing, analysis, real_dtype(dtype), binary
 
     def _check_weighting(self) -> FeatureHashing | None:
         """Check the parameters, and return the projection, or None if there is none."""
@@ -598,7 +598,7 @@ class SparseJLTfidfVectorizer(
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(with_defaults(state, score_func=None))
+        super().__setstate__({"score_func": None, **state})
 
 
 def _check_projectable(

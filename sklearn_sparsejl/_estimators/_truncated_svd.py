@@ -29,7 +29,7 @@ from .._reading import (
 )
 from .._row_chunks import one_blas_thread_each
 from .._types import Auto, FloatArray, Names, Seed
-from ._persistence import with_defaults, with_format_version, without_format_version
+from ._persistence import with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
 from ._svd_arpack import solve_by_arpack
 from ._svd_offset import CachedOffset, Lent, compute_offset, wrong_shape
@@ -410,10 +410,6 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         self._keep_fit(X, matrix, found, settings)
         return found.solution.output
 
-    @property
-    def _fits_on_numbers(self) -> bool:
-        return True
-
     def _fit_in_parts(self, total: Total, template: Any) -> None:
         """Fit on partitioned data. `template` has the data's columns and no rows."""
         if self.algorithm == "arpack":
@@ -530,7 +526,7 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = with_defaults(without_format_version(state, self), whiten=False)
+        state = {"whiten": False, **without_format_version(state, self)}
         state["_rounding"] = []
         if "_stream" in state:
             state["_stream"] = restore_stream(state["_stream"])
