@@ -5,15 +5,16 @@ BIN := $(abspath $(VENV))/bin
 KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*.* src/*/*))
 C_FILES := $(filter %.c %.h,$(KERNELS)) $(wildcard tests/*/*.c platforms/*.h platforms/*/*.c)
 
-.PHONY: demo test test-quick build lint format docs bench sanitize fuzz clean
+.PHONY: demo test test-quick build lint format docs bench sanitize sanitize-quick fuzz clean
 .PHONY: wheels test-windows test-aarch64 test-free-threaded cross-compile
 .PRECIOUS: $(VENV)/.with-%
 
 demo: $(VENV)/.with-plot
 	$(BIN)/python examples/plot_grid_search.py $(ARGS)
 
+# There is a process for each core, so BLAS gets one thread in each.
 test: $(VENV)/.with-test
-	$(BIN)/pytest $(ARGS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses logical --dist worksteal $(ARGS)
 
 # Quick tests that reach every layer, to run while editing. They take under a minute.
 QUICK_TESTS := $(addprefix tests/,test_layers.py test_output.py stored \
@@ -46,15 +47,20 @@ docs: $(VENV)/.with-docs
 bench: $(VENV)/.with-bench
 	$(BIN)/python benchmarks/compare.py $(ARGS)
 
-# These two need GCC on Linux. Python itself leaks at exit, so leaks are left to the tests.
+# These need GCC on Linux. Python itself leaks at exit, so leaks are left to the tests.
+# The kernels are not optimised, as that would take minutes longer to compile.
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 SANITIZED := PYTHONPATH=$(abspath build/sanitize/site) PYTHONMALLOC=malloc \
 	ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)"
+SANITIZED_TESTS := $(BIN)/pytest --capture=sys --ignore tests/kernels/test_aarch64.py \
+	tests/kernels tests/operator/test_listed_columns.py
+
+sanitize-quick: build/sanitize/site
+	$(SANITIZED) $(SANITIZED_TESTS) $(ARGS)
 
 sanitize: build/sanitize/site
-	$(SANITIZED) $(BIN)/pytest --capture=sys -k "not aarch64" tests/kernels tests/stored \
-		tests/operator/test_listed_columns.py \
+	$(SANITIZED) $(SANITIZED_TESTS) tests/stored \
 		tests/sketches tests/reading tests/text tests/estimators --deselect tests/estimators/test_conventions.py \
 		--ignore tests/estimators/test_scikit_learns_suite.py $(ARGS)
 
@@ -65,7 +71,7 @@ build/sanitize/site: $(VENV)/.with-test $(shell find sklearn_sparsejl -name '*.p
 	rm -rf build/sanitize && mkdir -p build/sanitize/source
 	tar c --exclude='*.so' sklearn_sparsejl pyproject.toml setup.py README.md LICENSE \
 		| tar x -C build/sanitize/source
-	CC=gcc CFLAGS="-O1 -g1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
+	CC=gcc CFLAGS="-O0 -g1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
 		$(BIN)/pip install --quiet --no-deps --target $@ build/sanitize/source
 
 # These need Debian on x86-64: see docs/platforms.md.

@@ -20,7 +20,7 @@ SHARED_MODULE = "sklearn_sparsejl._kernels.cython_shared"
 # There is no -march, because the instruction set is chosen at run time. All instruction
 # sets must give the same bits, which rules out -ffast-math and fused multiply-adds.
 FLAGS = ["-ffp-contract=off", "-fvisibility=hidden", "-Wno-unused-function"]
-# A build with sanitizers keeps its own -O level, because -O3 would take minutes longer.
+# A build with sanitizers keeps its own -O level.
 IS_SANITIZED = "-fsanitize" in os.environ.get("CFLAGS", "")
 IS_QUICK = "SPARSEJL_QUICK_BUILD" in os.environ  # for tests: slower code, built sooner
 

@@ -65,7 +65,7 @@ CROSSINGS = {
     "insertion sort": lambda i: csr(48 + i, 2**31 - 1, 1),
     "dense sums": lambda i: csr(DENSE_FROM - 1 + i, 4096, 1),
     "few sums": lambda i: csr(1024 + i, 4096, 1),
-    "few columns": lambda i: csr(3 + i, 2**20, 8),
+    "ranked entries": lambda i: csr(4 + i, 2**20, 8),
     "blocks apart": lambda i: csr(LANES + i, 2**20, 8),
     "merged repeats": lambda i: text(31 + i, 2**20, 4),
     "merged repeats, dense sums": lambda i: text(300, 1024, 7 + i),

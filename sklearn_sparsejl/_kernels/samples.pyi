@@ -10,7 +10,6 @@ class PackedColumn:
 def pack_features(
     samples: Iterable[object],
     input_type: str,
-    first_sample: int,
     max_bytes: int,
     reader: RecordReader | None = None,
 ) -> Iterator[PackedFeatures]: ...

@@ -152,8 +152,8 @@ cdef class _Packer:
     cdef object row_type, fields, fields_of, cells_of
     cdef list row_columns
 
-    def __cinit__(self, int64_t position, reader):
-        self.position, self.reader = position, reader
+    def __cinit__(self, reader):
+        self.reader = reader
         self.known, self.row_columns = {}, []
         if reader is not None:
             self.known, self.known_crosses = reader.plan.packed
@@ -446,15 +446,13 @@ cdef class _Packer:
         return self.indptr.append(&self.names.n_strings, sizeof(int64_t))
 
 
-def pack_features(
-    samples, str input_type, int64_t first_sample, Py_ssize_t max_bytes, reader=None
-):
+def pack_features(samples, str input_type, Py_ssize_t max_bytes, reader=None):
     """Yield batches of packed samples, which each take about max_bytes.
 
     Samples that are not lists of strings need a `reader`, which has the plans of the
     columns and reads unusual values.
     """
-    cdef _Packer packer = _Packer(first_sample, reader)
+    cdef _Packer packer = _Packer(reader)
     for sample in samples:
         if packer.names is None:
             packer.start_batch()

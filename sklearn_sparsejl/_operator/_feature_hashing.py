@@ -60,7 +60,6 @@ class FeatureHashing(NamedTuple):
         self,
         samples: Iterable[object],
         input_type: str,
-        first_sample: int = 0,
         reader: Any = None,
     ) -> Iterator[PackedFeatures]:
         """Copy samples into batches of bounded size.
@@ -70,7 +69,7 @@ class FeatureHashing(NamedTuple):
         """
         has_crosses = reader is not None and reader.plan.interactions
         size = self.batch_size(PACKED_BYTES) // (4 if has_crosses else 1)
-        return pack_features(samples, input_type, first_sample, size, reader)
+        return pack_features(samples, input_type, size, reader)
 
     def append_features(
         self, samples: PackedFeatures | TableRows, out: CsrBuffer

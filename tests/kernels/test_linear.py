@@ -15,6 +15,7 @@ from scipy import linalg, sparse
 from sklearn_sparsejl._kernels import dispatch, linear
 from sklearn_sparsejl._kernels.buffer import CsrBuffer
 from sklearn_sparsejl._operator import Csr, HadamardOperator, NotFiniteError, Operator
+from sklearn_sparsejl._output import as_output
 
 pytestmark = pytest.mark.newest_only
 
@@ -114,6 +115,18 @@ def test_dense_input_too_wide_for_one_table_or_tile(m, s, n_columns):
     operator = Operator(m, s, seed=1)
     expected = operator.apply(Csr.of(sparse.csr_matrix(X)), dense_output=True)
     assert_identical(on_every_path(lambda: operator.apply(X)), expected)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("s", [1, 3, 8])
+def test_rows_of_a_few_values_with_repeats_and_zeros(s, dtype):
+    rng = np.random.default_rng(0)
+    indptr = np.cumsum([0, *rng.integers(0, 7, 500)])
+    values = rng.choice([0, 1, -1, 0.1, 3e7], indptr[-1]).astype(dtype)
+    X = Csr(values, rng.integers(0, 12, indptr[-1]), indptr, (500, 12))
+    operator = Operator(2**11, s, 1)
+    found = on_every_path(lambda: as_output(operator.apply(X)))
+    assert_identical(found, sparse.csr_matrix(operator.apply(X, dense_output=True)))
 
 
 @pytest.mark.parametrize("m", [2**17 + 5, 2**22, 2**31 - 1])

@@ -35,6 +35,22 @@ def test_one_row_is_its_row_in_a_batch(dtype, m, s, construction, lists):
     assert_identical(found, expected)
 
 
+@pytest.mark.parametrize("m", [1, 2, 64])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_neighbouring_outputs_do_not_disturb_each_other(m, dtype):
+    # Each output's terms cancel in turn, but those of two outputs together overflow.
+    operator = Operator(m, 1, 3)
+    outputs, negative = map(np.ravel, operator.entries(np.arange(9000, dtype="u8")))
+    row = np.zeros(9000, dtype)
+    for output in range(m):
+        own = np.flatnonzero(outputs == output)
+        row[own] = np.resize([0.75, -0.75], len(own)) * np.finfo(dtype).max
+    row[negative != 0] *= -1
+    expected = np.bincount(outputs) % 2 * np.abs(row[0])
+    for _ in range(MIN_USES + 1):
+        assert_identical(operator.apply(row[None]), expected[None].astype(dtype))
+
+
 def test_a_listed_row_is_still_checked_and_the_list_is_not_pickled(lists):
     projection = SparseJLProjection(64, random_state=0).fit(ROWS)
     before, row = pickle.dumps(projection), ROWS[:1].copy()

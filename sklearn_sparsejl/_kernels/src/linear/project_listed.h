@@ -5,9 +5,6 @@
 
 #ifndef SJL_PROJECT_LISTED_SHARED
 #define SJL_PROJECT_LISTED_SHARED
-/* The number of entries that are decoded at a time. From 64 to 256, it made no difference. */
-#define LISTED_RUN 128
-
 static int list_narrow_columns(const sjl_operator *op, uint64_t first_key, int64_t n_keys,
                                uint16_t *listed)
 {
@@ -87,74 +84,54 @@ static int TYPED(project_listed)(const sjl_operator *op, const sjl_csr *X, const
     return status;
 }
 
-/* Adds n_values consecutive columns of A, each times its value, to `sums`. s must be a power of
- * two, and at most 8. Vector instructions first find the rows and the signed terms of a run of
- * entries, so that the scalar loop only has to load, add and store. */
-INLINE void TYPED(add_listed_runs)(real *restrict sums, const uint16_t *listed, uint32_t s,
-                                   const real *values, real scale, int64_t n_values)
+/* Adds n_values consecutive columns of A, each times its value, to `slots`. Output i is summed in
+ * slot 2 i + 1, and the even slots are never read.
+ *
+ * That layout spares all decoding. The pair (-term, term) is added to the two slots that start at
+ * the entry itself. So a positive entry, 2 i, adds `term` to output i, and a negative one, 2 i + 1,
+ * adds -term to it. The other half of the pair lands in an even slot. */
+INLINE void TYPED(add_listed_pairs)(real *restrict slots, const uint16_t *listed, uint32_t s,
+                                    const real *values, real scale, int64_t n_values)
 {
-    const int64_t run = LISTED_RUN / s;
-    int64_t start = 0;
-    for (; start + run <= n_values; start += run, listed += LISTED_RUN) {
-        _Alignas(CACHE_LINE) uint32_t rows[LISTED_RUN];
-        _Alignas(CACHE_LINE) real terms[LISTED_RUN];
-        prefetch(listed + 1024, LISTED_RUN * sizeof *listed);
-        prefetch(values + start + 256, run * sizeof *values);
-        UNROLL for (int i = 0; i < LISTED_RUN; i += LANES) {
-            const u32v entries = widen_16(listed + i), signs = entries << 31;
-            AT(u32v, rows + i) = entries >> 1;
-            UNROLL for (int first = 0; first < LANES; first += REAL_LANES) {
-                const int column = (i + first) / s, loaded = MIN(column, run - REAL_LANES);
-                const u32v lane = LANE_INDEX / REAL_WORDS / s + (column - loaded),
-                           several = AT(u32v, values + start + loaded);
-                /* Each value stands in s lanes. One that fills the vector needs no shuffle. */
-                realv repeated = values[start + column] - (realv){0};
-                if (s < REAL_LANES)
-                    repeated = (realv)shuffle(several, several,
-                                              lane * REAL_WORDS + LANE_INDEX % REAL_WORDS);
-                AT(u32v, terms + i + first) =
-                    (u32v)(repeated * scale) ^
-                    (shuffle(signs, signs, LANE_INDEX / REAL_WORDS + first) & REAL_SIGNS);
-            }
-        }
-        __asm__("" : : "r"(rows), "r"(terms) : "memory"); /* or GCC would extract lanes instead */
-        /* The loop is limited by its loads, so it loads two rows at once. */
-        _Pragma("GCC unroll 8") for (int i = 0; i < LISTED_RUN; i += 2) {
-            uint64_t pair;
-            memcpy(&pair, rows + i, sizeof pair);
-            __asm__("" : "+r"(pair)); /* or GCC would split the load again */
-            sums[(uint32_t)pair] += terms[i];
-            sums[pair >> 32] += terms[i + 1];
-        }
+    typedef real pair VECTOR(2 * sizeof(real));
+    const pair scales = {-scale, scale};
+    _Pragma("GCC unroll 4") for (int64_t i = 0; i < n_values; i++, listed += s) {
+        const pair terms = values[i] * scales;
+        if (s >= 4)
+            __builtin_prefetch(listed + 1024);
+        _Pragma("GCC unroll 8") for (uint32_t slot = 0; slot < s; slot++)
+            AT(pair, slots + listed[slot]) += terms;
     }
-    for (; start < n_values; start++, listed += s)
-        TYPED(add_listed_column)(sums, listed, s, values[start] * scale);
 }
 
 /* Projects one dense row, whose columns of A are all in `listed`. */
 static int TYPED(project_listed_row)(const sjl_operator *op, const void *row, int64_t n_values,
                                      const uint16_t *listed, void *out)
 {
-#if VECTOR_BYTES == 64
-    /* The work is mostly scalar, and 512-bit instructions slow a Xeon's clock. AVX2 was a fifth
-     * quicker there, in the `one_row` group of benchmarks/compare.py. */
-    extern const sjl_path sjl_path_avx2;
-    return sjl_path_avx2.JOIN(float, REAL_BITS)->project_listed_row(op, row, n_values, listed, out);
+#if VECTOR_BYTES > 16
+    /* Wide vectors do not help here, and they slow a Xeon's clock. The portable code took a quarter
+     * less time there than AVX-512's, in the `one_row` group of benchmarks/compare.py. */
+    extern const sjl_path sjl_path_portable;
+    return sjl_path_portable.JOIN(float, REAL_BITS)
+        ->project_listed_row(op, row, n_values, listed, out);
 #endif
-    const real scale = TYPED(entry_size)(op), *values = row;
-    memset(out, 0, op->n_components * sizeof(real));
+    const int64_t m = op->n_components;
+    const real scale = TYPED(entry_size)(op);
+    real *slots = calloc(2 * m + 1, sizeof *slots);
+    if (!slots)
+        return SJL_NO_MEMORY;
     if (op->s == 1)
-        TYPED(add_listed_runs)(out, listed, 1, values, scale, n_values);
-    else if (op->s == 2)
-        TYPED(add_listed_runs)(out, listed, 2, values, scale, n_values);
+        TYPED(add_listed_pairs)(slots, listed, 1, row, scale, n_values);
     else if (op->s == 4)
-        TYPED(add_listed_runs)(out, listed, 4, values, scale, n_values);
+        TYPED(add_listed_pairs)(slots, listed, 4, row, scale, n_values);
     else if (op->s == 8)
-        TYPED(add_listed_runs)(out, listed, 8, values, scale, n_values);
+        TYPED(add_listed_pairs)(slots, listed, 8, row, scale, n_values);
     else
-        for (int64_t i = 0; i < n_values; i++)
-            TYPED(add_listed_column)(out, listed + i * op->s, op->s, values[i] * scale);
-    return TYPED(check_finite)(out, op->n_components);
+        TYPED(add_listed_pairs)(slots, listed, op->s, row, scale, n_values);
+    for (int64_t i = 0; i < m; i++)
+        ((real *)out)[i] = slots[2 * i + 1];
+    free(slots);
+    return TYPED(check_finite)(out, m);
 }
 
 static int TYPED(project_csr_to_dense)(const sjl_operator *op, const sjl_csr *X, uint64_t first_key,

@@ -290,17 +290,6 @@ INLINE u8v load_first_bytes(const uint8_t *address, int n_bytes)
 #endif
 }
 
-/* Loads a 16-bit word into each lane. For CONVERT, GCC 12 would widen each half apart. */
-INLINE u32v widen_16(const uint16_t *words)
-{
-#if VECTOR_BYTES == 32
-    return (u32v)_mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i *)words));
-#else
-    typedef uint16_t u16half VECTOR(VECTOR_BYTES / 2);
-    return CONVERT(AT(u16half, words), u32v);
-#endif
-}
-
 /* Loads one IEEE half-precision number for each lane, and converts them to floats. */
 INLINE f32v widen_float16(const uint16_t *halves)
 {

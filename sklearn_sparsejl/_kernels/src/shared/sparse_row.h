@@ -16,9 +16,9 @@
  * so slots are sorted together until they have this many entries. See "blocks apart" in
  * benchmarks/crossings.py. */
 #define MIN_SORTED_ENTRIES (2 * LANES)
-/* Fewer columns of A, as in the identity matrix that gives `components_`, are listed sooner one
- * entry at a time than with a vector for each slot. See "few columns" in the same script. */
-#define MIN_VECTOR_KEYS 4
+/* Ranking costs more than sorting for each entry, but has no fixed cost. So it serves rows of up to
+ * this many columns of A, which must fit in a vector. See "ranked entries" in the same script. */
+#define MAX_RANKED_KEYS 4
 
 /* Returns the number of entries from which a row is summed in a dense array instead of sorted.
  * Scanning that array costs a little for every column, and far more once it outgrows the cache.
@@ -117,14 +117,9 @@ static int TYPED(add_to_row)(TYPED(sparse_row) * row, const uint32_t *entries, i
     row->n_keys = n_after;
     const int64_t own_stride = row->stride;
     uint32_t *listed = (uint32_t *)row->entries.data + n_before;
-    if (n_keys < MIN_VECTOR_KEYS && s > 1)
-        for (int64_t i = 0; i < n_keys; i++)
-            for (int64_t slot = 0; slot < s; slot++)
-                listed[slot * own_stride + i] = entries[slot * stride + i];
-    else
-        for (int64_t slot = 0; slot < s; slot++, listed += own_stride, entries += stride)
-            for (int64_t i = 0; i < n_keys; i += LANES)
-                AT(u32v, listed + i) = AT(u32v, entries + i);
+    for (int64_t slot = 0; slot < s; slot++, listed += own_stride, entries += stride)
+        for (int64_t i = 0; i < n_keys; i += LANES)
+            AT(u32v, listed + i) = AT(u32v, entries + i);
     if (!row->weighted)
         return SJL_OK;
     real *weights = make_room(&row->values, n_after * sizeof *weights, n_before * sizeof *weights);
@@ -330,21 +325,20 @@ INLINE int64_t TYPED(merge_sorted)(const real *terms, const void *keys, int64_t 
     int64_t last = -1, last_column = -1;
     for (int64_t first = 0; first < n_entries; first += LANES) {
         const uint32_t *narrow = (const uint32_t *)keys + first;
-        const int n_lanes = (int)MIN(n_entries - first, LANES);
         /* If all the keys in this vector have different columns, they need no adding and are copied
          * at once. That is the usual case in a wide row. */
-        if (!wide && narrow[0] >> term_bits != last_column &&
-            !(~nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> term_bits) &
-              ((1u << n_lanes) - 1))) {
+        if (!wide && first + LANES < n_entries && narrow[0] >> term_bits != last_column &&
+            nonzero_32((AT(u32v, narrow) ^ AT(u32v, narrow + 1)) >> term_bits) ==
+                (1u << LANES) - 1) {
             AT(u32v, columns + last + 1) = (AT(u32v, narrow) >> term_bits) + first_column;
             __builtin_prefetch(columns + last + 128);
             prefetch(values + last + 128, LANES * sizeof *values);
             UNROLL for (int lane = 0; lane < LANES; lane++)
                 values[last + 1 + lane] = terms[narrow[lane] & term_mask];
-            last += n_lanes;
+            last += LANES;
             continue;
         }
-        for (int64_t i = first; i < first + n_lanes; i++) {
+        for (int64_t i = first; i < MIN(first + LANES, n_entries); i++) {
             uint64_t key = wide ? ((const uint64_t *)keys)[i] : ((const uint32_t *)keys)[i];
             int64_t column = key >> term_bits;
             real term = terms[key & term_mask];
@@ -377,16 +371,13 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) * row, uint32_t first_slot, 
     if (!keys)
         return -1;
 
-    if (wide || n_keys < MIN_VECTOR_KEYS) {
+    if (wide) {
         for (int64_t i = 0, n_listed = 0; i < n_keys; i++)
             for (int64_t slot = 0; slot < n_slots; slot++, n_listed++) {
                 const uint32_t entry = entries[slot * stride + i];
-                const uint64_t key = (uint64_t)((entry & ROW_MASK) - first_column) << low_bit |
-                                     (i * step + slot * slot_step) | (entry >> 31 & sign_bit);
-                if (wide)
-                    ((uint64_t *)keys)[n_listed] = key;
-                else
-                    ((uint32_t *)keys)[n_listed] = (uint32_t)key;
+                ((uint64_t *)keys)[n_listed] =
+                    (uint64_t)((entry & ROW_MASK) - first_column) << low_bit |
+                    (i * step + slot * slot_step) | (entry >> 31 & sign_bit);
             }
     } else {
         for (uint32_t slot = 0; slot < n_slots; slot++, entries += stride) {
@@ -412,8 +403,6 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) * row, uint32_t first_slot, 
     }
     if (!(keys = sort_32(keys, &row->spare, n_entries, first_bit, high_bit)))
         return -1;
-    /* merge_sorted reads whole vectors, so the keys past the end must name a term too. */
-    AT(u32v, (uint32_t *)keys + n_entries) = broadcast(UINT32_MAX << low_bit);
     return TYPED(merge_sorted)(terms, keys, n_entries, false, low_bit, first_column, columns,
                                values);
 }
@@ -441,6 +430,37 @@ static int64_t TYPED(merge_list)(TYPED(sparse_row) * row, int32_t *columns, real
     return row->weighted ? TYPED(drop_zeros)(row, columns, values, n_stored) : n_stored;
 }
 
+/* Like merge_list, for a row of a few columns of A in the block construction. An entry's place in
+ * its slot is the number of smaller entries there, which one vector comparison finds.
+ *
+ * Returns false if two entries meet or a weight is zero. The caller must then use merge_list. */
+static bool TYPED(rank_entries)(const TYPED(sparse_row) * row, int32_t *columns, real *values)
+{
+    const int n_keys = (int)row->n_keys;
+    const uint32_t present = (1u << n_keys) - 1, *entries = row->entries.data;
+    real terms[MAX_RANKED_KEYS][2];
+    for (int i = 0; i < n_keys; i++) {
+        const real weight = row->weighted ? ((const real *)row->values.data)[i] : 1;
+        if (weight == 0)
+            return false;
+        terms[i][0] = weight, terms[i][1] = -weight;
+    }
+    for (uint32_t slot = row->s; slot; slot--, entries += row->stride) {
+        const i32v outputs = (i32v)(AT(u32v, entries) & ROW_MASK);
+        uint32_t places = 0;
+        for (int i = 0; i < n_keys; i++) {
+            const int32_t output = entries[i] & ROW_MASK;
+            const int place = __builtin_popcount(nonzero_32((u32v)(outputs < output)) & present);
+            columns[place] = output, values[place] = terms[i][entries[i] >> 31];
+            places |= 1u << place;
+        }
+        if (places != present)
+            return false;
+        columns += n_keys, values += n_keys;
+    }
+    return true;
+}
+
 /* Appends the row to `out`, and resets `row` for the next one. */
 static int TYPED(emit_row)(TYPED(sparse_row) * row, sjl_csr_buffer *out)
 {
@@ -456,6 +476,9 @@ static int TYPED(emit_row)(TYPED(sparse_row) * row, sjl_csr_buffer *out)
         n_stored = TYPED(scan_sums)(row, columns, values);
     else if (row->dense)
         n_stored = TYPED(scan_few_sums)(row, columns, values);
+    else if (n_entries && row->n_keys <= MAX_RANKED_KEYS && row->construction == SJL_BLOCK &&
+             TYPED(rank_entries)(row, columns, values))
+        n_stored = n_entries;
     else if (n_entries)
         n_stored = TYPED(merge_list)(row, columns, values);
     if (n_stored < 0)
