@@ -2,6 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+# pip would spend most of its time compiling modules that are never imported. Python
+# compiles the others when it first needs them, and must be allowed to keep the result.
+INSTALL := $(BIN)/pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 KERNELS := $(wildcard $(addprefix sklearn_sparsejl/_kernels/,*.pyx *.pxd src/*.* src/*/*))
 C_FILES := $(filter %.c %.h,$(KERNELS)) $(wildcard tests/*/*.c platforms/*.h platforms/*/*.c)
 
@@ -72,7 +76,7 @@ build/sanitize/site: $(VENV)/.with-test $(shell find sklearn_sparsejl -name '*.p
 	tar c --exclude='*.so' sklearn_sparsejl pyproject.toml setup.py README.md LICENSE \
 		| tar x -C build/sanitize/source
 	CC=gcc CFLAGS="-O0 -g1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" \
-		$(BIN)/pip install --quiet --no-deps --target $@ build/sanitize/source
+		$(INSTALL) --no-deps --target $@ build/sanitize/source
 
 # These need Debian on x86-64: see docs/platforms.md.
 wheels:
@@ -94,13 +98,13 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
-	@echo "Installing dependencies and compiling the kernels; this takes a minute or two."
-	$(BIN)/pip install --quiet --editable .
+	@echo "Installing dependencies and compiling the kernels; this takes about two minutes on two cores."
+	$(INSTALL) --editable .
 	@touch $@
 
 # The checkout is installed by now, so pip reads the extra from it and fetches only that.
 $(VENV)/.with-%: $(VENV)/.built
-	$(BIN)/pip install --quiet "sklearn-sparsejl[$*]"
+	$(INSTALL) "sklearn-sparsejl[$*]"
 	@touch $@
 
 clean:

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec as _find_spec
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 if _find_spec("sklearn_sparsejl._kernels.dispatch") is None:
     raise ImportError(

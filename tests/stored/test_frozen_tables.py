@@ -63,6 +63,15 @@ def test_a_stored_hasher_keeps_its_schema(load):
         hasher.transform([{"area": "2.5"}])
 
 
+def test_a_stored_hasher_keeps_the_names_of_its_cursor():
+    hasher = pickle.loads((FORMAT_1 / "hasher_cursor.pickle").read_bytes())
+    expected = FeatureHasher(4096).transform(
+        [{"zip=x": 1, "floor=3": 1, "area": 2.5, "zip=x&area": 2.5}]
+    )
+    assert_identical(hasher.transform([("x", 3, 2.5)]), expected)
+    assert hasher.feature_names_in_.tolist() == ["zip", "floor", "area"]
+
+
 def test_a_hasher_stored_without_the_table_parameters_has_their_defaults():
     parameters = pickle.loads((FORMAT_1 / "hasher.pickle").read_bytes()).get_params()
     assert parameters["categorical"] is parameters["interactions"] is None
