@@ -86,7 +86,8 @@ def project_dense(
     if n_rows == 1 and n_columns * operator.s >= MIN_LISTED_ENTRIES:
         listed = listed_columns(operator, first_key, n_columns, 1)
         if listed is not None:
-            out, row = np.empty((1, m), dtype), as_kernel_ready(X, dtype)[0]
+            with np.errstate(over="ignore"):  # the caller reports an infinite result
+                out, row = np.empty((1, m), dtype), as_kernel_ready(X, dtype)[0]
             return out, linear.project_listed_row(operator, row, listed, out[0])
     work_per_row = n_columns * (operator.s + 4) + 4 * m
     parallel = n_rows * work_per_row > PARALLEL_WORK

@@ -119,12 +119,13 @@ def test_dense_input_too_wide_for_one_table_or_tile(m, s, n_columns):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("s", [1, 3, 8])
-def test_rows_of_a_few_values_with_repeats_and_zeros(s, dtype):
+@pytest.mark.parametrize("construction", ["block", "uniform", "independent"])
+def test_rows_of_a_few_values_with_repeats_and_zeros(construction, s, dtype):
     rng = np.random.default_rng(0)
     indptr = np.cumsum([0, *rng.integers(0, 7, 500)])
     values = rng.choice([0, 1, -1, 0.1, 3e7], indptr[-1]).astype(dtype)
     X = Csr(values, rng.integers(0, 12, indptr[-1]), indptr, (500, 12))
-    operator = Operator(2**11, s, 1)
+    operator = Operator(2**11, s, 1, construction)
     found = on_every_path(lambda: as_output(operator.apply(X)))
     assert_identical(found, sparse.csr_matrix(operator.apply(X, dense_output=True)))
 

@@ -63,6 +63,15 @@ def test_a_listed_row_is_still_checked_and_the_list_is_not_pickled(lists):
         projection.transform(row)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_value_too_large_for_the_dtype_gives_the_same_error_on_every_call():
+    row = np.where(np.arange(9001) == 5, 1e300, ROWS[:1])
+    projection = SparseJLProjection(8, dtype="float32", random_state=0).fit(row)
+    for _ in range(MIN_USES + 1):
+        with pytest.raises(ValueError, match="float32"):
+            projection.transform(row)
+
+
 def test_threads_share_the_lists_of_several_seeds_and_offsets():
     def sketch(call, rows=ROWS[0]):
         return sketch_rows(rows, 50, s=4, random_state=call % 2, first_row=call % 3)

@@ -385,8 +385,8 @@ static int64_t TYPED(merge_terms)(TYPED(sparse_row) * row, uint32_t first_slot, 
             u32v terms = LANE_INDEX * step + slot * slot_step;
             for (int64_t i = 0; i < n_keys; i += LANES, terms += LANES * step) {
                 const u32v entry = AT(u32v, entries + i);
-                AT(u32v, narrow + i) =
-                    (entry - first_column) << low_bit | terms | (entry >> 31 & sign_bit);
+                AT(u32v, narrow + i) = ((entry & ROW_MASK) - first_column) << low_bit | terms |
+                                       (entry >> 31 & sign_bit);
             }
         }
     }
