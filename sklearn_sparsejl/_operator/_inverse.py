@@ -85,7 +85,7 @@ def _solve_gram(gram: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """
     factor, failed = linalg.lapack.dpotrf(gram)
     if not failed:
-        inverse_condition, _ = linalg.lapack.dpocon(factor, linalg.norm(gram, 1))
+        inverse_condition, _ = linalg.lapack.dpocon(factor, np.linalg.norm(gram, 1))
         if inverse_condition * MAX_CHOLESKY_CONDITION > 1:
             return linalg.cho_solve((factor, False), targets)
     eigenvalues, basis = np.linalg.eigh(gram)

@@ -392,7 +392,7 @@ class ArrowColumn(Column):
         if labels is None or indptr is not None:
             return super().cells(rows, role)
         if renumbering is not None:
-            codes = np.append(renumbering, MISSING)[codes]
+            codes = np.append(renumbering, np.int32(MISSING))[codes]
         return coded_cells(labels, codes)
 
     def cells(self, rows: slice, role: Role) -> Cells:
