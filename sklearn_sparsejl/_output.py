@@ -51,8 +51,8 @@ def as_output(result: np.ndarray | Csr) -> Any:
         else:
             matrix = container((data, indices, indptr), shape)
             matrix.has_canonical_format = True  # or SciPy would check it when asked
-        matrix.data, matrix.indices = data, indices.astype(index_type, copy=False)
-        matrix.indptr = indptr.astype(index_type, copy=False)
+        matrix.data, matrix.indices = data, np.asarray(indices, index_type)
+        matrix.indptr = np.asarray(indptr, index_type)
     # A future SciPy may forbid assigning the arrays.
     except (AttributeError, TypeError, ValueError):
         return container((data, indices, indptr), shape)

@@ -1,8 +1,8 @@
 """A CSR matrix that kernels append rows to. It becomes NumPy arrays without a copy."""
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport free
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t
+from libc.stdlib cimport free, malloc
 
 import numpy as np
 
@@ -144,8 +144,11 @@ cdef class CsrBuffer:
         sjl_buffer_place(&self.rows, 0, 0, &rows)
         self.rows.n_rows, self.rows.nnz = rows.n_rows, rows.nnz
 
-    def release(self):
-        """Return (data, indices, indptr), and leave the buffer empty."""
+    def release(self, bint narrows=False):
+        """Return (data, indices, indptr), and leave the buffer empty.
+
+        With `narrows`, indptr is int32 if it fits. For one row, NumPy's cast is slow.
+        """
         if self.gap_rows:
             raise RuntimeError("Some rows of the buffer's gap were never prepended.")
         check_status(sjl_buffer_reserve(&self.rows, 0, 0))
@@ -157,6 +160,10 @@ cdef class CsrBuffer:
         if first:  # the arrays start after the unused part of the gap
             for row in range(1, n_rows + 1):
                 self.rows.indptr[row] -= first
+        cdef void *narrow = NULL
+        if narrows and end <= INT32_MAX and (narrow := malloc(4 * n_rows + 4)):
+            for row in range(n_rows + 1):
+                (<int32_t *>narrow)[row] = <int32_t>self.rows.indptr[row]
         self.rows.nnz = self.rows.capacity = self.gap_values = 0
         self.rows.n_rows = self.rows.row_capacity = 0
         return (
@@ -166,5 +173,6 @@ cdef class CsrBuffer:
             take_array(
                 <void **>&self.rows.indices, first, end * has_indices, INT32
             ),
+            take_array(&narrow, 0, n_rows + 1, INT32) if narrow else
             take_array(<void **>&self.rows.indptr, 0, n_rows + 1, INT64),
         )

@@ -31,7 +31,8 @@ cdef bint add_parts(list parts, value, int depth) except -1:
     if kind is bool or kind in SCALARS:
         parts.append(value)
     elif kind is float:
-        parts.append(value.hex())  # 0.0 equals -0.0, and NaN does not equal itself
+        # hex is slow, but 0.0 equals -0.0, and NaN does not equal itself.
+        parts.append(value if value and value == value else value.hex())
     elif depth and kind in CONTAINERS:
         if len(parts) + len(value) > MAX_ITEMS:
             return False

@@ -53,7 +53,7 @@ class Csr(NamedTuple):
     @classmethod
     def of_buffer(cls, buffer: CsrBuffer, n_columns: int) -> "Csr":
         """Take over the rows of a buffer."""
-        data, indices, indptr = buffer.release()
+        data, indices, indptr = buffer.release(narrows=True)
         return cls(data, indices, indptr, (len(indptr) - 1, n_columns))
 
     @classmethod

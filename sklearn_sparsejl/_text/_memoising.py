@@ -53,16 +53,13 @@ def _key_of(vectorizer: Any) -> Any:
         return vectorizer
     # A given vocabulary may be long, and only its type is checked.
     types = cls, type(own.get("vocabulary")), type(tokenizer)
-    key = types + read_others(own)
     if type(tokenizer) is StemmingTokenizer and type(tokenizer.stemmer) is str:
-        key += tokenizer.stemmer, tokenizer.token_pattern, tokenizer.stop_words
-    else:
-        key += (tokenizer,)
-    return key, vectorizer.ngram_range, _analysis.BATCH_CHARACTERS
+        tokenizer = tokenizer.stemmer, tokenizer.token_pattern, tokenizer.stop_words
+    return *types, tokenizer, _analysis.BATCH_CHARACTERS, *read_others(own)
 
 
 @cache
 def _layout_of(cls: Any) -> tuple[Callable[[Any], Any], set[str], Any]:
     names = set(signature(cls.__init__).parameters) - {"self"}
-    others = names - {"vocabulary", "tokenizer", "ngram_range"}
+    others = names - {"vocabulary", "tokenizer"}
     return itemgetter(*others), names | FITTED | SET_BY_SCIKIT_LEARN, _methods_of(cls)

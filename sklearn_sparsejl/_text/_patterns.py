@@ -141,18 +141,14 @@ class Tokenizer(NamedTuple):
 
     def alphabet(self) -> Alphabet:
         """Return the table of each character's normalised form and token classes."""
-        return _alphabet(self.lowercase, self.strip_accents, *self.pattern[:4])
+        return _alphabet(self.lowercase, self.strip_accents, self.pattern[:4])
 
 
 @lru_cache(maxsize=16)
 def _alphabet(
-    lowercase: bool,
-    strip: Callable[[str], str] | None,
-    first: str,
-    rest: str,
-    marks: str,
-    flags: str,
+    lowercase: bool, strip: Callable[[str], str] | None, classes: tuple[str, ...]
 ) -> Alphabet:
+    first, rest, marks, flags = classes
     tests = (first, rest, marks or "(?!)", r"\b")
     return Alphabet(lowercase, strip, [re.compile(flags + t).match for t in tests])
 

@@ -84,6 +84,17 @@ def test_a_failure_at_either_end_is_raised_and_stops_every_thread(failing_row):
     assert set(threading.enumerate()) <= before
 
 
+@pytest.mark.parametrize(("narrows", "dtype"), [(False, np.int64), (True, np.int32)])
+def test_a_released_buffer_can_be_filled_again(narrows, dtype):
+    buffer = CsrBuffer(X.dtype)
+    for rows in slice(0, 5), slice(0, 0), slice(2, 9):
+        append_rows(rows, buffer)
+        indptr = buffer.release(narrows)[2]
+        assert indptr.dtype == dtype
+        expected = OPERATOR.apply(X.rows(rows))
+        np.testing.assert_array_equal(indptr, expected.indptr)
+
+
 def test_a_gap_must_be_filled_exactly():
     stacked, piece = with_gap(2), CsrBuffer(X.dtype)
     append_rows(slice(0, 3), piece)

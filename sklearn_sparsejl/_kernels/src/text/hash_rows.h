@@ -161,7 +161,8 @@ static int TYPED(append_dense_row)(TYPED(hasher) * self, sjl_csr_buffer *out)
     if ((!row->dense && TYPED(make_dense)(row)) || sjl_buffer_reserve(out, 1, width + LANES))
         return SJL_NO_MEMORY;
     real *restrict sums = row->sums, *restrict values = (real *)out->data + out->nnz;
-    const int status = row->weighted ? TYPED(check_finite)(sums, width) : SJL_OK;
+    const bool may_overflow = row->weighted && !self->merges; /* counts are finite */
+    const int status = may_overflow ? TYPED(check_finite)(sums, width) : SJL_OK;
     if (self->hashing.saturate)
         for (int64_t i = 0; i < width; i++)
             sums[i] = sums[i] != 0 || !signbit(sums[i]);
