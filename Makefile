@@ -60,8 +60,10 @@ SANITIZED := PYTHONPATH=$(abspath build/sanitize/site) PYTHONMALLOC=malloc \
 SANITIZED_TESTS := $(BIN)/pytest --capture=sys --ignore tests/kernels/test_aarch64.py \
 	tests/kernels tests/operator/test_listed_columns.py
 
+# This leaves out the longest test, and those that mostly wait for a new process.
 sanitize-quick: build/sanitize/site
-	$(SANITIZED) $(SANITIZED_TESTS) $(ARGS)
+	$(SANITIZED) $(SANITIZED_TESTS) \
+		-k "not (every_code_point or loky or new_process or environment)" $(ARGS)
 
 sanitize: build/sanitize/site
 	$(SANITIZED) $(SANITIZED_TESTS) tests/stored \
@@ -98,7 +100,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(BIN)/pip
-	@echo "Installing dependencies and compiling the kernels; this takes about two minutes on two cores."
+	@echo "Installing dependencies and compiling the kernels; this takes a minute or two on two cores."
 	$(INSTALL) --editable .
 	@touch $@
 
