@@ -31,7 +31,7 @@ def stack_dense(
 
     Return whether every call returned True.
     """
-    take = X.rows if isinstance(X, Csr) else X.__getitem__
+    take: Any = X.rows if isinstance(X, Csr) else X.__getitem__
     if len(chunks) == 1:
         return fill(X, out)
     if workers.share_memory:

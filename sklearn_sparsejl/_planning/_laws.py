@@ -90,9 +90,8 @@ def sum_over_rows(shape: Shape, k: int, negligible: float) -> Mixture:
     n_rows, hit_chances = np.array(groups, dtype=np.float64).T
 
     max_load = _max_load(k, hit_chances.max(), negligible / shape.n_components)
-    plus, minus = np.indices((max_load + 1, max_load + 1))
-    possible = plus + minus <= max_load
-    plus, minus = plus[possible], minus[possible]
+    loads = np.arange(max_load + 1)
+    plus, minus = np.nonzero(loads[:, None] + loads <= max_load)
 
     if shape.sign_consistent:
         # A column has the same sign in every row, which makes the rows dependent. So

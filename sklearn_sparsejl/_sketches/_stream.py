@@ -1,7 +1,6 @@
 """Linear sketches of streams of updates."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -249,9 +248,7 @@ class StreamSketch:
         """
         check_choice(method, "method", METHODS)
         keys, counters = check_keys(keys, self._operator), self._counters()
-        combine: Callable[..., np.ndarray] = (
-            np.median if method == "median" else np.mean
-        )
+        combine: Any = np.median if method == "median" else np.mean
         totals = np.empty((len(keys), *counters.shape[1:]))
         step = max(1, (1 << 20) // (self.s * counters[0].size))
         for part in split_evenly(len(keys), step):
