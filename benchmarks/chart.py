@@ -31,7 +31,7 @@ JOBS = {
         "Words": "Hashing words",
         "SparseJLHasher on token lists": "Hashing token lists",
         "SparseJLHasher on dicts": "Hashing dicts",
-        "One record": "Hashing one dict",
+        "One flight record, fitted": "Hashing one dict",
         "Flights, pandas strings": "A table of strings, over OneHotEncoder",
     },
 }
