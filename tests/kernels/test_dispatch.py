@@ -42,11 +42,7 @@ def test_we_detect_the_paths_that_numpy_does():
 
 def test_a_new_process_runs_the_fastest_path(monkeypatch):
     monkeypatch.delenv("SKLEARN_SPARSEJL_SIMD", raising=False)
-    # The module alone, as scikit-learn takes half a minute to import under an emulator
-    script = (
-        "import sys; sys.path.append(sys.argv[1]); "
-        "import dispatch; print(dispatch.active_path())"
-    )
-    command = [sys.executable, "-I", "-c", script, os.path.dirname(dispatch.__file__)]
+    script = "from sklearn_sparsejl._kernels.dispatch import *; print(active_path())"
+    command = [sys.executable, "-c", script]
     answer = subprocess.check_output(command, stdin=subprocess.DEVNULL, text=True)
     assert answer.strip() == paths_by_numpy()[-1]

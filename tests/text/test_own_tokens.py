@@ -216,7 +216,8 @@ def test_documents_that_are_not_text_get_advice_that_fits(cls, options):
 
 @for_each_class
 def test_ngrams_of_numbers_say_to_convert_them(cls):
-    with pytest.raises(TypeError, match=r"gave \[1, 2\].* Convert .* str\(\)"):
+    # Without the GIL, the list is copied to a tuple before it is read.
+    with pytest.raises(TypeError, match=r"gave .1, 2\b.* Convert .* str\(\)"):
         cls(ngram_range=(1, 2), **AS_TOKENS).fit_transform([[1, 2]])
 
 
