@@ -242,9 +242,11 @@ def pack_tokens(
     cdef bint are_terms = not ngrams.changes_tokens
     cdef bint drops_empty = "" in ngrams.stop_set  # the kernels' set cannot hold it
     for tokens in documents:
-        # Without the GIL, another thread could resize a list while we read it.
-        if PyIter_Check(tokens) or FREE_THREADED and type(tokens) is list:
+        if PyIter_Check(tokens):
             tokens = tuple(tokens)
+        # Without the GIL, another thread could resize a list while we read it.
+        elif FREE_THREADED and type(tokens) is list:
+            tokens = list(tokens)
         is_plain = type(tokens) is list or type(tokens) is tuple
         if is_plain and are_terms:
             packer.add_terms(tokens, is_hashed, position)

@@ -216,8 +216,7 @@ def test_documents_that_are_not_text_get_advice_that_fits(cls, options):
 
 @for_each_class
 def test_ngrams_of_numbers_say_to_convert_them(cls):
-    # Without the GIL, the list is copied to a tuple before it is read.
-    with pytest.raises(TypeError, match=r"gave .1, 2\b.* Convert .* str\(\)"):
+    with pytest.raises(TypeError, match=r"gave \[1, 2\].* Convert .* str\(\)"):
         cls(ngram_range=(1, 2), **AS_TOKENS).fit_transform([[1, 2]])
 
 
