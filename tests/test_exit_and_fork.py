@@ -35,6 +35,20 @@ with sklearn.config_context(array_api_dispatch=can_dispatch):
     SparseJLTruncatedSVD(center=True, algorithm="arpack").fit(rows[:50])
 """
 
+RESTORED = """
+stream = SparseJLTruncatedSVD(n_jobs=2).partial_fit(rows)
+restored, eigh, seen = pickle.loads(pickle.dumps(stream)), np.linalg.eigh, set()
+
+def spy(matrix):
+    blas = [x for x in threadpoolctl.threadpool_info() if x["user_api"] == "blas"]
+    seen.add(max((x["num_threads"] for x in blas), default=1))
+    return eigh(matrix)
+
+np.linalg.eigh = spy
+restored.components_
+print(seen)
+"""
+
 FORKS = """
 def blas_threads():
     libraries = threadpoolctl.threadpool_info()
@@ -75,6 +89,11 @@ def output_of(script):
 
 def test_threads_work_after_the_main_thread_and_at_exit():
     assert output_of(AT_THE_END) == ["late", "exit"]
+
+
+def test_an_unpickled_stream_holds_blas_to_one_thread():
+    """A fork can hang OpenBLAS's own threads, which the next test only sees by luck."""
+    assert output_of(RESTORED) == ["{1}"]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows cannot fork.")

@@ -27,7 +27,7 @@ from .._reading import (
     load_matrix,
     run_on,
 )
-from .._row_chunks import one_blas_thread_each
+from .._row_chunks import find_workers, one_blas_thread_each
 from .._types import Auto, FloatArray, Names, Seed
 from ._persistence import with_format_version, without_format_version
 from ._signatures import TypedParametersMixin
@@ -487,7 +487,9 @@ class SparseJLTruncatedSVD(TypedParametersMixin, TruncatedSVD):
         state = self.__dict__
         if "_stream" in state and "singular_values_" not in state:
             stream = state["_stream"]
-            attributes = _attributes_of(stream.solve(), stream.settings.center)
+            # A stream that was unpickled does not know the number of threads.
+            with one_blas_thread_each(find_workers(self.n_jobs).n_jobs):
+                attributes = _attributes_of(stream.solve(), stream.settings.center)
             for name, value in attributes.items():
                 state.setdefault(name, value)
         return state
