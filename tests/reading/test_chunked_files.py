@@ -163,6 +163,9 @@ def test_one_band_is_in_memory_at_a_time(monkeypatch, n_jobs):
     ids=["regular", "shards", "uneven", "uneven_shards"],
 )
 def test_zarr(layout, in_xarray):
+    is_uneven = any(isinstance(sizes, list) for sizes in layout.values())
+    if is_uneven and "rectilinear_chunks" not in zarr.config.get("array"):
+        pytest.skip("This release of zarr has no uneven chunks.")
     store, reads = counting_store()
     with zarr.config.set({"array.rectilinear_chunks": True}):
         on_disk = zarr.create_group(store).create_array(
